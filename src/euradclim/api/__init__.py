@@ -1,0 +1,1 @@
+"""Working with finished results. The public names are exported by `euradclim` itself."""

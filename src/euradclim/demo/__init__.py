@@ -1,0 +1,1 @@
+"""Generated inputs with a known truth, in the real file formats."""

@@ -1,0 +1,46 @@
+"""Files that appear whole or not at all."""
+
+import io
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+
+@contextmanager
+def replacing(path: Path, shared: bool = False) -> Iterator[Path]:
+    """Yield a hidden path to write to, which takes `path`'s place once it is safely on disk.
+
+    The hidden name is fixed, so a rerun clears away what a killed job left. Set `shared` where
+    several processes may write the same file at once.
+    """
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.{os.getpid() if shared else 0}.partial")
+    try:
+        yield partial
+        if not shared:
+            with partial.open("rb") as written:
+                os.fsync(written.fileno())
+        partial.replace(path)
+    finally:
+        partial.unlink(missing_ok=True)
+
+
+def write_bytes(path: Path, content: bytes | memoryview, shared: bool = False) -> None:
+    with replacing(path, shared) as partial:
+        partial.write_bytes(content)
+
+
+@contextmanager
+def new_hdf5(path: Path, **options: Any) -> Iterator[Any]:
+    """Build an HDF5 file in memory, then store it.
+
+    HDF5 can swallow a write error while it closes a dataset; Python's own write cannot.
+    """
+    import h5py
+
+    image = io.BytesIO()
+    with h5py.File(image, "w", **options) as file:
+        yield file
+    write_bytes(path, image.getbuffer())

@@ -1,0 +1,77 @@
+"""Writing accumulations in the ODIM layout of EURADCLIM's published files."""
+
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from euradclim.formats.atomic import new_hdf5
+from euradclim.formats.hdf5 import write_attrs
+from euradclim.formats.stack import AMOUNT, NODATA, Stack
+from euradclim.formats.tiles import Field
+from euradclim.grid import OPERA_PROJDEF, Grid
+from euradclim.layout import odim_name, odim_stamp
+from euradclim.timeline import HOUR
+
+UNDETECT = -8888000.0
+COUNT = "hour_count"
+
+
+def add_group(parent: Any, name: str, attrs: dict[str, Any]) -> None:
+    write_attrs(parent.require_group(name), attrs, np.int64)
+
+
+def write_header(file: Any, grid: Grid, end: datetime, source: str) -> None:
+    write_attrs(file, {"Conventions": "ODIM_H5/V2_0"})
+    stamp = {"date": f"{end:%Y%m%d}", "time": f"{end:%H%M%S}"}
+    add_group(file, "what", {"object": "COMP", "version": "H5rad 2.0", "source": source, **stamp})
+    size = {"xsize": grid.cols, "ysize": grid.rows, "xscale": grid.dx, "yscale": grid.dy}
+    corners = {
+        f"{name}_{axis}": value
+        for name, lonlat in grid.corners.items()
+        for axis, value in zip(("lon", "lat"), lonlat, strict=True)
+    }
+    add_group(file, "where", {"projdef": grid.projdef, **size, **corners})
+
+
+def layer_attrs(quantity: str, start: datetime, end: datetime) -> dict[str, Any]:
+    return {
+        "product": "COMP",
+        "quantity": quantity,
+        "startdate": f"{start:%Y%m%d}",
+        "starttime": f"{start:%H%M%S}",
+        "enddate": f"{end:%Y%m%d}",
+        "endtime": f"{end:%H%M%S}",
+        "gain": 1.0,
+        "offset": 0.0,
+        "nodata": NODATA,
+        "undetect": UNDETECT,
+    }
+
+
+def export_hours(stack: Stack, folder: Path, only: str | None = None) -> list[str]:
+    """Write each frame of a product stack as a file, sharing its compressed tiles.
+
+    Returns the names below `folder`. `only` picks one frame by its end, YYYYMMDDHHMM.
+    """
+    grid, how, pairs = stack.grid, stack.provenance.to_attrs(), stack["gauge_pairs"]
+    source = "ORG:247,CMT:euradclim" if grid.projdef == OPERA_PROJDEF else "CMT:euradclim"
+    quantities = {"ACRR": AMOUNT, "COUNT": COUNT}
+    fields = {key: stack.field(name) for key, name in quantities.items() if name in stack}
+    names = []
+    for frame, (start, end) in enumerate(stack.spans):
+        if only not in (None, odim_stamp(end)):
+            continue
+        names.append(odim_name((end - start) // HOUR, odim_stamp(end)))
+        with new_hdf5(folder / names[-1]) as file:
+            write_header(file, grid, end, source)
+            add_group(file, "how", {**how, "gauge_pairs": int(pairs[frame])})
+            for number, (quantity, field) in enumerate(fields.items(), 1):
+                add_group(file, f"dataset{number}/what", layer_attrs(quantity, start, end))
+                group = file.create_group(f"dataset{number}/data1")
+                fill = field.dataset.fillvalue
+                copy = Field.create(group, "data", grid.shape, field.dtype.type, fill)
+                write_attrs(copy.dataset, {"CLASS": "IMAGE", "IMAGE_VERSION": "1.2"})
+                copy.write_packed(0, field.read_packed(frame))
+    return names

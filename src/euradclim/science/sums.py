@@ -1,0 +1,59 @@
+"""Accumulations (section 2.1 of the paper). Time is the first axis.
+
+A sum with too few values is nodata. Sums are never scaled up for what is missing.
+"""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from euradclim.timeline import SLOTS_PER_HOUR
+
+
+def hourly(rates: np.ndarray) -> np.ndarray:
+    """Millimetres in each hour from its four rates in mm/h; all four are needed."""
+    quarters = rates.reshape(-1, SLOTS_PER_HOUR, *rates.shape[1:])
+    return quarters.sum(axis=1) / np.float32(SLOTS_PER_HOUR)
+
+
+def hourly_cells(
+    slots: Sequence[tuple[np.ndarray, np.ndarray]],
+) -> tuple[np.ndarray, np.ndarray]:
+    """The same for one hour of sparse rates, each (cells, mm/h), with 0 elsewhere."""
+    cells, position = np.unique(np.concatenate([slot[0] for slot in slots]), return_inverse=True)
+    rates = np.concatenate([slot[1] for slot in slots])
+    return cells, np.bincount(position, rates, len(cells)) / SLOTS_PER_HOUR
+
+
+def total(hours: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The sum of the hours that have a value, and their number."""
+    amount, count = np.zeros(hours.shape[1:]), np.zeros(hours.shape[1:], np.int16)
+    for hour in hours:
+        amount += np.fmax(hour, 0)
+        count += hour == hour
+    return amount, count
+
+
+def where_enough(amount: np.ndarray, count: np.ndarray, needed: int) -> np.ndarray:
+    result = amount.astype(np.float32)
+    np.copyto(result, np.nan, where=count < max(needed, 1))
+    return result
+
+
+def rolling_24h(
+    before: np.ndarray, hours: np.ndarray, min_hours: int
+) -> Iterator[tuple[np.ndarray, np.ndarray]]:
+    """Yield the 24-h sum and its count at each of a day's `hours`, given the 24 hours before.
+
+    Each is what remains of the day before plus the day so far. Nothing is subtracted, so a dry
+    window is exactly 0 however wet it was earlier.
+    """
+    rest = np.zeros(before.shape)
+    for hour in range(22, -1, -1):
+        np.add(rest[hour + 1], np.fmax(before[hour + 1], 0), out=rest[hour])
+    count = (before == before).sum(axis=0, dtype=np.int8)
+    so_far = np.zeros(hours.shape[1:])
+    for hour, (old, new) in enumerate(zip(before, hours, strict=True)):
+        so_far += np.fmax(new, 0)
+        count = count + (new == new) - (old == old)
+        yield where_enough(rest[hour] + so_far, count, min_hours), count
