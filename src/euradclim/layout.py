@@ -31,10 +31,9 @@ _PATHS = {
     "interval_correlations": "verification/interval_correlations.parquet",
     "climatology": "climatology/climatology.nc",
     "stages": "climatology/clutter_stages.nc",
-    "monthly_sums": "climatology/monthly.nc",
-    "annual_sums": "climatology/annual.nc",
+    "monthly_sums": "climatology/monthly/{month}.nc",
+    "annual_sums": "climatology/annual/{year}.nc",
     "distances": "climatology/distances.nc",
-    "eobs": "climatology/eobs.nc",
     "events": "climatology/events.csv",
     "coverage": "climatology/coverage.csv",
     "report": "report/index.html",
@@ -45,6 +44,7 @@ _PATHS = {
     "inputs": "intermediate/inputs/{year}/{day}.json",
     "radar_quality": "intermediate/radar_quality/{year}/{day}.nc",
     "hourly": "intermediate/hourly/{year}/{day}.nc",
+    "motion": "intermediate/motion/{year}/{day}.nc",
     "annual": "intermediate/annual/{year}.nc",
     "static_mask": "intermediate/static_mask/{year}.nc",
     "cleaned": "intermediate/cleaned/{year}/{day}.nc",
@@ -53,6 +53,7 @@ _PATHS = {
     "disaggregated": "intermediate/disaggregated/{year}/{day}.nc",
     "factors": "intermediate/factors/{year}/{day}.nc",
     "merged": "intermediate/merged/{year}/{day}.nc",
+    "merged_24h": "intermediate/merged_24h/{year}/{day}.nc",
     "pairs": "intermediate/pairs/{year}/{day}.nc",
     "odim_1h": "intermediate/odim_1h/{year}/{day}.json",
     "odim_24h": "intermediate/odim_24h/{year}/{day}.json",
@@ -82,6 +83,11 @@ class Layout:
 
     def year(self, name: str, year: int) -> str:
         return f"{self.root}/{_PATHS[name].format(year=year)}"
+
+    def odim_pattern(self) -> str:
+        """Matches the name of every ODIM product."""
+        name = "RAD_OPERA_{kind,HOURLY|24H}_RAINFALL_ACCUMULATION_{stamp,[0-9]{10}00}.h5"
+        return f"{self['odim']}/{{hours,1|24}}h/{{year}}/{{mm,[0-9][0-9]}}/{name}"
 
     def log(self, name: str) -> str:
         return f"{self.root}/logs/{name}.log"

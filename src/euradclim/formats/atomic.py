@@ -2,6 +2,7 @@
 
 import io
 import os
+import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,12 +17,11 @@ def replacing(path: Path, shared: bool = False) -> Iterator[Path]:
     several processes may write the same file at once.
     """
     path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.{os.getpid() if shared else 0}.partial")
+    partial = path.with_name(f".{path.name}.{secrets.token_hex(6) if shared else 0}.partial")
     try:
         yield partial
-        if not shared:
-            with partial.open("rb") as written:
-                os.fsync(written.fileno())
+        with partial.open("rb") as written:
+            os.fsync(written.fileno())
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)
@@ -33,7 +33,7 @@ def write_bytes(path: Path, content: bytes | memoryview, shared: bool = False) -
 
 
 @contextmanager
-def new_hdf5(path: Path, **options: Any) -> Iterator[Any]:
+def new_hdf5(path: Path, shared: bool = False, **options: Any) -> Iterator[Any]:
     """Build an HDF5 file in memory, then store it.
 
     HDF5 can swallow a write error while it closes a dataset; Python's own write cannot.
@@ -43,4 +43,4 @@ def new_hdf5(path: Path, **options: Any) -> Iterator[Any]:
     image = io.BytesIO()
     with h5py.File(image, "w", **options) as file:
         yield file
-    write_bytes(path, image.getbuffer())
+    write_bytes(path, image.getbuffer(), shared)

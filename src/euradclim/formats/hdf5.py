@@ -1,6 +1,6 @@
 """HDF5 attributes, written the way NetCDF and ODIM readers expect and read however they come."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import h5py
@@ -16,9 +16,10 @@ def plain(value: Any) -> Any:
     return value.strip("\0 \t\r\n") if isinstance(value, str) else value
 
 
-def read_attrs(node: Any) -> dict[str, Any]:
-    skipped = ("DIMENSION_LIST", "REFERENCE_LIST")
-    return {key: plain(node.attrs[key]) for key in node.attrs if key not in skipped}
+def read_attrs(node: Any, names: Iterable[str] | None = None) -> dict[str, Any]:
+    """All attributes, or those of `names` that exist."""
+    attrs = node.attrs
+    return {key: plain(attrs[key]) for key in names or attrs if key in attrs}
 
 
 def write_attrs(node: Any, attrs: Mapping[str, Any], integer: type = np.int32) -> None:

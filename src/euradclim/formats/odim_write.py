@@ -8,14 +8,15 @@ import numpy as np
 
 from euradclim.formats.atomic import new_hdf5
 from euradclim.formats.hdf5 import write_attrs
-from euradclim.formats.stack import AMOUNT, NODATA, Stack
+from euradclim.formats.hours import COUNT
+from euradclim.formats.provenance import write_json
+from euradclim.formats.stack import AMOUNT, NODATA, Stack, open_stack
 from euradclim.formats.tiles import Field
 from euradclim.grid import OPERA_PROJDEF, Grid
-from euradclim.layout import odim_name, odim_stamp
+from euradclim.layout import Layout, odim_name, odim_stamp
 from euradclim.timeline import HOUR
 
 UNDETECT = -8888000.0
-COUNT = "hour_count"
 
 
 def add_group(parent: Any, name: str, attrs: dict[str, Any]) -> None:
@@ -50,11 +51,7 @@ def layer_attrs(quantity: str, start: datetime, end: datetime) -> dict[str, Any]
     }
 
 
-def export_hours(stack: Stack, folder: Path, only: str | None = None) -> list[str]:
-    """Write each frame of a product stack as a file, sharing its compressed tiles.
-
-    Returns the names below `folder`. `only` picks one frame by its end, YYYYMMDDHHMM.
-    """
+def _export(stack: Stack, folder: Path, only: str | None) -> list[str]:
     grid, how, pairs = stack.grid, stack.provenance.to_attrs(), stack["gauge_pairs"]
     source = "ORG:247,CMT:euradclim" if grid.projdef == OPERA_PROJDEF else "CMT:euradclim"
     quantities = {"ACRR": AMOUNT, "COUNT": COUNT}
@@ -64,7 +61,7 @@ def export_hours(stack: Stack, folder: Path, only: str | None = None) -> list[st
         if only not in (None, odim_stamp(end)):
             continue
         names.append(odim_name((end - start) // HOUR, odim_stamp(end)))
-        with new_hdf5(folder / names[-1]) as file:
+        with new_hdf5(folder / names[-1], shared=bool(only)) as file:
             write_header(file, grid, end, source)
             add_group(file, "how", {**how, "gauge_pairs": int(pairs[frame])})
             for number, (quantity, field) in enumerate(fields.items(), 1):
@@ -75,3 +72,16 @@ def export_hours(stack: Stack, folder: Path, only: str | None = None) -> list[st
                 write_attrs(copy.dataset, {"CLASS": "IMAGE", "IMAGE_VERSION": "1.2"})
                 copy.write_packed(0, field.read_packed(frame))
     return names
+
+
+def export_hours(product: Path, results: Path, only: str | None = None) -> list[str]:
+    """Write each frame of a product stack as a file, sharing its compressed tiles.
+
+    Returns the names below the ODIM folder. `only` picks one frame by its end, YYYYMMDDHHMM.
+    """
+    with open_stack(product) as stack:
+        return _export(stack, Path(Layout(str(results))["odim"]), only)
+
+
+def export_day(product: Path, results: Path, listing: Path) -> None:
+    write_json(listing, {"files": export_hours(product, results)})

@@ -1,13 +1,14 @@
 """What every stored file says of itself: format, software, settings and steps."""
 
 import json
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
 from euradclim.errors import InputError
 from euradclim.formats.atomic import write_bytes
+from euradclim.grid import Domain
 from euradclim.version import __version__
 
 FORMAT_VERSION = 1
@@ -39,6 +40,9 @@ class Provenance:
     def without(self, step: str, reason: str) -> "Provenance":
         return Provenance(self.settings, {**self.steps, step: f"{LEFT_OUT}: {reason}"})
 
+    def joined(self, other: "Provenance") -> "Provenance":
+        return Provenance(self.settings | other.settings, self.steps | other.steps)
+
     def reaching_back(self, day_before: "Provenance") -> "Provenance":
         """For sums over two days: note each step that went otherwise on the first."""
         steps = dict(self.steps)
@@ -46,6 +50,19 @@ class Provenance:
             if steps.get(step, outcome) != outcome:
                 steps[step] += f" (the day before: {outcome})"
         return Provenance(self.settings, steps)
+
+    @classmethod
+    def over_days(cls, days: Iterable["Provenance"]) -> "Provenance":
+        """For a longer period: a step whose outcome varies counts as applied in part."""
+        total = Provenance()
+        for day in days:
+            steps = dict(day.steps)
+            for step, outcome in total.steps.items():
+                other = steps.setdefault(step, outcome)
+                if other != outcome and APPLIED in (other[: len(APPLIED)], outcome[: len(APPLIED)]):
+                    steps[step] = f"{APPLIED}, but not alike on all days"
+            total = Provenance(total.settings | day.settings, steps)
+        return total
 
     def to_attrs(self) -> dict[str, Any]:
         left_out = [
@@ -78,3 +95,7 @@ def read_json(path: Path) -> dict[str, Any]:
     content = json.loads(path.read_bytes())
     check_format(content.get(FORMAT_KEY), path)
     return content
+
+
+def read_domain(path: Path) -> Domain:
+    return Domain.from_dict(read_json(path))

@@ -3,8 +3,9 @@
 They are written with h5py, because the NetCDF libraries give no access to compressed chunks.
 """
 
+import json
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -21,7 +22,7 @@ from euradclim.version import __version__
 
 NODATA = -9999000.0
 AMOUNT = "precipitation_amount"
-AMOUNT_ATTRS = {
+AMOUNT_ATTRS: dict[str, Any] = {
     "standard_name": "lwe_thickness_of_precipitation_amount",
     "cell_methods": "time: sum",
     "units": "mm",
@@ -88,6 +89,10 @@ class Stack:
     def ends(self) -> list[datetime]:
         return [end for _, end in self.spans]
 
+    @property
+    def notes(self) -> Any:
+        return json.loads(str(self["notes"]))
+
     def field(self, name: str = AMOUNT) -> Field:
         return Field(self.file[name])
 
@@ -151,7 +156,21 @@ class NewStack(Stack):
         return field
 
     def add_amount(self, long_name: str, fill: float = np.nan) -> Field:
-        return self.add_field(AMOUNT, long_name, fill=fill, **AMOUNT_ATTRS)  # type: ignore[arg-type]
+        return self.add_field(AMOUNT, long_name, fill=fill, **AMOUNT_ATTRS)
+
+    def copy_field(self, source: Stack, name: str = AMOUNT) -> None:
+        """Copy a field of the same grid and times without unpacking it."""
+        field, attrs = source.field(name), read_attrs(source.file[name])
+        kept = ("standard_name", "cell_methods", "units")
+        copy = self.add_field(
+            name,
+            attrs["long_name"],
+            fill=field.dataset.fillvalue,
+            shuffle=field.dataset.shuffle,
+            **{key: attrs[key] for key in kept if key in attrs},
+        )
+        for frame in range(len(field.dataset)):
+            copy.write_packed(frame, field.read_packed(frame))
 
     def add_cells(self, name: str, frames: Sequence[Cells], long_name: str, units: str) -> None:
         """A sparse variable, as a contiguous ragged array. It is left out if it is empty."""
@@ -162,20 +181,36 @@ class NewStack(Stack):
         self.add(f"{name}_count", ["time"], counts, long_name="entries", sample_dimension=dim)
         index = np.concatenate([frame.cell for frame in frames], dtype=np.int32)
         values = np.concatenate([frame.values for frame in frames], dtype=np.float32)
-        self.add_list(f"{name}_cell", dim, index, long_name="row * columns + column")
-        self.add_list(name, dim, values, long_name=long_name, units=units)
+        self.add_packed(f"{name}_cell", [dim], index, long_name="row * columns + column")
+        self.add_packed(name, [dim], values, long_name=long_name, units=units)
 
-    def add_list(self, name: str, dim: str, values: np.ndarray, **attrs: Any) -> None:
-        """A long, compressed one-dimensional variable."""
-        size = min(len(values), _LIST_CHUNK)
+    def add_packed(self, name: str, dims: Sequence[str], values: np.ndarray, **attrs: Any) -> None:
+        """A large variable that is not a field, compressed in pieces along its first axis."""
+        size = min(len(values), max(_LIST_CHUNK // values[0].size, 24))
+        chunks = (size, *values.shape[1:])
         dataset = self.file.create_dataset(
-            name, values.shape, values.dtype, chunks=(size,), compression="gzip", shuffle=True
+            name, values.shape, values.dtype, chunks=chunks, compression="gzip", shuffle=True
         )
-        padded = np.pad(values, (0, -len(values) % size))
         for start in range(0, len(values), size):
-            dataset.id.write_direct_chunk((start,), compress(padded[start : start + size], True))
+            piece = np.zeros(chunks, values.dtype)
+            piece[: len(values) - start] = values[start : start + size]
+            dataset.id.write_direct_chunk((start, 0, 0)[: values.ndim], compress(piece, True))
         write_attrs(dataset, attrs)
-        self._attach(dataset, [dim])
+        self._attach(dataset, dims)
+
+    def add_lonlat(self) -> None:
+        """Add the cells' centres in degrees, as coordinates of the fields so far."""
+        for dataset in self.file.values():
+            if "grid_mapping" in dataset.attrs:
+                write_attrs(dataset, {"coordinates": "lat lon"})
+        axes = (("longitude", "degrees_east"), ("latitude", "degrees_north"))
+        for (name, units), values in zip(axes, self.grid.lonlat(), strict=True):
+            about = {"standard_name": name, "long_name": name, "units": units}
+            self.add_packed(name[:3], ["y", "x"], values.astype(np.float32), **about)
+
+    def add_notes(self, notes: Any) -> None:
+        """Small tables that travel with the fields, as JSON."""
+        self.add("notes", [], np.array(json.dumps(notes)), long_name="JSON notes")
 
 
 @contextmanager
@@ -183,6 +218,10 @@ def open_stack(path: Path) -> Iterator[Stack]:
     with h5py.File(path, "r", locking=False) as file:
         check_format(file.attrs.get(FORMAT_KEY), path)
         yield Stack(file)
+
+
+def open_optional(path: Path | None) -> AbstractContextManager[Stack | None]:
+    return open_stack(path) if path else nullcontext()
 
 
 @contextmanager

@@ -52,9 +52,10 @@ class Field:
         self._tile: tuple[int, int] = dataset.chunks[-2:]
         self._shuffle: bool = dataset.shuffle
         self._fill = dataset.fillvalue
-        self._floats = self.dtype.kind == "f"
-        self._nodata = np.nan if self._floats else self._fill
-        self._translates = self._floats and not np.isnan(self._fill)
+        # A fill value of 0 marks a field of sums, in which nothing is missing.
+        self._has_nan = self.dtype.kind == "f" and self._fill != 0
+        self._nodata = np.nan if self._has_nan else self._fill
+        self._translates = self._has_nan and not np.isnan(self._fill)
 
     @classmethod
     def create(
@@ -96,30 +97,37 @@ class Field:
         """Whether any frame has data in this tile."""
         return (tile[0].start, tile[1].start) in self._occupied
 
-    def read_tile(self, frame: int, tile: Window, out: np.ndarray) -> None:
-        origin = self._origin(frame, tile[0].start, tile[1].start)
-        if origin not in self._stored:
-            out[...] = self._nodata
-            return
-        chunk = self.dataset.id.read_direct_chunk(origin)[1]
-        values = inflate(chunk, self.dtype, self._tile, self._shuffle)
-        out[...] = values[: out.shape[0], : out.shape[1]]
-        if self._translates:
-            np.copyto(out, np.nan, where=out == self._fill)
+    def _read_into(self, frame: int, window: Window, out: np.ndarray) -> None:
+        (rows, cols), (height, width) = window, self._tile
+        for top in range(rows.start - rows.start % height, rows.stop, height):
+            for left in range(cols.start - cols.start % width, cols.stop, width):
+                row, col = max(top, rows.start), max(left, cols.start)
+                part = out[
+                    row - rows.start : top + height - rows.start,
+                    col - cols.start : left + width - cols.start,
+                ]
+                origin = self._origin(frame, top, left)
+                if origin not in self._stored:
+                    part[...] = self._nodata
+                    continue
+                chunk = self.dataset.id.read_direct_chunk(origin)[1]
+                values = inflate(chunk, self.dtype, self._tile, self._shuffle)
+                part[...] = values[row - top :, col - left :][: part.shape[0], : part.shape[1]]
+                if self._translates:
+                    np.copyto(part, np.nan, where=part == self._fill)
 
-    def read_block(self, tile: Window, frames: Iterable[int] | None = None) -> np.ndarray:
-        """One tile through time."""
+    def read_block(self, window: Window, frames: Iterable[int] | None = None) -> np.ndarray:
+        """A window through time. It is quickest if the window is one of `tiles`."""
         chosen = list(range(self.dataset.shape[0]) if frames is None else frames)
-        shape = (len(chosen), tile[0].stop - tile[0].start, tile[1].stop - tile[1].start)
+        shape = (len(chosen), window[0].stop - window[0].start, window[1].stop - window[1].start)
         block = np.empty(shape, self.dtype)
         for frame, out in zip(chosen, block, strict=True):
-            self.read_tile(frame, tile, out)
+            self._read_into(frame, window, out)
         return block
 
     def read(self, frame: int = 0, out: np.ndarray | None = None) -> np.ndarray:
         values = np.empty(self.shape, self.dtype) if out is None else out
-        for tile in self.tiles:
-            self.read_tile(frame, tile, values[tile])
+        self._read_into(frame, (slice(0, self.shape[0]), slice(0, self.shape[1])), values)
         return values
 
     def sample(self, row: np.ndarray, col: np.ndarray, frames: Iterable[int]) -> np.ndarray:
@@ -135,7 +143,7 @@ class Field:
         return values
 
     def pack_tile(self, values: np.ndarray) -> bytes | None:
-        if self._floats:
+        if self._has_nan:
             if np.isnan(values[0, 0]) and np.isnan(values).all():
                 return None
         elif values[0, 0] == self._fill and (values == self._fill).all():

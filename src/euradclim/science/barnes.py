@@ -6,24 +6,24 @@ first is a regional bias correction; the second is local and works on the result
 
 import math
 from datetime import datetime
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from euradclim.grid import Grid
 from euradclim.jit import kernel
-from euradclim.science.sites import Sites
+from euradclim.science.sites import Merged, Sites
 
 _RIM = math.exp(-4)
 
 
-class Merged(NamedTuple):
-    """`factor` is radar over merged; `loo_mm` is each gauge's cell in a merge without it."""
-
-    precip_mm: np.ndarray
-    factor: np.ndarray
-    loo_mm: np.ndarray
-    used: np.ndarray
+class Model(NamedTuple):
+    gauge_threshold_mm: float = 0.25
+    sum_floor_mm: float = 0.25
+    long_range_km: float = 500.0
+    short_range_km: float | None = None
+    first_pass_v: float = 100000.0
+    second_pass_v: float = 0.0
 
 
 def seasonal_range_m(end: datetime) -> float:
@@ -177,38 +177,39 @@ def _apply_pass(
             part[i] *= max(radar[i], np.float32(floor)) / max(gauge[i], np.float32(floor))
 
 
+class _Hour:
+    """One hour's pairs, and both passes in the gauges' cells."""
+
+    def __init__(
+        self, radar: np.ndarray, grid: Grid, sites: Sites, gauge_mm: np.ndarray, end: datetime, model: Model
+    ) -> None:
+        gauge = np.ascontiguousarray(gauge_mm, float)
+        self.used = np.isfinite(radar) & (gauge > model.gauge_threshold_mm)
+        short = model.short_range_km * 1000.0 if model.short_range_km else seasonal_range_m(end)
+        self.ranges, self.floor = (short, model.long_range_km * 1000.0), float(model.sum_floor_mm)
+        v1, v2 = float(model.first_pass_v), float(model.second_pass_v)
+        cell = np.array([grid.x[sites.col], grid.y[sites.row]])
+        place, pairs = np.array([sites.x, sites.y], float), np.flatnonzero(self.used)
+        first, self.loo = _at_gauges(cell, place, radar, gauge, pairs, *self.ranges, v1, v2, self.floor)
+        self.place = np.ascontiguousarray(place[:, pairs])
+        self.passes = [(np.array([r[pairs], gauge[pairs]]), v) for r, v in ((radar, v1), (first, v2))]
+
+
+def leave_one_out(
+    radar: np.ndarray, grid: Grid, sites: Sites, gauge_mm: np.ndarray, end: datetime, **model: Any
+) -> np.ndarray:
+    """`Merged.loo_mm` alone, given the radar in the gauges' cells."""
+    return _Hour(radar, grid, sites, gauge_mm, end, Model(**model)).loo[None]
+
+
 def merge(
-    radar_mm: np.ndarray,
-    grid: Grid,
-    sites: Sites,
-    gauge_mm: np.ndarray,
-    end: datetime,
-    *,
-    gauge_threshold_mm: float = 0.25,
-    sum_floor_mm: float = 0.25,
-    long_range_km: float = 500.0,
-    short_range_km: float | None = None,
-    first_pass_v: float = 100000.0,
-    second_pass_v: float = 0.0,
+    radar_mm: np.ndarray, grid: Grid, sites: Sites, gauge_mm: np.ndarray, end: datetime, **model: Any
 ) -> Merged:
     """Merge one hour. A gauge whose value is NaN takes no part but still gets its `loo_mm`."""
     radar = radar_mm[sites.row, sites.col].astype(float)
-    gauge = np.ascontiguousarray(gauge_mm, float)
-    used = np.isfinite(radar) & (gauge > gauge_threshold_mm)
+    hour = _Hour(radar, grid, sites, gauge_mm, end, Model(**model))
     factor = radar_mm * np.float32(0)
     factor += 1
-    if not used.any():
-        return Merged(radar_mm.copy(), factor, radar, used)
-
-    short = short_range_km * 1000.0 if short_range_km else seasonal_range_m(end)
-    long, floor = long_range_km * 1000.0, float(sum_floor_mm)
-    v1, v2 = float(first_pass_v), float(second_pass_v)
-    cell = np.array([grid.x[sites.col], grid.y[sites.row]])
-    place = np.array([sites.x, sites.y], float)
-    pairs = np.flatnonzero(used)
-    first, loo = _at_gauges(cell, place, radar, gauge, pairs, short, long, v1, v2, floor)
-    place = np.ascontiguousarray(place[:, pairs])
-    for values, v in ((radar, v1), (first, v2)):
-        paired = np.array([values[pairs], gauge[pairs]])
-        _apply_pass(factor, grid.x, grid.y, float(grid.dx), place, paired, short, long, v, floor)
-    return Merged(radar_mm / factor, factor, loo, used)
+    for values, v in hour.passes if hour.used.any() else ():
+        _apply_pass(factor, grid.x, grid.y, float(grid.dx), hour.place, values, *hour.ranges, v, hour.floor)
+    return Merged(radar_mm / factor, factor, hour.loo[None], hour.used)

@@ -7,9 +7,7 @@ The window allows for advection, timing and parallax.
 import numpy as np
 
 from euradclim.jit import kernel
-
-# What a satellite pixel says about rain.
-UNSEEN, RAINLESS, MAY_RAIN = 0, 1, 2
+from euradclim.sky import RAINLESS, UNSEEN
 
 
 @kernel

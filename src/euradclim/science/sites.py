@@ -1,4 +1,4 @@
-"""Gauge positions, as the merging methods take them."""
+"""What the merging methods take and return."""
 
 from typing import NamedTuple
 
@@ -16,3 +16,17 @@ class Sites(NamedTuple):
 
     def take(self, chosen: np.ndarray) -> "Sites":
         return Sites(self.x[chosen], self.y[chosen], self.row[chosen], self.col[chosen])
+
+
+class Merged(NamedTuple):
+    """One merged hour.
+
+    `factor` is radar over merged. `loo_mm[0]` is each gauge's cell in a merge without that gauge.
+    A method with an uncertainty range gives its ends in `range_mm` and in `loo_mm[1:]`.
+    """
+
+    precip_mm: np.ndarray
+    factor: np.ndarray
+    loo_mm: np.ndarray
+    used: np.ndarray
+    range_mm: tuple[np.ndarray, ...] = ()

@@ -1,0 +1,8 @@
+# Relative paths start in the folder that you run from. config/README.md lists every key.
+period: {start: 2013-01-01, end: 2020-12-31}  # days, inclusive
+radar: {path: archive/opera}                  # searched recursively; remove it to download
+cloud: {path: archive/claas}                  # optional
+gauges: {path: archive/ECA_nonblend_rr.zip}   # optional: a file, folder or zip, or a list
+method: paper                                 # or improved
+results: results
+# bbox: {west: 5.0, south: 49.5, east: 8.5, north: 51.5}

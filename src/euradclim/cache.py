@@ -1,0 +1,38 @@
+"""A store for what can be worked out again: listings, parsed gauges and resampling indices.
+
+It lies in Snakemake's working directory, which all jobs of a run share. Deleting it between runs
+loses nothing and reruns nothing.
+"""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import Any
+
+from euradclim.formats.atomic import write_bytes
+
+FOLDER = Path(".snakemake/euradclim")
+
+
+def digest(content: Any) -> str:
+    text = json.dumps(content, sort_keys=True, default=str)
+    return hashlib.sha256(text.encode()).hexdigest()[:24]
+
+
+def path(kind: str, key: str, ending: str = "json") -> Path:
+    return FOLDER / kind / f"{key}.{ending}"
+
+
+def store(kind: str, key: str, content: Any) -> None:
+    target, encoded = path(kind, key), json.dumps(content, default=str).encode()
+    if not target.exists() or target.read_bytes() != encoded:
+        write_bytes(target, encoded, shared=True)
+
+
+def load(kind: str, key: str) -> Any:
+    return json.loads(path(kind, key).read_bytes())
+
+
+def find(kind: str, key: str) -> Any:
+    """The stored content, or None."""
+    return load(kind, key) if path(kind, key).exists() else None

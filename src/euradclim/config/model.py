@@ -1,0 +1,250 @@
+"""The config. Defaults are the paper's values; config/README.md is generated from this model."""
+
+import codecs
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+
+from euradclim.config import values as v
+
+OPEN_ARCHIVE = "https://s3.waw3-1.cloudferro.com/openradar-archive/"
+# The parts that `method: improved` switches on.
+PRESET = {"merge": True, "motion": True, "outliers": True, "local_mask": True}
+
+
+def setting(default: Any, description: str, **limits: Any) -> Any:
+    return Field(default, description=description, **limits)
+
+
+class Section(BaseModel):
+    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _any_letter_case(cls, content: Any) -> Any:
+        if not isinstance(content, dict):
+            return content
+        keys = [str(key).strip(" \ufeff\xa0").lower() for key in content]
+        for key in keys:
+            if keys.count(key) > 1:
+                raise ValueError(f"{key} is given twice; remove one")
+        return dict(zip(keys, content.values(), strict=True))
+
+
+class Period(Section):
+    start: v.Day = setting(..., "First day.")
+    end: v.Day = setting(..., "Last day, inclusive.")
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.end < self.start:
+            raise ValueError(f"it ends ({self.end}) before it starts ({self.start}); swap them")
+        if self.start.year < 1950 or self.end.year > 2200:
+            raise ValueError("it must lie within 1950 to 2200; check the years")
+        return self
+
+
+class Radar(Section):
+    path: v.Paths | None = setting(
+        None, "Folders, files or archives of ODIM rates. Without it, they are downloaded."
+    )
+    url: str = setting(OPEN_ARCHIVE, "The S3 bucket to download from.", pattern="^https?://")
+    retries: int = setting(5, "Further tries of a failed request.", ge=0, le=20)
+    grid_from: v.Existing | None = setting(
+        None, "A composite that defines the grid; otherwise the commonest grid in a sample."
+    )
+    trust_file_names: bool = setting(
+        False, "Use a composite whose name and `/what` disagree, at its name's time."
+    )
+
+    @field_validator("path", mode="before")
+    @classmethod
+    def _not_blank(cls, path: Any) -> Any:
+        if path is None:
+            raise ValueError("it is empty; give a path, or remove the key to download")
+        return path
+
+
+class Cloud(Section):
+    path: v.Paths = setting(..., "Folders, files or archives of cloud types.")
+    scheme: Annotated[Literal["msg2012", "geo2018"], v.Lower] | None = setting(
+        None, "Class codes of files that do not reveal theirs: `msg2012` or `geo2018`."
+    )
+    rainless_classes: v.Codes = setting([], "Or list them: clear, snow, ice, semitransparent.")
+    nodata_classes: v.Codes = setting([], "With `rainless_classes`: codes that mean no data.")
+    variable: str | None = setting(None, "The variable in CF files, if it has an unusual name.")
+    window_cells: v.WindowCells = setting(7, "Side of the window that must be rainless.")
+
+
+class Interval(Section):
+    end: v.Clock = setting(..., 'Time of day at which a reading ends, like `"06:00"`.')
+    day: Annotated[Literal["previous", "same", "next"], v.Lower] = setting(
+        ..., "The day of that end, from the row's date: `previous`, `same` or `next`."
+    )
+    timezone: v.Zone = setting("UTC", "Time zone of `end`; summer time is followed.")
+
+
+class Override(Interval):
+    country: v.Country | None = setting(None, "Applies to this country code.")
+    network: v.Name | None = setting(None, "Applies to this network; beats `country`.")
+    station: v.Name | None = setting(None, "Applies to this station; beats `network`.")
+
+    @model_validator(mode="after")
+    def _one_target(self) -> Self:
+        if sum(key is not None for key in (self.country, self.network, self.station)) != 1:
+            raise ValueError("give exactly one of country, network and station")
+        return self
+
+
+class Withhold(Section):
+    stations: v.Names = setting([], "Stations kept out of the merge, for verification.")
+    networks: v.Names = setting([], "Networks kept out.")
+    fraction: v.Fraction = setting(0.0, "Share of all stations kept out, drawn from their ids.")
+
+
+class Gauges(Section):
+    path: v.Paths = setting(..., "Gauge tables and ECA&D downloads: files, folders or zips.")
+    keep_suspect: bool = setting(False, "Keep values that ECA&D marks as suspect.")
+    max_24h_mm: v.Positive = setting(990.0, "Higher is impossible; scaled by (hours/24)^0.475.")
+    encoding: str | None = setting(None, "Code page of tables that are not Unicode.")
+    date_order: Annotated[Literal["dmy", "mdy", "ymd"], v.Lower] | None = setting(
+        None, "How to read dates like 01/02/2024: `dmy`, `mdy` or `ymd`."
+    )
+    timezone: v.Zone = setting("UTC", "Time zone of table times that name none.")
+    intervals: list[Override] = setting([], "Overrides of daily measuring intervals.")
+    default_interval: Interval | None = setting(
+        None, "For readings whose end is open; otherwise as in docs/gauges.md."
+    )
+    detect_intervals: bool = setting(False, "Use detected ends where the metadata is open.")
+    min_hours_fraction: v.Fraction = setting(5 / 6, "Share of radar hours needed for a reading.")
+    withhold: Withhold = Withhold()
+
+    @field_validator("encoding")
+    @classmethod
+    def _known(cls, name: str | None) -> str | None:
+        try:
+            return name and codecs.lookup(name).name
+        except LookupError:
+            raise ValueError(f"{name!r} is not a code page; use one like cp1250") from None
+
+
+class Box(Section):
+    west: float = setting(..., "Degrees east.", ge=-180, le=180)
+    south: float = setting(..., "Degrees north.", ge=-90, le=90)
+    east: float = setting(..., "Degrees east.", ge=-180, le=180)
+    north: float = setting(..., "Degrees north.", ge=-90, le=90)
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.west >= self.east or self.south >= self.north:
+            raise ValueError("west must be below east, and south below north")
+        return self
+
+
+class Gabella(Section):
+    enabled: bool = setting(True, "Apply the filter.")
+    window_cells: v.WindowCells = setting(5, "Side of the window.")
+    step_db: v.Positive = setting(6.0, "A neighbour is near if it is less than this much lower.")
+    min_neighbours: int = setting(6, "Fewer near neighbours mean clutter.", ge=0)
+    echo_dbz: float = setting(0.0, "Cells above this form echo regions.")
+    min_area_ratio: v.Amount = setting(1.3, "A lower area over boundary means clutter.")
+    zr_a: v.Positive = setting(200.0, "a in Z = a R^b.")
+    zr_b: v.Positive = setting(1.6, "b in Z = a R^b.")
+
+
+class Sums(Section):
+    min_hours_24h: int = setting(20, "Hours that a 24-h sum needs.", ge=1, le=24)
+    min_hours_fraction: v.Fraction = setting(5 / 6, "Share of hours that longer sums need.")
+
+
+class StaticMask(Section):
+    enabled: bool = setting(True, "Apply the mask.")
+    file: v.Existing | None = setting(None, "A mask to use for every year.")
+    min_record_fraction: v.Fraction = setting(5 / 6, "Share of a year that its own mask needs.")
+    short_years: Annotated[Literal["empty", "previous"], v.Lower] = setting(
+        "empty", "A shorter year gets an `empty` mask or the `previous` year's."
+    )
+    upper_frequency: v.Fraction = setting(0.05, "Cut of the histogram's wet tail.")
+    lower_frequency: v.Fraction = setting(0.05, "Cut of its dry tail.")
+    neighbours: int = setting(4, "Unmasked cells that a masked one is taken from.", ge=1, le=16)
+    power: v.Amount = setting(2.0, "Power of the inverse distance.")
+
+
+class Merge(Section):
+    gauge_threshold_mm: v.Amount = setting(0.25, "A pair's gauge must exceed this.")
+    sum_floor_mm: v.Positive = setting(0.25, "T, the floor of both weighted sums.")
+    long_range_km: v.Positive = setting(500.0, "r_l.")
+    short_range_km: v.Positive | None = setting(None, "A fixed r_s; otherwise the seasonal one.")
+    first_pass_v: v.Amount = setting(100000.0, "v of the first pass.")
+    second_pass_v: v.Amount = setting(0.0, "v of the second pass.")
+
+
+class Improved(Section):
+    merge: bool | None = setting(None, "Kriging instead of Barnes. Unset, follows `method`.")
+    motion: bool | None = setting(None, "Motion-corrected sums. Unset, follows `method`.")
+    outliers: bool | None = setting(None, "Outlier defence. Unset, follows `method`.")
+    local_mask: bool | None = setting(None, "The local static mask. Unset, follows `method`.")
+    range_km: v.Positive = setting(30.0, "Correlation length of local radar errors.")
+    bias_range_km: v.Positive = setting(100.0, "A gauge's weight in the bias falls by e over this.")
+    nugget: v.Positive = setting(0.5, "A gauge's own error variance over that of local errors.")
+    max_rate_mm_h: v.Positive = setting(400.0, "A higher radar rate is impossible.")
+    mask_radius_km: v.Positive = setting(20.0, "The surroundings that the local mask looks at.")
+    mask_ratio: float = setting(1.5, "Clutter exceeds its surroundings by this factor.", gt=1)
+
+
+class Products(Section):
+    odim: bool = setting(True, "Write ODIM HDF5.")
+    netcdf: bool = setting(True, "Write CF NetCDF.")
+    quality: bool = setting(True, "Write the hourly quality layer with the default target.")
+    quarter_hourly: bool = setting(False, "Also write 15-minute amounts, as NetCDF.")
+
+    @model_validator(mode="after")
+    def _some_format(self) -> Self:
+        if not (self.odim or self.netcdf):
+            raise ValueError("odim and netcdf are both off; turn one on")
+        return self
+
+
+class Verification(Section):
+    daily_thresholds_mm: list[v.Amount] = setting([1.0, 10.0, 20.0], "Gauge thresholds, daily.")
+    hourly_thresholds_mm: list[v.Amount] = setting([0.25], "Gauge thresholds, hourly.")
+
+
+class Climatology(Section):
+    radar_sites: v.Existing | None = setting(None, "A table of radars with `lat` and `lon`.")
+    eobs: v.Existing | None = setting(None, "E-OBS daily precipitation (`rr`), as NetCDF.")
+    events: int = setting(20, "Events in the catalogue, per duration.", ge=1, le=1000)
+    event_min_area_km2: v.Amount = setting(20.0, "Smaller peaks are not events.")
+
+
+class Config(Section):
+    period: Period
+    radar: Radar = Radar()
+    cloud: Cloud | None = None
+    gauges: Gauges | None = None
+    method: Annotated[Literal["paper", "improved"], v.Lower] = setting(
+        "paper", "`paper` or `improved`."
+    )
+    results: v.Location = setting("results", "The folder to write to.")
+    strict: bool = setting(False, "Stop at a broken radar or cloud file.")
+    bbox: Box | None = None
+    gabella: Gabella = Gabella()
+    sums: Sums = Sums()
+    static_mask: StaticMask = StaticMask()
+    merge: Merge = Merge()
+    improved: Improved = Improved()
+    products: Products = Products()
+    verification: Verification = Verification()
+    climatology: Climatology = Climatology()
+
+    @field_validator("results")
+    @classmethod
+    def _no_braces(cls, path: str) -> str:
+        if "{" in path or "}" in path:
+            raise ValueError("Snakemake takes braces for wildcards; use a path without them")
+        return path
+
+    def uses(self, part: str) -> bool:
+        """Whether a part of the improved method is on."""
+        chosen = getattr(self.improved, part)
+        return (self.method == "improved" and PRESET[part]) if chosen is None else chosen

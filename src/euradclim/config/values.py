@@ -1,0 +1,93 @@
+"""Value types of the config that forgive what YAML and people do to them."""
+
+import os
+import re
+from datetime import date, datetime
+from typing import Annotated, Any
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from euradclim.formats.dates import DateError, parse_times
+
+
+def _day(value: Any) -> Any:
+    if isinstance(value, date) and not isinstance(value, datetime):
+        return value
+    try:
+        stamp = parse_times([str(value)])[0]
+    except DateError as error:
+        raise ValueError(f"{error.cause}; write it as YYYY-MM-DD") from None
+    if stamp.local.hour or stamp.local.minute:
+        raise ValueError("a period is whole days; write it as YYYY-MM-DD")
+    return stamp.local.date()
+
+
+def _clock(value: Any) -> str:
+    # YAML reads an unquoted 18:00 as the sexagesimal number 1080.
+    if isinstance(value, int) and not isinstance(value, bool):
+        value = f"{value}:00" if value <= 24 else f"{value // 60}:{value % 60:02}"
+    match = re.fullmatch(r"(\d{1,2})(?::([0-5]\d))?", str(value).strip())
+    if not match or int(match[1]) * 60 + int(match[2] or 0) > 1440:
+        raise ValueError(f'{value!r} is not a time of day; write it like "06:00"')
+    return f"{int(match[1]):02}:{match[2] or '00'}"
+
+
+def _zone(name: str) -> str:
+    try:
+        ZoneInfo(name)
+    except (ZoneInfoNotFoundError, ValueError, OSError):
+        raise ValueError(f"{name!r} is not a time zone; use one like Europe/Berlin") from None
+    return name
+
+
+def _location(value: Any) -> Any:
+    if isinstance(value, int | date) and not isinstance(value, bool):
+        value = str(value)  # a folder named 2018
+    if not isinstance(value, str) or not value.strip():
+        raise ValueError("expected the path of a file or folder")
+    return os.path.normpath(os.path.expanduser(value.strip()))
+
+
+def _existing(path: str) -> str:
+    if not os.path.exists(path):
+        hint = "" if os.path.isabs(path) else f" (relative paths start at {os.getcwd()})"
+        raise ValueError(f"{path} does not exist{hint}; correct the path")
+    return path
+
+
+def _name(value: Any) -> Any:
+    if not isinstance(value, str):
+        raise ValueError(f"YAML read this as {value!r}, not as text; put it in quotes")
+    return value.strip()
+
+
+def _odd(value: int) -> int:
+    if value % 2 == 0:
+        raise ValueError("a window needs a centre; use an odd number")
+    return value
+
+
+def _fraction(value: Any) -> Any:
+    match = re.fullmatch(r"\s*(\d+)\s*/\s*([1-9]\d*)\s*", str(value))
+    return int(match[1]) / int(match[2]) if match else value
+
+
+Lower = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
+AsList = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
+
+Day = Annotated[date, BeforeValidator(_day)]
+Clock = Annotated[str, BeforeValidator(_clock)]
+Zone = Annotated[str, AfterValidator(_zone)]
+Location = Annotated[str, BeforeValidator(_location)]
+Existing = Annotated[Location, AfterValidator(_existing)]
+Paths = Annotated[list[Existing], AsList, Field(min_length=1)]
+Name = Annotated[str, BeforeValidator(_name)]
+Names = Annotated[list[Name], AsList]
+# YAML reads Norway's code as false.
+Country = Annotated[str, BeforeValidator(lambda v: "NO" if v is False else str(v).strip().upper())]
+Positive = Annotated[float, Field(gt=0)]
+Amount = Annotated[float, Field(ge=0)]
+Fraction = Annotated[float, BeforeValidator(_fraction), Field(ge=0, le=1)]
+WindowCells = Annotated[int, Field(ge=1, le=51), AfterValidator(_odd)]
+Codes = Annotated[list[Annotated[int, Field(ge=0, le=255)]], AsList]

@@ -1,0 +1,102 @@
+"""A day of hourly values at gauges, stored as (time, site) variables in a stack."""
+
+from dataclasses import dataclass
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from euradclim.formats.stack import NewStack, open_stack
+from euradclim.formats.tables import read_arrow
+from euradclim.timeline import HOUR
+from euradclim.grid import Grid
+from euradclim.science.disaggregate import STATUS
+from euradclim.science.sites import Sites
+
+_PER_SITE = {
+    "station": "station id",
+    "network": "network",
+    "lat": "latitude of the gauge",
+    "lon": "longitude of the gauge",
+    "site_x": "x of the gauge (m)",
+    "site_y": "y of the gauge (m)",
+    "withheld": "1 if kept out of the merge for verification",
+}
+_PER_HOUR = {
+    "radar_mm": "cleaned radar in the gauge's cell",
+    "gauge_mm": "the gauge's value for the hour",
+    "status": "how the gauge's value came about",
+    "total_mm": "the whole reading that covers the hour",
+    "radar_total_mm": "cleaned radar over that reading's interval",
+    "hours": "length of that reading, 0 if there is none",
+    "is_last": "1 if that reading ends at this hour",
+    "used": "1 if the pair was used in the merge",
+    "rejected": "1: stuck at zero, 2: far off its neighbours",
+    "merged_mm": "the product in the gauge's cell",
+    "loo_mm": "the same, merged without this gauge",
+    "loo_lower_mm": "lower end of the uncertainty range of loo_mm",
+    "loo_upper_mm": "upper end of the uncertainty range of loo_mm",
+}
+
+
+@dataclass
+class GaugeHours:
+    """Arrays by name. A day without gauges has none."""
+
+    values: dict[str, np.ndarray]
+
+    def __len__(self) -> int:
+        return len(self.values.get("station", ()))
+
+    def __getitem__(self, name: str) -> np.ndarray:
+        return self.values[name]
+
+    def keys(self) -> list[tuple]:
+        """What identifies each site from one day to the next."""
+        names = ("station", "network", "lat", "lon")
+        return list(zip(*(self[name] for name in names), strict=True)) if len(self) else []
+
+    def sites_on(self, grid: Grid) -> tuple[Sites, np.ndarray]:
+        """The positions, and which of them lie on `grid`."""
+        x, y = (self.values.get(name, np.empty(0)) for name in ("site_x", "site_y"))
+        row, col, inside = grid.locate(x, y)
+        return Sites(x, y, row, col), inside
+
+    def write(self, stack: NewStack) -> None:
+        for name, values in self.values.items() if len(self) else ():
+            stored = values.astype(np.int8) if values.dtype == bool else values
+            if name in _PER_SITE:
+                stack.add(name, ["site"], stored, long_name=_PER_SITE[name])
+                continue
+            attrs: dict = {"units": "mm"} if name.endswith("_mm") else {}
+            if name == "status":
+                codes = np.arange(len(STATUS), dtype=np.int8)
+                attrs = {"flag_values": codes, "flag_meanings": " ".join(STATUS)}
+            stack.add_packed(name, ["time", "site"], stored, long_name=_PER_HOUR[name], **attrs)
+
+
+def read_gauge_hours(path: Path | None) -> GaugeHours:
+    if path is None:
+        return GaugeHours({})
+    with open_stack(path) as stack:
+        return GaugeHours({name: stack[name] for name in (*_PER_SITE, *_PER_HOUR) if name in stack})
+
+
+def read_readings(
+    path: Path, first_end: datetime, day: slice
+) -> tuple[dict[str, np.ndarray], tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]]:
+    """From a year's table, the sites and readings that touch the hours `day`.
+
+    Hours count from the one ending at `first_end`. Readings are site, last hour, length and mm.
+    Day jobs use this without pandas, whose import would double their time.
+    """
+    names = {name: name.removeprefix("site_") for name in _PER_SITE if name != "withheld"}
+    span = first_end + day.start * HOUR, first_end + (day.stop + 24) * HOUR
+    table = read_arrow(path, [*names.values(), "end_time", "hours", "precip_mm"], "end_time", *span)
+    last = (table["end_time"] - np.datetime64(first_end)) // np.timedelta64(1, "h")
+    hours = table["hours"].astype(int)
+    keep = (last >= day.start) & (last - hours + 1 < day.stop)
+    sites = np.rec.fromarrays([table[column][keep] for column in names.values()], names=list(names))
+    distinct, site = np.unique(sites, return_inverse=True)
+    readings = site, last[keep], hours[keep], table["precip_mm"][keep]
+    return {name: np.array(distinct[name]) for name in names}, readings

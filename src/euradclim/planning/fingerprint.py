@@ -1,0 +1,58 @@
+"""Fingerprints of the code behind each rule, since Snakemake does not follow imports.
+
+Comments, docstrings, formatting and file times do not count.
+"""
+
+import ast
+import hashlib
+from collections.abc import Iterator
+from functools import cache
+from pathlib import Path
+
+from euradclim import cache as store
+
+_PACKAGE = Path(__file__).resolve().parent.parent
+# These name or launch things and cannot change a value.
+_INERT = {"version.py", "errors.py", "layout.py", "job.py", "__init__.py"}
+
+
+def _imports(tree: ast.AST) -> Iterator[str]:
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Import):
+            yield from (alias.name for alias in node.names)
+        elif isinstance(node, ast.ImportFrom) and node.module:
+            yield node.module
+            yield from (f"{node.module}.{alias.name}" for alias in node.names)
+
+
+@cache
+def _examine(path: Path) -> tuple[str, list[str]]:
+    """A file's own fingerprint and the package's modules that it imports."""
+    source = path.read_bytes()
+    key = hashlib.sha256(source).hexdigest()[:24]
+    found = store.find("code", key)
+    if found is None:
+        tree = ast.parse(source)
+        for node in ast.walk(tree):
+            if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef) and (
+                ast.get_docstring(node)
+            ):
+                del node.body[0]
+        modules = sorted({name for name in _imports(tree) if name.startswith("euradclim.")})
+        found = [store.digest(ast.unparse(tree)), modules]
+        store.store("code", key, found)
+    return found[0], found[1]
+
+
+def fingerprint(script: Path, unused: tuple[str, ...] = ()) -> str:
+    """Covers a script and all it imports, except the `unused` modules of parts that are off."""
+    parts, pending = {}, [script]
+    while pending:
+        path = pending.pop()
+        if path in parts or path.name in _INERT or not path.is_file():
+            continue
+        parts[path], modules = _examine(path)
+        for module in set(modules) - set(unused):
+            pending.append(_PACKAGE.joinpath(*module.split(".")[1:]).with_suffix(".py"))
+    templates = [file for path in parts for file in path.parent.glob(f"{path.stem}.html")]
+    return store.digest([sorted(parts.values()), sorted(t.read_text("utf-8") for t in templates)])

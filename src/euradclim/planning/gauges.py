@@ -1,0 +1,61 @@
+"""Getting each year's gauge table from the cache, parsing the input first if it is new."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+from typing import Any
+
+from euradclim import cache
+from euradclim.config.model import Gauges
+from euradclim.errors import InputError
+from euradclim.formats import archive
+from euradclim.grid import Domain
+from euradclim.planning.fingerprint import fingerprint
+
+SOURCE_ROOT = Path(__file__).resolve().parents[2]
+ONE_THREAD = dict.fromkeys(
+    (
+        *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"),
+        *("ARROW_IO_THREADS", "OPENCV_FOR_THREADS_NUM"),
+    ),
+    "1",
+)
+
+
+def run_module(module: str, *arguments: str) -> None:
+    """Run in a process of its own, so that Snakemake's stays small. Its output is its error."""
+    paths = filter(None, [str(SOURCE_ROOT), os.environ.get("PYTHONPATH")])
+    environment = os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(paths)}
+    command = [sys.executable, "-m", module, *arguments]
+    result = subprocess.run(command, env=environment, stdout=subprocess.PIPE, text=True)
+    if result.returncode:
+        raise InputError(result.stdout.strip() or f"{module} failed ({result.returncode}).")
+
+
+def gauge_years(
+    settings: Gauges, domain: Domain, years: list[int], results: str, parse: bool = True
+) -> tuple[dict[int, dict[str, Any]], list[archive.Entry]]:
+    """Each year's summary, as `ingest` makes it, and the files that were looked at."""
+    files = [archive.loose(path) for path in archive.walk(settings.path, skip=[results])]
+    request = {
+        "settings": settings.model_dump(exclude={"withhold", "min_hours_fraction"}),
+        "domain": domain.to_dict(),
+        "files": [entry.path for entry in files],
+    }
+    code = fingerprint(SOURCE_ROOT / "euradclim/gauges/ingest.py")
+    base = cache.digest([request, files, code])
+    keys = {year: f"{base}-{year}" for year in years}
+
+    def is_cached(key: str) -> bool:
+        summary = cache.find("gauge_years", key)
+        return bool(summary) and cache.path("gauge_tables", summary["table"], "parquet").exists()
+
+    missing = {year: key for year, key in keys.items() if not is_cached(key)}
+    if missing and parse:
+        name = cache.digest(list(missing.values()))
+        cache.store("requests", name, {**request, "keys": missing})
+        run_module("euradclim.gauges.ingest", name)
+    elif missing:
+        return {}, files
+    return {year: cache.load("gauge_years", key) for year, key in keys.items()}, files

@@ -1,0 +1,68 @@
+"""Which static mask each year gets.
+
+A histogram of sums over a short record flags real rain, so a year with too few days gets no mask
+of its own.
+"""
+
+from collections import Counter
+from datetime import date
+from typing import NamedTuple
+
+from euradclim.config.model import Config
+from euradclim.errors import InputError
+from euradclim.planning.inventory import Inventory
+from euradclim.timeline import days_of_year, needed
+
+
+class Choice(NamedTuple):
+    """`kind` is own, previous, file or empty. `source_year` is that of the annual sum used."""
+
+    kind: str
+    source_year: int | None
+    note: str
+
+
+def choose(config: Config, days: list[date]) -> dict[int, Choice]:
+    settings = config.static_mask
+    choices: dict[int, Choice] = {}
+    for year, held in Counter(day.year for day in days).items():
+        length = len(days_of_year(year))
+        minimum = needed(length, settings.min_record_fraction)
+        short = f"the period holds less than the {minimum} days of {year} that a mask needs"
+        if not settings.enabled:
+            choice = Choice("empty", None, "switched off")
+        elif settings.file:
+            choice = Choice("file", None, "from a given file")
+        elif held >= minimum:
+            lowered = held < needed(length, 5 / 6)
+            choice = Choice("own", year, f"from only {held} days" if lowered else "")
+        elif settings.short_years == "empty":
+            choice = Choice("empty", None, short)
+        elif year - 1 not in choices or choices[year - 1].kind == "own":
+            choice = Choice("previous", year - 1, f"from {year - 1}")
+        else:
+            choice = choices[year - 1]
+        choices[year] = choice
+    return choices
+
+
+def require_previous(year: int, radar: Inventory, config: Config) -> None:
+    days = days_of_year(year)
+    held = sum(day in radar.days for day in days)
+    if held < needed(len(days), config.sums.min_hours_fraction):
+        raise InputError(
+            f"static_mask.short_years asks for the mask of {year}, but radar.path has only {held} "
+            "days of that year. Add them, or name a mask in static_mask.file."
+        )
+
+
+def notices(config: Config, choices: dict[int, Choice]) -> list[str]:
+    found = []
+    for year, choice in choices.items():
+        if choice.kind == "empty":
+            found.append(f"The static mask of {year} is empty: {choice.note}.")
+        elif choice.note:
+            found.append(f"The static mask of {year} is taken {choice.note}.")
+    if config.bbox and any(choice.source_year for choice in choices.values()):
+        found.append("With a bbox, a mask is made from the region alone, unlike a full run's.")
+    return found

@@ -1,0 +1,117 @@
+"""The report: one HTML page with its figures inside it."""
+
+import base64
+import io
+import json
+import math
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import jinja2
+import pandas as pd
+
+from euradclim.formats.atomic import write_bytes
+from euradclim.formats.provenance import APPLIED, FORMAT_VERSION, read_domain, read_json
+from euradclim.formats.stack import open_stack
+from euradclim.formats.tables import read_csv
+from euradclim.layout import Layout
+from euradclim.report import climate, examples, intervals, maps, verification
+from euradclim.report.content import Content, Note, Plot, table
+
+_STEP_WORDS = {
+    "gabella": "Gabella filter",
+    "cloud_mask": "Cloud type mask",
+    "rate_limit": "Impossible rates replaced",
+    "static_mask": "Static clutter mask",
+    "motion": "Motion correction",
+    "disaggregation": "Gauges split into hours",
+    "outlier_defence": "Outlier defence",
+    "merge": "Merge with gauges",
+}
+
+
+def _problems(out: Layout) -> Content:
+    problems = read_csv(Path(out["problems"]))
+    if problems.empty:
+        yield Note("None were found.")
+        return
+    counts = problems.groupby(["input", "kind"]).size().reset_index(name="n")
+    yield table("Input problems by kind. input_problems.csv lists them all.", counts)
+    yield table("Each problem.", problems.drop(columns="input"), len(problems) > 5, 100)
+
+
+def _outliers(out: Layout, defended: bool) -> Content:
+    found = read_csv(Path(out["outliers"]))
+    if not defended:
+        yield Note("The outlier defence is off; it is part of the improved method.")
+    elif found.empty:
+        yield Note("The outlier defence changed nothing.")
+    else:
+        yield table("What the outlier defence changed; see verification/outliers.csv.", found, len(found) > 10, 100)
+
+
+def _rendered(content: Content, folder: Path) -> Iterator[dict[str, Any]]:
+    """Figures are stored and released one by one."""
+    for item in content:
+        fields: dict[str, Any] = {"kind": type(item).__name__, **item._asdict()}
+        if isinstance(item, Plot):
+            image = io.BytesIO()
+            item.figure.savefig(image, format="png", dpi=125)
+            item.figure.clear()
+            write_bytes(folder / f"{item.name}.png", image.getvalue())
+            fields["png"] = base64.b64encode(image.getvalue()).decode()
+        yield fields
+
+
+def _facts(out: Layout, manifest: dict[str, Any], grid_words: str) -> dict[str, str]:
+    config, slots = manifest["config"], manifest["slots"]
+    coverage, gauges = read_csv(Path(out["coverage"])), read_csv(Path(out["scores_station"]))
+    valid = coverage["valid_1h_pct"]
+    parts = {part: on for part, on in config["improved"].items() if isinstance(on, bool)}
+    switched = "".join(f", {part} {'on' if on else 'off'}" for part, on in parts.items())
+    days = slots["expected"] // 96
+    return {
+        "Period": f"{config['period']['start']} to {config['period']['end']} ({days:,} day{'s' * (days > 1)})",
+        "Method": config["method"] + switched,
+        "Grid": grid_words,
+        "Composites": f"{slots['radar']:,} of {slots['expected']:,} ({slots['radar'] / slots['expected']:.1%})",
+        "Cloud images": f"{slots['cloud']:,}" if config["cloud"] else "none given",
+        "Coverage": f"{(valid > 0).sum():,} of {len(valid):,} hours, on {valid[valid > 0].mean() if valid.any() else 0:.0f} % of the grid",
+        "Gauges paired": f"{len(gauges.drop_duplicates(['station', 'network'])):,}",
+        "Input problems": f"{manifest['problem_count']:,}",
+    }
+
+
+def write_report(out: Layout, page: Path, figures: Path) -> None:
+    manifest, grid = read_json(Path(out["manifest"])), read_domain(Path(out["domain"])).product
+    with open_stack(Path(out["climatology"])) as stack:
+        steps = json.loads(stack.attr("days_by_step"))
+    steps.sort(key=lambda row: list(_STEP_WORDS).index(row[0]))
+    period = manifest["config"]["period"]
+    years = range(pd.Timestamp(period["start"]).year, pd.Timestamp(period["end"]).year + 1)
+    sections = {
+        "Input problems": _problems(out),
+        "Scores": verification.headline(out),
+        "Radars and coverage": climate.coverage(out, grid),
+        "Step by step": examples.steps(out, grid),
+        "Clutter over the period": climate.clutter(out, grid),
+        "Verification": verification.breakdowns(out),
+        "Measuring intervals": intervals.section(out),
+        "Climatology": climate.climatology(out, grid, years),
+        "Largest events": examples.events(out, grid),
+        "Outliers": _outliers(out, any(row[0] == "rate_limit" for row in steps)),
+    }
+    template = Path(__file__).with_suffix(".html").read_text("utf-8")
+    options = {"autoescape": True, "trim_blocks": True, "lstrip_blocks": True}
+    html = jinja2.Template(template, undefined=jinja2.StrictUndefined, **options).render(  # type: ignore[call-overload]
+        manifest=manifest,
+        format_version=FORMAT_VERSION,
+        facts=_facts(out, manifest, str(grid)),
+        steps=[(_STEP_WORDS[s], outcome, days, outcome.startswith(APPLIED)) for s, outcome, days in steps],
+        sections={title: list(_rendered(content, figures)) for title, content in sections.items()},
+        cells_per_pixel=math.ceil(max(grid.shape) / maps.MAX_PIXELS),
+        generated=any("demo-inputs" in path for path in manifest["config"]["radar"]["path"] or ()),
+        settings=json.dumps(manifest["config"], indent=2, ensure_ascii=False),
+    )
+    write_bytes(page, html.encode(errors="backslashreplace"))

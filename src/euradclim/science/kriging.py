@@ -1,0 +1,202 @@
+"""A merge that follows gauge density: a local bias, then kriging of square-root residuals.
+
+Each cell uses its nearest gauges, wet and dry, so its reach is short in a dense network and long
+in a sparse one. Their weights taper to nothing at the next gauge or at the limit of reach, and the
+result then fades to the radar value.
+
+1. The bias is the ratio of weighted gauge and radar sums. Gauges count more if they are near and
+   under rain like the cell's.
+2. The differences of the square roots of gauge and unbiased radar are interpolated by simple
+   kriging. A gauge's own error grows with the amount.
+
+A cell without echo stays dry. Nothing is fitted beyond a cell's own neighbours, so dropping a
+gauge from them is an exact leave-one-out.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from euradclim.grid import Grid
+from euradclim.jit import kernel
+from euradclim.science.reach import KRIGING_KM
+from euradclim.science.sites import Merged, Sites
+
+NEIGHBOURS = 16
+# Cells in one square of this size share their neighbours and one factorisation.
+_BLOCK_KM = 6.0
+# Added to both sums of the bias, which draws it to 1 where the evidence is thin.
+_PRIOR_MM = 0.1
+# Amounts below this count as alike.
+_LIGHT_MM = 0.3
+_MAX_BIAS = 10.0
+# The 80 % range: the normal quantile; the residuals' variance (mm) assumed beforehand and its
+# weight in gauges; the relative variance of a root that no gauge has corrected.
+_QUANTILE, _PRIOR_VARIANCE, _PRIOR_GAUGES, _UNADJUSTED_VARIANCE = 1.2816, 0.03, 2.0, 0.1
+
+
+class Model(NamedTuple):
+    range_km: float = 30.0
+    bias_range_km: float = 100.0
+    nugget: float = 0.5
+
+
+@kernel
+def _forward(lower: np.ndarray, vector: np.ndarray, n: int) -> None:
+    for i in range(n):
+        total = vector[i]
+        for j in range(i):
+            total -= lower[i, j] * vector[j]
+        vector[i] = total / lower[i, i]
+
+
+@kernel
+def _estimate(
+    cells: np.ndarray,
+    starts: np.ndarray,
+    centres: np.ndarray,
+    nearest: np.ndarray,
+    gauges: np.ndarray,
+    range_km: float,
+    bias_range_km: float,
+    nugget: float,
+) -> np.ndarray:
+    """Value, lower and upper end for `cells` (x, y, radar), which `starts` groups into blocks.
+
+    `gauges` holds x, y, radar and gauge values. A row of `nearest` lists a block's gauges by
+    distance, padded with the number of gauges; its last entry only sets the taper.
+    """
+    out = np.empty((3, cells.shape[1]), np.float32)
+    size = nearest.shape[1] - 1
+    lower, near = np.empty((size, size)), np.empty((4, size))
+    root_gauge, root_radar, link = np.empty(size), np.empty(size), np.empty(size)
+    for block in range(len(nearest)):
+        x, y = centres[block]
+        radius, n, wet = KRIGING_KM, 0, 0
+        last = nearest[block, size]
+        if last < gauges.shape[1]:
+            radius = min(math.hypot(gauges[0, last] - x, gauges[1, last] - y), radius)
+        radius = max(radius, _BLOCK_KM)
+        for k in nearest[block, :size]:
+            if k == gauges.shape[1]:
+                break
+            taper = 1 - ((gauges[0, k] - x) ** 2 + (gauges[1, k] - y) ** 2) / radius**2
+            if taper < 1e-9:
+                break
+            near[:, n] = gauges[:, k]
+            root_radar[n], root_gauge[n] = math.sqrt(near[2, n]), math.sqrt(near[3, n])
+            wet += near[2, n] + near[3, n] > 0
+            # One more row of the Cholesky factor of the gauges' covariance.
+            for j in range(n):
+                apart = math.sqrt((near[0, n] - near[0, j]) ** 2 + (near[1, n] - near[1, j]) ** 2)
+                link[j] = math.exp(-apart / range_km)
+            _forward(lower, link, n)
+            diagonal = 1 + nugget * (1 + near[2, n]) / taper
+            for j in range(n):
+                lower[n, j] = link[j]
+                diagonal -= link[j] ** 2
+            lower[n, n] = math.sqrt(diagonal)
+            n += 1
+        _forward(lower, root_gauge, n)
+        _forward(lower, root_radar, n)
+
+        # The kriging variance changes little within a block, so it is taken at the centre.
+        for j in range(n):
+            link[j] = math.exp(-math.hypot(near[0, j] - x, near[1, j] - y) / range_km)
+        _forward(lower, link, n)
+        unexplained, gg, gr, rr = 1.0, 0.0, 0.0, 0.0
+        for j in range(n):
+            unexplained -= link[j] ** 2
+            gg += root_gauge[j] ** 2
+            gr += root_gauge[j] * root_radar[j]
+            rr += root_radar[j] ** 2
+        for i in range(n - 1, -1, -1):
+            for j in range(i + 1, n):
+                root_gauge[i] -= lower[j, i] * root_gauge[j]
+                root_radar[i] -= lower[j, i] * root_radar[j]
+            root_gauge[i] /= lower[i, i]
+            root_radar[i] /= lower[i, i]
+
+        for cell in range(starts[block], starts[block + 1]):
+            radar = cells[2, cell]
+            sum_gauge, sum_radar, from_gauge, from_radar = _PRIOR_MM, _PRIOR_MM, 0.0, 0.0
+            for j in range(n):
+                squared = (near[0, j] - cells[0, cell]) ** 2 + (near[1, j] - cells[1, cell]) ** 2
+                distance = math.sqrt(squared)
+                covariance = math.exp(-distance / range_km)
+                from_gauge += covariance * root_gauge[j]
+                from_radar += covariance * root_radar[j]
+                if near[2, j] + near[3, j] > 0:
+                    alike = (min(radar, near[2, j]) + _LIGHT_MM) / (max(radar, near[2, j]) + _LIGHT_MM)
+                    weight = math.exp(-distance / bias_range_km) * max(1 - squared / radius**2, 0.0)
+                    sum_gauge += weight * alike * near[3, j]
+                    sum_radar += weight * alike * near[2, j]
+            bias = min(sum_gauge / sum_radar, _MAX_BIAS)
+            root = max(math.sqrt(bias) * (math.sqrt(radar) - from_radar) + from_gauge, 0.0)
+            misfit = max(gg - 2 * math.sqrt(bias) * gr + bias * rr, 0.0)
+            scale = (_PRIOR_VARIANCE * _PRIOR_GAUGES + misfit) / (_PRIOR_GAUGES + wet)
+            variance = scale * (unexplained + nugget * (1 + radar))
+            variance += _UNADJUSTED_VARIANCE * root**2 * _PRIOR_MM / sum_radar
+            spread = _QUANTILE * math.sqrt(variance)
+            out[0, cell] = root**2
+            out[1, cell], out[2, cell] = max(root - spread, 0.0) ** 2, (root + spread) ** 2
+    return out
+
+
+class _Hour:
+    """One hour's gauges, in kilometres."""
+
+    def __init__(self, sites: Sites, radar: np.ndarray, gauge: np.ndarray, model: Model) -> None:
+        self.used, self.model = np.isfinite(radar) & np.isfinite(gauge), model
+        self.gauges = np.array([sites.x / 1000, sites.y / 1000, radar, gauge], float)[:, self.used].copy()
+        self.tree = KDTree(self.gauges[:2].T)
+
+    def estimate(self, cells: np.ndarray, starts: np.ndarray, without: np.ndarray | None = None) -> np.ndarray:
+        centres = (np.floor(cells[:2, starts[:-1]].T / _BLOCK_KM) + 0.5) * _BLOCK_KM
+        count = NEIGHBOURS + 1 + (without is not None)
+        nearest = self.tree.query(centres, count, distance_upper_bound=KRIGING_KM)[1]
+        if without is not None:
+            dropped = nearest == without[:, None]
+            dropped[~dropped.any(axis=1), -1] = True
+            nearest = nearest[~dropped].reshape(len(nearest), count - 1)
+        arrays = map(np.ascontiguousarray, (cells, starts, centres, nearest, self.gauges))
+        return _estimate(*arrays, *map(float, self.model))  # type: ignore[call-arg, arg-type]
+
+
+def leave_one_out(
+    radar: np.ndarray, grid: Grid, sites: Sites, gauge_mm: np.ndarray, **model: float
+) -> np.ndarray:
+    """Value, lower and upper end in each gauge's cell without that gauge, given the radar there."""
+    hour, wet = _Hour(sites, radar, gauge_mm, Model(**model)), np.flatnonzero(radar > 0)
+    cells = np.array([grid.x[sites.col] / 1000, grid.y[sites.row] / 1000, radar])[:, wet]
+    own = np.where(hour.used, np.cumsum(hour.used) - 1, -1)[wet]
+    result = np.array([radar] * 3, float)
+    result[:, wet] = hour.estimate(cells, np.arange(len(wet) + 1), own)
+    return result
+
+
+def merge(
+    radar_mm: np.ndarray, grid: Grid, sites: Sites, gauge_mm: np.ndarray, **model: float
+) -> Merged:
+    """Merge one hour. A gauge whose value is NaN takes no part but still gets its `loo_mm`."""
+    radar = radar_mm[sites.row, sites.col].astype(float)
+    hour, x, y = _Hour(sites, radar, gauge_mm, Model(**model)), grid.x / 1000, grid.y / 1000
+    wet = np.flatnonzero(radar_mm > 0)
+    row, col = np.divmod(wet, grid.cols)
+    block = np.floor(-y / _BLOCK_KM - 1e-9).astype(int)[row] << 32
+    block += np.floor(x / _BLOCK_KM).astype(int)[col]
+    order = np.argsort(block, kind="stable")
+    starts = np.r_[np.flatnonzero(np.diff(block[order], prepend=block[order][:1] - 1)), len(wet)]
+    wet = wet[order]
+    values = hour.estimate(np.array([x[col[order]], y[row[order]], radar_mm.ravel()[wet]]), starts)
+
+    fields = [radar_mm.copy() for _ in values]
+    for field, part in zip(fields, values, strict=True):
+        field.ravel()[wet] = part
+    factor = radar_mm * np.float32(0) + 1
+    with np.errstate(divide="ignore", over="ignore"):
+        factor.ravel()[wet] = np.minimum(radar_mm.ravel()[wet] / values[0], 1e6)
+    loo = leave_one_out(radar, grid, sites, gauge_mm, **model)
+    return Merged(fields[0], factor, loo, hour.used, tuple(fields[1:]))

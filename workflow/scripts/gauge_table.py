@@ -1,0 +1,20 @@
+"""Publish a year's checked gauge readings, with detected intervals if those are asked for."""
+
+from pathlib import Path
+
+from euradclim import cache
+from euradclim.errors import InputError
+from euradclim.formats.tables import read_parquet, write_parquet
+from euradclim.gauges import detected
+from euradclim.job import Settings, run
+
+
+def main(year: int, settings: Settings, evidence: list[Path], out: Path) -> None:
+    if settings["table"] is None:
+        raise InputError(f"This run has no gauges for {year}. Check gauges.path and period.")
+    table = read_parquet(cache.path("gauge_tables", settings["table"], "parquet"))
+    write_parquet(out, detected.apply(table, evidence) if settings["detect"] else table)
+
+
+if __name__ == "__main__":
+    run(main)

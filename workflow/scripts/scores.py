@@ -1,0 +1,37 @@
+"""Compute the paper's Table 1 and its breakdowns from the monthly sums."""
+
+from pathlib import Path
+
+from euradclim.formats.tables import read_parquet, write_csv, write_parquet
+from euradclim.job import run
+from euradclim.science import scores
+from euradclim.science.scores import CASE, SITE
+
+
+def main(
+    sums: list[Path],
+    densities: list[Path],
+    overall: Path,
+    by_season: Path,
+    by_network: Path,
+    by_station: Path,
+    withheld: Path,
+    dry_days: Path,
+    range_coverage: Path,
+    density: Path,
+) -> None:
+    sites = scores.merge(map(read_parquet, sums), [*SITE, *CASE])
+    seasons = scores.merge(map(read_parquet, sums), ["season", "withheld", *CASE])
+    merged = sites[~sites["withheld"]]
+    write_csv(overall, scores.compute(merged))
+    write_csv(by_season, scores.compute(seasons[~seasons["withheld"]], ["season"]))
+    write_csv(by_network, scores.compute(merged, ["network"]))
+    write_csv(by_station, scores.compute(sites, SITE))
+    write_csv(withheld, scores.compute(sites[sites["withheld"]]))
+    write_csv(dry_days, scores.dry_days(merged))
+    write_csv(range_coverage, scores.range_coverage(sites))
+    write_parquet(density, scores.merge(map(read_parquet, densities), scores.DENSITY_KEYS))
+
+
+if __name__ == "__main__":
+    run(main)
