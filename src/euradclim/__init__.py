@@ -12,12 +12,12 @@ from euradclim.version import __version__
 
 _HOMES = {
     "open_run": "dataset",
-    "accumulate": "accumulate",
+    "accumulate": "accumulation",
     "extract_points": "extract",
     "extract_catchments": "extract",
     "plot_map": "export",
     "to_geotiff": "export",
-    "compare": "compare",
+    "compare": "comparison",
 }
 
 __all__ = ["InputError", "__version__"]

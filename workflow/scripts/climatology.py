@@ -40,10 +40,16 @@ def write_climatology(stack: NewStack, months: list[Path], fraction: float) -> N
     downpours = np.where(hours > 0, partials.total(months, "above_25_merged"), np.nan)
     put(stack, "count_25mm", "number of hours with over 25 mm", "1", downpours)
     for season in SEASONS:
-        if own := [month for month in months if season_of(partials.span_of([month])[0][0].month) == season]:
+        if own := [
+            month for month in months if season_of(partials.span_of([month])[0][0].month) == season
+        ]:
             minimum = needed(partials.hours_in(own), fraction)
-            mean = per_hour(partials.total(own, "sum_merged"), partials.total(own, "hours"), minimum)
-            put(stack, f"mean_hourly_{season}", f"mean hourly precipitation in {season}", "mm", mean)
+            mean = per_hour(
+                partials.total(own, "sum_merged"), partials.total(own, "hours"), minimum
+            )
+            put(
+                stack, f"mean_hourly_{season}", f"mean hourly precipitation in {season}", "mm", mean
+            )
     fields = partials.add_maxima(stack)
     for duration in DURATIONS:
         for name, values in partials.maximum(months, duration).items():
@@ -58,7 +64,13 @@ def write_stages(stack: NewStack, months: list[Path], fraction: float) -> None:
         for stage in STAGES[1:-1]:
             values = per_hour(partials.total(months, f"{part}_{stage}"), hours, minimum)
             put(stack, f"{name}_{stage}", f"{words} after the {stage} step", units, values)
-            put(stack, f"{name}_{stage}_ratio", f"{words}, {stage} over raw", "1", ratio(values, raw))
+            put(
+                stack,
+                f"{name}_{stage}_ratio",
+                f"{words}, {stage} over raw",
+                "1",
+                ratio(values, raw),
+            )
 
 
 def located(grid: Grid, end: int, x: float, y: float) -> tuple:

@@ -30,7 +30,13 @@ def find_events(stack: Stack, hours: int, maxima: climatology.Grids, min_area_km
 
 
 def main(
-    settings: Settings, hourly: Path, cleaned: Path, merged: Path, sums_24h: Path, pairs: Path, out: Path
+    settings: Settings,
+    hourly: Path,
+    cleaned: Path,
+    merged: Path,
+    sums_24h: Path,
+    pairs: Path,
+    out: Path,
 ) -> None:
     with (
         open_stack(hourly) as filtered,
@@ -60,7 +66,9 @@ def main(
                     depth += np.fmax(block, 0).sum(axis=(1, 2))
                     grids = {"hours": known.sum(axis=0, dtype=np.int8)}
                     grids |= climatology.stage_partial("merged", block)
-                    grids |= climatology.stage_partial("static", static.read_block(shifted(tile, inner)))
+                    grids |= climatology.stage_partial(
+                        "static", static.read_block(shifted(tile, inner))
+                    )
                     for stage, values in stages.blocks(shifted(tile, inner)):
                         grids |= climatology.stage_partial(stage, values)
                     for name, values in grids.items():
@@ -76,7 +84,9 @@ def main(
             {
                 "events": find_events(hours, 1, maxima, area) + find_events(days, 24, maxima, area),
                 "coverage": list(zip(*(column.tolist() for column in columns), strict=True)),
-                "outliers": findings.listed(minutes, clean.grid, changed, read_gauge_hours(pairs).values),
+                "outliers": findings.listed(
+                    minutes, clean.grid, changed, read_gauge_hours(pairs).values
+                ),
                 "steps": list(hours.provenance.steps.items()),
             }
         )

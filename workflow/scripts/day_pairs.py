@@ -29,7 +29,9 @@ def stage_values(series: GaugeHours, hourly: Path) -> dict[str, np.ndarray]:
 def two_days(days: list[GaugeHours], hourly: list[Path]) -> dict[str, np.ndarray]:
     """Each stage over the day before and the day itself, at the latter's sites."""
     today = stage_values(days[-1], hourly[-1])
-    both = {stage: np.vstack([np.full_like(values, np.nan), values]) for stage, values in today.items()}
+    both = {
+        stage: np.vstack([np.full_like(values, np.nan), values]) for stage, values in today.items()
+    }
     if len(days) == 2 and len(days[0]):
         known = {key: i for i, key in enumerate(days[0].keys())}
         place = np.array([known.get(key, -1) for key in days[1].keys()])  # noqa: SIM118
@@ -38,7 +40,9 @@ def two_days(days: list[GaugeHours], hourly: list[Path]) -> dict[str, np.ndarray
     return both
 
 
-def pair_up(days: list[GaugeHours], hourly: list[Path], domain: Domain, fraction: float) -> pd.DataFrame:
+def pair_up(
+    days: list[GaugeHours], hourly: list[Path], domain: Domain, fraction: float
+) -> pd.DataFrame:
     series, stages = days[-1], two_days(days, hourly)
     sites = pd.DataFrame({name: series[name] for name in SITE})
     sites = sites.astype({"station": "category", "network": "category", "withheld": bool})
@@ -57,7 +61,9 @@ def pair_up(days: list[GaugeHours], hourly: list[Path], domain: Domain, fraction
     return pd.concat([hours, daily], ignore_index=True).dropna(subset="static")
 
 
-def main(settings: Settings, domain: Path, pairs: list[Path], hourly: list[Path], out: Path) -> None:
+def main(
+    settings: Settings, domain: Path, pairs: list[Path], hourly: list[Path], out: Path
+) -> None:
     days = [read_gauge_hours(path) for path in pairs]
     if len(days[-1]):
         table = pair_up(days, hourly, read_domain(domain), settings["min_hours_fraction"])

@@ -26,7 +26,9 @@ def main(
     row, col, _ = grid.locate(sites["site_x"], sites["site_y"])
     start, stop = (last - hours).min(initial=23) + 1, last.max(initial=47) + 1
     radar_mm = np.full((72, len(row)), np.nan, np.float32)
-    radar_mm[start:stop] = sample_hours(cleaned, row, col, first_end + int(start) * HOUR, stop - start)
+    radar_mm[start:stop] = sample_hours(
+        cleaned, row, col, first_end + int(start) * HOUR, stop - start
+    )
     gauge_mm, status = disaggregate.disaggregate(radar_mm, site, last, hours, total_mm, fraction)
 
     def each_hour(values: np.ndarray) -> np.ndarray:
@@ -42,7 +44,9 @@ def main(
         "gauge_mm": gauge_mm,
         "status": status,
         "total_mm": each_hour(total_mm),
-        "radar_total_mm": each_hour(disaggregate.interval_sums(radar_mm, site, last, hours, fraction)),
+        "radar_total_mm": each_hour(
+            disaggregate.interval_sums(radar_mm, site, last, hours, fraction)
+        ),
         "hours": np.nan_to_num(each_hour(hours)).astype(np.int8),
         "is_last": is_last,
     }

@@ -61,7 +61,9 @@ class Filter:
             return NO_CELLS
         from euradclim.science import outliers
 
-        return take(self.rate, *outliers.impossible_rates(self.rate, self.settings["max_rate_mm_h"]))
+        return take(
+            self.rate, *outliers.impossible_rates(self.rate, self.settings["max_rate_mm_h"])
+        )
 
 
 def provenance(settings: Settings, radar: Slots, cloud: Slots) -> Provenance:

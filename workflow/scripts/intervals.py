@@ -18,8 +18,10 @@ def intervals_used(tables: list[Path]) -> dict[tuple, str]:
     keys = ["network", "element", "interval", "interval_source"]
     for path in tables:
         table = read_parquet(path, columns=keys, filters=[("hours", ">=", 23)])
-        for *group, interval, source, n in table.groupby(keys, observed=True).size().reset_index().to_numpy():
-            counts[tuple(group)][f"{interval} ({source})"] += n
+        for *group, interval, source, n in (
+            table.groupby(keys, observed=True).size().reset_index().to_numpy()
+        ):
+            counts[tuple(group)][interval if source == "table" else f"{interval} ({source})"] += n
     return {group: "; ".join(k for k, _ in used.most_common()) for group, used in counts.items()}
 
 

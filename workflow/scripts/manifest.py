@@ -41,7 +41,12 @@ def input_rows(inputs: list[Path], survey: Settings) -> Iterator[tuple]:
 
 
 def main(
-    settings: Settings, inputs: list[Path], masks: list[Path], out: Path, checksums: Path, problems: Path
+    settings: Settings,
+    inputs: list[Path],
+    masks: list[Path],
+    out: Path,
+    checksums: Path,
+    problems: Path,
 ) -> None:
     survey = cache.load("surveys", settings["survey"])
     period, notices = survey["config"]["period"], survey["notices"]
@@ -49,7 +54,9 @@ def main(
     for record in map(read_json, inputs):
         found += record["problems"]
         if period["start"] <= record["day"] <= period["end"]:
-            slots.update(expected=SLOTS_PER_DAY, radar=len(record["radar"]), cloud=len(record["cloud"]))
+            slots.update(
+                expected=SLOTS_PER_DAY, radar=len(record["radar"]), cloud=len(record["cloud"])
+            )
     rows = [Problem(*row) for row in found + survey["problems"]]
     if not slots["radar"]:
         detail = f"The first problem: {rows[0]}" if found else "Check period and the radar source."
@@ -57,7 +64,9 @@ def main(
     if missing := slots["expected"] - slots["radar"]:
         notices.append(f"{missing} of the period's {slots['expected']} composites are missing.")
     if survey["config"]["cloud"] and (bare := slots["radar"] - slots["cloud"]):
-        notices.append(f"{bare} of {slots['radar']} composites have no cloud image and are not masked.")
+        notices.append(
+            f"{bare} of {slots['radar']} composites have no cloud image and are not masked."
+        )
     if survey["suspect"]:
         notices.append(f"{survey['suspect']} suspect ECA&D values in these years are left out.")
     for kind, n in Counter(r.kind for r in rows if r.kind.startswith("no ")).items():
@@ -65,14 +74,19 @@ def main(
     for path in masks:
         with open_stack(path) as mask:
             outcome = mask.provenance.steps["static_mask"]
-        if not outcome.startswith(APPLIED) and not any(f"mask of {path.stem}" in n for n in notices):
+        if not outcome.startswith(APPLIED) and not any(
+            f"mask of {path.stem}" in n for n in notices
+        ):
             notices.append(f"The static mask of {path.stem} is {outcome}.")
 
     write_rows(problems, Problem._fields, rows)
     write_rows(checksums, ["input", "slot_end", "file", "sha256"], input_rows(inputs, survey))
     content = {
         "config": survey["config"],
-        "versions": {"python": platform.python_version(), **{n: version(n) for n in LIBRARIES.split()}},
+        "versions": {
+            "python": platform.python_version(),
+            **{n: version(n) for n in LIBRARIES.split()},
+        },
         "csv_format_version": FORMAT_VERSION,
         "input_checksums": {"file": checksums.name, "sha256": sha256(checksums)},
         "slots": dict(slots),

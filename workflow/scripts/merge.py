@@ -12,7 +12,9 @@ from euradclim.job import Settings, run
 from euradclim.science.merging import DayMerge, withheld
 
 
-def provenance(record: Provenance, settings: Settings, gauges: Path | None, any_value: bool) -> Provenance:
+def provenance(
+    record: Provenance, settings: Settings, gauges: Path | None, any_value: bool
+) -> Provenance:
     method = {name: settings[name] for name in ("barnes", "kriging") if settings[name]}
     if gauges is None:
         return record.without("merge", "no gauge input")

@@ -20,11 +20,15 @@ def main(settings: Settings, days: list[Path], out: Path, monthly: Path) -> None
         for duration in DURATIONS:
             for name, values in partials.maximum(days, duration).items():
                 fields[name].write(values)
-        notes = {name: list(partials.notes(days, name)) for name in ("events", "coverage", "outliers")}
+        notes = {
+            name: list(partials.notes(days, name)) for name in ("events", "coverage", "outliers")
+        }
         steps = Counter(map(tuple, partials.notes(days, "steps")))
         stack.add_notes({**notes, "steps": [[*step, n] for step, n in steps.items()]})
         stack.describe(record)
-    with partials.period_sum(monthly, "Monthly precipitation", [out], settings["min_hours_fraction"]):
+    with partials.period_sum(
+        monthly, "Monthly precipitation", [out], settings["min_hours_fraction"]
+    ):
         pass
 
 

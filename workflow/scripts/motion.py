@@ -12,7 +12,9 @@ def main(filtered: Path, out: Path) -> None:
     with open_stack(filtered) as source, new_stack(out, "Motion of the rain", source.grid) as stack:
         dims, words = ["coarse_y", "coarse_x", "xy"], "columns and rows moved in 15 minutes"
         for hour, rates in sums.whole_hours(source.field("rate").read, 24):
-            stack.add_packed(f"flow_{hour}", dims, motion.estimate(rates, source.grid), long_name=words)
+            stack.add_packed(
+                f"flow_{hour}", dims, motion.estimate(rates, source.grid), long_name=words
+            )
         stack.describe(Provenance().then("motion", {"optical_flow": "OpenCV DIS"}))
 
 

@@ -25,7 +25,9 @@ def main(filtered: Path, motion: Path | None, merged: Path, out: Path) -> None:
             if flows:
                 from euradclim.science.motion import smear
 
-                quarters = np.array([smear(rate, flows[f"flow_{hour}"], slots.grid) for rate in quarters])
+                quarters = np.array(
+                    [smear(rate, flows[f"flow_{hour}"], slots.grid) for rate in quarters]
+                )
             for i, part in enumerate(sums.share(merged_mm.read(hour), quarters[:, rows, cols])):
                 amount.write(part, hour * SLOTS_PER_HOUR + i)
         pairs = np.repeat(hours["gauge_pairs"], SLOTS_PER_HOUR)

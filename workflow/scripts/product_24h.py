@@ -40,7 +40,13 @@ def main(
 
         pairs = np.r_[yesterday["gauge_pairs"] if yesterday else [0] * 24, today["gauge_pairs"]]
         summed = (pairs.cumsum()[24:] - pairs.cumsum()[:24]).astype(np.int32)
-        stack.add("gauge_pairs", ["time"], summed, long_name="hourly pairs used in the 24 hours", units="1")
+        stack.add(
+            "gauge_pairs",
+            ["time"],
+            summed,
+            long_name="hourly pairs used in the 24 hours",
+            units="1",
+        )
         record = today.provenance.then("sum_24h", {"min_hours": settings["min_hours"]})
         stack.describe(record.reaching_back(yesterday.provenance) if yesterday else record)
     if odim:

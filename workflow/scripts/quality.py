@@ -32,14 +32,20 @@ def main(
     ):
         grid, radar = clean.grid, clean.field()
         shown, sites = window(grid, extras.grid), series.sites_on(grid)[0]
-        stages = {"gabella": hours, "cloud": hours, "outlier": hours, "static": clean, "fault": table}
+        stages = {
+            "gabella": hours,
+            "cloud": hours,
+            "outlier": hours,
+            "static": clean,
+            "fault": table,
+        }
         removed = {name: source.cells(f"removed_{name}") for name, source in stages.items()}
         flags = stack.add_field(
             "flags",
             "what was done to the cell",
             dtype=np.int16,
             fill=-1,
-            flag_masks=np.int16(list(quality.FLAGS.values())),
+            flag_masks=np.array(list(quality.FLAGS.values()), np.int16),
             flag_meanings=" ".join(quality.FLAGS),
         )
         distance = stack.add_field(

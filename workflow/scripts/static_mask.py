@@ -9,8 +9,8 @@ from euradclim.formats.provenance import APPLIED, Provenance, read_domain
 from euradclim.formats.stack import new_stack, open_stack
 from euradclim.grid import Domain, Grid, window
 from euradclim.job import Settings, run
-from euradclim.science.reach import DONORS_KM
 from euradclim.science import static_mask
+from euradclim.science.reach import DONORS_KM
 from euradclim.science.static_mask import KEPT, MASKED, NO_RECORD, Neighbours
 
 
@@ -31,7 +31,10 @@ def on_work_grid(found: Neighbours, grid: Grid, domain: Domain) -> Neighbours:
     number = np.full(grid.shape, -1, np.int32)
     rows, cols = domain.work.shape
     number[window(grid, domain.work)] = np.arange(rows * cols).reshape(rows, cols)
-    cell, donor = number.flat[found.cell], number.flat[found.donor.ravel()].reshape(found.donor.shape)
+    cell, donor = (
+        number.flat[found.cell],
+        number.flat[found.donor.ravel()].reshape(found.donor.shape),
+    )
     cut = (cell >= 0) & (donor < 0).any(axis=1)
     # Cells in the outer margin may lose their donors: nothing published depends on them.
     row, col = np.divmod(found.cell[cut], grid.cols)
@@ -68,11 +71,18 @@ def main(year: int, settings: Settings, domain: Path, annual: Path | None, out: 
     found = on_work_grid(found, grid, grids)
 
     with new_stack(out, f"Static clutter mask for {year}", grids.work) as stack:
-        flags = {"flag_values": np.int8([KEPT, MASKED]), "flag_meanings": "kept masked"}
-        field = stack.add_field("mask", "static clutter", timed=False, dtype=np.int8, fill=NO_RECORD, **flags)
+        flags: Settings = {
+            "flag_values": np.array([KEPT, MASKED], np.int8),
+            "flag_meanings": "kept masked",
+        }
+        field = stack.add_field(
+            "mask", "static clutter", timed=False, dtype=np.int8, fill=NO_RECORD, **flags
+        )
         field.write(mask[window(grid, grids.work)])
         if len(found.cell):
-            stack.add_packed("cell", ["masked"], found.cell.astype(np.int32), long_name="masked cell")
+            stack.add_packed(
+                "cell", ["masked"], found.cell.astype(np.int32), long_name="masked cell"
+            )
             dims = ["masked", "neighbour"]
             stack.add_packed("donor", dims, found.donor.astype(np.int32), long_name="donor cell")
             stack.add_packed("weight", dims, found.weight, long_name="weight of the donor")

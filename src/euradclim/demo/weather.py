@@ -16,7 +16,9 @@ def smooth_noise(shape: tuple[int, int], cells: float, seed: int) -> np.ndarray:
     """A periodic random field of unit variance whose features are about `cells` wide."""
     rng = np.random.default_rng(seed)
     ky, kx = np.fft.fftfreq(shape[0])[:, None], np.fft.rfftfreq(shape[1])
-    spectrum = np.fft.rfft2(rng.standard_normal(shape)) / (1 + (kx**2 + ky**2) * (6 * cells) ** 2) ** 1.1
+    spectrum = (
+        np.fft.rfft2(rng.standard_normal(shape)) / (1 + (kx**2 + ky**2) * (6 * cells) ** 2) ** 1.1
+    )
     field = np.fft.irfft2(spectrum, shape)
     return ((field - field.mean()) / field.std()).astype(np.float32)
 
@@ -27,7 +29,9 @@ class Weather:
     def __init__(self, grid: Grid, seed: int = 1, dry_level: float = 0.6) -> None:
         self.grid, self.seed, self.dry_level = grid, seed, dry_level
         km = grid.dx / 1000
-        self.patterns = [smooth_noise(grid.shape, size / km, seed + i) for i, size in enumerate((30, 12))]
+        self.patterns = [
+            smooth_noise(grid.shape, size / km, seed + i) for i, size in enumerate((30, 12))
+        ]
         # Cells per minute along rows and columns: some 50 km/h from the west-southwest.
         self.winds = [np.array([-0.29, 0.71]) / km, np.array([-0.37, 0.79]) / km]
         self.bias = 0.55 * np.exp(0.25 * smooth_noise(grid.shape, 80 / km, seed + 2))
@@ -67,8 +71,14 @@ class Artefacts:
     def __init__(self, weather: Weather) -> None:
         self.weather, (rows, cols) = weather, weather.grid.shape
         self.row, self.col = row, col = np.mgrid[:rows, :cols]
-        self.radars = [(0.33 * rows, 0.36 * cols), (0.36 * rows, 0.68 * cols), (0.68 * rows, 0.5 * cols)]
-        self.covered = np.any([np.hypot(row - r, col - c) < 0.36 * rows for r, c in self.radars], axis=0)
+        self.radars = [
+            (0.33 * rows, 0.36 * cols),
+            (0.36 * rows, 0.68 * cols),
+            (0.68 * rows, 0.5 * cols),
+        ]
+        self.covered = np.any(
+            [np.hypot(row - r, col - c) < 0.36 * rows for r, c in self.radars], axis=0
+        )
         start_row, start_col = map(round, self.radars[2])
         self.spoke = (row - start_row == start_col - col) & (row > start_row) & self.covered
         self.static = np.hypot(row - 0.3 * rows, col - 0.62 * cols) < 4.5

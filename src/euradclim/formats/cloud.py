@@ -96,7 +96,14 @@ def _claas(file: Any, attrs: dict[str, Any]) -> CloudFile:
 
 
 def _native(file: Any) -> CloudFile | None:
-    wanted: tuple[str, ...] = ("XGEO_UP_LEFT", "YGEO_UP_LEFT", "XGEO_LOW_RIGHT", "YGEO_LOW_RIGHT", "NL", "NC")
+    wanted: tuple[str, ...] = (
+        "XGEO_UP_LEFT",
+        "YGEO_UP_LEFT",
+        "XGEO_LOW_RIGHT",
+        "YGEO_LOW_RIGHT",
+        "NL",
+        "NC",
+    )
     wanted += ("PROJECTION", "IMAGE_ACQUISITION_TIME", "gdal_projection", "nominal_product_time")
     attrs = read_attrs(file, (*wanted, "CMSAF_proj4_params", "time_coverage_start"))
     if "CT" in file and "XGEO_UP_LEFT" in attrs:

@@ -20,7 +20,9 @@ _USUAL_NAMES = ("ct", "cloud_type", "cloudtype", "cloud_class")
 
 def _variable(data: xr.Dataset, name: str | None) -> xr.DataArray:
     images = [v for v in data.data_vars.values() if v.ndim in (2, 3)]
-    named = [v for v in images if str(v.name).lower() in ((name.lower(),) if name else _USUAL_NAMES)]
+    named = [
+        v for v in images if str(v.name).lower() in ((name.lower(),) if name else _USUAL_NAMES)
+    ]
     standard = [v for v in images if v.attrs.get("standard_name") == "cloud_type"]
     flagged = [v for v in images if "flag_meanings" in v.attrs]
     for found in (named,) if name else (named, standard, flagged):

@@ -15,7 +15,8 @@ _ZONES_H |= {"mez": 1, "mesz": 2, "eet": 2, "eest": 3}
 _WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,?\s+)?"
 _PART = r"(\d{1,4}|[a-z]{3,9})(?:st|nd|rd|th)?"
 _TIME = (
-    r"(?P<h>\d{1,2})(?:[:.h]?(?P<m>\d\d)(?:[:.]?(?P<s>\d\d)(?:[.,]\d+)?)?)?\s*(?P<half>[ap]\.?m\.?)?"
+    r"(?P<h>\d{1,2})(?:[:.h]?(?P<m>\d\d)(?:[:.]?(?P<s>\d\d)(?:[.,]\d+)?)?)?"
+    r"\s*(?P<half>[ap]\.?m\.?)?"
     r"\s*(?P<zone>[a-z]{1,4})?\s*(?:(?P<sign>[+-])(?P<oh>\d{1,2})(?::?(?P<om>\d\d))?)?"
 )
 _FORMS = (
@@ -101,7 +102,9 @@ def _proven_order(unclear: dict[int, re.Match], texts: Sequence[str]) -> str:
     readings = {order: [_try(match, order) for match in unclear.values()] for order in orders}
     fitting = [order for order in orders if None not in readings[order]]
     for order in fitting[1:]:
-        for position, one, other in zip(unclear, readings[fitting[0]], readings[order], strict=True):
+        for position, one, other in zip(
+            unclear, readings[fitting[0]], readings[order], strict=True
+        ):
             if one and other and one != other:
                 raise DateError(
                     position,

@@ -13,7 +13,9 @@ from euradclim.science.sums import where_enough
 from euradclim.timeline import needed
 
 
-def sum_on_grid(path: str, start: datetime, end: datetime, grid: Grid, fraction: float) -> np.ndarray:
+def sum_on_grid(
+    path: str, start: datetime, end: datetime, grid: Grid, fraction: float
+) -> np.ndarray:
     """The sum of the days dated from `start` until `end`; NaN where too few have a value."""
     unusable = InputError(
         f"{path}: this is not NetCDF with rr(time, latitude, longitude). Name E-OBS's daily "
@@ -30,12 +32,14 @@ def sum_on_grid(path: str, start: datetime, end: datetime, grid: Grid, fraction:
         if lon is None or lat is None:
             raise unusable
         rr = data["rr"].transpose("time", lat.dims[0], lon.dims[0])
-        days = np.flatnonzero((rr["time"] >= np.datetime64(start)) & (rr["time"] < np.datetime64(end)))
+        days = np.flatnonzero(
+            (rr["time"] >= np.datetime64(start)) & (rr["time"] < np.datetime64(end))
+        )
         amount, count = np.zeros(rr.shape[1:]), np.zeros(rr.shape[1:], int)
         for day in days:
             values = rr[day].to_numpy()
             amount += np.fmax(values, 0)
             count += values >= 0
-        pixel = Pixels(LONLAT, lon.to_numpy(), lat.to_numpy()).index(grid)
+        pixel = Pixels(LONLAT, lon.to_numpy(), lat.to_numpy()).over(grid)
     total = where_enough(amount, count, needed((end - start).days, fraction))
     return np.where(pixel >= 0, total.ravel()[pixel], np.nan)

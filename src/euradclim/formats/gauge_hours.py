@@ -8,10 +8,10 @@ import numpy as np
 
 from euradclim.formats.stack import NewStack, open_stack
 from euradclim.formats.tables import read_arrow
-from euradclim.timeline import HOUR
 from euradclim.grid import Grid
 from euradclim.science.disaggregate import STATUS
 from euradclim.science.sites import Sites
+from euradclim.timeline import HOUR
 
 _PER_SITE = {
     "station": "station id",
@@ -60,7 +60,8 @@ class GaugeHours:
         """The positions, and which of them lie on `grid`."""
         x, y = (self.values.get(name, np.empty(0)) for name in ("site_x", "site_y"))
         row, col, inside = grid.locate(x, y)
-        return Sites(x, y, row, col), inside
+        hourly = self["hours"].max(axis=0) == 1 if len(self) else None
+        return Sites(x, y, row, col, hourly), inside
 
     def write(self, stack: NewStack) -> None:
         for name, values in self.values.items() if len(self) else ():
@@ -96,7 +97,9 @@ def read_readings(
     last = (table["end_time"] - np.datetime64(first_end)) // np.timedelta64(1, "h")
     hours = table["hours"].astype(int)
     keep = (last >= day.start) & (last - hours + 1 < day.stop)
-    sites = np.rec.fromarrays([table[column][keep] for column in names.values()], names=list(names))
+    sites = np.empty(keep.sum(), [(name, table[column].dtype) for name, column in names.items()])
+    for name, column in names.items():
+        sites[name] = table[column][keep]
     distinct, site = np.unique(sites, return_inverse=True)
     readings = site, last[keep], hours[keep], table["precip_mm"][keep]
     return {name: np.array(distinct[name]) for name in names}, readings

@@ -45,7 +45,7 @@ def _values_at(cells: Cells, wanted: np.ndarray) -> np.ndarray:
 
 
 class ClutterStages:
-    """The hours after the cloud mask, after Gabella, and raw: the filtered ones plus the removed."""
+    """Hours after the cloud mask, after Gabella, and raw: the filtered plus the removed."""
 
     def __init__(self, hourly: Stack) -> None:
         self.field = hourly.field()
@@ -59,13 +59,16 @@ class ClutterStages:
             values = stages[stage] = values + restored
         return stages
 
-    def blocks(self, tile: Window, hours: Sequence[int] = range(24)) -> Iterator[tuple[str, np.ndarray]]:
+    def blocks(
+        self, tile: Window, hours: Sequence[int] = range(24)
+    ) -> Iterator[tuple[str, np.ndarray]]:
         """Each stage in a window, as one array that is changed in place between stages."""
         (rows, cols), block = tile, self.field.read_block(tile, hours)
+        limits = np.array([rows.start, rows.stop], np.int32) * self.cols
         for stage, removed in zip(RESTORED, self.removed, strict=True):
             for frame, hour in zip(block, hours, strict=True):
                 cells = removed[hour]
-                lo, hi = np.searchsorted(cells.cell, np.int32([rows.start * self.cols, rows.stop * self.cols]))
+                lo, hi = np.searchsorted(cells.cell, limits)
                 row, col = np.divmod(cells.cell[lo:hi], self.cols)
                 here = (col >= cols.start) & (col < cols.stop)
                 frame[row[here] - rows.start, col[here] - cols.start] += cells.values[lo:hi][here]

@@ -9,7 +9,7 @@ from euradclim.science.static_mask import KEPT, MASKED, NO_RECORD
 
 
 def read_mask(path: str, domain: Domain) -> tuple[np.ndarray, Grid]:
-    """The mask and its grid, which covers the work grid. Nonzero is masked; missing is no record."""
+    """The mask and its grid, which covers the work grid. Above 0 is masked; NaN is no record."""
     try:
         with xr.open_dataset(path) as data:
             mask = data["mask"].squeeze().load()
@@ -23,7 +23,11 @@ def read_mask(path: str, domain: Domain) -> tuple[np.ndarray, Grid]:
         ) from None
     if "y" in mask.coords and "x" in mask.coords:
         mask = mask.transpose("y", "x").sortby("y", ascending=False).sortby("x")
-    if mask.shape != own.shape or not domain.source.window_of(own) or not own.window_of(domain.work):
+    if (
+        mask.shape != own.shape
+        or not domain.source.window_of(own)
+        or not own.window_of(domain.work)
+    ):
         raise InputError(
             f"{path}: the mask ({' x '.join(map(str, mask.shape))} cells) does not cover this "
             f"run's grid ({domain.work}). Use a mask made on the same grid."

@@ -34,10 +34,10 @@ class Layer:
         gain, offset = float(self.what.get("gain", 1)), float(self.what.get("offset", 0))
         return gain, offset, codes[0], codes[1]
 
-    def read(self) -> np.ndarray:
+    def read(self, window: Any = ...) -> np.ndarray:
         """float64 values; undetect is 0, and nodata, infinite and negative values are NaN."""
         gain, offset, nodata, undetect = self.coding()
-        raw = self.dataset[...].astype(np.float64)
+        raw = self.dataset[window].astype(np.float64)
         values = raw * gain + offset
         values[~np.isfinite(values) | (values < 0) | (raw == nodata)] = np.nan
         values[(raw == undetect) & (raw != nodata)] = 0

@@ -43,8 +43,8 @@ def read_into(layer: Layer, out: np.ndarray) -> None:
             for origin in stored:
                 chunk = read_chunk(origin)[1]
                 if chunk != last:  # runs of empty chunks are inflated once
-                    raw = np.require(inflate(chunk, dtype, chunks, shuffle), np.float64, "CW")
+                    raw = np.require(inflate(chunk, dtype, chunks, shuffle), np.float64, ["C", "W"])
                     last = chunk
-                _decode(raw, out, *origin, *coding)
+                _decode(raw, out, origin[0], origin[1], *coding)
             return
     out[...] = layer.read()

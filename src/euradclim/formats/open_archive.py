@@ -88,7 +88,9 @@ class Bucket:
         if _is_whole(target, key):
             return
         if key.size > MAX_MEMBER_BYTES:
-            raise InputError(f"{self.url}{key.key}: {key.size:,} bytes is too large for a composite.")
+            raise InputError(
+                f"{self.url}{key.key}: {key.size:,} bytes is too large for a composite."
+            )
         partial = target.with_name(f".{target.name}.partial")
         self.patiently(self._resume, key, partial)
         partial.replace(target)
@@ -114,7 +116,9 @@ def _is_whole(path: Path, key: Key) -> bool:
     if not path.exists() or path.stat().st_size != key.size:
         return False
     is_md5 = re.fullmatch("[0-9a-f]{32}", key.etag)  # not so after an upload in parts
-    return not is_md5 or hashlib.md5(path.read_bytes(), usedforsecurity=False).hexdigest() == key.etag
+    return (
+        not is_md5 or hashlib.md5(path.read_bytes(), usedforsecurity=False).hexdigest() == key.etag
+    )
 
 
 def download_day(url: str, day: date, folder: Path, retries: int) -> list[Path]:

@@ -11,12 +11,12 @@ import numpy as np
 from euradclim.formats.hours import COUNT
 from euradclim.formats.provenance import Provenance
 from euradclim.formats.stack import TIME_UNITS, NewStack, new_stack, open_stack
-from euradclim.grid import Grid
-from euradclim.science.sums import where_enough
-from euradclim.timeline import HOUR, needed
 from euradclim.formats.tiles import Field
+from euradclim.grid import Grid
 from euradclim.science import climatology
 from euradclim.science.climatology import COUNTS, DURATIONS, NO_TIME, SUMS, Grids
+from euradclim.science.sums import where_enough
+from euradclim.timeline import HOUR, needed
 
 
 def add_maxima(stack: NewStack) -> dict[str, Field]:
@@ -39,8 +39,12 @@ def add_maxima(stack: NewStack) -> dict[str, Field]:
 def add_partial_fields(stack: NewStack, count_type: type) -> dict[str, Field]:
     fields = add_maxima(stack)
     for name in [*COUNTS, *SUMS]:
-        kind = {"dtype": count_type, "units": "1"} if name in COUNTS else {"units": "mm"}
-        fields[name] = stack.add_field(name, name.replace("_", " "), timed=False, counts=True, **kind)  # type: ignore[arg-type]
+        kind: dict[str, Any] = (
+            {"dtype": count_type, "units": "1"} if name in COUNTS else {"units": "mm"}
+        )
+        fields[name] = stack.add_field(
+            name, name.replace("_", " "), timed=False, counts=True, **kind
+        )
     return fields
 
 
@@ -99,13 +103,17 @@ def hours_in(paths: Sequence[Path]) -> int:
     return sum((spans[-1][1] - spans[0][0]) // HOUR for spans in _each(paths, "spans"))
 
 
-def add_sum(stack: NewStack, words: str, amount: np.ndarray, count: np.ndarray, minimum: int) -> None:
+def add_sum(
+    stack: NewStack, words: str, amount: np.ndarray, count: np.ndarray, minimum: int
+) -> None:
     stack.add_amount(words).write(where_enough(amount, count, minimum))
     stack.add_field(COUNT, "hours in the sum", dtype=np.int16, counts=True, units="1").write(count)
 
 
 @contextmanager
-def period_sum(path: Path, title: str, paths: Sequence[Path], fraction: float) -> Iterator[NewStack]:
+def period_sum(
+    path: Path, title: str, paths: Sequence[Path], fraction: float
+) -> Iterator[NewStack]:
     """Write the product's sum over the partials; more can be added before the file is stored."""
     (grid, record), minimum = describe(paths), needed(hours_in(paths), fraction)
     with new_stack(path, title, grid, span_of(paths)) as stack:

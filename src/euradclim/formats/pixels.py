@@ -28,7 +28,7 @@ class Pixels(NamedTuple):
         content = self.crs.encode() + self.x.tobytes() + b"|" + self.y.tobytes()
         return hashlib.sha256(content).hexdigest()
 
-    def index(self, grid: Grid) -> np.ndarray:
+    def over(self, grid: Grid) -> np.ndarray:
         """For each cell of `grid`, the flat index of the pixel over its centre, or -1."""
         if self.x.ndim == 2:
             return self._nearest(grid)

@@ -39,7 +39,7 @@ def claims_from_json(rows: Iterable[list]) -> list[Claim]:
 
 def checksum(stream: IO[bytes]) -> str:
     stream.seek(0)
-    return hashlib.file_digest(stream, "sha256").hexdigest()  # type: ignore[arg-type]
+    return hashlib.file_digest(stream, "sha256").hexdigest()  # type: ignore[call-overload]
 
 
 @dataclass
@@ -128,7 +128,9 @@ class Image(NamedTuple):
 class CloudImages:
     """Reads only the rows over the radar grid. Each geometry is resampled once, for all jobs."""
 
-    def __init__(self, slots: Slots, source: Grid, grid: Grid, settings: dict[str, Any], code: str) -> None:
+    def __init__(
+        self, slots: Slots, source: Grid, grid: Grid, settings: dict[str, Any], code: str
+    ) -> None:
         self.slots, self.source, self.grid = slots, source, grid
         self.settings, self.code = settings, code
         self._indices: dict[str, tuple[slice, np.ndarray]] = {}
@@ -139,12 +141,14 @@ class CloudImages:
             stored = cache.path("cloud_index", key, "npy")
             if not stored.exists():
                 content = io.BytesIO()
-                np.save(content, pixels.index(self.grid))
+                np.save(content, pixels.over(self.grid))
                 write_bytes(stored, content.getbuffer(), shared=True)
             index, width = np.load(stored), pixels.shape[1]
             seen = index[index >= 0]
             if not len(seen):
-                raise BrokenFile("its grid covers no part of the radar's", "Use images of this area.")
+                raise BrokenFile(
+                    "its grid covers no part of the radar's", "Use images of this area."
+                )
             rows = slice(int(seen.min()) // width, int(seen.max()) // width + 1)
             if len(self._indices) >= 4:
                 self._indices.clear()

@@ -149,7 +149,7 @@ class NewStack(Stack):
         dims = ("time", "y", "x") if timed else ("y", "x")
         shape = tuple(len(self.file[dim]) for dim in dims)
         field = Field.create(self.file, name, shape, dtype, 0 if counts else fill, shuffle)
-        missing = {} if counts else {"_FillValue": np.array([fill], dtype)}
+        missing: dict[str, Any] = {} if counts else {"_FillValue": np.array([fill], dtype)}
         described = {"long_name": long_name, "grid_mapping": "crs", **missing, **attrs}
         write_attrs(field.dataset, described)
         self._attach(field.dataset, dims)

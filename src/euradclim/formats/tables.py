@@ -39,7 +39,7 @@ def read_parquet(path: Path, **options: Any) -> "pd.DataFrame":
 def read_arrow(
     path: Path, columns: list[str], key: str, low: Any, high: Any
 ) -> dict[str, np.ndarray]:
-    """Columns without missing values, from the row groups in which `key` reaches `low` to `high`."""
+    """Columns without gaps, from the row groups in which `key` reaches `low` to `high`."""
     import pyarrow as pa
     import pyarrow.parquet as pq
 
@@ -56,8 +56,12 @@ def read_arrow(
     file = pq.ParquetFile(path)
     check_format((file.schema_arrow.metadata or {}).get(FORMAT_KEY.encode()), path)
     position = file.schema_arrow.get_field_index(key)
-    ranges = [file.metadata.row_group(i).column(position).statistics for i in range(file.num_row_groups)]
-    groups = [i for i, r in enumerate(ranges) if r and r.has_min_max and r.max >= low and r.min <= high]
+    ranges = [
+        file.metadata.row_group(i).column(position).statistics for i in range(file.num_row_groups)
+    ]
+    groups = [
+        i for i, r in enumerate(ranges) if r and r.has_min_max and r.max >= low and r.min <= high
+    ]
     table = file.read_row_groups(groups, columns, use_threads=False)
     return {name: as_numpy(table[name].combine_chunks()) for name in columns}
 

@@ -80,7 +80,9 @@ class Table:
 def _match(header: Sequence[Any], aliases: Aliases) -> dict[str, list[int]]:
     """For each standard name, the positions of the columns with its best alias."""
     keys = [re.sub(r"[\W_]", "", _UNITS.sub("", str(name).lower())) for name in header]
-    best = {name: next((a for a in options if a in keys), None) for name, options in aliases.items()}
+    best = {
+        name: next((a for a in options if a in keys), None) for name, options in aliases.items()
+    }
     return {
         name: [i for i, key in enumerate(keys) if key == alias]
         for name, alias in best.items()
@@ -114,7 +116,9 @@ def _as_text(column: pd.Series) -> pd.Categorical:
     raw = column.astype("category").cat
     names = raw.categories.astype(str) if raw.categories.dtype == np.float32 else raw.categories
     distinct, codes = np.unique([*map(spell, names), ""], return_inverse=True)
-    return pd.Categorical.from_codes(codes.astype(np.int32)[raw.codes], pd.Index(distinct, dtype=str))
+    return pd.Categorical.from_codes(
+        codes.astype(np.int32)[raw.codes], pd.Index(distinct, dtype=str)
+    )
 
 
 def _split(line: str, separator: str) -> list[str]:
@@ -169,7 +173,7 @@ def _read_text(
         columns[last] == header[chosen[last]].strip(_BLANKS)
     )
     comment = lead.isin([v for v in lead.categories if v.startswith("#")]) & (columns[last] == "")
-    keep = ~(repeated | comment).to_numpy()
+    keep = ~np.asarray(repeated | comment)
     for spare in range(len(header), len(header) + _SPARE):
         if (extra := keep & np.asarray(_as_text(cells[spare]) != "")).any():
             raise InputError(f"{file}, row {cells.index[extra][0]}: {too_wide}. {remedy}")

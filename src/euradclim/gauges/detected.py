@@ -42,8 +42,10 @@ def apply(table: pd.DataFrame, evidence: Sequence[Path]) -> pd.DataFrame:
             own = (table["network"] == network) & (table["element"] == element)
             rows = (own & (source == "default")).to_numpy()
             end[rows], hours[rows] = as_end(verdict).apply(table["date"].to_numpy()[rows])
-            interval = interval.cat.set_categories(interval.cat.categories.union([describe(verdict)]))
-            interval[rows], source[rows] = describe(verdict), "detected"
+            interval = interval.cat.set_categories(
+                interval.cat.categories.union([describe(verdict)])
+            )
+            interval, source = interval.mask(rows, describe(verdict)), source.mask(rows, "detected")
     table = table.assign(end_time=end, hours=hours, interval=interval, interval_source=source)
     lost = overlapping(table)
     if lost.any():

@@ -41,6 +41,11 @@ def span(years: Iterable[int]) -> tuple[date, date]:
     return date(ordered[0], 1, 1) - MARGIN, date(ordered[-1], 12, 31) + MARGIN
 
 
+def network_of(country: str, source: Listed | None) -> str:
+    """The country and the data provider's number, like DE-11."""
+    return f"{country}-{source.participant}" if source and source.participant.isdigit() else country
+
+
 class Download:
     """Add all lists first; they serve every series, whichever folder they came from."""
 
@@ -82,8 +87,7 @@ class Download:
             cause = "no list gives its position, so it is left out"
             remedy = "Add ECA&D's stations.txt or sources.txt to gauges.path."
             return -1, Problem("gauges", "no position", file, where, cause, remedy)
-        known = source is not None and source.participant.isdigit()
-        network = f"{place.country}-{source.participant}" if source and known else place.country
+        network = network_of(place.country, source)
         element = source.element if source else "unlisted"
         identity = source.source if source else number
         self.origins.append(

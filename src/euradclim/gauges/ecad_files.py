@@ -34,6 +34,7 @@ class Listed(NamedTuple):
     lon: float
     element: str
     participant: str
+    last_day: str
 
 
 class Series(NamedTuple):
@@ -81,7 +82,10 @@ def read_list(text: str) -> list[Listed]:
         station, source = int(numbers.get("STAID", 0)), int(numbers.get("SOUID", 0))
         lat, lon = _degrees(*place.groups()[1:5]), _degrees(*place.groups()[5:9])
         element, participant = rest.get("ELEID", "").upper(), rest.get("PARID", "")
-        listed.append(Listed(station, source, place[1].upper(), lat, lon, element, participant))
+        last_day = rest.get("END") or rest.get("STOP", "")
+        listed.append(
+            Listed(station, source, place[1].upper(), lat, lon, element, participant, last_day)
+        )
     return listed
 
 

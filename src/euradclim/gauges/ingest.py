@@ -29,12 +29,12 @@ from euradclim.gauges.plain import read_plain
 from euradclim.grid import Domain
 
 _TABLES = re.compile(r"\.(csv|tsv|txt|dat|tab|parquet|pq|xlsx?)(\.gz)?$", re.I)
-_SERIES = re.compile(r"([A-Z]{2})_(STAID|SOUID)\d+", re.I)
+SERIES = re.compile(r"([A-Z]{2})_(STAID|SOUID)\d+", re.I)
 _STORED = [*readings.SITE, "x", "y", "country", "element", "date", "end_time", "hours"]
 _STORED += ["precip_mm", "interval", "interval_source"]
 
 
-def _entries(paths: list[str], named: list[str]) -> Iterator[Entry]:
+def entries(paths: list[str], named: list[str]) -> Iterator[Entry]:
     for path in paths:
         if archive.is_archive(path):
             found, damage = archive.members(path)
@@ -57,8 +57,8 @@ class _Sources:
     def read(self, paths: list[str]) -> None:
         series = []
         with Reader() as reader:
-            for entry in _entries(paths, self.settings.path):
-                if named := _SERIES.match(entry.name):
+            for entry in entries(paths, self.settings.path):
+                if named := SERIES.match(entry.name):
                     series += [entry] * (named[1].upper() == "RR")
                 elif self._read_other(reader, entry) == "series":
                     series.append(entry)
@@ -107,11 +107,13 @@ class _Sources:
 def _reaching(table: pd.DataFrame, year: int, settings: Gauges) -> pd.DataFrame:
     """Readings that overlap the year, or that detection might move into it."""
     start = table["end_time"] - pd.to_timedelta(table["hours"].fillna(1).clip(1, 99), unit="h")
-    overlaps = (table["end_time"] > pd.Timestamp(year, 1, 1)) & (start < pd.Timestamp(year + 1, 1, 1))
+    overlaps = (table["end_time"] > pd.Timestamp(year, 1, 1)) & (
+        start < pd.Timestamp(year + 1, 1, 1)
+    )
     return table[overlaps | ((table["interval_source"] == "default") & settings.detect_intervals)]
 
 
-def _networks(table: pd.DataFrame) -> list[dict[str, Any]]:
+def networks(table: pd.DataFrame) -> list[dict[str, Any]]:
     keys = ["network", "element", "interval", "interval_source", "hours", "hour"]
     plain = table["interval_source"] == "table"
     # Tables state their own ends; name the hour of those that are daily.
@@ -142,12 +144,14 @@ def _finish_year(sources: _Sources, year: int, domain: Domain) -> dict[str, Any]
     content = pd.util.hash_pandas_object(table, index=False).to_numpy()
     key = hashlib.sha256(content.tobytes()).hexdigest()[:24]
     write_parquet(cache.path("gauge_tables", key, "parquet"), table, shared=True)
-    days = np.unique((table["end_time"].to_numpy() - np.timedelta64(1, "s")).astype("datetime64[D]"))
+    days = np.unique(
+        (table["end_time"].to_numpy() - np.timedelta64(1, "s")).astype("datetime64[D]")
+    )
     return {
         "table": key,
         "problems": sources.problems + sources.download.problems[year] + checks.problems,
         "suspect": sources.download.suspect[year],
-        "networks": _networks(table),
+        "networks": networks(table),
         "stations": list(table["station"].cat.categories),
         "days": days.astype(str).tolist(),
         "overrides_matched": matched,

@@ -35,7 +35,9 @@ class End(NamedTuple):
         codes, distinct = pd.factorize(dates)
 
         def in_utc(days_back: int) -> np.ndarray:
-            local = pd.DatetimeIndex(distinct) + pd.Timedelta(minutes=self.minutes - 1440 * days_back)
+            local = pd.DatetimeIndex(distinct) + pd.Timedelta(
+                minutes=self.minutes - 1440 * days_back
+            )
             summer = np.ones(len(local), bool)
             zoned = local.tz_localize(self.zone, ambiguous=summer, nonexistent="shift_forward")
             return to_nearest_hour(zoned.tz_convert(None).to_numpy())
@@ -113,7 +115,11 @@ def _rules(table: pd.DataFrame, settings: Gauges) -> Iterator[tuple[np.ndarray, 
         elif element == _LOCAL_MIDNIGHT:
             for country in table["country"][rows].unique():
                 if zone := _zone_of(country):
-                    yield rows & (table["country"] == country).to_numpy(), End(1440, zone), "element"
+                    yield (
+                        rows & (table["country"] == country).to_numpy(),
+                        End(1440, zone),
+                        "element",
+                    )
     for override in sorted(settings.intervals, key=lambda o: (bool(o.station), bool(o.network))):
         yield daily & matches(table, override), _from_config(override), "override"
 

@@ -41,7 +41,9 @@ def _times(table: Table, name: str, settings: Gauges) -> tuple[np.ndarray, np.nd
     if name == "end_time" and "clock" in table:
         clocks, clock_codes = table.distinct("clock")
         if clocks != texts:
-            pairs, codes = np.unique(codes.astype(int) * len(clocks) + clock_codes, return_inverse=True)
+            pairs, codes = np.unique(
+                codes.astype(int) * len(clocks) + clock_codes, return_inverse=True
+            )
             days, times = np.divmod(pairs, len(clocks))
             texts = [f"{texts[d]} {clocks[t]}" for d, t in zip(days, times, strict=True)]
     try:
@@ -71,7 +73,9 @@ def _hours(table: Table, end: np.ndarray, settings: Gauges) -> np.ndarray:
     return np.full(len(end), 24.0)
 
 
-def read_plain(stream: IO[bytes], file: str, settings: Gauges) -> tuple[pd.DataFrame, list[Problem]]:
+def read_plain(
+    stream: IO[bytes], file: str, settings: Gauges
+) -> tuple[pd.DataFrame, list[Problem]]:
     """Rows without a value are left out."""
     table = read_table(stream, file, _ALIASES, _REQUIRED, settings.encoding)
     precip_mm = table.numbers("precip_mm")

@@ -28,7 +28,7 @@ SITE = ["station", "network", "lat", "lon"]
 _SHOWN_RANGES = 200
 
 
-def constant(text: str, length: int) -> pd.Categorical:
+def constant(text: str, length: int) -> "pd.Categorical[str]":
     return pd.Categorical.from_codes(np.zeros(length, np.int8), pd.Index([text], dtype=str))
 
 

@@ -67,7 +67,9 @@ def shell_prefix(workflow: Any) -> str:
     variables = {**ONE_THREAD, "PYTHONPATH": str(SOURCE_ROOT), "PYTHONHASHSEED": "0"}
     exports = " ".join(f"{name}={shlex.quote(value)}" for name, value in variables.items())
     function = f'job() {{ exec {python} -P {scripts}/"$1".py "${{@:2}}"; }}'
-    return f"set -euo pipefail; export {exports}; {function}; ".replace("{", "{{").replace("}", "}}")
+    return f"set -euo pipefail; export {exports}; {function}; ".replace("{", "{{").replace(
+        "}", "}}"
+    )
 
 
 def remade_if_incomplete(workflow: Any, plan: Plan, hours: int) -> Callable[[Wildcards], list]:

@@ -134,12 +134,12 @@ class Plan:
         return lambda w: self._of(name, self.months.get(w.month, []))
 
     def around_month(self, name: str) -> Paths:
-        """With three days on either side, within the year's part of the period."""
+        """With three days on either side, within the same year."""
 
         def paths(wildcards: Wildcards) -> list[str]:
             days = self.months[wildcards.month]
             first, last = days[0] - 3 * DAY, days[-1] + 3 * DAY
-            return self._of(name, [d for d in self._days_in(days[0].year) if first <= d <= last])
+            return self._of(name, [d for d in days_between(first, last) if d.year == days[0].year])
 
         return paths
 

@@ -56,7 +56,11 @@ def rule_settings(survey: Survey, scripts: Path) -> dict[str, dict[str, Any]]:
     split = {"min_hours_fraction": gauges.min_hours_fraction if gauges else 5 / 6}
     events = config.climatology
     gabella = config.gabella.model_dump(exclude={"enabled"}) if config.gabella.enabled else None
-    single = {"static_mask": config.static_mask.file, "radar_sites": events.radar_sites, "eobs": events.eobs}
+    single = {
+        "static_mask": config.static_mask.file,
+        "radar_sites": events.radar_sites,
+        "eobs": events.eobs,
+    }
     others = [("gauges", entry) for entry in survey.gauge_files]
     others += [(kind, archive.loose(path)) for kind, path in single.items() if path]
     found = {

@@ -64,7 +64,9 @@ def _find_radar(survey: Survey, previous_years: list[int]) -> None:
         survey.radar_days = sorted({*days, *borrowed, *(day for day in edges if day <= latest)})
         survey.notices.append(f"No radar.path: composites are downloaded from {config.radar.url}.")
         return
-    survey.radar = inventory.scan_radar(config.radar.path, config.results, {*days, *borrowed, *edges})
+    survey.radar = inventory.scan_radar(
+        config.radar.path, config.results, {*days, *borrowed, *edges}
+    )
     if not any(day in survey.radar.days for day in days):
         span, problems = survey.radar.span, survey.radar.problems
         held = f"holds {span[0]} to {span[1]}" if span else "holds no ODIM rain rate composite"

@@ -47,7 +47,13 @@ def _over_time(coverage: pd.DataFrame) -> Plot:
     if series["radars"].any():
         radars.plot(series["radars"], color="#0072b2", **style)
     else:
-        radars.text(0.5, 0.5, "The composites do not list their radars.", ha="center", transform=radars.transAxes)
+        radars.text(
+            0.5,
+            0.5,
+            "The composites do not list their radars.",
+            ha="center",
+            transform=radars.transAxes,
+        )
     cover.plot(series["valid_1h_pct"], color="#0072b2", label="1-h sums", **style)
     cover.plot(series["valid_24h_pct"], color="#d55e00", label="24-h sums", linestyle="--", **style)
     cover.legend(fontsize=8, ncols=2)
@@ -60,7 +66,11 @@ def _over_time(coverage: pd.DataFrame) -> Plot:
         axes.grid(linewidth=0.3)
     pairs.xaxis.set_major_formatter(dates.ConciseDateFormatter(pairs.xaxis.get_major_locator()))
     pairs.set_xlabel("End of the hour (UTC)")
-    return Plot("coverage", figure, f"Radars, coverage and gauges {'as daily means' if long else 'by hour'}.")
+    return Plot(
+        "coverage",
+        figure,
+        f"Radars, coverage and gauges {'as daily means' if long else 'by hour'}.",
+    )
 
 
 def coverage(out: Layout, grid: Grid) -> Content:
@@ -69,7 +79,10 @@ def coverage(out: Layout, grid: Grid) -> Content:
     scale = maps.Scale("Hours with a value (%)", levels, "viridis_r", extend="neither")
     available = 100 * _need(out["climatology"], "availability")
     panels = {"Availability": (scale, np.where(available > 0, available.clip(max=99.99), np.nan))}
-    for kind, absent in (("radar", "climatology.radar_sites is not set"), ("gauge", "there are no gauges")):
+    for kind, absent in (
+        ("radar", "climatology.radar_sites is not set"),
+        ("gauge", "there are no gauges"),
+    ):
         field = _read(out["distances"], f"{kind}_distance_km")
         if field is None:
             yield Note(f"No map of the distance to the nearest {kind}: {absent}.")
@@ -90,10 +103,21 @@ def clutter(out: Layout, grid: Grid) -> Content:
         rows.append((maps.amount_scale(label, list(fields.values()), "zero"), fields))
         levels = [0, 0.2, 0.4, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99, 1.01]
         scale = maps.Scale(f"{label.split(' (')[0]}: ratio to raw", levels, "magma", extend="max")
-        ratios.append((scale, {STAGE_WORDS[s]: _need(out["stages"], f"{name}_{s}_ratio") for s in _STAGES[1:]}))
-    yield Plot("clutter", maps.map_rows(grid, rows), "Means and frequencies after each clutter filter.")
+        ratios.append(
+            (
+                scale,
+                {STAGE_WORDS[s]: _need(out["stages"], f"{name}_{s}_ratio") for s in _STAGES[1:]},
+            )
+        )
+    yield Plot(
+        "clutter", maps.map_rows(grid, rows), "Means and frequencies after each clutter filter."
+    )
     figure = maps.map_rows(grid, ratios, "no data, or zero in the raw radar")
-    yield Plot("clutter_ratios", figure, "The same as a ratio to the raw radar; dark means much was removed.")
+    yield Plot(
+        "clutter_ratios",
+        figure,
+        "The same as a ratio to the raw radar; dark means much was removed.",
+    )
 
 
 def climatology(out: Layout, grid: Grid, years: range) -> Content:
@@ -107,12 +131,18 @@ def climatology(out: Layout, grid: Grid, years: range) -> Content:
         add(label.split(" (")[0], label, unit * _need(path, name))
     if not panels:
         yield Note(f"No means or frequencies: {_TOO_FEW}.")
-    add("Hours above 25 mm", "Number of hours", _need(path, "count_25mm", largest=True))
+    counts = maps.Scale("Number of hours", [1, 2, 3, 5, 8, 13, 20], below="zero")
+    panels["Hours above 25 mm"] = counts, _need(path, "count_25mm", largest=True)
     for hours in (1, 24):
-        add(f"Largest {hours}-h sum", f"mm in {hours} h", _need(path, f"max_{hours}h", largest=True))
-    if panels:
-        yield Plot("climatology", maps.map_panels(grid, panels), "The product over the whole period.")
-    seasons = {s: f for s in SEASONS if (f := _read(path, f"mean_hourly_{s}")) is not None and np.isfinite(f).any()}
+        add(
+            f"Largest {hours}-h sum", f"mm in {hours} h", _need(path, f"max_{hours}h", largest=True)
+        )
+    yield Plot("climatology", maps.map_panels(grid, panels), "The product over the whole period.")
+    seasons = {
+        s: f
+        for s in SEASONS
+        if (f := _read(path, f"mean_hourly_{s}")) is not None and np.isfinite(f).any()
+    }
     if len(seasons) > 1:
         scale = maps.amount_scale("Mean (mm per hour)", list(seasons.values()), "zero")
         caption = "Mean hourly precipitation in each season's part of the period."
@@ -128,7 +158,11 @@ def _annual(out: Layout, grid: Grid, years: range) -> Content:
     for first in range(0, len(years), 4):
         own, eobs = {}, {}
         for year in years[first : first + 4]:
-            own[str(year)] = _need(out.year("annual_sums", year), AMOUNT)
+            with open_stack(Path(out.year("annual_sums", year))) as stack:
+                ((start, end),) = stack.spans
+            days = (end - start).days
+            title = f"{year}" if days >= 365 else f"{year}, {days} day{'s' * (days > 1)} only"
+            own[title] = _need(out.year("annual_sums", year), AMOUNT)
             if (field := _read(out.year("annual_sums", year), "eobs_amount")) is not None:
                 eobs[f"E-OBS {year}"] = field
         fields = [*own.values(), *eobs.values()]

@@ -30,8 +30,11 @@ def _frame(path: str, end: datetime, grid: Grid, name: str = AMOUNT) -> np.ndarr
 
 def steps(out: Layout, grid: Grid) -> Content:
     coverage = read_csv(Path(out["coverage"]))
-    end = _time(coverage["end_time"][(coverage["mean_mm"] * coverage["valid_1h_pct"]).idxmax()])
-    paths = {name: out.day(name, day_of(end)) for name in ("hourly", "cleaned", "merged", "factors")}
+    wettest = (coverage["mean_mm"] * coverage["valid_1h_pct"]).to_numpy().argmax()
+    end = _time(coverage["end_time"].iloc[wettest])
+    paths = {
+        name: out.day(name, day_of(end)) for name in ("hourly", "cleaned", "merged", "factors")
+    }
     if gone := [path for path in paths.values() if not Path(path).exists()]:
         yield Note(f"The example hour cannot be drawn, because {gone[0]} has been deleted.")
         return
@@ -41,15 +44,25 @@ def steps(out: Layout, grid: Grid) -> Content:
     for stage, name in (("static", "cleaned"), ("merged", "merged")):
         fields[stage] = maps.coarsen(_frame(paths[name], end, grid))
     scale = maps.amount_scale("Precipitation (mm in 1 h)", list(fields.values()))
-    panels = {words: (scale, fields[stage]) for stage, words in STAGE_WORDS.items() if stage in fields}
+    panels = {
+        words: (scale, fields[stage]) for stage, words in STAGE_WORDS.items() if stage in fields
+    }
     factor = np.exp(maps.coarsen(np.log(_frame(paths["factors"], end, grid, "factor"))))
     panels["Adjustment factor"] = maps.ratio_scale("Radar / merged"), factor
     when = f"the hour ending {end:%Y-%m-%d %H:%M} UTC"
-    caption = f"Each step on the wettest hour of the run, {when}. A factor below 1 raises the radar."
+    caption = (
+        f"Each step on the wettest hour of the run, {when}. A factor below 1 raises the radar."
+    )
     yield Plot("steps", maps.map_panels(grid, panels), caption)
 
-    order = {"Gabella": ("raw", "gabella"), "cloud mask": ("gabella", "cloud"), "static mask": ("cloud", "static")}
-    removed = {f"Removed by {k}": np.maximum(fields[a] - fields[b], 0) for k, (a, b) in order.items()}
+    order = {
+        "Gabella": ("raw", "gabella"),
+        "cloud mask": ("gabella", "cloud"),
+        "static mask": ("cloud", "static"),
+    }
+    removed = {
+        f"Removed by {k}": np.maximum(fields[a] - fields[b], 0) for k, (a, b) in order.items()
+    }
     scale = maps.amount_scale("Removed (mm in 1 h)", list(removed.values()), "nothing removed")
     caption = (
         f"What each filter took from {when}. With the improved method, (c) includes replaced "
@@ -87,4 +100,8 @@ def events(out: Layout, grid: Grid) -> Content:
             panel.plot(*peak, "o", markersize=11, markerfacecolor="none", color="#d55e00")
         maps.colour_bar(figure, image, list(axes[0]), scale)
         maps.legend(figure, [scale])
-        yield Plot(f"events_{duration}h", figure, f"The largest {duration}-h events; circles mark the peaks.")
+        yield Plot(
+            f"events_{duration}h",
+            figure,
+            f"The largest {duration}-h events; circles mark the peaks.",
+        )

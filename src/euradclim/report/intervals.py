@@ -26,10 +26,17 @@ def _ridgeline(axes: Axes, name: str, stations: pd.DataFrame, verdict: detection
         if len(values):
             curve = np.exp(-0.5 * ((rho[:, None] - values) / 0.02) ** 2).sum(axis=1)
             colour = "#d55e00" if end == verdict.end_h else "#56b4e9"
-            style = {"facecolor": colour, "edgecolor": "0.2", "linewidth": 0.4, "zorder": 50 - level}
+            style = {
+                "facecolor": colour,
+                "edgecolor": "0.2",
+                "linewidth": 0.4,
+                "zorder": 50 - level,
+            }
             axes.fill_between(rho, level, level + 1.3 * curve / curve.max(), alpha=0.9, **style)  # type: ignore[arg-type]
             axes.plot(np.median(values), level + 0.12, "k|", markersize=5, zorder=60)
-    axes.set_yticks(range(len(ends)), [str(End(60 * end)).removesuffix(" UTC") for end in ends], fontsize=7)
+    axes.set_yticks(
+        range(len(ends)), [str(End(60 * end)).removesuffix(" UTC") for end in ends], fontsize=7
+    )
     axes.set(xlim=(rho[0], 1), ylim=(-0.3, len(ends) + 0.5), xlabel="Correlation ρ")
     season = ", summer time" if verdict.summer_time else ""
     state = f"{verdict.stations} gauges{season}; {'clear' if verdict.clear else 'not clear'}"

@@ -33,7 +33,9 @@ class Scale(NamedTuple):
     def style(self) -> dict[str, Any]:
         low, high = self.extend in ("min", "both"), self.extend in ("max", "both")
         start = 0.12 if self.below else 0.03
-        palette = colormaps[self.colours](np.linspace(start, 0.97, len(self.levels) - 1 + low + high))
+        palette = colormaps[self.colours](
+            np.linspace(start, 0.97, len(self.levels) - 1 + low + high)
+        )
         cmap = ListedColormap(palette[low : len(palette) - high]).with_extremes(
             bad=NODATA_COLOUR, under="white" if self.below else palette[0], over=palette[-1]
         )
@@ -108,7 +110,10 @@ def frame(axes: Axes, grid: Grid, title: str) -> None:
 def draw(axes: Axes, grid: Grid, field: np.ndarray, scale: Scale, title: str) -> Any:
     """`field` covers the grid, with its own cells or coarsened."""
     step = math.ceil(max(grid.shape) / max(field.shape))
-    right, bottom = grid.left + field.shape[1] * step * grid.dx, grid.top - len(field) * step * grid.dy
+    right, bottom = (
+        grid.left + field.shape[1] * step * grid.dx,
+        grid.top - len(field) * step * grid.dy,
+    )
     extent = (grid.left, right, bottom, grid.top)
     image = axes.imshow(field, extent=extent, interpolation="nearest", **scale.style())
     frame(axes, grid, title)
@@ -116,7 +121,9 @@ def draw(axes: Axes, grid: Grid, field: np.ndarray, scale: Scale, title: str) ->
 
 
 def colour_bar(figure: Figure, image: Any, axes: Any, scale: Scale) -> None:
-    bar = figure.colorbar(image, ax=axes, extend=scale.extend, ticks=scale.levels, shrink=0.85, pad=0.015)
+    bar = figure.colorbar(
+        image, ax=axes, extend=scale.extend, ticks=scale.levels, shrink=0.85, pad=0.015
+    )
     bar.set_ticklabels([">0" if v == 1e-9 else f"{v:g}" for v in scale.levels], fontsize=7)
     bar.set_label(scale.label, fontsize=8, parse_math=False)
 
@@ -162,7 +169,9 @@ def map_panels(grid: Grid, panels: dict[str, tuple[Scale, np.ndarray]], cols: in
     cols = min(cols, len(panels))
     figure, axes = new_figure(grid, math.ceil(len(panels) / cols), cols)
     figure.set_figheight(figure.get_figheight() * (0.9 if cols > 2 else 1))
-    for i, ((title, (scale, field)), panel) in enumerate(zip(panels.items(), axes.flat, strict=False)):
+    for i, ((title, (scale, field)), panel) in enumerate(
+        zip(panels.items(), axes.flat, strict=False)
+    ):
         colour_bar(figure, draw(panel, grid, field, scale, f"{letter(i)} {title}"), panel, scale)
     for spare in axes.flat[len(panels) :]:
         spare.set_axis_off()

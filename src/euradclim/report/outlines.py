@@ -25,7 +25,9 @@ def _lines(kind: str, detail: str, south: float, north: float) -> Iterator[np.nd
 @lru_cache(4)
 def outlines(grid: Grid, kind: str) -> np.ndarray:
     """Projected points of `gshhs` (coasts) or `countries`, with NaN between lines."""
-    x, y = np.meshgrid(np.linspace(grid.x[0], grid.x[-1], 30), np.linspace(grid.y[0], grid.y[-1], 30))
+    x, y = np.meshgrid(
+        np.linspace(grid.x[0], grid.x[-1], 30), np.linspace(grid.y[0], grid.y[-1], 30)
+    )
     lat = grid.unproject(x, y)[1]
     size = max(grid.cols * grid.dx, grid.rows * grid.dy)
     gap = np.full((1, 2), np.nan)

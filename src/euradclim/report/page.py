@@ -18,6 +18,7 @@ from euradclim.formats.tables import read_csv
 from euradclim.layout import Layout
 from euradclim.report import climate, examples, intervals, maps, verification
 from euradclim.report.content import Content, Note, Plot, table
+from euradclim.timeline import SLOTS_PER_DAY
 
 _STEP_WORDS = {
     "gabella": "Gabella filter",
@@ -48,7 +49,12 @@ def _outliers(out: Layout, defended: bool) -> Content:
     elif found.empty:
         yield Note("The outlier defence changed nothing.")
     else:
-        yield table("What the outlier defence changed; see verification/outliers.csv.", found, len(found) > 10, 100)
+        yield table(
+            "What the outlier defence changed; see verification/outliers.csv.",
+            found,
+            len(found) > 10,
+            100,
+        )
 
 
 def _rendered(content: Content, folder: Path) -> Iterator[dict[str, Any]]:
@@ -70,14 +76,16 @@ def _facts(out: Layout, manifest: dict[str, Any], grid_words: str) -> dict[str, 
     valid = coverage["valid_1h_pct"]
     parts = {part: on for part, on in config["improved"].items() if isinstance(on, bool)}
     switched = "".join(f", {part} {'on' if on else 'off'}" for part, on in parts.items())
-    days = slots["expected"] // 96
+    days, hours = slots["expected"] // SLOTS_PER_DAY, valid[valid > 0]
+    dates = f"{config['period']['start']} to {config['period']['end']}"
+    read, area = slots["radar"] / slots["expected"], hours.mean() if len(hours) else 0
     return {
-        "Period": f"{config['period']['start']} to {config['period']['end']} ({days:,} day{'s' * (days > 1)})",
+        "Period": f"{dates} ({days:,} day{'s' * (days > 1)})",
         "Method": config["method"] + switched,
         "Grid": grid_words,
-        "Composites": f"{slots['radar']:,} of {slots['expected']:,} ({slots['radar'] / slots['expected']:.1%})",
+        "Composites": f"{slots['radar']:,} of {slots['expected']:,} ({100 * read:.1f} %)",
         "Cloud images": f"{slots['cloud']:,}" if config["cloud"] else "none given",
-        "Coverage": f"{(valid > 0).sum():,} of {len(valid):,} hours, on {valid[valid > 0].mean() if valid.any() else 0:.0f} % of the grid",
+        "Coverage": f"{len(hours):,} of {len(valid):,} hours, on {area:.0f} % of the grid",
         "Gauges paired": f"{len(gauges.drop_duplicates(['station', 'network'])):,}",
         "Input problems": f"{manifest['problem_count']:,}",
     }
@@ -103,12 +111,15 @@ def write_report(out: Layout, page: Path, figures: Path) -> None:
         "Outliers": _outliers(out, any(row[0] == "rate_limit" for row in steps)),
     }
     template = Path(__file__).with_suffix(".html").read_text("utf-8")
-    options = {"autoescape": True, "trim_blocks": True, "lstrip_blocks": True}
-    html = jinja2.Template(template, undefined=jinja2.StrictUndefined, **options).render(  # type: ignore[call-overload]
+    options: dict[str, Any] = {"autoescape": True, "trim_blocks": True, "lstrip_blocks": True}
+    html = jinja2.Template(template, undefined=jinja2.StrictUndefined, **options).render(
         manifest=manifest,
         format_version=FORMAT_VERSION,
         facts=_facts(out, manifest, str(grid)),
-        steps=[(_STEP_WORDS[s], outcome, days, outcome.startswith(APPLIED)) for s, outcome, days in steps],
+        steps=[
+            (_STEP_WORDS[s], outcome, days, outcome.startswith(APPLIED))
+            for s, outcome, days in steps
+        ],
         sections={title: list(_rendered(content, figures)) for title, content in sections.items()},
         cells_per_pixel=math.ceil(max(grid.shape) / maps.MAX_PIXELS),
         generated=any("demo-inputs" in path for path in manifest["config"]["radar"]["path"] or ()),

@@ -15,10 +15,16 @@ from euradclim.report.content import STAGE_WORDS, Content, Note, Plot, table
 from euradclim.science.scores import DENSITY_EDGES_MM
 
 _NO_PAIRS = Note("There are no radar-gauge pairs in this run, so nothing could be verified.")
-_SHOWN = {"static": "Before the merge", "merged_loo": "Leave-one-out", "merged": "Merged (dependent)"}
+_SHOWN = {
+    "static": "Before the merge",
+    "merged_loo": "Leave-one-out",
+    "merged": "Merged (dependent)",
+}
 _DURATIONS = {24: "daily", 1: "hourly"}
 _STATION_SCALES = {
-    "rho": maps.Scale("Correlation ρ", [0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 1], "viridis_r", extend="min"),
+    "rho": maps.Scale(
+        "Correlation ρ", [0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 0.95, 1], "viridis_r", extend="min"
+    ),
     "cv": maps.Scale("CV", [0, 0.25, 0.5, 1, 1.5, 2, 3, 5], "viridis"),
     "bias_pct": maps.Scale("Bias (%)", [-60, -40, -20, -10, 10, 20, 40, 60], "RdBu", extend="both"),
 }
@@ -58,7 +64,9 @@ def breakdowns(out: Layout) -> Content:
     if len(dry := read_csv(Path(out["dry_days"]))):
         yield table("The radar on days when the gauge measured nothing.", dry)
     if len(ranges := read_csv(Path(out["range_coverage"]))):
-        caption = "Left-out hourly values within the 80 % uncertainty range, where there is an echo."
+        caption = (
+            "Left-out hourly values within the 80 % uncertainty range, where there is an echo."
+        )
         yield table(caption, ranges)
     yield _densities(read_parquet(Path(out["density"])), scores)
     stations = _unthresholded(out["scores_station"])
@@ -69,12 +77,16 @@ def breakdowns(out: Layout) -> Content:
 
 def _densities(density: pd.DataFrame, scores: pd.DataFrame) -> Plot:
     durations = [d for d in _DURATIONS if (density["duration_h"] == d).any()]
-    figure = Figure(figsize=(11, 3.5 * len(durations)), layout="constrained")
+    figure = Figure(figsize=(11, 3.75 * len(durations)), layout="constrained")
     edges = np.r_[0.07, DENSITY_EDGES_MM, 1200]
     all_axes = figure.subplots(len(durations), 3, squeeze=False)
     for i, (duration, line) in enumerate(zip(durations, all_axes, strict=True)):
-        wet = density[(density["duration_h"] == duration) & (density["gauge_bin"] + density["radar_bin"] > 0)]
-        top = edges[min(wet[["gauge_bin", "radar_bin"]].to_numpy().max(initial=12) + 2, len(edges) - 1)]
+        wet = density[
+            (density["duration_h"] == duration) & (density["gauge_bin"] + density["radar_bin"] > 0)
+        ]
+        top = edges[
+            min(wet[["gauge_bin", "radar_bin"]].to_numpy().max(initial=12) + 2, len(edges) - 1)
+        ]
         norm = LogNorm(1, max(wet["n"].to_numpy().max(initial=0), 10))
         for j, ((stage, title), axes) in enumerate(zip(_SHOWN.items(), line, strict=True)):
             part = wet[wet["stage"] == stage]
@@ -82,7 +94,13 @@ def _densities(density: pd.DataFrame, scores: pd.DataFrame) -> Plot:
             counts[part["radar_bin"], part["gauge_bin"]] = part["n"]
             image = axes.pcolormesh(edges, edges, counts, norm=norm, cmap="viridis")
             axes.plot([0.1, top], [0.1, top], color="0.2", linewidth=0.7, linestyle="--")
-            axes.set(xscale="log", yscale="log", xlim=(edges[0], top), ylim=(edges[0], top), aspect="equal")
+            axes.set(
+                xscale="log",
+                yscale="log",
+                xlim=(edges[0], top),
+                ylim=(edges[0], top),
+                aspect="equal",
+            )
             axes.set(xlabel=f"Gauge (mm in {duration} h)", ylabel=f"Radar (mm in {duration} h)")
             for axis in (axes.xaxis, axes.yaxis):
                 axis.set_major_formatter("{x:g}")
@@ -119,5 +137,7 @@ def _station_maps(out: Layout, stations: pd.DataFrame, words: str) -> Plot:
             maps.frame(panel, grid, f"{maps.letter(3 * i + j)} {title}")
         maps.colour_bar(figure, points, list(line), scale)
     maps.legend(figure, [], "undefined: no rain, or too few pairs")
-    caption = f"Scores of {words} values at each gauge, from “{STAGE_WORDS['static']}” to the product."
+    caption = (
+        f"Scores of {words} values at each gauge, from “{STAGE_WORDS['static']}” to the product."
+    )
     return Plot(f"stations_{words}", figure, caption)

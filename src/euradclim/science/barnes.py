@@ -164,7 +164,7 @@ def _apply_pass(
     sums = np.empty((2, len(x)), np.float32)
     for row in range(len(y)):
         line = factor[row]
-        lo, hi = np.int64(0), len(x)
+        lo, hi = 0, len(x)
         while lo < hi and np.isnan(line[lo]):
             lo += 1
         while lo < hi and np.isnan(line[hi - 1]):
@@ -181,7 +181,13 @@ class _Hour:
     """One hour's pairs, and both passes in the gauges' cells."""
 
     def __init__(
-        self, radar: np.ndarray, grid: Grid, sites: Sites, gauge_mm: np.ndarray, end: datetime, model: Model
+        self,
+        radar: np.ndarray,
+        grid: Grid,
+        sites: Sites,
+        gauge_mm: np.ndarray,
+        end: datetime,
+        model: Model,
     ) -> None:
         gauge = np.ascontiguousarray(gauge_mm, float)
         self.used = np.isfinite(radar) & (gauge > model.gauge_threshold_mm)
@@ -190,9 +196,13 @@ class _Hour:
         v1, v2 = float(model.first_pass_v), float(model.second_pass_v)
         cell = np.array([grid.x[sites.col], grid.y[sites.row]])
         place, pairs = np.array([sites.x, sites.y], float), np.flatnonzero(self.used)
-        first, self.loo = _at_gauges(cell, place, radar, gauge, pairs, *self.ranges, v1, v2, self.floor)
+        first, self.loo = _at_gauges(
+            cell, place, radar, gauge, pairs, *self.ranges, v1, v2, self.floor
+        )
         self.place = np.ascontiguousarray(place[:, pairs])
-        self.passes = [(np.array([r[pairs], gauge[pairs]]), v) for r, v in ((radar, v1), (first, v2))]
+        self.passes = [
+            (np.array([r[pairs], gauge[pairs]]), v) for r, v in ((radar, v1), (first, v2))
+        ]
 
 
 def leave_one_out(
@@ -203,7 +213,12 @@ def leave_one_out(
 
 
 def merge(
-    radar_mm: np.ndarray, grid: Grid, sites: Sites, gauge_mm: np.ndarray, end: datetime, **model: Any
+    radar_mm: np.ndarray,
+    grid: Grid,
+    sites: Sites,
+    gauge_mm: np.ndarray,
+    end: datetime,
+    **model: Any,
 ) -> Merged:
     """Merge one hour. A gauge whose value is NaN takes no part but still gets its `loo_mm`."""
     radar = radar_mm[sites.row, sites.col].astype(float)
@@ -211,5 +226,7 @@ def merge(
     factor = radar_mm * np.float32(0)
     factor += 1
     for values, v in hour.passes if hour.used.any() else ():
-        _apply_pass(factor, grid.x, grid.y, float(grid.dx), hour.place, values, *hour.ranges, v, hour.floor)
+        _apply_pass(
+            factor, grid.x, grid.y, float(grid.dx), hour.place, values, *hour.ranges, v, hour.floor
+        )
     return Merged(radar_mm / factor, factor, hour.loo[None], hour.used)

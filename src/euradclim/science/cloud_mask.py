@@ -24,7 +24,7 @@ def resample(image: np.ndarray, meaning: np.ndarray, pixel: np.ndarray) -> np.nd
     `meaning` translates the 256 class codes, and `pixel` is each cell's flat index in the image,
     or -1.
     """
-    flat = np.require(image, np.uint8, "CW").ravel()
+    flat = np.require(image, np.uint8, ["C", "W"]).ravel()
     return _resample(flat, meaning, pixel.ravel()).reshape(pixel.shape)
 
 

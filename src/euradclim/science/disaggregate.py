@@ -46,7 +46,12 @@ def disaggregate(
     radar_sum = interval_sums(radar_mm, site, last, hours, min_fraction)[interval]
     total = total_mm[interval]
     status = np.select(
-        [hours[interval] == 1, np.isnan(radar_sum), (total > 0) & (radar_sum == 0), np.isnan(radar)],
+        [
+            hours[interval] == 1,
+            np.isnan(radar_sum),
+            (total > 0) & (radar_sum == 0),
+            np.isnan(radar),
+        ],
         [MEASURED, TOO_FEW_HOURS, RADAR_DRY, RADAR_MISSING],
         SPLIT,
     )

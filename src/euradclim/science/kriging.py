@@ -35,6 +35,9 @@ _MAX_BIAS = 10.0
 # The 80 % range: the normal quantile; the residuals' variance (mm) assumed beforehand and its
 # weight in gauges; the relative variance of a root that no gauge has corrected.
 _QUANTILE, _PRIOR_VARIANCE, _PRIOR_GAUGES, _UNADJUSTED_VARIANCE = 1.2816, 0.03, 2.0, 0.1
+# Values split from daily totals agree with the radar's timing by construction, and so hide its
+# error. This relative variance is added for the share of such gauges; see docs/improved.md.
+_TIMING_VARIANCE = 0.2
 
 
 class Model(NamedTuple):
@@ -65,12 +68,13 @@ def _estimate(
 ) -> np.ndarray:
     """Value, lower and upper end for `cells` (x, y, radar), which `starts` groups into blocks.
 
-    `gauges` holds x, y, radar and gauge values. A row of `nearest` lists a block's gauges by
-    distance, padded with the number of gauges; its last entry only sets the taper.
+    `gauges` holds x, y, radar and gauge values, and 1 if the value was measured in its hour.
+    A row of `nearest` lists a block's gauges by distance, padded with the number of gauges; its
+    last entry only sets the taper.
     """
     out = np.empty((3, cells.shape[1]), np.float32)
     size = nearest.shape[1] - 1
-    lower, near = np.empty((size, size)), np.empty((4, size))
+    lower, near = np.empty((size, size)), np.empty((5, size))
     root_gauge, root_radar, link = np.empty(size), np.empty(size), np.empty(size)
     for block in range(len(nearest)):
         x, y = centres[block]
@@ -106,9 +110,10 @@ def _estimate(
         for j in range(n):
             link[j] = math.exp(-math.hypot(near[0, j] - x, near[1, j] - y) / range_km)
         _forward(lower, link, n)
-        unexplained, gg, gr, rr = 1.0, 0.0, 0.0, 0.0
+        unexplained, untimed, gg, gr, rr = 1.0, 1.0, 0.0, 0.0, 0.0
         for j in range(n):
             unexplained -= link[j] ** 2
+            untimed -= near[4, j] / n
             gg += root_gauge[j] ** 2
             gr += root_gauge[j] * root_radar[j]
             rr += root_radar[j] ** 2
@@ -129,7 +134,9 @@ def _estimate(
                 from_gauge += covariance * root_gauge[j]
                 from_radar += covariance * root_radar[j]
                 if near[2, j] + near[3, j] > 0:
-                    alike = (min(radar, near[2, j]) + _LIGHT_MM) / (max(radar, near[2, j]) + _LIGHT_MM)
+                    alike = (min(radar, near[2, j]) + _LIGHT_MM) / (
+                        max(radar, near[2, j]) + _LIGHT_MM
+                    )
                     weight = math.exp(-distance / bias_range_km) * max(1 - squared / radius**2, 0.0)
                     sum_gauge += weight * alike * near[3, j]
                     sum_radar += weight * alike * near[2, j]
@@ -139,6 +146,7 @@ def _estimate(
             scale = (_PRIOR_VARIANCE * _PRIOR_GAUGES + misfit) / (_PRIOR_GAUGES + wet)
             variance = scale * (unexplained + nugget * (1 + radar))
             variance += _UNADJUSTED_VARIANCE * root**2 * _PRIOR_MM / sum_radar
+            variance += max(untimed, 0.0) * _TIMING_VARIANCE * (_LIGHT_MM + root**2)
             spread = _QUANTILE * math.sqrt(variance)
             out[0, cell] = root**2
             out[1, cell], out[2, cell] = max(root - spread, 0.0) ** 2, (root + spread) ** 2
@@ -149,11 +157,16 @@ class _Hour:
     """One hour's gauges, in kilometres."""
 
     def __init__(self, sites: Sites, radar: np.ndarray, gauge: np.ndarray, model: Model) -> None:
+        timed = np.ones(len(radar)) if sites.hourly is None else sites.hourly
         self.used, self.model = np.isfinite(radar) & np.isfinite(gauge), model
-        self.gauges = np.array([sites.x / 1000, sites.y / 1000, radar, gauge], float)[:, self.used].copy()
+        self.gauges = np.array([sites.x / 1000, sites.y / 1000, radar, gauge, timed], float)[
+            :, self.used
+        ].copy()
         self.tree = KDTree(self.gauges[:2].T)
 
-    def estimate(self, cells: np.ndarray, starts: np.ndarray, without: np.ndarray | None = None) -> np.ndarray:
+    def estimate(
+        self, cells: np.ndarray, starts: np.ndarray, without: np.ndarray | None = None
+    ) -> np.ndarray:
         centres = (np.floor(cells[:2, starts[:-1]].T / _BLOCK_KM) + 0.5) * _BLOCK_KM
         count = NEIGHBOURS + 1 + (without is not None)
         nearest = self.tree.query(centres, count, distance_upper_bound=KRIGING_KM)[1]
@@ -162,7 +175,7 @@ class _Hour:
             dropped[~dropped.any(axis=1), -1] = True
             nearest = nearest[~dropped].reshape(len(nearest), count - 1)
         arrays = map(np.ascontiguousarray, (cells, starts, centres, nearest, self.gauges))
-        return _estimate(*arrays, *map(float, self.model))  # type: ignore[call-arg, arg-type]
+        return _estimate(*arrays, *map(float, self.model))  # type: ignore[arg-type]
 
 
 def leave_one_out(

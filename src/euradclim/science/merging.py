@@ -60,7 +60,9 @@ class DayMerge:
 
         return barnes.merge(radar_mm, self.grid, self.sites, gauge_mm, end, **(self.barnes or {}))
 
-    def _leave_out(self, k: int, radar: np.ndarray, gauge_mm: np.ndarray, end: datetime) -> np.ndarray:
+    def _leave_out(
+        self, k: int, radar: np.ndarray, gauge_mm: np.ndarray, end: datetime
+    ) -> np.ndarray:
         # Only gauges that take part, and k itself, matter.
         chosen = np.flatnonzero(np.isfinite(gauge_mm) | (np.arange(len(radar)) == k))
         given = radar[chosen], self.grid, self.sites.take(chosen), gauge_mm[chosen]
@@ -74,7 +76,9 @@ class DayMerge:
             loo = barnes.leave_one_out(*given, end, **(self.barnes or {}))
         return loo[:, np.searchsorted(chosen, k)]
 
-    def _defended(self, hour: int, end: datetime, radar_mm: np.ndarray, totals: tuple) -> tuple[Merged, tuple]:
+    def _defended(
+        self, hour: int, end: datetime, radar_mm: np.ndarray, totals: tuple
+    ) -> tuple[Merged, tuple]:
         from euradclim.science import outliers
 
         gauges = outliers.GaugeCheck(self.sites, totals[0][hour], totals[1][hour])

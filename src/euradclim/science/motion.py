@@ -51,8 +51,8 @@ def estimate(rates: np.ndarray, grid: Grid) -> np.ndarray:
             flow += cv2.resize(found, size, interpolation=cv2.INTER_AREA) * wet[..., None]
             weight += wet[..., None]
     sigma = _SMOOTH_KM * 1000 / (grid.dx * step * _COARSE)
-    flow = cv2.GaussianBlur(flow, (0, 0), sigma) * step  # type: ignore[assignment]
-    flow /= cv2.GaussianBlur(weight, (0, 0), sigma)[..., None] + 1e-4
+    moved, rain = (np.asarray(cv2.GaussianBlur(a, (0, 0), sigma)) for a in (flow, weight))
+    flow = step * moved / (rain[..., None] + 1e-4)
     km = np.hypot(flow[..., :1], flow[..., 1:]) * grid.dx / 1000
     return (flow / np.maximum(km / _FASTEST_KM_PER_SLOT, 1)).astype(np.float32)
 
@@ -73,11 +73,11 @@ def smear(field: np.ndarray, flow: np.ndarray, grid: Grid) -> np.ndarray:
             continue
         part = rows, slice(valid[0], valid[-1] + 1)
         own, shift = field[part], np.ascontiguousarray(fine[part])
-        here = np.stack(np.mgrid[part][::-1], axis=-1, dtype=np.float32)
+        here = np.dstack(list(np.mgrid[part][::-1])).astype(np.float32)
         total = own.copy()
         for i in (*range(-half, 0), *range(1, half + 1)):
             there = cv2.scaleAdd(shift, i / (2 * half + 1), here)
-            sample = cv2.remap(field, there, None, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)  # type: ignore[call-overload]
+            sample = cv2.remap(field, there, None, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)
             total += np.where(sample == sample, sample, own)
         result[part] = total / np.float32(2 * half + 1)
     return result

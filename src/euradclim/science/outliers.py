@@ -106,7 +106,12 @@ class FaultCheck:
             against = self._too_high(witnesses, gauge_mm).sum()
             if against >= max(_FAULT_GAUGES, _FAULT_SHARE * len(witnesses)):
                 judged[inside] = True
-                yield labels, label, inside, float(np.median(gauge_mm[witnesses] / self.radar[witnesses]))
+                yield (
+                    labels,
+                    label,
+                    inside,
+                    float(np.median(gauge_mm[witnesses] / self.radar[witnesses])),
+                )
 
     def influential(self, gauge_mm: np.ndarray) -> set[int]:
         """Gauges in areas that are faulty or could be without one of them."""

@@ -16,10 +16,14 @@ FLAGS = {
     "no_gauge_in_reach": 64,
     "cloud_image_missing": 128,
 }
-_BY_STEP = dict(zip(("gabella", "cloud", "static", "outlier", "fault"), FLAGS.values(), strict=False))
+_BY_STEP = dict(
+    zip(("gabella", "cloud", "static", "outlier", "fault"), FLAGS.values(), strict=False)
+)
 
 
-def flags(changed: dict[str, np.ndarray], rejected: Sites, far: np.ndarray, unmasked: bool) -> np.ndarray:
+def flags(
+    changed: dict[str, np.ndarray], rejected: Sites, far: np.ndarray, unmasked: bool
+) -> np.ndarray:
     """`changed` gives the flat indices of the cells that each step changed."""
     bits = far * np.int16(FLAGS["no_gauge_in_reach"])
     bits |= FLAGS["cloud_image_missing"] * bool(unmasked)
@@ -34,7 +38,10 @@ class NearestGauge:
 
     def __init__(self, grid: Grid, sites: Sites) -> None:
         self.grid, self.sites = grid, sites
-        self._used, self._km = np.zeros(len(sites.x), bool), self._measure(sites.take(np.empty(0, int)))
+        self._used, self._km = (
+            np.zeros(len(sites.x), bool),
+            self._measure(sites.take(np.empty(0, int))),
+        )
 
     def _measure(self, sites: Sites) -> np.ndarray:
         if not len(sites.x):

@@ -40,8 +40,12 @@ def accumulate(pairs: pd.DataFrame, thresholds_mm: dict[int, Sequence[float]]) -
             added |= {"ranged": ranged.to_numpy(), "in_range": (in_range & ranged).to_numpy()}
             for threshold, subset in subsets.items():
                 chosen = np.flatnonzero(subset & np.isfinite(radar))
-                sums = {k: np.bincount(site[chosen], v[chosen], len(labels)) for k, v in added.items()}
-                part = labels.assign(duration_h=duration, stage=stage, threshold_mm=threshold, **sums)
+                sums = {
+                    k: np.bincount(site[chosen], v[chosen], len(labels)) for k, v in added.items()
+                }
+                part = labels.assign(
+                    duration_h=duration, stage=stage, threshold_mm=threshold, **sums
+                )
                 parts.append(part[part["n"] > 0])
     return pd.concat(parts, ignore_index=True)
 
@@ -63,7 +67,9 @@ def correlation(sums: pd.DataFrame) -> pd.Series:
     n = sums["n"]
     radar, gauge = sums["rr"] - sums["r"] ** 2 / n, sums["gg"] - sums["g"] ** 2 / n
     varies = (radar > 1e-10 * sums["rr"]) & (gauge > 1e-10 * sums["gg"])
-    return ((sums["rg"] - sums["r"] * sums["g"] / n) / (radar * gauge).where(varies) ** 0.5).clip(-1, 1)
+    return ((sums["rg"] - sums["r"] * sums["g"] / n) / (radar * gauge).where(varies) ** 0.5).clip(
+        -1, 1
+    )
 
 
 def compute(sums: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:

@@ -2,20 +2,24 @@
 
 from typing import NamedTuple
 
-
 import numpy as np
 
 
 class Sites(NamedTuple):
-    """Exact positions in metres, and the row and column of the cell that contains each."""
+    """Exact positions in metres, and the row and column of the cell that contains each.
+
+    `hourly` says which gauges measure by the hour; all do if it is None.
+    """
 
     x: np.ndarray
     y: np.ndarray
     row: np.ndarray
     col: np.ndarray
+    hourly: np.ndarray | None = None
 
     def take(self, chosen: np.ndarray) -> "Sites":
-        return Sites(self.x[chosen], self.y[chosen], self.row[chosen], self.col[chosen])
+        hourly = None if self.hourly is None else self.hourly[chosen]
+        return Sites(self.x[chosen], self.y[chosen], self.row[chosen], self.col[chosen], hourly)
 
 
 class Merged(NamedTuple):

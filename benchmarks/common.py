@@ -1,0 +1,44 @@
+"""Measuring commands, and the real files that the benchmarks replay."""
+
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+from typing import NamedTuple
+
+ROOT = Path(__file__).resolve().parent.parent
+DATA = Path(os.environ.get("EURADCLIM_DATA", ROOT.parent / "shared" / "data"))
+
+
+class Cost(NamedTuple):
+    """CPU time includes all child processes; memory is that of the largest one."""
+
+    cpu_s: float
+    wall_s: float
+    peak_mb: float
+
+    def __str__(self) -> str:
+        return f"{self.cpu_s:.1f} CPU s, {self.wall_s:.1f} s wall, {self.peak_mb:.0f} MB"
+
+
+def measure(command: list[str], folder: Path) -> Cost:
+    folder.mkdir(parents=True, exist_ok=True)
+    start = time.perf_counter()
+    with (folder / "output.txt").open("w") as output:
+        process = subprocess.Popen(command, cwd=folder, stdout=output, stderr=output)
+        _, status, usage = os.wait4(process.pid, 0)
+    if status:
+        sys.exit(f"{' '.join(command)} failed; see {folder / 'output.txt'}")
+    wall = time.perf_counter() - start
+    return Cost(usage.ru_utime + usage.ru_stime, wall, usage.ru_maxrss / 1024)
+
+
+def snakemake(folder: Path, config: Path, *words: str) -> Cost:
+    command = [sys.executable, "-m", "snakemake", *words, "-s", str(ROOT / "Snakefile")]
+    return measure([*command, "--configfile", str(config)], folder)
+
+
+def require_data() -> None:
+    if not DATA.is_dir():
+        sys.exit(f"{DATA} is missing. Set EURADCLIM_DATA to the real sample files.")

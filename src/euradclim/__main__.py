@@ -1,0 +1,5 @@
+import sys
+
+from euradclim.cli import main
+
+sys.exit(main())

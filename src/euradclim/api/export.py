@@ -1,0 +1,91 @@
+"""One field as a map or a GeoTIFF."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import xarray as xr
+
+from euradclim.api.source import PathLike
+from euradclim.errors import InputError
+from euradclim.formats.atomic import replacing, write_bytes
+from euradclim.formats.provenance import FORMAT_KEY, FORMAT_VERSION
+from euradclim.formats.stack import AMOUNT, NODATA
+from euradclim.grid import Grid
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def _one_field(data: xr.Dataset | xr.DataArray) -> tuple[np.ndarray, Grid, str]:
+    """The values with row 0 north, their grid, and their interval in words."""
+    field = data[AMOUNT] if isinstance(data, xr.Dataset) else data
+    field = field.squeeze(
+        [dim for dim in field.dims if dim not in ("x", "y") and field.sizes[dim] == 1]
+    )
+    if set(field.dims) != {"x", "y"} or "crs" not in field.coords:
+        raise InputError("Give one field from open_run or accumulate; select a time with .sel().")
+    field, crs = (
+        field.transpose("y", "x").sortby("y", ascending=False).sortby("x"),
+        field["crs"].attrs,
+    )
+    (dx, dy), x, y = crs["cell_size_m"], field["x"].to_numpy(), field["y"].to_numpy()
+    if not (np.allclose(np.diff(x), dx) and np.allclose(np.diff(y), -dy)):
+        raise InputError(
+            "The field is thinned or coarsened. Give it with all its cells in a rectangle."
+        )
+    grid = Grid.build(crs["proj4_params"], x[0] - dx / 2, y[0] + dy / 2, dx, dy, len(y), len(x))
+    name = "time_bnds" if "time_bnds" in data.coords else "time"
+    times: Any = np.datetime_as_string(np.ravel(data[name]), "m") if name in data.coords else []
+    when = " to ".join(time.replace("T", " ") for time in times)
+    return (
+        field.to_numpy().astype(np.float32),
+        grid,
+        when and f"{'Ending ' * (len(times) == 1)}{when} UTC",
+    )
+
+
+def plot_map(
+    data: xr.Dataset | xr.DataArray, out: PathLike | None = None, *, title: str | None = None
+) -> "Figure":
+    """Draw a field of millimetres, and save it if `out` is given (.png, .pdf or .svg)."""
+    from euradclim.report import maps
+
+    values, grid, when = _one_field(data)
+    scale = maps.amount_scale("Precipitation (mm)", [values])
+    figure, axes = maps.new_figure(grid, 1, 1)
+    image = maps.draw(axes[0, 0], grid, maps.coarsen(values, pixels=1200), scale, title or when)
+    maps.colour_bar(figure, image, axes[0, 0], scale)
+    maps.legend(figure, [scale])
+    if out is not None:
+        kind = Path(out).suffix[1:].lower()
+        if kind not in figure.canvas.get_supported_filetypes():
+            raise InputError(
+                f"{out}: this is no picture format. End the name in .png, .pdf or .svg."
+            )
+        with replacing(Path(out)) as partial:
+            figure.savefig(partial, format=kind, dpi=250)
+    return figure
+
+
+def to_geotiff(data: xr.Dataset | xr.DataArray, out: PathLike) -> None:
+    """Write a field as float32 in its own projection, with nodata as -9999000."""
+    import rasterio
+
+    values, grid, when = _one_field(data)
+    transform = rasterio.Affine(grid.dx, 0, grid.left, 0, -grid.dy, grid.top)
+    layout = {
+        "width": grid.cols,
+        "height": grid.rows,
+        "count": 1,
+        "dtype": "float32",
+        "compress": "deflate",
+    }
+    with rasterio.MemoryFile() as memory:
+        with memory.open(
+            driver="GTiff", crs=grid.cf["crs_wkt"], transform=transform, nodata=NODATA, **layout
+        ) as tiff:
+            tiff.write(np.where(np.isnan(values), np.float32(NODATA), values), 1)
+            tiff.units = ("mm",)
+            tiff.update_tags(interval=when, **{FORMAT_KEY: FORMAT_VERSION})
+        write_bytes(Path(out), memory.read())

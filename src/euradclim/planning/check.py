@@ -1,0 +1,151 @@
+"""`euradclim check`: what a run would find and do, without doing any of it."""
+
+import shutil
+from collections import Counter
+from collections.abc import Iterator
+from itertools import groupby
+from pathlib import Path
+from typing import Any
+
+from tabulate import tabulate
+
+from euradclim.config.model import Config
+from euradclim.errors import BrokenFile, InputError
+from euradclim.formats import archive, cloud_classes
+from euradclim.formats.cloud import open_cloud
+from euradclim.grid import Domain, Grid
+from euradclim.planning.survey import Survey, take_survey
+from euradclim.timeline import SLOTS_PER_DAY
+
+# Megabytes for a day on the full OPERA grid, from benchmarks/day.py; see docs/performance.md.
+_MB_PER_DAY = {
+    "intermediate": 400,
+    "one_format": 150,
+    "quality": 150,
+    "quarter_hourly": 150,
+    "download": 130,
+    "improved": 100,
+}
+# Gauge input up to this size is parsed at once; a larger download is described from its lists.
+_PARSED_ZIP_BYTES, _PARSED_SERIES = 10e6, 500
+_SHOWN = 15
+
+
+def _slots(survey: Survey) -> str:
+    rows = []
+    for month, group in groupby(survey.days, lambda day: f"{day:%Y-%m}"):
+        days = list(group)
+        radar = {
+            (d, c.slot) for d in days for c in survey.radar.days.get(d, ()) if c.entry.size > 0
+        }
+        cloud = {
+            (d, c.slot) for d in days for c in survey.cloud.days.get(d, ()) if c.entry.size > 0
+        }
+        covered = f"{len(radar & cloud)} ({len(radar & cloud) / len(radar):.0%})" if radar else "0"
+        missing = SLOTS_PER_DAY * len(days) - len(radar)
+        rows.append([month, len(radar), missing, covered if survey.config.cloud else "-"])
+    return tabulate(rows, ["Month", "Slots present", "Missing", "With a cloud image"])
+
+
+def _try_cloud_scheme(survey: Survey, grid: Grid) -> None:
+    """Raises now what the first job would raise about an unknown class scheme."""
+    cloud = survey.config.cloud
+    claims = [claims[0] for claims in survey.cloud.days.values()]
+    with archive.Reader() as reader:
+        for claim in claims[:: max(len(claims) // 4, 1)] if cloud else ():
+            settings = cloud.model_dump() if cloud else {}
+            try:
+                with (
+                    reader.open(claim.entry) as stream,
+                    open_cloud(stream, grid, settings["variable"]) as file,
+                ):
+                    cloud_classes.establish(file.attrs, file.kind, settings, str(claim.entry))
+            except BrokenFile as error:
+                survey.notices.append(f"{claim.entry}: {error.cause}. {error.remedy}")
+
+
+def _gauges(survey: Survey, domain: Domain) -> str:
+    settings = survey.config.gauges
+    if settings is None:
+        return "Gauges: none."
+    title = "Gauges on the grid (the most in any year):"
+    rows: list[dict[str, Any]] = [
+        row for year in survey.gauges.values() for row in year["networks"]
+    ]
+    if not survey.gauges:
+        from euradclim.gauges.preview import networks_from_lists
+
+        title = "ECA&D sources on the grid, from the lists alone (the first run reads the series):"
+        rows = networks_from_lists(survey.gauge_files, settings, domain, survey.days)
+    most: Counter[tuple] = Counter()
+    for row in rows:
+        interval = row["interval"] if row["hours"] == 24 else f"{row['hours']} h"
+        key = (row["network"] or "-", row["element"] or "-", interval, row["interval_source"])
+        most[key] = max(most[key], row["stations"])
+    header = ["Network", "Element", "Interval or its end", "From", "Stations"]
+    table = tabulate([[*key, n] for key, n in sorted(most.items())], header, disable_numparse=True)
+    return f"{title}\n{table}"
+
+
+def _masks(survey: Survey) -> Iterator[str]:
+    for year, choice in survey.masks.items():
+        own = "made from its annual sum" + (f" ({choice.note})" if choice.note else "")
+        words = {"own": own, "empty": f"empty: {choice.note}"}.get(
+            choice.kind, f"taken {choice.note}"
+        )
+        yield f"Static mask of {year}: {words}."
+
+
+def _disk(survey: Survey, domain: Domain) -> str:
+    config, opera = survey.config, 2200 * 1900
+    wanted = config.products
+    published = _MB_PER_DAY["one_format"] * (wanted.odim + wanted.netcdf)
+    published += _MB_PER_DAY["quality"] * wanted.quality
+    published += _MB_PER_DAY["quarter_hourly"] * wanted.quarter_hourly
+    between = _MB_PER_DAY["intermediate"] + _MB_PER_DAY["improved"] * config.uses("merge")
+    product_gb = (
+        len(survey.days) * (1 + published * domain.product.rows * domain.product.cols / opera) / 1e3
+    )
+    other_gb = (
+        len(survey.radar_days) * (1 + between * domain.work.rows * domain.work.cols / opera) / 1e3
+    )
+    other_gb += len(survey.radar_days) * _MB_PER_DAY["download"] * (config.radar.path is None) / 1e3
+    folder = Path(config.results).resolve()
+    free_gb = shutil.disk_usage(next(p for p in (folder, *folder.parents) if p.exists())).free / 1e9
+    verdict = " That is NOT ENOUGH." if product_gb + other_gb > free_gb else ""
+    return (
+        f"Disk space: about {product_gb:,.2f} GB of products and {other_gb:,.2f} GB of "
+        f"intermediates, more in wet weather. {free_gb:,.0f} GB are free.{verdict}"
+    )
+
+
+def check(config: Config) -> Iterator[str]:
+    """Paragraphs to print. Raises InputError for what would stop the run."""
+    files = [
+        archive.loose(path) for path in archive.walk(config.gauges.path if config.gauges else [])
+    ]
+    zipped = sum(entry.size for entry in files if archive.is_archive(entry.path))
+    many = sum("_STAID" in entry.name or "_SOUID" in entry.name for entry in files)
+    survey = take_survey(config, parse_gauges=zipped < _PARSED_ZIP_BYTES and many < _PARSED_SERIES)
+    if survey.domain is None:
+        raise InputError(survey.failure)
+    domain = survey.domain
+    _try_cloud_scheme(survey, domain.source)
+    region = (
+        f"; the region is {domain.product}, with its margin {domain.work}" if config.bbox else ""
+    )
+    yield (
+        f"Period: {survey.days[0]} to {survey.days[-1]}, {len(survey.days)} day(s). "
+        f"Method: {config.method}.\nGrid: {domain.source}{region}."
+    )
+    if config.radar.path:
+        yield f"{_slots(survey)}\nSlots are counted by name and size; a run reports damage."
+    yield _gauges(survey, domain)
+    yield "\n".join(_masks(survey))
+    yield _disk(survey, domain)
+    if notices := [notice for notice in survey.notices if "static mask of" not in notice]:
+        yield "\n".join(f"Note: {notice}" for notice in notices)
+    if problems := survey.problems:
+        kinds = ", ".join(f"{n} {kind}" for kind, n in Counter(p.kind for p in problems).items())
+        lines = "".join(f"\n  {problem}" for problem in problems[:_SHOWN])
+        yield f"Input problems ({kinds}):{lines}" + "\n  ..." * (len(problems) > _SHOWN)
