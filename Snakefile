@@ -1,4 +1,4 @@
-"""euradclim: gauge-adjusted radar precipitation. Without --configfile, this runs the demo."""
+# euradclim: gauge-adjusted radar precipitation. Without --configfile, this runs the demo.
 
 import sys
 from pathlib import Path

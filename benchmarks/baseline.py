@@ -26,7 +26,9 @@ def gabella(rate: np.ndarray) -> np.ndarray:
         return wradlib.classify.filter_gabella(dbz, wsize=5, **options) & (rate > 0)
 
 
-def barnes_pass(x: np.ndarray, y: np.ndarray, values: np.ndarray, short: float, v: float) -> np.ndarray:
+def barnes_pass(
+    x: np.ndarray, y: np.ndarray, values: np.ndarray, short: float, v: float
+) -> np.ndarray:
     sums = np.zeros((2, *GRID.shape))
     for reach, share in ((short, 1 / (1 + v)), (500e3, v / (1 + v))):
         for k in range(len(x)) if share else ():
@@ -39,7 +41,9 @@ def barnes_pass(x: np.ndarray, y: np.ndarray, values: np.ndarray, short: float, 
     return np.maximum(sums[0], 0.25) / np.maximum(sums[1], 0.25)
 
 
-def barnes(radar: np.ndarray, x: np.ndarray, y: np.ndarray, gauge: np.ndarray, end: datetime) -> np.ndarray:
+def barnes(
+    radar: np.ndarray, x: np.ndarray, y: np.ndarray, gauge: np.ndarray, end: datetime
+) -> np.ndarray:
     """The combined factor of both passes."""
     row, col, _ = GRID.locate(x, y)
     pairs = np.isfinite(radar[row, col]) & (gauge > 0.25)
@@ -73,7 +77,11 @@ def donors(mask: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     found = KDTree(kept).query(masked, 24)[1]
     squared = ((kept[found] - masked[:, None]) ** 2).sum(axis=-1)
     best = np.lexsort((found, squared))[:, :4]
-    return masked, kept[np.take_along_axis(found, best, 1)], 1 / np.take_along_axis(squared, best, 1)
+    return (
+        masked,
+        kept[np.take_along_axis(found, best, 1)],
+        1 / np.take_along_axis(squared, best, 1),
+    )
 
 
 def main(inputs: Path, days: int) -> None:
@@ -84,7 +92,11 @@ def main(inputs: Path, days: int) -> None:
         write("filtered", time, np.where(gabella(rate), 0, rate))
     ends = times[3::4]
     for end in ends:
-        write("hourly", end, sum(stage("filtered", end - timedelta(minutes=15 * i)) for i in range(4)) / 4)
+        write(
+            "hourly",
+            end,
+            sum(stage("filtered", end - timedelta(minutes=15 * i)) for i in range(4)) / 4,
+        )
 
     with h5py.File(inputs / "mask.nc") as file:
         masked, donor, weight = donors(file["mask"][...])

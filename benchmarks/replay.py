@@ -16,7 +16,7 @@ from euradclim.formats.tables import write_rows
 from euradclim.formats.text import read_text
 from euradclim.gauges.ecad_files import read_list
 from euradclim.grid import Grid
-from euradclim.timeline import DAY, HOUR, SLOT, midnight, slot_ends
+from euradclim.timeline import DAY, SLOT, midnight, slot_ends
 
 FIRST = date(2018, 8, 24)
 GAUGES = 7700
@@ -53,7 +53,7 @@ def _copy_images(folder: Path, end: datetime, number: int) -> None:
 
 
 def build(folder: Path, days: int) -> None:
-    """Radar, cloud, gauges at 06 UTC, and a mask of the wettest 3 % of cells as a stand-in."""
+    """Radar, cloud, gauges at 00 UTC, and a mask of the wettest 3 % of cells as a stand-in."""
     if (folder / f"{days}-days").exists():
         return
     for day in range(days):
@@ -64,9 +64,9 @@ def build(folder: Path, days: int) -> None:
     lon, lat = gauge_positions(np.isfinite(daily_mm))
     radar_mm = daily_mm[grid.locate(*grid.project(lon, lat))[:2]]
     rows = []
-    for day in range(days + 1):
+    for day in range(1, days + 1):
         amounts = np.minimum(1.8 * radar_mm * rng.lognormal(0, 0.3, GAUGES), 300).round(1)
-        end = midnight(FIRST) + DAY * day + 6 * HOUR
+        end = midnight(FIRST) + DAY * day
         rows += [(f"G{k}", lat[k], lon[k], end, amounts[k]) for k in range(GAUGES)]
     write_rows(folder / "gauges.csv", ["station", "lat", "lon", "end_time", "precip_mm"], rows)
     mask = np.where(np.isfinite(daily_mm), daily_mm > np.nanquantile(daily_mm, 0.97), -1)

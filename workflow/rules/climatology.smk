@@ -11,12 +11,12 @@ rule day_grids:
     log:
         out.log("day_grids/{year}/{day}"),
     group:
-        launch.bundle("products")
+        launch.bundle(workflow, "products")
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=launch.memory_mb(700),
-        runtime=3,
+        mem_mb=launch.growing(700),
+        runtime=launch.growing(3),
     params:
         settings=plan.settings("day_grids"),
     shell:
@@ -35,12 +35,12 @@ rule month_grids:
     log:
         out.log("month_grids/{month}"),
     group:
-        launch.bundle("products")
+        launch.bundle(workflow, "products")
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=launch.memory_mb(600),
-        runtime=10,
+        mem_mb=launch.growing(600),
+        runtime=launch.growing(10),
     params:
         settings=plan.settings("month_grids"),
     shell:
@@ -59,8 +59,8 @@ rule annual_sums:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=launch.memory_mb(800),
-        runtime=15,
+        mem_mb=launch.growing(800),
+        runtime=launch.growing(15),
     params:
         settings=plan.settings("annual_sums"),
     shell:
@@ -83,8 +83,8 @@ rule climatology:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=launch.memory_mb(1000),
-        runtime=30,
+        mem_mb=launch.growing(1000),
+        runtime=launch.growing(30),
     params:
         settings=plan.settings("climatology"),
     shell:
@@ -105,8 +105,8 @@ rule distances:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=launch.memory_mb(1000),
-        runtime=10,
+        mem_mb=launch.growing(1000),
+        runtime=launch.growing(10),
     params:
         settings=plan.settings("distances"),
     shell:

@@ -10,8 +10,8 @@ rule gauge_table:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=launch.memory_mb(1900),
-        runtime=10,
+        mem_mb=launch.growing(1900),
+        runtime=launch.growing(10),
     params:
         settings=plan.settings("gauge_table"),
     shell:
@@ -30,8 +30,8 @@ rule interval_evidence:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=launch.memory_mb(1000),
-        runtime=10,
+        mem_mb=launch.growing(1000),
+        runtime=launch.growing(10),
     params:
         settings=plan.settings("interval_evidence"),
     shell:
@@ -52,8 +52,8 @@ rule intervals:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=launch.memory_mb(1900),
-        runtime=30,
+        mem_mb=launch.growing(1900),
+        runtime=launch.growing(30),
     params:
         settings=plan.settings("intervals"),
     shell:
@@ -72,12 +72,12 @@ rule disaggregate:
     log:
         out.log("disaggregate/{year}/{day}"),
     group:
-        launch.bundle("merge")
+        launch.bundle(workflow, "merge")
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=launch.memory_mb(500),
-        runtime=2,
+        mem_mb=launch.growing(500),
+        runtime=launch.growing(2),
     params:
         settings=plan.settings("disaggregate"),
     shell:

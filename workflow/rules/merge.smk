@@ -11,12 +11,12 @@ rule merge:
     log:
         out.log("merge/{year}/{day}"),
     group:
-        launch.bundle("merge")
+        launch.bundle(workflow, "merge")
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=launch.memory_mb(1200),
-        runtime=5,
+        mem_mb=launch.growing(1200),
+        runtime=launch.growing(5),
     params:
         settings=plan.settings("merge"),
     shell:

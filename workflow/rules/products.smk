@@ -9,12 +9,12 @@ rule product_1h:
     log:
         out.log("product_1h/{year}/{day}"),
     group:
-        launch.bundle("products")
+        launch.bundle(workflow, "products")
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=launch.memory_mb(400),
-        runtime=2,
+        mem_mb=launch.growing(400),
+        runtime=launch.growing(2),
     params:
         settings=plan.settings("product_1h"),
         results=lambda wildcards, output: out.root,
@@ -35,12 +35,12 @@ rule product_24h:
     log:
         out.log("product_24h/{year}/{day}"),
     group:
-        launch.bundle("products")
+        launch.bundle(workflow, "products")
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=launch.memory_mb(700),
-        runtime=2,
+        mem_mb=launch.growing(700),
+        runtime=launch.growing(2),
     params:
         settings=plan.settings("product_24h"),
         results=lambda wildcards, output: out.root,
@@ -61,8 +61,8 @@ rule odim_file:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=launch.memory_mb(300),
-        runtime=2,
+        mem_mb=launch.growing(300),
+        runtime=launch.growing(2),
     params:
         settings=plan.settings("odim_file"),
         results=lambda wildcards, output: out.root,
@@ -82,12 +82,12 @@ rule product_15min:
     log:
         out.log("product_15min/{year}/{day}"),
     group:
-        launch.bundle("products")
+        launch.bundle(workflow, "products")
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=launch.memory_mb(1000),
-        runtime=5,
+        mem_mb=launch.growing(1000),
+        runtime=launch.growing(5),
     params:
         settings=plan.settings("product_15min"),
     shell:
@@ -109,12 +109,12 @@ rule quality:
     log:
         out.log("quality/{year}/{day}"),
     group:
-        launch.bundle("products")
+        launch.bundle(workflow, "products")
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=launch.memory_mb(1000),
-        runtime=3,
+        mem_mb=launch.growing(1000),
+        runtime=launch.growing(3),
     params:
         settings=plan.settings("quality"),
     shell:
@@ -134,8 +134,8 @@ rule coordinates:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=launch.memory_mb(600),
-        runtime=5,
+        mem_mb=launch.growing(600),
+        runtime=launch.growing(5),
     params:
         settings=plan.settings("coordinates"),
     shell:
@@ -148,6 +148,7 @@ rule manifest:
     input:
         inputs=plan.all_days("inputs"),
         masks=plan.yearly("static_mask"),
+        pairs=plan.with_gauges(plan.daily("pairs")),
     output:
         out=out["manifest"],
         checksums=out["checksums"],
@@ -157,11 +158,12 @@ rule manifest:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=launch.memory_mb(500),
-        runtime=20,
+        mem_mb=launch.growing(500),
+        runtime=launch.growing(20),
     params:
         settings=plan.settings("manifest"),
     shell:
         "job manifest --log {log:q} --settings {params.settings:q} --inputs {input.inputs:q}"
-        " --masks {input.masks:q} --out {output.out:q} --checksums {output.checksums:q}"
+        " --masks {input.masks:q} --pairs {input.pairs:q}"
+        " --out {output.out:q} --checksums {output.checksums:q}"
         " --problems {output.problems:q}"

@@ -10,8 +10,8 @@ rule domain:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=launch.memory_mb(300),
-        runtime=5,
+        mem_mb=launch.growing(300),
+        runtime=launch.growing(5),
     params:
         settings=plan.settings("domain"),
     shell:
@@ -28,8 +28,8 @@ rule download:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=launch.memory_mb(300),
-        runtime=60,
+        mem_mb=launch.growing(300),
+        runtime=launch.growing(60),
     params:
         settings=plan.settings("download"),
         retries=lambda wildcards, output: plan.config.radar.retries,
@@ -49,12 +49,12 @@ rule filter:
     log:
         out.log("filter/{year}/{day}"),
     group:
-        launch.bundle("radar")
+        launch.bundle(workflow, "radar")
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=launch.memory_mb(1000),
-        runtime=5,
+        mem_mb=launch.growing(1000),
+        runtime=launch.growing(5),
     params:
         settings=plan.settings("filter"),
     shell:
@@ -72,12 +72,12 @@ rule hourly:
     log:
         out.log("hourly/{year}/{day}"),
     group:
-        launch.bundle("radar")
+        launch.bundle(workflow, "radar")
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=launch.memory_mb(600),
-        runtime=2,
+        mem_mb=launch.growing(600),
+        runtime=launch.growing(2),
     params:
         settings=plan.settings("hourly"),
     shell:
@@ -94,12 +94,12 @@ rule motion:
     log:
         out.log("motion/{year}/{day}"),
     group:
-        launch.bundle("radar")
+        launch.bundle(workflow, "radar")
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=launch.memory_mb(800),
-        runtime=3,
+        mem_mb=launch.growing(800),
+        runtime=launch.growing(3),
     params:
         settings=plan.settings("motion"),
     shell:
@@ -117,12 +117,12 @@ rule radar_quality:
     log:
         out.log("radar_quality/{year}/{day}"),
     group:
-        launch.bundle("radar")
+        launch.bundle(workflow, "radar")
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=launch.memory_mb(600),
-        runtime=5,
+        mem_mb=launch.growing(600),
+        runtime=launch.growing(5),
     params:
         settings=plan.settings("radar_quality"),
     shell:

@@ -11,8 +11,8 @@ rule report_page:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=launch.memory_mb(1500),
-        runtime=20,
+        mem_mb=launch.growing(1500),
+        runtime=launch.growing(20),
     params:
         settings=plan.settings("report"),
         results=lambda wildcards, output: out.root,

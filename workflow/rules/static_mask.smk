@@ -9,8 +9,8 @@ rule annual:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=launch.memory_mb(500),
-        runtime=15,
+        mem_mb=launch.growing(500),
+        runtime=launch.growing(15),
     params:
         settings=plan.settings("annual"),
     shell:
@@ -30,8 +30,8 @@ rule static_mask:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=launch.memory_mb(1200),
-        runtime=10,
+        mem_mb=launch.growing(1200),
+        runtime=launch.growing(10),
     params:
         settings=plan.settings("static_mask"),
     shell:
@@ -50,12 +50,12 @@ rule clean:
     log:
         out.log("clean/{year}/{day}"),
     group:
-        launch.bundle("clean")
+        launch.bundle(workflow, "clean")
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=launch.memory_mb(600),
-        runtime=2,
+        mem_mb=launch.growing(600),
+        runtime=launch.growing(2),
     params:
         settings=plan.settings("clean"),
     shell:

@@ -9,12 +9,12 @@ rule day_pairs:
     log:
         out.log("day_pairs/{year}/{day}"),
     group:
-        launch.bundle("products")
+        launch.bundle(workflow, "products")
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=launch.memory_mb(600),
-        runtime=2,
+        mem_mb=launch.growing(600),
+        runtime=launch.growing(2),
     params:
         settings=plan.settings("day_pairs"),
     shell:
@@ -32,12 +32,12 @@ rule month_scores:
     log:
         out.log("month_scores/{month}"),
     group:
-        launch.bundle("products")
+        launch.bundle(workflow, "products")
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=launch.memory_mb(800),
-        runtime=10,
+        mem_mb=launch.growing(800),
+        runtime=launch.growing(10),
     params:
         settings=plan.settings("month_scores"),
     shell:
@@ -64,8 +64,8 @@ rule scores:
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=launch.memory_mb(1200),
-        runtime=20,
+        mem_mb=launch.growing(1200),
+        runtime=launch.growing(20),
     params:
         settings=plan.settings("scores"),
     shell:

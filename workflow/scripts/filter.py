@@ -20,8 +20,9 @@ from euradclim.timeline import SLOT, SLOTS_PER_DAY, slot_ends
 
 def take(rate: np.ndarray, cells: np.ndarray, left: Any = 0) -> Cells:
     """Lower the cells to `left`, and return what they lose."""
-    removed = Cells(cells, rate.flat[cells] - left)
-    rate.flat[cells] = left
+    flat = rate.reshape(-1)
+    removed = Cells(cells, flat.take(cells) - left)
+    flat.put(cells, left)
     return removed
 
 

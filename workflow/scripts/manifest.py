@@ -31,6 +31,11 @@ def version(library: str) -> str | None:
         return None
 
 
+def hours_without_gauges(path: Path) -> int:
+    with open_stack(path) as stack:
+        return int(stack.attr("hours_without_gauges"))
+
+
 def input_rows(inputs: list[Path], survey: Settings) -> Iterator[tuple]:
     for record in map(read_json, inputs):
         ends = slot_ends(date.fromisoformat(record["day"]))
@@ -44,6 +49,7 @@ def main(
     settings: Settings,
     inputs: list[Path],
     masks: list[Path],
+    pairs: list[Path],
     out: Path,
     checksums: Path,
     problems: Path,
@@ -71,6 +77,11 @@ def main(
         notices.append(f"{survey['suspect']} suspect ECA&D values in these years are left out.")
     for kind, n in Counter(r.kind for r in rows if r.kind.startswith("no ")).items():
         notices.append(f"{n} ECA&D source(s) have {kind} in the lists given.")
+    if bare := sum(map(hours_without_gauges, pairs)):
+        notices.append(
+            f"{bare} hour(s) with radar have no gauge value and are not adjusted. A daily reading "
+            "needs radar for most of its hours."
+        )
     for path in masks:
         with open_stack(path) as mask:
             outcome = mask.provenance.steps["static_mask"]

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from euradclim.formats.gauge_hours import GaugeHours, read_gauge_hours
-from euradclim.formats.provenance import Provenance, read_domain
+from euradclim.formats.provenance import APPLIED, Provenance, read_domain
 from euradclim.formats.stack import NODATA, Cells, new_stack, open_stack
 from euradclim.grid import window
 from euradclim.job import Settings, run
@@ -13,7 +13,7 @@ from euradclim.science.merging import DayMerge, withheld
 
 
 def provenance(
-    record: Provenance, settings: Settings, gauges: Path | None, any_value: bool
+    record: Provenance, settings: Settings, gauges: Path | None, day: DayMerge
 ) -> Provenance:
     method = {name: settings[name] for name in ("barnes", "kriging") if settings[name]}
     if gauges is None:
@@ -22,8 +22,16 @@ def provenance(
         record = record.joined(stack.provenance)
     if settings["outliers"]:
         record = record.then("outlier_defence", {})
-    record = record.then("merge", {**method, "withhold": settings["withhold"]})
-    return record if any_value else record.without("merge", "no gauge has a value on this day")
+    bare, hours = day.hours_without_gauges, day.radar_hours
+    outcome = f"{APPLIED} to {hours - bare} of {hours} hours; no gauge has a value in the others"
+    record = record.then(
+        "merge", {**method, "withhold": settings["withhold"]}, outcome if bare else APPLIED
+    )
+    return (
+        record.without("merge", "no hour has both radar and gauge values")
+        if bare == hours
+        else record
+    )
 
 
 def main(
@@ -67,9 +75,9 @@ def main(
         GaugeHours(values | day.at_gauges).write(table)
         used = day.at_gauges["used"].sum(axis=1, dtype=np.int32)
         product.add("gauge_pairs", ["time"], used, long_name="radar-gauge pairs used", units="1")
-        record = provenance(source.provenance, settings, gauges, day.has_values)
+        record = provenance(source.provenance, settings, gauges, day)
         for stack in (product, extras, table):
-            stack.describe(record)
+            stack.describe(record, hours_without_gauges=day.hours_without_gauges)
 
 
 if __name__ == "__main__":

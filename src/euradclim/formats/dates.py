@@ -22,7 +22,8 @@ _TIME = (
 _FORMS = (
     re.compile(rf"(\d{{4}})()(\d\d)(\d\d)(?:[t\s_-]?{_TIME})?"),
     re.compile(
-        rf"{_WEEKDAY}{_PART}([-/.\s]+){_PART}[-/.,\s]+(\d{{1,4}})\.?(?:(?:[t_]|,?\s+(?:at )?){_TIME})?"
+        rf"{_WEEKDAY}{_PART}([-/.\s]+){_PART}[-/.,\s]+(\d{{1,4}})\.?"
+        rf"(?:(?:[t_]|,?\s+(?:at )?){_TIME})?"
     ),
 )
 

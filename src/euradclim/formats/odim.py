@@ -17,6 +17,16 @@ from euradclim.grid import Grid
 MAX_CELLS = 64_000_000
 _CORNERS = {"UL": (0, 0), "UR": (0, 1), "LL": (1, 0), "LR": (1, 1)}
 _SAME_PLACE_M = 10.0
+_WANTED = {
+    "what": ("quantity", "gain", "offset", "nodata", "undetect", "date", "time"),
+    "where": (
+        "projdef",
+        "xscale",
+        "yscale",
+        *(f"{c}_{a}" for c in _CORNERS for a in ("lon", "lat")),
+    ),
+    "how": ("task",),
+}
 
 
 @dataclass(frozen=True)
@@ -51,7 +61,7 @@ def _numbered(group: Any, stem: str) -> Iterator[Any]:
 
 
 def _attrs(group: Any, name: str) -> dict[str, Any]:
-    return read_attrs(group[name]) if name in group else {}
+    return read_attrs(group[name], _WANTED[name]) if name in group else {}
 
 
 def find_layer(file: Any, quantity: str) -> Layer | None:

@@ -16,7 +16,7 @@ import numpy as np
 from euradclim.formats.atomic import new_hdf5
 from euradclim.formats.hdf5 import plain, read_attrs, write_attrs
 from euradclim.formats.provenance import FORMAT_KEY, Provenance, check_format
-from euradclim.formats.tiles import Field, compress
+from euradclim.formats.tiles import Field, compress, inflate
 from euradclim.grid import Grid
 from euradclim.version import __version__
 
@@ -96,12 +96,18 @@ class Stack:
     def field(self, name: str = AMOUNT) -> Field:
         return Field(self.file[name])
 
+    def _long_list(self, name: str) -> np.ndarray:
+        dataset = self.file[name]
+        (length,), (size,) = dataset.shape, dataset.chunks
+        chunks = (dataset.id.read_direct_chunk((start,))[1] for start in range(0, length, size))
+        return np.hstack([inflate(c, dataset.dtype, (1, size), True)[0] for c in chunks])[:length]
+
     def cells(self, name: str) -> list[Cells]:
         """A sparse variable, frame by frame."""
         if name not in self:
             return [NO_CELLS] * len(self.file["time"])
         cuts = np.cumsum(self[f"{name}_count"])[:-1]
-        parts = np.split(self[f"{name}_cell"], cuts), np.split(self[name], cuts)
+        parts = (np.split(self._long_list(key), cuts) for key in (f"{name}_cell", name))
         return [Cells(*pair) for pair in zip(*parts, strict=True)]
 
 

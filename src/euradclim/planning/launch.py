@@ -107,14 +107,23 @@ def remade_if_untracked(workflow: Any, path: str) -> Callable[[Wildcards], list]
     return check
 
 
-def memory_mb(base: int) -> Callable[..., int]:
-    """Each retry gets `base` more."""
+def growing(base: int) -> Callable[..., int]:
+    """A resource of which each retry gets `base` more."""
     return lambda wildcards, attempt: base * attempt
 
 
-def bundle(stage: str) -> Callable[[Wildcards], str]:
-    """A group for a stage's jobs of one month, which a cluster runs as one submission."""
-    return lambda wildcards: f"{stage}_{wildcards.get('month') or wildcards.day[:6]}"
+def bundle(workflow: Any, stage: str) -> Callable[[Wildcards], str]:
+    """A group for a stage's jobs of one month, which a cluster runs as one submission.
+
+    All are filed under the one name `month`, so that a profile can size them together.
+    """
+
+    def group(wildcards: Wildcards) -> str:
+        name = f"{stage}_{wildcards.get('month') or wildcards.day[:6]}"
+        workflow.parent_groupids[name] = "month"
+        return name
+
+    return group
 
 
 def tell_outcome(plan: Plan) -> None:

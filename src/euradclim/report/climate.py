@@ -76,7 +76,7 @@ def _over_time(coverage: pd.DataFrame) -> Plot:
 def coverage(out: Layout, grid: Grid) -> Content:
     yield _over_time(read_csv(Path(out["coverage"])))
     levels = [1e-9, 10, 25, 50, 75, 83.3, 90, 95, 99, 100]
-    scale = maps.Scale("Hours with a value (%)", levels, "viridis_r", extend="neither")
+    scale = maps.Scale("Hours with a value (%)", levels, "viridis", extend="neither")
     available = 100 * _need(out["climatology"], "availability")
     panels = {"Availability": (scale, np.where(available > 0, available.clip(max=99.99), np.nan))}
     for kind, absent in (

@@ -101,8 +101,9 @@ def _graticule(axes: Axes, grid: Grid) -> None:
 
 
 def frame(axes: Axes, grid: Grid, title: str) -> None:
+    thinning = 0.5 if grid.cols * grid.dx > 2e6 else 1
     for kind, colour, width in (("gshhs", "0.1", 0.45), ("countries", "0.3", 0.35)):
-        axes.plot(*outlines(grid, kind).T, color=colour, linewidth=width)
+        axes.plot(*outlines(grid, kind).T, color=colour, linewidth=width * thinning)
     _graticule(axes, grid)
     axes.set_title(title, fontsize=9, loc="left", parse_math=False)
 

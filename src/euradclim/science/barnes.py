@@ -15,6 +15,7 @@ from euradclim.jit import kernel
 from euradclim.science.sites import Merged, Sites
 
 _RIM = math.exp(-4)
+_HEIGHT, _WIDTH = 16, 128
 
 
 class Model(NamedTuple):
@@ -36,13 +37,24 @@ def seasonal_range_m(end: datetime) -> float:
 def _gaussian(squared: float, reach: float) -> float:
     if squared > reach * reach:
         return 0.0
-    return (math.exp(-4 * squared / (reach * reach)) - _RIM) / (1 - _RIM)
+    return (math.exp(squared * (-4 / (reach * reach))) - _RIM) * (1 / (1 - _RIM))
 
 
 @kernel
 def _weight(squared: float, short: float, long: float, v: float) -> float:
     far = v * _gaussian(squared, long) if v > 0 else 0.0
-    return (_gaussian(squared, short) + far) / (1 + v)
+    return (_gaussian(squared, short) + far) * (1 / (1 + v))
+
+
+@kernel
+def _within(
+    x: float, y: float, px: np.ndarray, py: np.ndarray, reach: float, found: np.ndarray
+) -> int:
+    count = 0
+    for p in range(len(px)):
+        found[np.uint64(count)] = p
+        count += (x - px[p]) ** 2 + (y - py[p]) ** 2 <= reach * reach
+    return count
 
 
 @kernel
@@ -64,84 +76,126 @@ def _at_gauges(
     is_pair = np.zeros(count, np.bool_)
     is_pair[pairs] = True
     px, py = place[0][pairs], place[1][pairs]
+    found = np.empty(len(pairs) + 1, np.int64)
+    reach = max(short, long) if v1 > 0 else short
     for k in range(count):
         if radar[k] > 0:  # a dry cell stays dry whatever the factor
-            for p in range(len(pairs)):
+            weighted_radar, weighted_gauge = 0.0, 0.0
+            for i in range(_within(cell[0, k], cell[1, k], px, py, reach, found)):
+                p = found[i]
                 squared = (cell[0, k] - px[p]) ** 2 + (cell[1, k] - py[p]) ** 2
                 weight = _weight(squared, short, long, v1)
-                sum_radar[k] += weight * radar[pairs[p]]
-                sum_gauge[k] += weight * gauge[pairs[p]]
-            first[k] *= max(sum_gauge[k], floor) / max(sum_radar[k], floor)
+                weighted_radar += weight * radar[pairs[p]]
+                weighted_gauge += weight * gauge[pairs[p]]
+            sum_radar[k], sum_gauge[k] = weighted_radar, weighted_gauge
+            first[k] *= max(weighted_gauge, floor) / max(weighted_radar, floor)
+
+    def first_without(j: int, k: int) -> float:
+        if not is_pair[k]:
+            return first[j]
+        squared = (cell[0, j] - place[0, k]) ** 2 + (cell[1, j] - place[1, k]) ** 2
+        share = _weight(squared, short, long, v1)
+        value = radar[j] * max(sum_gauge[j] - share * gauge[k], floor)
+        return value / max(sum_radar[j] - share * radar[k], floor)
 
     loo = radar.copy()
+    reach = max(short, long) if v2 > 0 else short
     for k in range(count):
-        if not radar[k] > 0:
-            continue
-        second_radar, second_gauge, own = 0.0, 0.0, first[k]
-        for p in range(len(pairs)):
-            j = pairs[p]
-            weight = _weight((cell[0, k] - px[p]) ** 2 + (cell[1, k] - py[p]) ** 2, short, long, v2)
-            if weight == 0 and j != k:
-                continue
-            value = first[j]
-            if is_pair[k]:  # take k's term out of the first pass at j
-                squared = (cell[0, j] - place[0, k]) ** 2 + (cell[1, j] - place[1, k]) ** 2
-                share = _weight(squared, short, long, v1)
-                value = radar[j] * max(sum_gauge[j] - share * gauge[k], floor)
-                value /= max(sum_radar[j] - share * radar[k], floor)
-            if j == k:
-                own = value
-            else:
-                second_radar += weight * value
-                second_gauge += weight * gauge[j]
-        loo[k] = own * max(second_gauge, floor) / max(second_radar, floor)
+        if radar[k] > 0:
+            weighted_radar, weighted_gauge = 0.0, 0.0
+            for i in range(_within(cell[0, k], cell[1, k], px, py, reach, found)):
+                p = found[i]
+                if pairs[p] != k:
+                    squared = (cell[0, k] - px[p]) ** 2 + (cell[1, k] - py[p]) ** 2
+                    weight = _weight(squared, short, long, v2)
+                    weighted_radar += weight * first_without(pairs[p], k)
+                    weighted_gauge += weight * gauge[pairs[p]]
+            loo[k] = first_without(k, k) * max(weighted_gauge, floor) / max(weighted_radar, floor)
     return first, loo
 
 
 @kernel
-def _profiles(x: np.ndarray, dx: float, px: np.ndarray, reach: float) -> tuple:
-    """The Gaussian factors into x and y. Tabulate the x part around each gauge."""
-    width = min(int(2 * reach / dx) + 4, len(x))
-    start, table = np.empty(len(px), np.int64), np.empty((len(px), width), np.float32)
-    for p in range(len(px)):
-        start[p] = min(max(int((px[p] - reach - x[0]) / dx) - 1, 0), len(x) - width)
-        for i in range(width):
-            table[p, i] = math.exp(-4 * ((x[start[p] + i] - px[p]) / reach) ** 2)
-    return start, table
+def _profiles(axis: np.ndarray, centres: np.ndarray, reach: float) -> tuple:
+    """The Gaussian factors into x and y. Tabulate one factor along a rising axis for each gauge.
+
+    Returns each gauge's first and last cell in reach, and its values with a tile of zeros on
+    either side.
+    """
+    first, stop = np.searchsorted(axis, centres - reach), np.searchsorted(axis, centres + reach)
+    longest = (stop - first).max() if len(centres) else 0
+    table = np.zeros((len(centres), longest + 2 * _WIDTH), np.float32)
+    for p in range(len(centres)):
+        for i in range(first[p], stop[p]):
+            table[p, _WIDTH + i - first[p]] = math.exp(-4 * ((axis[i] - centres[p]) / reach) ** 2)
+    return first, stop, table
 
 
 @kernel
-def _add_row(
-    sums: np.ndarray,
-    lo: int,
-    hi: int,
-    x0: float,
-    dx: float,
-    y: float,
-    place: np.ndarray,
+def _cut(gaussian: np.float32) -> np.float32:
+    """A weight, but for its constant divisor; 0 outside the disc."""
+    weight = gaussian - np.float32(_RIM)
+    return weight if weight > 0 else np.float32(0)
+
+
+@kernel
+def _add_tile(
+    radar: np.ndarray,
+    gauge: np.ndarray,
+    top: int,
+    left: int,
     values: np.ndarray,
-    reach: float,
-    start: np.ndarray,
-    table: np.ndarray,
+    along_x: tuple,
+    along_y: tuple,
 ) -> None:
-    """Add each gauge's two values, weighted, to the part of a row that lies in its disc."""
-    for p in range(place.shape[1]):
-        rest = reach * reach - (y - place[1, p]) ** 2
-        if rest <= 0:
-            continue
-        half = math.sqrt(rest)
-        first = max(math.ceil((place[0, p] - half - x0) / dx), lo)
-        stop = min(math.floor((place[0, p] + half - x0) / dx) + 1, hi)
-        if first >= stop:
-            continue
-        along_y = np.float32(math.exp(-4 * ((y - place[1, p]) / reach) ** 2))
-        radar, gauge = np.float32(values[0, p] / (1 - _RIM)), np.float32(values[1, p] / (1 - _RIM))
-        along_x = table[p, first - start[p] : stop - start[p]]
-        sum_radar, sum_gauge = sums[0, first:stop], sums[1, first:stop]
-        for i in range(stop - first):
-            weight = along_y * along_x[i] - np.float32(_RIM)
-            sum_radar[i] += weight * radar
-            sum_gauge[i] += weight * gauge
+    """Add each gauge's two values, weighted, to a tile."""
+    (first_col, stop_col, across), (first_row, stop_row, down) = along_x, along_y
+    near, count = np.empty(values.shape[1] + 3, np.int64), 0
+    for p in range(values.shape[1]):
+        near[count] = p
+        in_columns = (first_col[p] < left + _WIDTH) & (stop_col[p] > left)
+        count += in_columns & (first_row[p] < top + _HEIGHT) & (stop_row[p] > top)
+    # Four gauges at a time, which saves most loads and stores of the sums.
+    for k in range(0, count, 4):
+        near[count : count + 3] = near[count - 1]
+        a, b, c, d = near[k], near[k + 1], near[k + 2], near[k + 3]
+        has_b, has_c, has_d = (
+            np.float32(k + 1 < count),
+            np.float32(k + 2 < count),
+            np.float32(k + 3 < count),
+        )
+        ra, rb, rc, rd = (
+            values[0, a],
+            values[0, b] * has_b,
+            values[0, c] * has_c,
+            values[0, d] * has_d,
+        )
+        ga, gb, gc, gd = (
+            values[1, a],
+            values[1, b] * has_b,
+            values[1, c] * has_c,
+            values[1, d] * has_d,
+        )
+        xa, xb = (
+            across[a, _WIDTH + left - first_col[a] :],
+            across[b, _WIDTH + left - first_col[b] :],
+        )
+        xc, xd = (
+            across[c, _WIDTH + left - first_col[c] :],
+            across[d, _WIDTH + left - first_col[d] :],
+        )
+        for row in range(_HEIGHT):
+            at = _WIDTH + top + row
+            ya, yb = down[a, at - first_row[a]], down[b, at - first_row[b]]
+            yc, yd = down[c, at - first_row[c]], down[d, at - first_row[d]]
+            for i in range(radar.shape[1]):
+                wa, wb, wc, wd = (
+                    _cut(ya * xa[i]),
+                    _cut(yb * xb[i]),
+                    _cut(yc * xc[i]),
+                    _cut(yd * xd[i]),
+                )
+                radar[row, i] = radar[row, i] + wa * ra + wb * rb + wc * rc + wd * rd
+                gauge[row, i] = gauge[row, i] + wa * ga + wb * gb + wc * gc + wd * gd
 
 
 @kernel
@@ -149,7 +203,6 @@ def _apply_pass(
     factor: np.ndarray,
     x: np.ndarray,
     y: np.ndarray,
-    dx: float,
     place: np.ndarray,
     values: np.ndarray,
     short: float,
@@ -157,24 +210,27 @@ def _apply_pass(
     v: float,
     floor: float,
 ) -> None:
-    """Multiply `factor` by one pass's, wherever it is not NaN."""
-    near, near_values = _profiles(x, dx, place[0], short), values / (1 + v)
-    far_place = place if v > 0 else place[:, :0].copy()
-    far, far_values = _profiles(x, dx, far_place[0], long), values * (v / (1 + v))
-    sums = np.empty((2, len(x)), np.float32)
-    for row in range(len(y)):
-        line = factor[row]
-        lo, hi = 0, len(x)
-        while lo < hi and np.isnan(line[lo]):
-            lo += 1
-        while lo < hi and np.isnan(line[hi - 1]):
-            hi -= 1
-        sums[:] = 0
-        _add_row(sums, lo, hi, x[0], dx, y[row], place, near_values, short, near[0], near[1])
-        _add_row(sums, lo, hi, x[0], dx, y[row], far_place, far_values, long, far[0], far[1])
-        part, radar, gauge = line[lo:hi], sums[0, lo:hi], sums[1, lo:hi]
-        for i in range(hi - lo):
-            part[i] *= max(radar[i], np.float32(floor)) / max(gauge[i], np.float32(floor))
+    """Multiply `factor` by one pass's, in tiles whose sums stay in the processor's first cache."""
+    far_count = place.shape[1] if v > 0 else 0
+    near = (values / (1 + v) / (1 - _RIM)).astype(np.float32)
+    far = (values[:, :far_count] * v / (1 + v) / (1 - _RIM)).astype(np.float32)
+    near_x, near_y = _profiles(x, place[0].copy(), short), _profiles(-y, -place[1], short)
+    far_x = _profiles(x, place[0, :far_count].copy(), long)
+    far_y = _profiles(-y, -place[1, :far_count], long)
+    radar, gauge = np.empty((_HEIGHT, _WIDTH), np.float32), np.empty((_HEIGHT, _WIDTH), np.float32)
+    least = np.float32(floor)
+    for left in range(0, len(x), _WIDTH):
+        for top in range(0, len(y), _HEIGHT):
+            part = factor[top : top + _HEIGHT, left : left + _WIDTH]
+            if np.isnan(part[0, 0]) and np.isnan(part).all():
+                continue
+            radar[:], gauge[:] = 0, 0
+            _add_tile(radar, gauge, top, left, near, near_x, near_y)
+            _add_tile(radar, gauge, top, left, far, far_x, far_y)
+            for row in range(part.shape[0]):
+                line = factor[top + row, left : left + _WIDTH]
+                for i in range(len(line)):
+                    line[i] *= max(radar[row, i], least) / max(gauge[row, i], least)
 
 
 class _Hour:
@@ -226,7 +282,5 @@ def merge(
     factor = radar_mm * np.float32(0)
     factor += 1
     for values, v in hour.passes if hour.used.any() else ():
-        _apply_pass(
-            factor, grid.x, grid.y, float(grid.dx), hour.place, values, *hour.ranges, v, hour.floor
-        )
+        _apply_pass(factor, grid.x, grid.y, hour.place, values, *hour.ranges, v, hour.floor)
     return Merged(radar_mm / factor, factor, hour.loo[None], hour.used)

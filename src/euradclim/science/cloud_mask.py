@@ -12,9 +12,12 @@ from euradclim.sky import RAINLESS, UNSEEN
 
 @kernel
 def _resample(image: np.ndarray, meaning: np.ndarray, pixel: np.ndarray) -> np.ndarray:
+    meanings = np.full(image.size + 1, UNSEEN, np.uint8)
+    for i in range(image.size):
+        meanings[i + 1] = meaning[image[i]]
     sky = np.empty(pixel.size, np.uint8)
     for cell in range(pixel.size):
-        sky[cell] = UNSEEN if pixel[cell] < 0 else meaning[image[np.uint32(pixel[cell])]]
+        sky[cell] = meanings[np.uint32(pixel[cell] + 1)]
     return sky
 
 
@@ -31,10 +34,11 @@ def resample(image: np.ndarray, meaning: np.ndarray, pixel: np.ndarray) -> np.nd
 @kernel
 def _masked(rate: np.ndarray, sky: np.ndarray, half: int) -> np.ndarray:
     rows, cols = rate.shape
-    cells = np.empty(rate.size, np.int32)
+    cells = np.empty(rate.size + 1, np.int32)
     found = 0
     column = np.zeros(cols + 2 * half, np.uint8)
-    window = np.empty(cols, np.uint8)
+    words = np.zeros(cols // 8 + 1, np.uint64)  # to skip eight unmasked cells at a time
+    window = words.view(np.uint8)
     for row in range(rows):
         inner = column[half : half + cols]
         inner[:] = 0
@@ -49,9 +53,12 @@ def _masked(rate: np.ndarray, sky: np.ndarray, half: int) -> np.ndarray:
                 window[col] |= line[col]
         rates, line = rate[row], sky[row]
         for col in range(cols):
-            if (window[col] == RAINLESS) & (line[col] == RAINLESS) & (rates[col] > 0):
-                cells[found] = row * cols + col
-                found += 1
+            window[col] = (window[col] == RAINLESS) & (line[col] == RAINLESS) & (rates[col] > 0)
+        for word in range(len(words)):
+            if words[word]:
+                for col in range(8 * word, 8 * word + 8):
+                    cells[found] = row * cols + col
+                    found += window[col]
     return cells[:found].copy()
 
 

@@ -31,7 +31,44 @@ class Event(NamedTuple):
     area_km2: float
 
 
-def _region(partial(read, end), grid.shape, row, col, peak / 2)
+def _region(
+    read: Callable[[Window], np.ndarray], shape: tuple[int, int], row: int, col: int, level: float
+) -> tuple[Window, np.ndarray, np.ndarray]:
+    """The connected cells from `level` up, found in a window that grows until it holds them."""
+    half = 8
+    while True:
+        top, left = max(row - half, 0), max(col - half, 0)
+        bottom, right = min(row + half + 1, shape[0]), min(col + half + 1, shape[1])
+        window = slice(top, bottom), slice(left, right)
+        values = read(window)
+        labels = ndimage.label(values >= level, np.ones((3, 3)))[0]
+        region = labels == labels[row - top, col - left]
+        rims = (region[0], top > 0), (region[-1], bottom < shape[0])
+        sides = (region[:, 0], left > 0), (region[:, -1], right < shape[1])
+        if not any(cells.any() and is_cut for cells, is_cut in (*rims, *sides)):
+            return window, region, values[region]
+        half *= 4
+
+
+def find(
+    duration_h: int,
+    largest_mm: np.ndarray,
+    minutes: np.ndarray,
+    read: Callable[[int, Window], np.ndarray],
+    grid: Grid,
+    min_area_km2: float,
+) -> list[Event]:
+    """A day's events, given each cell's maximum and its time, and `read(minutes, window)`."""
+    left = np.nan_to_num(largest_mm)
+    row_peaks = left.max(axis=1)
+    events: list[Event] = []
+    for _ in range(_TRIES_PER_DAY):
+        row = int(row_peaks.argmax())
+        col = int(left[row].argmax())
+        peak, end = float(left[row, col]), int(minutes[row, col])
+        if peak < _LEAST_MM or len(events) == _PER_DAY:
+            break
+        window, region, values = _region(partial(read, end), grid.shape, row, col, peak / 2)
         left[window][region] = 0
         row_peaks[window[0]] = left[window[0]].max(axis=1)
         area = len(values) * grid.cell_km2

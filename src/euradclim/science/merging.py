@@ -43,7 +43,7 @@ class DayMerge:
         shape = (24, len(sites.x))
         kept = ~series["withheld"] if series else np.empty(0, bool)
         self.gauge_mm = np.where(kept, series.get("gauge_mm", np.empty(shape)), np.nan)
-        self.has_values = bool(np.isfinite(self.gauge_mm).any())
+        self.radar_hours = self.hours_without_gauges = 0
         self.totals = _totals(series, kept) if outliers and series else None
         self.at_gauges = {name: np.full(shape, np.nan, np.float32) for name in ("merged_mm", *_LOO)}
         self.at_gauges |= {name: np.zeros(shape, np.int8) for name in ("used", "rejected")}
@@ -96,6 +96,10 @@ class DayMerge:
 
     def merge(self, hour: int, end: datetime, radar_mm: np.ndarray) -> tuple[Merged, tuple]:
         """The merged hour, and the cells lowered as a radar fault with what each lost."""
+        if not np.isnan(radar_mm).all():
+            at_sites = radar_mm[self.sites.row, self.sites.col]
+            self.radar_hours += 1
+            self.hours_without_gauges += not np.isfinite(self.gauge_mm[hour] + at_sites).any()
         if self.totals:
             result, lost = self._defended(hour, end, radar_mm, self.totals)
         else:

@@ -20,9 +20,11 @@ def hourly_cells(
     slots: Sequence[tuple[np.ndarray, np.ndarray]],
 ) -> tuple[np.ndarray, np.ndarray]:
     """The same for one hour of sparse rates, each (cells, mm/h), with 0 elsewhere."""
-    cells, position = np.unique(np.concatenate([slot[0] for slot in slots]), return_inverse=True)
-    rates = np.concatenate([slot[1] for slot in slots])
-    return cells, np.bincount(position, rates, len(cells)) / SLOTS_PER_HOUR
+    cells, rates = (np.concatenate(parts) for parts in zip(*slots, strict=True))
+    order = np.argsort(cells, kind="stable")  # merges the sorted runs in one pass
+    cells = cells[order]
+    firsts = np.flatnonzero(np.diff(cells, prepend=-1))
+    return cells[firsts], np.add.reduceat(rates[order], firsts) / SLOTS_PER_HOUR
 
 
 def total(hours: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -1,0 +1,94 @@
+"""Planning eight years: the dry run, the run with nothing to do, and a cluster job's start-up.
+
+Usage: planning.py FOLDER. The archive is empty files with real names, and one generated composite.
+"""
+
+import json
+import re
+import shutil
+import sys
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from common import ROOT, measure, snakemake
+
+from euradclim.demo.files import write_composite
+from euradclim.grid import Grid
+from euradclim.layout import odim_name, odim_stamp
+from euradclim.timeline import SLOT, days_between, hour_ends, slot_ends
+
+DAYS = days_between(date(2013, 1, 1), date(2020, 12, 31))
+
+
+def build(folder: Path) -> Path:
+    shutil.rmtree(folder / "results", ignore_errors=True)
+    shutil.rmtree(folder / ".snakemake", ignore_errors=True)
+    for day in DAYS if not (folder / "config.json").exists() else ():
+        radar, cloud = (folder / kind / f"{day:%Y/%m/%d}" for kind in ("radar", "cloud"))
+        radar.mkdir(parents=True, exist_ok=True)
+        cloud.mkdir(parents=True, exist_ok=True)
+        for end in slot_ends(day):
+            (radar / f"T_PAAH21_C_EUOC_{end:%Y%m%d%H%M%S}.hdf").touch()
+            (cloud / f"CMAin{end - SLOT:%Y%m%d%H%M}00305SVMSG01MD.nc").touch()
+    grid = Grid.opera()
+    write_composite(folder / "grid.h5", np.zeros(grid.shape), grid, slot_ends(DAYS[0])[0])
+    rows = "".join(f"A,52,5,{day}T06:00Z,1\n" for day in DAYS)
+    (folder / "gauges.csv").write_text(f"station,lat,lon,end_time,precip_mm\n{rows}")
+    config = {
+        "period": {"start": str(DAYS[0]), "end": str(DAYS[-1])},
+        "radar": {"path": "radar", "grid_from": "grid.h5"},
+        "cloud": {"path": "cloud"},
+        "gauges": {"path": "gauges.csv"},
+    }
+    (folder / "config.json").write_text(json.dumps(config))
+    return folder / "config.json"
+
+
+def pretend_finished() -> None:
+    """Run Snakemake with a scheduler that leaves empty outputs and true records of every job."""
+    from snakemake import cli
+    from snakemake.scheduling.job_scheduler import JobScheduler
+
+    async def finish_all(workflow: Any) -> None:
+        for level in workflow.dag.toposorted():
+            for job in level:
+                for output in job.output:
+                    path = Path(output, ".snakemake_timestamp") if output.is_directory else Path(output)
+                    path.parent.mkdir(parents=True, exist_ok=True)
+                    path.write_text("{}")
+                await workflow.persistence.finished(job)
+
+    JobScheduler.schedule = lambda self: self.workflow.async_run(finish_all(self.workflow)) or True
+    for end in (end for day in DAYS for end in hour_ends(day)):
+        for hours in (1, 24):
+            path = Path("results/odim", odim_name(hours, odim_stamp(end)))
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.touch()
+    cli.main(["-s", str(ROOT / "Snakefile"), "--cores", "1", "--configfile", "config.json"])
+
+
+def main(folder: Path) -> None:
+    config = build(folder)
+
+    def output() -> str:
+        return (folder / "output.txt").read_text()
+
+    cost = snakemake(folder, config, "-n")
+    print(f"Dry run, cold cache, {re.findall(r'total +([0-9]+)', output())[-1]} jobs: {cost}", flush=True)
+    cost = snakemake(folder, config, "-n", "--profile", str(ROOT / "profiles/slurm"))
+    groups = len(set(re.findall(r"^Group job (\S+)", output(), re.M)))
+    single = len(re.findall(r"^rule ", output(), re.M))
+    print(f"Dry run for SLURM, {groups} bundles and {single} single jobs: {cost}", flush=True)
+
+    measure([sys.executable, __file__, "--pretend-finished"], folder)
+    cost = snakemake(folder, config, "--cores", "2")
+    print(f"Nothing to do ({'Nothing to be done' in output()}): {cost}", flush=True)
+    month = [f"{rule}:year=2016,day=201607{day:02}" for day in range(1, 32) for rule in ("filter", "hourly")]
+    words = ["--target-jobs", *month, "--allowed-rules", "filter", "hourly", "--mode", "remote"]
+    print(f"Start-up of one Snakemake in a SLURM job: {snakemake(folder, config, '-n', '--force', *words)}")
+
+
+if __name__ == "__main__":
+    pretend_finished() if sys.argv[1] == "--pretend-finished" else main(Path(sys.argv[1]).resolve())
