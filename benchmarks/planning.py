@@ -55,7 +55,11 @@ def pretend_finished() -> None:
         for level in workflow.dag.toposorted():
             for job in level:
                 for output in job.output:
-                    path = Path(output, ".snakemake_timestamp") if output.is_directory else Path(output)
+                    path = (
+                        Path(output, ".snakemake_timestamp")
+                        if output.is_directory
+                        else Path(output)
+                    )
                     path.parent.mkdir(parents=True, exist_ok=True)
                     path.write_text("{}")
                 await workflow.persistence.finished(job)
@@ -76,7 +80,10 @@ def main(folder: Path) -> None:
         return (folder / "output.txt").read_text()
 
     cost = snakemake(folder, config, "-n")
-    print(f"Dry run, cold cache, {re.findall(r'total +([0-9]+)', output())[-1]} jobs: {cost}", flush=True)
+    print(
+        f"Dry run, cold cache, {re.findall(r'total +([0-9]+)', output())[-1]} jobs: {cost}",
+        flush=True,
+    )
     cost = snakemake(folder, config, "-n", "--profile", str(ROOT / "profiles/slurm"))
     groups = len(set(re.findall(r"^Group job (\S+)", output(), re.M)))
     single = len(re.findall(r"^rule ", output(), re.M))
@@ -85,9 +92,15 @@ def main(folder: Path) -> None:
     measure([sys.executable, __file__, "--pretend-finished"], folder)
     cost = snakemake(folder, config, "--cores", "2")
     print(f"Nothing to do ({'Nothing to be done' in output()}): {cost}", flush=True)
-    month = [f"{rule}:year=2016,day=201607{day:02}" for day in range(1, 32) for rule in ("filter", "hourly")]
+    month = [
+        f"{rule}:year=2016,day=201607{day:02}"
+        for day in range(1, 32)
+        for rule in ("filter", "hourly")
+    ]
     words = ["--target-jobs", *month, "--allowed-rules", "filter", "hourly", "--mode", "remote"]
-    print(f"Start-up of one Snakemake in a SLURM job: {snakemake(folder, config, '-n', '--force', *words)}")
+    print(
+        f"Start-up of one Snakemake in a SLURM job: {snakemake(folder, config, '-n', '--force', *words)}"
+    )
 
 
 if __name__ == "__main__":

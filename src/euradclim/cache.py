@@ -9,7 +9,7 @@ import json
 from pathlib import Path
 from typing import Any
 
-from euradclim.formats.atomic import write_bytes
+from euradclim.formats.atomic import replacing
 
 FOLDER = Path(".snakemake/euradclim")
 
@@ -23,10 +23,12 @@ def path(kind: str, key: str, ending: str = "json") -> Path:
     return FOLDER / kind / f"{key}.{ending}"
 
 
-def store(kind: str, key: str, content: Any) -> None:
+def store(kind: str, key: str, content: Any, durable: bool = True) -> None:
+    """What is stored anew at every start of a run need not be `durable`."""
     target, encoded = path(kind, key), json.dumps(content, default=str).encode()
     if not target.exists() or target.read_bytes() != encoded:
-        write_bytes(target, encoded, shared=True)
+        with replacing(target, shared=True, durable=durable) as partial:
+            partial.write_bytes(encoded)
 
 
 def load(kind: str, key: str) -> Any:

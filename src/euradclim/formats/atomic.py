@@ -10,18 +10,20 @@ from typing import Any
 
 
 @contextmanager
-def replacing(path: Path, shared: bool = False) -> Iterator[Path]:
+def replacing(path: Path, shared: bool = False, durable: bool = True) -> Iterator[Path]:
     """Yield a hidden path to write to, which takes `path`'s place once it is safely on disk.
 
     The hidden name is fixed, so a rerun clears away what a killed job left. Set `shared` where
-    several processes may write the same file at once.
+    several processes may write the same file at once. Without `durable`, a power cut may
+    leave the file empty.
     """
     path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.{secrets.token_hex(6) if shared else 0}.partial")
     try:
         yield partial
-        with partial.open("rb") as written:
-            os.fsync(written.fileno())
+        if durable:
+            with partial.open("rb") as written:
+                os.fsync(written.fileno())
         partial.replace(path)
     finally:
         partial.unlink(missing_ok=True)

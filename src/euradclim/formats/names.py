@@ -26,7 +26,8 @@ def may_be_cloud_type(name: str) -> bool:
 
 
 def time_in(name: str) -> datetime | None:
-    match = _TIME.search(name)
+    # CLAAS follows the minutes with more digits: the seconds and a version number.
+    match = _TIME.search(name[:17] if name.startswith("CMAin") else name)
     if match is None:
         return None
     year, month, day, hour, minute = map(int, match.groups())

@@ -38,7 +38,7 @@ class Inventory:
         claims = sorted(self.days.get(day, ()))
         identity = sorted((c.slot, c.entry.name, c.entry.size, c.entry.stamp) for c in claims)
         key = cache.digest(identity)
-        cache.store("listings", key, claims)
+        cache.store("listings", key, claims, durable=False)
         return key
 
 

@@ -1,5 +1,6 @@
 """What the Snakefile needs from the library. The only module that touches Snakemake's objects."""
 
+import gc
 import json
 import shlex
 import sys
@@ -11,9 +12,10 @@ from euradclim.config.load import load, read_yaml, validate
 from euradclim.config.model import Config
 from euradclim.errors import InputError
 from euradclim.planning.gauges import ONE_THREAD, SOURCE_ROOT, run_module
-from euradclim.planning.plan import Plan, Wildcards
+from euradclim.planning.plan import Plan, Wildcards, prepared
 
 _SHOWN_PROBLEMS = 20
+_CHECKED_BUNDLES = 16
 
 
 def say(message: str) -> None:
@@ -41,6 +43,8 @@ def _config(workflow: Any, content: dict[str, Any], root: Path) -> Config:
 
 def make_plan(workflow: Any, content: dict[str, Any]) -> Plan:
     """Plan the run, or end it with a plain message."""
+    # Planning makes millions of objects that all stay, so collecting often only costs time.
+    gc.set_threshold(200_000, 20, 50)
     root = Path(workflow.basedir)
     try:
         config = _config(workflow, content, root)
@@ -87,7 +91,7 @@ def remade_if_incomplete(workflow: Any, plan: Plan, hours: int) -> Callable[[Wil
                 workflow.dag.forcefiles.add(listing)
         return []
 
-    return check
+    return prepared(check)
 
 
 def remade_if_untracked(workflow: Any, path: str) -> Callable[[Wildcards], list]:
@@ -109,21 +113,27 @@ def remade_if_untracked(workflow: Any, path: str) -> Callable[[Wildcards], list]
 
 def growing(base: int) -> Callable[..., int]:
     """A resource of which each retry gets `base` more."""
-    return lambda wildcards, attempt: base * attempt
+    return prepared(lambda wildcards, attempt: base * attempt)
 
 
-def bundle(workflow: Any, stage: str) -> Callable[[Wildcards], str]:
+def bundle(workflow: Any, stage: str) -> Callable[[Wildcards], str | None]:
     """A group for a stage's jobs of one month, which a cluster runs as one submission.
 
-    All are filed under the one name `month`, so that a profile can size them together.
+    It exists only if the profile sizes the groups, which all go by the one name `month`.
     """
 
-    def group(wildcards: Wildcards) -> str:
+    def group(wildcards: Wildcards) -> str | None:
+        if "month" not in workflow.group_settings.group_components:
+            return None
         name = f"{stage}_{wildcards.get('month') or wildcards.day[:6]}"
         workflow.parent_groupids[name] = "month"
+        if len(workflow.parent_groupids) > _CHECKED_BUNDLES:
+            # Snakemake's search for cycles among groups takes quadratic time: many minutes for
+            # years of days. A bundle depends only on earlier stages, so there can be none.
+            workflow.dag.validate_group = workflow.dag._check_groups = lambda *_: None
         return name
 
-    return group
+    return prepared(group)
 
 
 def tell_outcome(plan: Plan) -> None:

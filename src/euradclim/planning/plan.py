@@ -4,6 +4,7 @@ The main Snakemake process makes it. The processes inside cluster jobs load it f
 they never list an archive.
 """
 
+import inspect
 import json
 import os
 from collections import defaultdict
@@ -21,6 +22,12 @@ from euradclim.timeline import DAY, day_of, days_between, days_of_year, hour_end
 
 Wildcards = Any
 Paths = Callable[[Wildcards], list[str]]
+
+
+def prepared(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Snakemake inspects a rule's functions anew for every job, unless they bring a signature."""
+    function.__signature__ = inspect.signature(function)  # type: ignore[attr-defined]
+    return function
 
 
 def _survey(config: Config, scripts: Path) -> dict[str, Any]:
@@ -104,15 +111,15 @@ class Plan:
             "interval_evidence": lambda w: {"table": content["gauges"].get(w.month[:4])},
         }
         if rule in own:
-            return lambda wildcards: json.dumps(common | own[rule](wildcards), sort_keys=True)
+            return prepared(lambda w: json.dumps(common | own[rule](w), sort_keys=True))
         text = json.dumps(common, sort_keys=True)
-        return lambda wildcards: text
+        return prepared(lambda wildcards: text)
 
     # Inputs
 
     def near(self, name: str, *offsets: int) -> Paths:
         """A stage's files for the days at these offsets, where the run has them."""
-        return lambda w: self._of(name, [self.day(w) + DAY * offset for offset in offsets])
+        return prepared(lambda w: self._of(name, [self.day(w) + DAY * i for i in offsets]))
 
     def merged_near(self, name: str, *offsets: int) -> Paths:
         """The same for stages after the merge, which start the day before the period."""
@@ -122,7 +129,7 @@ class Plan:
             days = [self.day(wildcards) + DAY * offset for offset in offsets]
             return self._of(name, [day for day in days if day >= first])
 
-        return paths
+        return prepared(paths)
 
     def downloaded(self, wildcards: Wildcards) -> list[str]:
         return [] if self.config.radar.path else self._of("download", [self.day(wildcards)])

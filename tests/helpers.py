@@ -1,0 +1,146 @@
+"""Running the workflow, reading what it wrote, and small generated inputs."""
+
+import hashlib
+import json
+import os
+import re
+import subprocess
+import sys
+from collections import Counter
+from datetime import timedelta
+from pathlib import Path
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import xarray as xr
+
+from euradclim import cache
+from euradclim.config.model import Gauges
+from euradclim.demo.files import write_composite
+from euradclim.demo.weather import Weather
+from euradclim.formats.archive import walk
+from euradclim.gauges.ingest import ingest
+from euradclim.grid import Domain, Grid
+from euradclim.timeline import midnight, slot_ends
+
+ROOT = Path(__file__).resolve().parent.parent
+DATA = Path(os.environ.get("EURADCLIM_DATA", ROOT.parent / "shared" / "data"))
+needs_data = pytest.mark.skipif(
+    not DATA.is_dir(), reason=f"the real sample files are not in {DATA} (set EURADCLIM_DATA)"
+)
+SMALL = Grid.opera().crop((slice(1200, 1232), slice(800, 840)))
+
+
+class Run:
+    """A working directory with a config."""
+
+    def __init__(self, folder, config, root=ROOT):
+        self.folder, self.config, self.root = Path(folder), config, root
+        self.folder.mkdir(parents=True, exist_ok=True)
+        self.results = self.folder / config.get("results", "results")
+        self.output = ""
+
+    def command(self, *words):
+        (self.folder / "config.json").write_text(json.dumps(self.config, default=str))
+        options = ["-s", str(self.root / "Snakefile"), "--configfile", "config.json"]
+        cores = [] if "--cores" in words else ["--cores", "2"]
+        return [sys.executable, "-m", "snakemake", *map(str, words), *cores, *options]
+
+    def __call__(self, *words, fails=False):
+        done = subprocess.run(self.command(*words), cwd=self.folder, capture_output=True, text=True)
+        self.output = done.stdout + done.stderr
+        assert bool(done.returncode) == fails, self.output[-4000:]
+        return self
+
+    def jobs(self):
+        """The jobs that ran or would run, as {rule: sorted days, months or years}."""
+        found = {}
+        for rule, body in re.findall(r"^(?:local)?rule (\w+):\n((?: .*\n)+)", self.output, re.M):
+            wildcards = dict(re.findall(r"(year|month|day)=(\d+)", body))
+            label = wildcards.get("day") or wildcards.get("month") or wildcards.get("year")
+            if rule not in ("all", "products"):
+                found.setdefault(rule, []).extend([label] if label else [])
+        return {rule: sorted(labels) for rule, labels in found.items()}
+
+    def open(self, pattern):
+        paths = sorted(self.results.glob(pattern))
+        assert paths, pattern
+        return xr.open_mfdataset(paths, data_vars="minimal", compat="override", coords="minimal")
+
+    def hours(self, pattern="netcdf/1h/*/*.nc"):
+        with self.open(pattern) as data:
+            return data["precipitation_amount"].load()
+
+    def scores(self, duration_h, name="scores"):
+        table = pd.read_csv(self.results / f"verification/{name}.csv")
+        chosen = (table.duration_h == duration_h) & table.threshold_mm.isna()
+        return table[chosen].set_index("stage")
+
+    def checksums(self, folders=("netcdf", "odim")):
+        files = [p for name in folders for p in (self.results / name).rglob("*") if p.is_file()]
+        assert files
+        return {str(p.relative_to(self.results)): sha256(p) for p in files}
+
+
+def sha256(path):
+    return hashlib.sha256(Path(path).read_bytes()).hexdigest()
+
+
+def period(start, end=None):
+    return {"start": str(start), "end": str(end or start)}
+
+
+def read_odim(path, dataset=1):
+    """The way users' scripts read a file, with h5py alone."""
+    with h5py.File(path) as file:
+        raw = file[f"dataset{dataset}/data1/data"][...].astype(float)
+    return np.where(raw == -9999000, np.nan, np.where(raw == -8888000, 0, raw))
+
+
+def composite_path(folder, end):
+    return Path(folder) / f"T_PAAH21_C_EUOC_{end:%Y%m%d%H%M%S}.hdf"
+
+
+def write_radar(folder, days, weather):
+    for end in (end for day in days for end in slot_ends(day)):
+        write_composite(composite_path(folder, end), weather.measured(end), weather.grid, end)
+
+
+def gauge_table(days, weather, count=6, end_hour=6, seed=0):
+    """Daily totals of the true rain, a row for each gauge and morning."""
+    grid, rng = weather.grid, np.random.default_rng(seed)
+    row, col = rng.integers(3, grid.rows - 3, count), rng.integers(3, grid.cols - 3, count)
+    lon, lat = grid.unproject(grid.x[col] + 300, grid.y[row] - 200)
+    rows = []
+    for day in days:
+        end = midnight(day) + timedelta(hours=end_hour)
+        total = sum(weather.hour(end - timedelta(hours=i))[row, col] for i in range(24))
+        rows += [
+            (f"G{k}", lat[k], lon[k], f"{end:%Y-%m-%dT%H:%MZ}", round(float(total[k]), 1))
+            for k in range(count)
+        ]
+    return pd.DataFrame(rows, columns=["station", "lat", "lon", "end_time", "precip_mm"])
+
+
+def small_inputs(folder, days, grid=SMALL, **gauges):
+    """Radar and gauges in `folder`, and the config keys that name them."""
+    weather = Weather(grid, dry_level=0.0)
+    write_radar(folder / "radar", days, weather)
+    gauge_table(days, weather, **gauges).to_csv(folder / "gauges.csv", index=False)
+    return {"radar": {"path": folder / "radar"}, "gauges": {"path": folder / "gauges.csv"}}
+
+
+def kinds(problems):
+    return Counter(problem[1] for problem in problems)
+
+
+def ingested(paths, year, **settings):
+    """A year's gauge table and summary on the OPERA grid, made in this process."""
+    gauges, grid = Gauges(path=[str(path) for path in paths], **settings), Grid.opera()
+    cache.FOLDER.mkdir(parents=True, exist_ok=True)
+    request = {"settings": gauges.model_dump(), "domain": Domain(grid, grid, grid).to_dict()}
+    ingest(request | {"files": list(walk(gauges.path)), "keys": {year: "test"}})
+    summary = cache.load("gauge_years", "test")
+    return pd.read_parquet(cache.path("gauge_tables", summary["table"], "parquet")), summary
