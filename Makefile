@@ -9,7 +9,7 @@ demo: .venv/installed
 	@echo "Open results/demo/report/index.html"
 
 test: .venv/installed-dev
-	$(BIN)/pytest -n 2 --dist loadfile
+	$(BIN)/pytest -n 2 --dist loadgroup
 
 test-slow: .venv/installed-dev
 	$(BIN)/pytest -m slow

@@ -24,8 +24,8 @@ def recorded_jobs(folder: Path) -> dict[str, set[str]]:
 
 def rerun(folder: Path, command: str) -> Cost:
     variables = " ".join(f"{name}={value}" for name, value in ONE_THREAD.items())
-    job = f'job() {{ {variables} exec {sys.executable} -P {ROOT}/workflow/scripts/$1.py "${{@:2}}"; }}'
-    return measure(["bash", "-c", f"{job}; {command}"], folder)
+    script = f'{sys.executable} -P {ROOT}/workflow/scripts/$1.py "${{@:2}}"'
+    return measure(["bash", "-c", f"job() {{ {variables} exec {script}; }}; {command}"], folder)
 
 
 def main(folder: Path) -> None:

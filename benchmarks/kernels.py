@@ -24,6 +24,10 @@ def timed(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
     return result, float(np.median(times[1:]))
 
 
+def ratio(plain: float, tuned: float) -> str:
+    return f"{plain:.0f} / {tuned:.1f} ms = {plain / tuned:.0f} times"
+
+
 def main() -> None:
     require_data()
     for path in (replay.COMPOSITES[0], min((DATA / "opera/nimbus").glob("*.hdf"))):
@@ -31,9 +35,7 @@ def main() -> None:
         theirs, plain = timed(baseline.gabella, rate)
         ours, tuned = timed(gabella.clutter_cells, rate.astype(np.float32), rate.copy)
         same = np.array_equal(ours, np.flatnonzero(theirs))
-        print(
-            f"Gabella, {path.name}: {plain:.0f} / {tuned:.1f} ms = {plain / tuned:.0f} times; same cells: {same}"
-        )
+        print(f"Gabella, {path.name}: {ratio(plain, tuned)}; same cells: {same}")
 
     grid, end = baseline.GRID, datetime(2018, 8, 24, 19)
     hour = (sum(map(replay.read_rate, replay.COMPOSITES[:4])) / 4).astype(np.float32)
@@ -43,9 +45,7 @@ def main() -> None:
     factor, plain = timed(baseline.barnes, hour, x, y, gauge, end)
     merged, tuned = timed(barnes.merge, hour, grid, sites, gauge, end)
     gap = np.nanmax(np.abs(merged.factor / factor - 1))
-    print(
-        f"Barnes, 1,000 gauges: {plain:.0f} / {tuned:.0f} ms = {plain / tuned:.0f} times; off by {gap:.1e}"
-    )
+    print(f"Barnes, 1,000 gauges: {ratio(plain, tuned)}; off by {gap:.1e}")
 
 
 if __name__ == "__main__":

@@ -98,9 +98,8 @@ def main(folder: Path) -> None:
         for rule in ("filter", "hourly")
     ]
     words = ["--target-jobs", *month, "--allowed-rules", "filter", "hourly", "--mode", "remote"]
-    print(
-        f"Start-up of one Snakemake in a SLURM job: {snakemake(folder, config, '-n', '--force', *words)}"
-    )
+    cost = snakemake(folder, config, "-n", "--force", *words)
+    print(f"Snakemake start-up in a SLURM job: {cost}")
 
 
 if __name__ == "__main__":

@@ -27,3 +27,12 @@ def demo(tmp_path_factory):
     run.bare = bare
     run.output = bare("--cores", "2").stderr
     return run
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Tests that share a finished run go to one worker."""
+    for item in items:
+        shared = {"demo", "gothenburg", "reference", "run"} & set(item.fixturenames)
+        if shared:
+            item.add_marker(pytest.mark.xdist_group(shared.pop()))

@@ -70,8 +70,8 @@ class Run:
         return xr.open_mfdataset(paths, data_vars="minimal", compat="override", coords="minimal")
 
     def hours(self, pattern="netcdf/1h/*/*.nc"):
-        with self.open(pattern) as data:
-            return data["precipitation_amount"].load()
+        paths = sorted(self.results.glob(pattern))
+        return xr.concat([xr.load_dataset(path)["precipitation_amount"] for path in paths], "time")
 
     def scores(self, duration_h, name="scores"):
         table = pd.read_csv(self.results / f"verification/{name}.csv")

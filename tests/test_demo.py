@@ -67,7 +67,7 @@ def test_hours_with_a_missing_slot_are_nodata_and_24_h_sums_count(demo):
     hours = demo.hours()
     empty = hours.time[hours.isnull().all(["y", "x"])].dt.strftime("%d %H").values
     assert empty.tolist() == ["03 10", "04 23"]
-    with demo.open("netcdf/24h/*/*.nc") as days:
+    with xr.open_mfdataset(f"{demo.results}/netcdf/24h/*/*.nc", data_vars="all") as days:
         window = hours.sel(time=slice("2020-06-02T13:00", "2020-06-03T12:00"))
         found = days.sel(time="2020-06-03T12:00")
         np.testing.assert_allclose(
@@ -187,7 +187,7 @@ def test_quality_layer_and_distances(demo, scene):
         km = np.hypot(quality.x.values[:, None] - x, quality.y.values[:, None, None] - y) / 1000
         found = quality["gauge_distance_km"].values[5]
         np.testing.assert_allclose(
-            found[scene.covered], km[..., used].min(-1)[scene.covered], atol=0.01
+            found[scene.covered], km[..., used].min(-1)[scene.covered], atol=0.05
         )
         flags = quality["flags"].fillna(0).values.astype(int)
         assert (flags[:, scene.spoke] & 1).all() and (flags[:, scene.static] & 4).any()

@@ -26,7 +26,8 @@ def on(table, day):
 @needs_data
 def test_real_lists_are_read_whole():
     assert len(read_list(read_text(ECAD / "blended-2024/stations.txt"))) == 15918
-    assert len(read_list(read_text(ECAD / "lists-2020/stations_rr.txt"))) == 13819
+    # In ten more rows, like "MOSKVA,VDNX", ECA&D itself has lost the country and the longitude.
+    assert len(read_list(read_text(ECAD / "lists-2020/stations_rr.txt"))) == 13819 - 10
     sources = {
         s.source: s for s in read_list(read_text(ECAD / "lists-2020/ECA_nonblend_info_rr.txt"))
     }
@@ -99,7 +100,7 @@ def test_a_blended_series_changes_interval_by_row_and_suspect_values_go(here):
 
 
 def planted(winter_h, summer_h, noise=0.3, stations=12):
-    """A year of showery hours, and readings that end at the given hour after their date's 00 UTC."""
+    """A year of showers, and readings that end the given hours after their date's 00 UTC."""
     rng = np.random.default_rng(winter_h + 50)
     radar = rng.gamma(0.08, 4, (24 * 370, stations))
     dates = pd.date_range("2019-01-01", periods=365)

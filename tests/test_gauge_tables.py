@@ -58,6 +58,8 @@ FORMS = {
     "date and time": times("2020-07-13,06:00", "2020-07-14,06:00", "2020-07-02,18:00").replace(
         "end_time", "date,time"
     ),
+    "a row of units": CLEAN.replace(HEADER, HEADER + ",deg,deg,UTC,h,mm\n"),
+    "a stray byte": ("Göteborg\n" + CLEAN).encode().replace(b"borg", b"\xe9"),
     "parquet": as_parquet(),
 }
 

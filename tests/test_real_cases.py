@@ -203,7 +203,8 @@ def test_cloud_files(tmp_path, pattern, start, seen, rainless, masked):
     }
     run = Run(tmp_path, config)(f"results/intermediate/filtered/{start:%Y/%Y%m%d}.nc")
     with run.open("intermediate/filtered/*/*.nc") as filtered:
-        assert int((filtered["rate"].sel(time=end) == 0).sum()) == masked
+        # The GEO file gives its pixels to 0.25 m, which leaves a few cells on an edge in doubt.
+        assert int((filtered["rate"].sel(time=end) == 0).sum()) == pytest.approx(masked, abs=1)
         assert int((filtered["rate"].sel(time=start) == 0).sum()) == 0
 
     (index,) = (tmp_path / ".snakemake/euradclim/cloud_index").iterdir()

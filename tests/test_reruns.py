@@ -15,7 +15,7 @@ from helpers import ROOT, SMALL, Run, composite_path, period, sha256, small_inpu
 from euradclim.demo.files import write_composite
 from euradclim.timeline import days_between
 
-DAYS = days_between(date(2019, 12, 27), date(2020, 1, 3))
+DAYS = days_between(date(2019, 12, 30), date(2020, 1, 3))
 
 
 @pytest.fixture(scope="module")
@@ -26,10 +26,7 @@ def run(tmp_path_factory):
         shutil.copytree(ROOT / name, checkout / name)
     shutil.copy(ROOT / "Snakefile", checkout)
     inputs = small_inputs(folder, DAYS)
-    for day in DAYS[:2]:  # the archive starts with the period
-        for path in (folder / "radar").glob(f"*_{day:%Y%m%d}*"):
-            path.unlink()
-    config = {"period": period("2019-12-29", "2020-01-01"), **inputs}
+    config = {"period": period("2019-12-30", "2020-01-01"), **inputs}
     return Run(folder / "work", config, checkout)("products")
 
 
@@ -107,7 +104,7 @@ def test_one_composite_refilters_one_day(run, tmp_path, change):
 
 
 def test_extending_the_period_leaves_finished_days(run, tmp_path):
-    run.config["period"] = period("2019-12-29", "2020-01-02")
+    run.config["period"] = period("2019-12-30", "2020-01-02")
     assert run("products").jobs() == {
         **{rule: ["20200103"] for rule in ("filter", "hourly", "clean")},
         **{rule: ["20200102"] for rule in ("disaggregate", "merge", "product_1h", "product_24h")},
@@ -125,7 +122,7 @@ def test_changed_code_reruns_its_stage_and_what_follows(run, tmp_path):
     module = run.root / "src/euradclim/science/gabella.py"
     module.write_text(module.read_text().replace("_BLOCK = 64", "_BLOCK = 32"))
     planned = run("products", "-n").jobs()
-    assert len(planned["filter"]) == 6 and "gauge_table" not in planned
+    assert len(planned["filter"]) == 5 and "gauge_table" not in planned
 
 
 def test_results_that_snakemake_has_no_record_of_are_not_trusted(run):

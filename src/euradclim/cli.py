@@ -1,6 +1,7 @@
 """The `euradclim` command."""
 
 import argparse
+import io
 import json
 import os
 import sys
@@ -194,6 +195,8 @@ def _parser() -> argparse.ArgumentParser:
 
 def main(argv: Sequence[str] | None = None) -> int:
     words = list(sys.argv[1:] if argv is None else argv)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     try:
         if words[:1] == ["run"] and words[1:] not in (["-h"], ["--help"]):
             _run(words[1:])

@@ -9,8 +9,23 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 Function = TypeVar("Function", bound=Callable[..., Any])
+_QUICK_CACHE_TESTED = "0.68."
+
+
+class _QuickCache(FunctionCache):
+    """Loads machine code without first importing all that numba would need to compile it.
+
+    That import takes half a second of every job. A miss still compiles in the usual way.
+    """
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        rtsys.initialize(target_context)
+        with self._guard_against_spurious_io_errors():
+            return self._load_overload(sig, target_context)
 
 
 def kernel(function: Function) -> Function:
@@ -18,5 +33,7 @@ def kernel(function: Function) -> Function:
     try:
         compiled = numba.njit(cache=True, error_model="numpy")(function)
     except RuntimeError:
-        compiled = numba.njit(error_model="numpy")(function)
+        return cast(Function, numba.njit(error_model="numpy")(function))
+    if numba.__version__.startswith(_QUICK_CACHE_TESTED):
+        compiled._cache = _QuickCache(function)
     return cast(Function, compiled)

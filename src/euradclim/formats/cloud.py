@@ -79,7 +79,16 @@ def _msg(file: Any, attrs: dict[str, Any]) -> CloudFile:
 
 def _geo(file: Any, attrs: dict[str, Any]) -> CloudFile:
     require_size(file["ct"].shape)
-    pixels = Pixels(attrs["gdal_projection"], file["nx"][...], file["ny"][...])
+    x, y = file["nx"][...].astype(float), file["ny"][...].astype(float)
+    if "gdal_geotransform_table" in attrs:
+        # The centres are float32 and so uneven by decimetres; the stated step is even.
+        steps = attrs["gdal_geotransform_table"][[1, 5]].astype(float)
+        even = [
+            axis[0] + step * np.arange(len(axis)) for axis, step in zip((x, y), steps, strict=True)
+        ]
+        if max(np.abs(even[0] - x).max(), np.abs(even[1] - y).max()) < 10:
+            x, y = even
+    pixels = Pixels(attrs["gdal_projection"], x, y)
     return _single(file["ct"], _iso(attrs["nominal_product_time"]), pixels, "geo2018")
 
 
@@ -105,7 +114,8 @@ def _native(file: Any) -> CloudFile | None:
         "NC",
     )
     wanted += ("PROJECTION", "IMAGE_ACQUISITION_TIME", "gdal_projection", "nominal_product_time")
-    attrs = read_attrs(file, (*wanted, "CMSAF_proj4_params", "time_coverage_start"))
+    wanted += ("gdal_geotransform_table", "CMSAF_proj4_params", "time_coverage_start")
+    attrs = read_attrs(file, wanted)
     if "CT" in file and "XGEO_UP_LEFT" in attrs:
         return _msg(file, attrs)
     if "ct" in file and "nx" in file and "gdal_projection" in attrs:

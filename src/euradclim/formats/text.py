@@ -30,13 +30,14 @@ def find_encoding(stream: IO[bytes], fallback: str | None = None) -> str:
     name = marked_encoding(stream.read(256))
     stream.seek(0)
     if name is None:
-        decoder, name = codecs.getincrementaldecoder("utf-8")(), "utf-8"
-        try:
-            while block := stream.read(1 << 20):
-                decoder.decode(block)
-            decoder.decode(b"", final=True)
-        except UnicodeDecodeError:
-            name = fallback or WESTERN
+        decoder, good, bad = codecs.getincrementaldecoder("utf-8")("replace"), 0, 0
+        while block := stream.read(1 << 20):
+            text = decoder.decode(block)
+            if not text.isascii():
+                bad += text.count("\ufffd")
+                good += len(text) - len(text.encode("ascii", "ignore")) - text.count("\ufffd")
+        # A stray byte among proper UTF-8 does not make the file a code page.
+        name = "utf-8" if good >= bad else fallback or WESTERN
         stream.seek(0)
     return name
 

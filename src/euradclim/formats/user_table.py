@@ -109,12 +109,13 @@ def _choose(
 
 def _as_text(column: pd.Series) -> pd.Categorical:
     def spell(value: Any) -> str:
-        if isinstance(value, float) and value.is_integer():
+        if isinstance(value, float | np.floating) and value.is_integer():
             value = int(value)
         return str(value).strip(_BLANKS)
 
     raw = column.astype("category").cat
-    names = raw.categories.astype(str) if raw.categories.dtype == np.float32 else raw.categories
+    # As NumPy scalars, which spell a float32 of 3.4 as 3.4.
+    names = raw.categories.to_numpy() if raw.categories.dtype.kind == "f" else raw.categories
     distinct, codes = np.unique([*map(spell, names), ""], return_inverse=True)
     return pd.Categorical.from_codes(
         codes.astype(np.int32)[raw.codes], pd.Index(distinct, dtype=str)
@@ -165,7 +166,7 @@ def _read_text(
     finally:
         text.detach()
     cells.index += line + 2
-    # Comments, and the header again where files were joined.
+    # Comments, a row of units, and the header again where files were joined.
     lead, names = _as_text(cells[0]), _as_text(cells[chosen[required[0]]])
     columns = pd.DataFrame({name: _as_text(cells[i]) for name, i in chosen.items()}, cells.index)
     last = required[-1]
@@ -173,7 +174,8 @@ def _read_text(
         columns[last] == header[chosen[last]].strip(_BLANKS)
     )
     comment = lead.isin([v for v in lead.categories if v.startswith("#")]) & (columns[last] == "")
-    keep = ~np.asarray(repeated | comment)
+    units = (columns.index == line + 2) & columns[last].isin(["mm", "(mm)", "[mm]"])
+    keep = ~np.asarray(repeated | comment | units)
     for spare in range(len(header), len(header) + _SPARE):
         if (extra := keep & np.asarray(_as_text(cells[spare]) != "")).any():
             raise InputError(f"{file}, row {cells.index[extra][0]}: {too_wide}. {remedy}")

@@ -47,7 +47,7 @@ class Checks:
         on_grid, needed = domain.source.locate(x, y)[2][site], domain.work.locate(x, y)[2][site]
         self.table = self.table.assign(x=x[site], y=y[site])
         remedy = "If it should be on it, check lat and lon and their order."
-        self.drop(~on_grid, "off the grid", "the gauge lies off the radar grid", remedy)
+        self.drop(~on_grid, "off the grid", "the position is empty or off the radar grid", remedy)
         if not needed[on_grid].all():
             self.table = self.table[needed[on_grid]]
 

@@ -65,7 +65,10 @@ def _degrees(sign: str, degrees: str, minutes: str, seconds: str) -> float:
 
 
 def read_list(text: str) -> list[Listed]:
-    """Rows without a readable position are left out; their series are then reported."""
+    """Rows without a sound position are left out; their series are then reported.
+
+    In some station lists a comma in the name has shifted the columns, and the longitude is lost.
+    """
     header = _LIST_HEADER.search(text)
     if header is None:
         raise BrokenFile("its header line is missing")

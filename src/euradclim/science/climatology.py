@@ -20,8 +20,7 @@ def stage_partial(stage: str, hours: np.ndarray) -> Grids:
     """Sum and threshold counts of one stage's (hour, y, x) block."""
     partial = {f"sum_{stage}": np.fmax(hours, 0).sum(axis=0)}
     for key, threshold in THRESHOLDS_MM.items():
-        # The margin keeps float32 rounding from lifting a value of exactly 0.1 above 0.1.
-        above = hours > np.float32(threshold * (1 + 1e-6))
+        above = hours > np.float32(threshold)
         partial[f"above_{key}_{stage}"] = above.view(np.uint8).sum(axis=0, dtype=np.uint8)
     return partial
 

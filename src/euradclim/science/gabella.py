@@ -126,13 +126,16 @@ def _thin(wet: np.ndarray, echo: np.ndarray, rows: int, cols: int, limit: float)
             up += 1
 
     area, boundary = np.zeros(runs, np.int64), np.zeros(runs, np.int64)
+    no_echo, all_boundaries = rows * cols, 0
     for run in range(runs):
-        root = _root(parent, run)
-        area[root] += stop[run] - start[run]
-        boundary[root] += stop[run] - start[run] - inner[run]
+        root, length = _root(parent, run), stop[run] - start[run]
+        area[root] += length
+        boundary[root] += length - inner[run]
+        no_echo -= length
+        all_boundaries += length - inner[run]
     # wradlib treats all cells without echo as one more region, bounded by all the others. That
     # removes drizzle below the echo threshold from a grid that is nearly filled with ragged echo.
-    thin = np.full(wet.size, runs > 0 and (rows * cols - area.sum()) / boundary.sum() < limit)
+    thin = np.full(wet.size, runs > 0 and no_echo / all_boundaries < limit)
     for run in range(runs):
         root = _root(parent, run)
         thin[first[run] : first[run] + stop[run] - start[run]] = area[root] / boundary[root] < limit

@@ -1,0 +1,76 @@
+"""Every method against a generated truth on the full grid, with real ECA&D positions, thinned.
+
+The radar is biased by a factor that varies in space, noisy, displaced by a cell, blind to the
+lightest rain, and shows some rain that never lands. Gauges are hourly and have their own noise.
+"""
+
+from datetime import datetime
+
+import numpy as np
+import replay
+from common import require_data
+
+from euradclim.demo.weather import Weather, smooth_noise
+from euradclim.grid import Grid
+from euradclim.science import barnes, gabella, kriging, motion, sums
+from euradclim.science.sites import Sites
+from euradclim.timeline import HOUR, SLOT
+
+GRID, ENDS = Grid.opera(), [datetime(2020, 7, 1) + 7 * HOUR * i for i in range(3)]
+
+
+def radar_rates(weather: Weather, end: datetime, covered: np.ndarray) -> np.ndarray:
+    local = np.exp(0.3 * smooth_noise(GRID.shape, 10, end.hour))
+    rates = []
+    for time in (end - SLOT * i for i in (3, 2, 1, 0)):
+        rate = np.roll(weather.measured(time), 1, axis=1) * local + 0.15 * (
+            weather.level(time) > -0.15
+        )
+        rate = np.where(covered & (rate < 0.1), 0, np.where(covered, rate, np.nan)).astype(
+            np.float32
+        )
+        rate.flat[gabella.clutter_cells(rate)] = 0
+        rates.append(rate)
+    return np.array(rates)
+
+
+def main() -> None:
+    require_data()
+    weather, rng = Weather(GRID, dry_level=1.0), np.random.default_rng(0)
+    covered = np.isfinite(replay.read_rate(replay.COMPOSITES[0]))
+    x, y = GRID.project(*replay.gauge_positions(covered))
+    everywhere, fields, truths, ranges = Sites(x, y, *GRID.locate(x, y)[:2]), {}, [], {}
+    for end in ENDS:
+        truth, rates = weather.hour(end), radar_rates(weather, end, covered)
+        plain = sums.hourly(rates)[0]
+        moved = motion.smear(plain, motion.estimate(rates, GRID), GRID)
+        gauge = (truth[everywhere.row, everywhere.col] * rng.lognormal(-0.02, 0.2, len(x))).round(1)
+        truths.append(truth[covered])
+        found = {"Radar": plain, "Radar + motion": moved}
+        for count in (7700, 1925, 481):
+            sites, values = everywhere.take(np.arange(count)), gauge[:count]
+            improved = kriging.merge(moved, GRID, sites, values)
+            found[f"{count} gauges, paper"] = barnes.merge(
+                plain, GRID, sites, values, end
+            ).precip_mm
+            found[f"{count} gauges, kriging"] = kriging.merge(plain, GRID, sites, values).precip_mm
+            found[f"{count} gauges, kriging + motion"] = improved.precip_mm
+            lower, upper = improved.range_mm
+            ranges.setdefault(count, []).append(((lower <= truth) & (truth <= upper))[upper > 0])
+        for name, field in found.items():
+            fields.setdefault(name, []).append(field[covered])
+
+    truth = np.concatenate(truths).astype(float)
+    top = truth >= np.quantile(truth[truth > 0], 0.9)
+    print("MAE | CV | bias % | bias of the wettest tenth %")
+    for name, parts in fields.items():
+        error = np.concatenate(parts) - truth
+        bias, top_bias = 100 * error.sum() / truth.sum(), 100 * error[top].sum() / truth[top].sum()
+        spread = f"{np.abs(error).mean():.3f} | {error.std() / truth.mean():.2f}"
+        print(f"| {name} | {spread} | {bias:+.1f} | {top_bias:+.1f} |")
+    for count, inside in ranges.items():
+        print(f"{count} gauges: {100 * np.concatenate(inside).mean():.0f} % within the 80 % range")
+
+
+if __name__ == "__main__":
+    main()
