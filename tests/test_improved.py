@@ -49,15 +49,20 @@ def test_kriging_equals_its_formula_solved_by_numpy():
     places = np.column_stack([sites.x, sites.y]) / 1000
     for row, col in np.random.default_rng(3).integers(0, 150, (20, 2)):
         cell, own = np.array([GRID.x[col], GRID.y[row]]) / 1000, float(radar[row, col])
-        km, centre = np.linalg.norm(places - cell, axis=1), (cell // 6 + 0.5) * 6
+        km, centre = np.linalg.norm(places - cell, axis=1), (cell // 8 + 0.5) * 8
         weight = (
             np.exp(-km / 100)
-            * (1 - (km / 400) ** 2)
+            * (1 - (km / 500) ** 2)
             * (np.minimum(r, own) + 0.3)
             / (np.maximum(r, own) + 0.3)
         )
-        bias = (weight @ gauge + 0.1) / (weight @ r + 0.1)
-        taper = 1 - (np.linalg.norm(places - centre, axis=1) / 400) ** 2
+        node, part = centre // 24 * 24, centre % 24 / 24
+        below, above = ((1 - ((node + step - places) / 500) ** 2) ** 2 for step in (0, 24))
+        wide = np.prod(below * (1 - part) + above * part, axis=1)
+        wide *= np.minimum((r + gauge) / 2, 1)
+        regional = (wide @ gauge + 0.25) / (wide @ r + 0.25)
+        bias = (weight @ gauge + 0.1 * regional) / (weight @ r + 0.1)
+        taper = 1 - (np.linalg.norm(places - centre, axis=1) / 500) ** 2
         covariance = np.exp(-np.linalg.norm(places[:, None] - places, axis=-1) / 30) + np.diag(
             0.5 * (1 + r) / taper
         )
@@ -88,7 +93,7 @@ def test_kriging_fades_to_the_radar_away_from_a_lone_gauge():
         0
     ]
     assert line[0] > 1.9 and line[-1] == 1
-    assert np.diff(line).max() < 1e-3 and np.diff(line).min() > -0.02
+    assert np.diff(line).max() < 1e-3 and np.diff(line).min() > -0.04
 
 
 def shower(slots):

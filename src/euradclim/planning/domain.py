@@ -70,7 +70,7 @@ def margin_km(config: Config) -> float:
         return margin
     margin += reach.FAULT_KM * config.uses("outliers")
     if config.uses("merge"):
-        return margin + reach.KRIGING_KM
+        return margin + reach.KRIGING_KM + 30  # the regional ratio is taken a little off the cell
     # The second pass looks at gauges whose first pass looked farther still.
     short = merge.short_range_km or reach.SEASONAL_RANGE_KM
     passes = (merge.first_pass_v, merge.second_pass_v)

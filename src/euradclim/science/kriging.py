@@ -5,18 +5,20 @@ in a sparse one. Their weights taper to nothing at the next gauge or at the limi
 result then fades to the radar value.
 
 1. The bias is the ratio of weighted gauge and radar sums. Gauges count more if they are near and
-   under rain like the cell's.
+   under rain like the cell's. Where they have little rain, it tends to the ratio over all gauges
+   in reach, and where those have little too, to 1.
 2. The differences of the square roots of gauge and unbiased radar are interpolated by simple
    kriging. A gauge's own error grows with the amount.
 
-A cell without echo stays dry. Nothing is fitted beyond a cell's own neighbours, so dropping a
-gauge from them is an exact leave-one-out.
+A cell without echo stays dry. Nothing else is fitted, so dropping a gauge from a cell's neighbours
+and from the regional sums is an exact leave-one-out.
 """
 
 import math
 from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import map_coordinates
 from scipy.spatial import KDTree
 
 from euradclim.grid import Grid
@@ -26,9 +28,11 @@ from euradclim.science.sites import Merged, Sites
 
 NEIGHBOURS = 16
 # Cells in one square of this size share their neighbours and one factorisation.
-_BLOCK_KM = 6.0
-# Added to both sums of the bias, which draws it to 1 where the evidence is thin.
-_PRIOR_MM = 0.1
+_BLOCK_KM = 8.0
+# The regional ratio changes slowly and is interpolated between points this far apart.
+_REGION_KM = 24.0
+# The radar rain that it takes to outweigh the regional ratio locally, and 1 regionally.
+_PRIOR_MM, _REGIONAL_PRIOR_MM = 0.1, 0.25
 # Amounts below this count as alike.
 _LIGHT_MM = 0.3
 _MAX_BIAS = 10.0
@@ -38,12 +42,22 @@ _QUANTILE, _PRIOR_VARIANCE, _PRIOR_GAUGES, _UNADJUSTED_VARIANCE = 1.2816, 0.03, 
 # Values split from daily totals agree with the radar's timing by construction, and so hide its
 # error. This relative variance is added for the share of such gauges; see docs/improved.md.
 _TIMING_VARIANCE = 0.2
+_STEPS, _LAST_STEP = 128, 4096
 
 
 class Model(NamedTuple):
     range_km: float = 30.0
     bias_range_km: float = 100.0
     nugget: float = 0.5
+
+
+@kernel
+def _decay(table: np.ndarray, x: float) -> float:
+    """exp(-x) to 1e-7, from a table and the start of its series; three times as fast."""
+    x = min(x, _LAST_STEP / _STEPS)
+    step = np.uint32(np.int32(x * _STEPS))
+    rest = x - step * (1 / _STEPS)
+    return table[step] * (1 - rest * (1 - 0.5 * rest))
 
 
 @kernel
@@ -60,6 +74,7 @@ def _estimate(
     cells: np.ndarray,
     starts: np.ndarray,
     centres: np.ndarray,
+    regional: np.ndarray,
     nearest: np.ndarray,
     gauges: np.ndarray,
     range_km: float,
@@ -73,7 +88,7 @@ def _estimate(
     last entry only sets the taper.
     """
     out = np.empty((3, cells.shape[1]), np.float32)
-    size = nearest.shape[1] - 1
+    size, decay = nearest.shape[1] - 1, np.exp(-np.arange(_LAST_STEP + 1) / _STEPS)
     lower, near = np.empty((size, size)), np.empty((5, size))
     root_gauge, root_radar, link = np.empty(size), np.empty(size), np.empty(size)
     for block in range(len(nearest)):
@@ -95,7 +110,7 @@ def _estimate(
             # One more row of the Cholesky factor of the gauges' covariance.
             for j in range(n):
                 apart = math.sqrt((near[0, n] - near[0, j]) ** 2 + (near[1, n] - near[1, j]) ** 2)
-                link[j] = math.exp(-apart / range_km)
+                link[j] = _decay(decay, apart / range_km)
             _forward(lower, link, n)
             diagonal = 1 + nugget * (1 + near[2, n]) / taper
             for j in range(n):
@@ -108,7 +123,9 @@ def _estimate(
 
         # The kriging variance changes little within a block, so it is taken at the centre.
         for j in range(n):
-            link[j] = math.exp(-math.hypot(near[0, j] - x, near[1, j] - y) / range_km)
+            link[j] = _decay(
+                decay, math.sqrt((near[0, j] - x) ** 2 + (near[1, j] - y) ** 2) / range_km
+            )
         _forward(lower, link, n)
         unexplained, untimed, gg, gr, rr = 1.0, 1.0, 0.0, 0.0, 0.0
         for j in range(n):
@@ -126,18 +143,25 @@ def _estimate(
 
         for cell in range(starts[block], starts[block + 1]):
             radar = cells[2, cell]
-            sum_gauge, sum_radar, from_gauge, from_radar = _PRIOR_MM, _PRIOR_MM, 0.0, 0.0
+            sum_gauge, sum_radar, from_gauge, from_radar = (
+                _PRIOR_MM * regional[block],
+                _PRIOR_MM,
+                0.0,
+                0.0,
+            )
             for j in range(n):
                 squared = (near[0, j] - cells[0, cell]) ** 2 + (near[1, j] - cells[1, cell]) ** 2
                 distance = math.sqrt(squared)
-                covariance = math.exp(-distance / range_km)
+                covariance = _decay(decay, distance / range_km)
                 from_gauge += covariance * root_gauge[j]
                 from_radar += covariance * root_radar[j]
                 if near[2, j] + near[3, j] > 0:
                     alike = (min(radar, near[2, j]) + _LIGHT_MM) / (
                         max(radar, near[2, j]) + _LIGHT_MM
                     )
-                    weight = math.exp(-distance / bias_range_km) * max(1 - squared / radius**2, 0.0)
+                    weight = _decay(decay, distance / bias_range_km) * max(
+                        1 - squared / radius**2, 0.0
+                    )
                     sum_gauge += weight * alike * near[3, j]
                     sum_radar += weight * alike * near[2, j]
             bias = min(sum_gauge / sum_radar, _MAX_BIAS)
@@ -164,6 +188,29 @@ class _Hour:
         ].copy()
         self.tree = KDTree(self.gauges[:2].T)
 
+    def _regional(self, centres: np.ndarray, without: np.ndarray | None) -> np.ndarray:
+        """Gauge over radar within reach. The weight factors into x and y: two matrix products."""
+        wet = np.flatnonzero(self.gauges[2] + self.gauges[3] > 0)
+        # Drizzle that never lands says little of the bias in rain, so light pairs count less.
+        pairs = self.gauges[2:4, wet] * np.minimum(self.gauges[2:4, wet].mean(axis=0), 1)
+        if not len(centres):
+            return np.empty(0)
+        first = centres.min(axis=0) // _REGION_KM
+        places = (centres / _REGION_KM - first).T
+        weights = []
+        for axis in (0, 1):
+            nodes = (first[axis] + np.arange(int(places[axis].max()) + 2)) * _REGION_KM
+            apart = (nodes[:, None] - self.gauges[axis, wet]) / KRIGING_KM
+            weights.append(np.maximum(1 - apart**2, 0) ** 2)
+        lattices = ((weights[0] * values) @ weights[1].T for values in pairs)
+        sums = np.array([map_coordinates(lattice, places, order=1) for lattice in lattices])
+        if without is not None:
+            own = np.flatnonzero(np.isin(without, wet))
+            k = np.searchsorted(wet, without[own])
+            x, y = (map_coordinates(weights[i], [places[i, own], k], order=1) for i in (0, 1))
+            sums[:, own] -= x * y * pairs[:, k]
+        return (sums[1] + _REGIONAL_PRIOR_MM) / (sums[0] + _REGIONAL_PRIOR_MM)
+
     def estimate(
         self, cells: np.ndarray, starts: np.ndarray, without: np.ndarray | None = None
     ) -> np.ndarray:
@@ -174,15 +221,25 @@ class _Hour:
             dropped = nearest == without[:, None]
             dropped[~dropped.any(axis=1), -1] = True
             nearest = nearest[~dropped].reshape(len(nearest), count - 1)
-        arrays = map(np.ascontiguousarray, (cells, starts, centres, nearest, self.gauges))
+        regional = self._regional(centres, without)
+        arrays = map(np.ascontiguousarray, (cells, starts, centres, regional, nearest, self.gauges))
         return _estimate(*arrays, *map(float, self.model))  # type: ignore[arg-type]
 
 
 def leave_one_out(
-    radar: np.ndarray, grid: Grid, sites: Sites, gauge_mm: np.ndarray, **model: float
+    radar: np.ndarray,
+    grid: Grid,
+    sites: Sites,
+    gauge_mm: np.ndarray,
+    only: int | None = None,
+    **model: float,
 ) -> np.ndarray:
-    """Value, lower and upper end in each gauge's cell without that gauge, given the radar there."""
+    """Value, lower and upper end in each gauge's cell without that gauge, given the radar there.
+
+    With `only`, the other gauges keep the radar's value.
+    """
     hour, wet = _Hour(sites, radar, gauge_mm, Model(**model)), np.flatnonzero(radar > 0)
+    wet = wet if only is None else wet[wet == only]
     cells = np.array([grid.x[sites.col] / 1000, grid.y[sites.row] / 1000, radar])[:, wet]
     own = np.where(hour.used, np.cumsum(hour.used) - 1, -1)[wet]
     result = np.array([radar] * 3, float)
@@ -211,5 +268,5 @@ def merge(
     factor = radar_mm * np.float32(0) + 1
     with np.errstate(divide="ignore", over="ignore"):
         factor.ravel()[wet] = np.minimum(radar_mm.ravel()[wet] / values[0], 1e6)
-    loo = leave_one_out(radar, grid, sites, gauge_mm, **model)
+    loo = leave_one_out(radar, grid, sites, gauge_mm, None, **model)
     return Merged(fields[0], factor, loo, hour.used, tuple(fields[1:]))

@@ -63,18 +63,16 @@ class DayMerge:
     def _leave_out(
         self, k: int, radar: np.ndarray, gauge_mm: np.ndarray, end: datetime
     ) -> np.ndarray:
-        # Only gauges that take part, and k itself, matter.
-        chosen = np.flatnonzero(np.isfinite(gauge_mm) | (np.arange(len(radar)) == k))
-        given = radar[chosen], self.grid, self.sites.take(chosen), gauge_mm[chosen]
+        given = radar, self.grid, self.sites, gauge_mm
         if self.kriging:
             from euradclim.science import kriging
 
-            loo = kriging.leave_one_out(*given, **self.kriging)
+            loo = kriging.leave_one_out(*given, k, **self.kriging)
         else:
             from euradclim.science import barnes
 
             loo = barnes.leave_one_out(*given, end, **(self.barnes or {}))
-        return loo[:, np.searchsorted(chosen, k)]
+        return loo[:, k]
 
     def _defended(
         self, hour: int, end: datetime, radar_mm: np.ndarray, totals: tuple

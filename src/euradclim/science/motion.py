@@ -40,7 +40,7 @@ def estimate(rates: np.ndarray, grid: Grid) -> np.ndarray:
     images = [_image(rate, step) for rate in rates]
     size = images[0].shape[1] // _COARSE, images[0].shape[0] // _COARSE
     finder = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_FAST)
-    finder.setFinestScale(1)
+    finder.setFinestScale(2)
     finder.setVariationalRefinementIterations(0)
     wet_level = 85 * math.log10(_WET_MM_H * 20 + 1)
     flow, weight = np.zeros((*size[::-1], 2), np.float32), np.zeros((*size[::-1], 1), np.float32)

@@ -4,7 +4,7 @@
 SEASONAL_RANGE_KM = 96.0
 # Room for a masked cell's donors; the mask's job stops if they ever lie farther.
 DONORS_KM = 100.0
-KRIGING_KM = 400.0
+KRIGING_KM = 500.0
 OUTLIER_NEIGHBOURS_KM = 100.0
 # Optical flow and faulty areas have no strict limit; beyond these their effect is negligible.
 MOTION_KM = 300.0
