@@ -144,9 +144,9 @@ def _finish_year(sources: _Sources, year: int, domain: Domain) -> dict[str, Any]
     content = pd.util.hash_pandas_object(table, index=False).to_numpy()
     key = hashlib.sha256(content.tobytes()).hexdigest()[:24]
     write_parquet(cache.path("gauge_tables", key, "parquet"), table, shared=True)
-    days = np.unique(
-        (table["end_time"].to_numpy() - np.timedelta64(1, "s")).astype("datetime64[D]")
-    )
+    last = table["end_time"].to_numpy() - np.timedelta64(1, "h")
+    first = table["end_time"].to_numpy() - table["hours"].to_numpy().astype("timedelta64[h]")
+    days = np.union1d(*(pd.unique(hours).astype("datetime64[D]") for hours in (first, last)))
     return {
         "table": key,
         "problems": sources.problems + sources.download.problems[year] + checks.problems,

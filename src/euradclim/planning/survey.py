@@ -125,7 +125,7 @@ def _find_gauges(survey: Survey, domain: Domain, parse: bool) -> None:
     covered = {day for year in summaries for day in year["days"]}
     if bare := sum(day.isoformat() not in covered for day in survey.days):
         survey.notices.append(
-            f"No usable gauge reading ends on {bare} of {len(survey.days)} days; hours without "
+            f"No usable gauge reading touches {bare} of {len(survey.days)} days; hours without "
             "gauges are left unadjusted."
         )
 
