@@ -22,6 +22,7 @@ wildcard_constraints:
     day=r"\d{8}",
 
 
+# Priorities put the chain up to the merge first, so that short jobs fill the gaps at the end.
 include: "workflow/rules/radar.smk"
 include: "workflow/rules/static_mask.smk"
 include: "workflow/rules/gauges.smk"

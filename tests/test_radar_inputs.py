@@ -13,6 +13,7 @@ import pandas as pd
 import pytest
 from helpers import SMALL, Run, composite_path, kinds, period, sha256, small_inputs
 
+import euradclim
 from euradclim.demo.files import write_composite
 from euradclim.errors import InputError
 from euradclim.formats import archive, odim, odim_fast
@@ -232,6 +233,12 @@ def test_the_run_names_a_broken_file_and_picks_up_its_replacement(tmp_path):
     (tmp_path / "unmounted").write_bytes(good)
     assert run("products").jobs()["filter"] == ["20200101"]
     assert pd.read_csv(run.results / "input_problems.csv").empty
+    page = (run().results / "report/index.html").read_text()
+    assert "left out: no gauge input" in page and "nothing could be verified" in page
+    np.testing.assert_array_equal(
+        euradclim.open_run(run.results)["precipitation_amount"],
+        run.hours("intermediate/hourly/*/*.nc"),
+    )
 
 
 def test_a_run_with_no_readable_composite_fails(tmp_path):

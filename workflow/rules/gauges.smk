@@ -7,6 +7,7 @@ rule gauge_table:
         out=out["gauges"],
     log:
         out.log("gauge_table/{year}"),
+    priority: 2
     conda:
         ENVIRONMENT
     resources:
@@ -71,6 +72,7 @@ rule disaggregate:
         out=out["disaggregated"],
     log:
         out.log("disaggregate/{year}/{day}"),
+    priority: 2
     group:
         launch.bundle(workflow, "merge")
     conda:

@@ -10,6 +10,7 @@ rule merge:
         pairs=out["pairs"],
     log:
         out.log("merge/{year}/{day}"),
+    priority: 1
     group:
         launch.bundle(workflow, "merge")
     conda:

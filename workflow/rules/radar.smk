@@ -48,6 +48,7 @@ rule filter:
         inputs=out["inputs"],
     log:
         out.log("filter/{year}/{day}"),
+    priority: 3
     group:
         launch.bundle(workflow, "radar")
     conda:
@@ -71,6 +72,7 @@ rule hourly:
         out=out["hourly"],
     log:
         out.log("hourly/{year}/{day}"),
+    priority: 2
     group:
         launch.bundle(workflow, "radar")
     conda:

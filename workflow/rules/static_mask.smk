@@ -6,6 +6,7 @@ rule annual:
         out=out["annual"],
     log:
         out.log("annual/{year}"),
+    priority: 2
     conda:
         ENVIRONMENT
     resources:
@@ -27,6 +28,7 @@ rule static_mask:
         out=out["static_mask"],
     log:
         out.log("static_mask/{year}"),
+    priority: 3
     conda:
         ENVIRONMENT
     resources:
@@ -49,6 +51,7 @@ rule clean:
         out=out["cleaned"],
     log:
         out.log("clean/{year}/{day}"),
+    priority: 2
     group:
         launch.bundle(workflow, "clean")
     conda:

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from euradclim.formats import partials
+from euradclim.formats.provenance import APPLIED
 from euradclim.formats.stack import NewStack, from_minutes, new_stack
 from euradclim.formats.tables import write_rows
 from euradclim.grid import Grid
@@ -90,7 +91,8 @@ def main(
     (grid, record), ((start, end),) = partials.describe(months), partials.span_of(months)
     steps: Counter[tuple] = Counter()
     for step, outcome, days in partials.notes(months, "steps"):
-        steps[step, outcome] += days
+        partly = outcome.startswith(f"{APPLIED} to ")  # so many composites or hours
+        steps[step, f"{APPLIED} to part of the day" if partly else outcome] += days
     parts = ((out, "Climatology", write_climatology), (stages, "Clutter stages", write_stages))
     for path, title, write in parts:
         with new_stack(path, title, grid) as stack:

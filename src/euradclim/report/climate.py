@@ -13,7 +13,7 @@ from euradclim.formats.tables import read_csv
 from euradclim.grid import Grid
 from euradclim.layout import Layout
 from euradclim.report import maps
-from euradclim.report.content import STAGE_WORDS, Content, Note, Plot
+from euradclim.report.content import Content, Note, Plot
 from euradclim.timeline import SEASONS
 
 _STAGES = ("raw", "gabella", "cloud", "static")
@@ -93,20 +93,20 @@ def coverage(out: Layout, grid: Grid) -> Content:
     yield Plot("availability", maps.map_panels(grid, panels), caption)
 
 
-def clutter(out: Layout, grid: Grid) -> Content:
+def clutter(out: Layout, grid: Grid, titles: dict[str, str]) -> Content:
     if np.isnan(_need(out["stages"], "mean_hourly_raw")).all():
         yield Note(f"No means or frequencies for the clutter stages: {_TOO_FEW}.")
         return
     rows, ratios = [], []
     for name, (label, unit) in _MEASURES.items():
-        fields = {STAGE_WORDS[s]: unit * _need(out["stages"], f"{name}_{s}") for s in _STAGES}
+        fields = {titles[s]: unit * _need(out["stages"], f"{name}_{s}") for s in _STAGES}
         rows.append((maps.amount_scale(label, list(fields.values()), "zero"), fields))
         levels = [0, 0.2, 0.4, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99, 1.01]
         scale = maps.Scale(f"{label.split(' (')[0]}: ratio to raw", levels, "magma", extend="max")
         ratios.append(
             (
                 scale,
-                {STAGE_WORDS[s]: _need(out["stages"], f"{name}_{s}_ratio") for s in _STAGES[1:]},
+                {titles[s]: _need(out["stages"], f"{name}_{s}_ratio") for s in _STAGES[1:]},
             )
         )
     yield Plot(

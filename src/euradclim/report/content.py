@@ -36,6 +36,19 @@ _COLUMNS = {
 }
 
 
+def stage_titles(left_out: set[str]) -> dict[str, str]:
+    """Panel titles that say which steps were left out on every day."""
+    steps = {
+        "gabella": "gabella",
+        "cloud": "cloud_mask",
+        "static": "static_mask",
+        "merged": "merge",
+    }
+    return {
+        k: words + " (left out)" * (steps.get(k) in left_out) for k, words in STAGE_WORDS.items()
+    }
+
+
 class Plot(NamedTuple):
     name: str
     figure: Figure

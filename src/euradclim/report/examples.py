@@ -1,6 +1,7 @@
 """The report's single hours: each step on the wettest hour, and the largest events."""
 
 from datetime import datetime
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -12,7 +13,7 @@ from euradclim.formats.tables import read_csv
 from euradclim.grid import Grid, window
 from euradclim.layout import Layout
 from euradclim.report import maps
-from euradclim.report.content import STAGE_WORDS, Content, Note, Plot, table
+from euradclim.report.content import Content, Note, Plot, table
 from euradclim.timeline import day_of
 
 _EVENT_RADIUS_M = 150_000
@@ -28,7 +29,7 @@ def _frame(path: str, end: datetime, grid: Grid, name: str = AMOUNT) -> np.ndarr
         return stack.field(name).read_block(window(stack.grid, grid), [stack.ends.index(end)])[0]
 
 
-def steps(out: Layout, grid: Grid) -> Content:
+def steps(out: Layout, grid: Grid, titles: dict[str, str]) -> Content:
     coverage = read_csv(Path(out["coverage"]))
     wettest = (coverage["mean_mm"] * coverage["valid_1h_pct"]).to_numpy().argmax()
     end = _time(coverage["end_time"].iloc[wettest])
@@ -44,9 +45,7 @@ def steps(out: Layout, grid: Grid) -> Content:
     for stage, name in (("static", "cleaned"), ("merged", "merged")):
         fields[stage] = maps.coarsen(_frame(paths[name], end, grid))
     scale = maps.amount_scale("Precipitation (mm in 1 h)", list(fields.values()))
-    panels = {
-        words: (scale, fields[stage]) for stage, words in STAGE_WORDS.items() if stage in fields
-    }
+    panels = {words: (scale, fields[stage]) for stage, words in titles.items() if stage in fields}
     factor = np.exp(maps.coarsen(np.log(_frame(paths["factors"], end, grid, "factor"))))
     panels["Adjustment factor"] = maps.ratio_scale("Radar / merged"), factor
     when = f"the hour ending {end:%Y-%m-%d %H:%M} UTC"
@@ -55,13 +54,11 @@ def steps(out: Layout, grid: Grid) -> Content:
     )
     yield Plot("steps", maps.map_panels(grid, panels), caption)
 
-    order = {
-        "Gabella": ("raw", "gabella"),
-        "cloud mask": ("gabella", "cloud"),
-        "static mask": ("cloud", "static"),
-    }
     removed = {
-        f"Removed by {k}": np.maximum(fields[a] - fields[b], 0) for k, (a, b) in order.items()
+        f"Removed: {titles[after].removeprefix('+ ')}": np.maximum(
+            fields[before] - fields[after], 0
+        )
+        for before, after in pairwise(("raw", "gabella", "cloud", "static"))
     }
     scale = maps.amount_scale("Removed (mm in 1 h)", list(removed.values()), "nothing removed")
     caption = (

@@ -17,7 +17,7 @@ from euradclim.formats.stack import open_stack
 from euradclim.formats.tables import read_csv
 from euradclim.layout import Layout
 from euradclim.report import climate, examples, intervals, maps, verification
-from euradclim.report.content import Content, Note, Plot, table
+from euradclim.report.content import Content, Note, Plot, stage_titles, table
 from euradclim.timeline import SLOTS_PER_DAY
 
 _STEP_WORDS = {
@@ -96,19 +96,21 @@ def write_report(out: Layout, page: Path, figures: Path) -> None:
     with open_stack(Path(out["climatology"])) as stack:
         steps = json.loads(stack.attr("days_by_step"))
     steps.sort(key=lambda row: list(_STEP_WORDS).index(row[0]))
+    applied = {step for step, outcome, _ in steps if outcome.startswith(APPLIED)}
+    titles = stage_titles(set(_STEP_WORDS) - applied)
     period = manifest["config"]["period"]
     years = range(pd.Timestamp(period["start"]).year, pd.Timestamp(period["end"]).year + 1)
     sections = {
         "Input problems": _problems(out),
         "Scores": verification.headline(out),
         "Radars and coverage": climate.coverage(out, grid),
-        "Step by step": examples.steps(out, grid),
-        "Clutter over the period": climate.clutter(out, grid),
+        "Step by step": examples.steps(out, grid, titles),
+        "Clutter over the period": climate.clutter(out, grid, titles),
         "Verification": verification.breakdowns(out),
         "Measuring intervals": intervals.section(out),
         "Climatology": climate.climatology(out, grid, years),
         "Largest events": examples.events(out, grid),
-        "Outliers": _outliers(out, any(row[0] == "rate_limit" for row in steps)),
+        "Outliers": _outliers(out, "rate_limit" in applied),
     }
     template = Path(__file__).with_suffix(".html").read_text("utf-8")
     options: dict[str, Any] = {"autoescape": True, "trim_blocks": True, "lstrip_blocks": True}

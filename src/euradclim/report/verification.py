@@ -116,7 +116,9 @@ def _densities(density: pd.DataFrame, scores: pd.DataFrame) -> Plot:
 
 
 def _station_maps(out: Layout, stations: pd.DataFrame, words: str) -> Plot:
-    grid = read_domain(Path(out["domain"])).product
+    whole = read_domain(Path(out["domain"])).product
+    x, y = whole.project(stations["lon"], stations["lat"])
+    grid = whole.around(x, y, max(0.05 * np.ptp(x), 0.05 * np.ptp(y), 15_000)) or whole
     scales = {k: scale for k, scale in _STATION_SCALES.items() if stations[k].notna().any()}
     scales = scales or {"bias_pct": _STATION_SCALES["bias_pct"]}
     figure, axes = maps.new_figure(grid, len(scales), len(_SHOWN))
