@@ -10,7 +10,7 @@ from pathlib import Path
 
 from common import ROOT, Cost, measure
 
-from euradclim.planning.gauges import ONE_THREAD
+from euradclim.planning.processes import job_variables
 
 
 def recorded_jobs(folder: Path) -> dict[str, set[str]]:
@@ -23,7 +23,7 @@ def recorded_jobs(folder: Path) -> dict[str, set[str]]:
 
 
 def rerun(folder: Path, command: str) -> Cost:
-    variables = " ".join(f"{name}={value}" for name, value in ONE_THREAD.items())
+    variables = " ".join(f"{name}={value}" for name, value in job_variables().items())
     script = f'{sys.executable} -P {ROOT}/workflow/scripts/$1.py "${{@:2}}"'
     return measure(["bash", "-c", f"job() {{ {variables} exec {script}; }}; {command}"], folder)
 

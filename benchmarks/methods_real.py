@@ -12,8 +12,8 @@ import pandas as pd
 import wradlib
 from common import DATA, require_data, snakemake
 
+from euradclim.formats.clutter_stages import ClutterStages
 from euradclim.formats.gauge_hours import read_gauge_hours
-from euradclim.formats.hours import ClutterStages
 from euradclim.formats.stack import open_stack
 
 CASES = {
@@ -88,7 +88,8 @@ def scores(table: pd.DataFrame, column: str) -> str:
     top = gauge >= gauge[gauge > 0].quantile(0.9)
     bias, top_bias = (100 * (radar[k].sum() / gauge[k].sum() - 1) for k in (gauge >= 0, top))
     error = radar - gauge
-    return f"{error.abs().mean():.4f} | {error.std() / gauge.mean():.3f} | {bias:+.1f} | {top_bias:+.1f} (n {len(gauge)}, {top.sum()})"
+    spread = f"{error.abs().mean():.4f} | {error.std() / gauge.mean():.3f}"
+    return f"{spread} | {bias:+.1f} | {top_bias:+.1f} (n {len(gauge)}, {top.sum()})"
 
 
 def main(folder: Path) -> None:

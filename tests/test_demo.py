@@ -238,6 +238,12 @@ def test_dry_run_dag_and_lint_are_clean(demo):
     assert "good condition" in (lambda done: done.stdout + done.stderr)(demo.bare("--lint"))
 
 
+def test_the_slurm_profile_makes_four_bundles_of_a_month(demo):
+    done = demo.bare("-n", "--forceall", "--profile", ROOT / "profiles/slurm")
+    bundles = re.findall(r"Group job (\S+)", done.stdout + done.stderr)
+    assert bundles == [f"{stage}_202006" for stage in ("radar", "clean", "merge", "products")]
+
+
 def test_every_rule_has_a_log_resources_and_the_environment():
     rules = [
         r

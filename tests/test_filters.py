@@ -5,7 +5,7 @@ import plainly
 import pytest
 from scipy import ndimage
 
-from euradclim.science import cloud_mask, gabella, static_mask, sums
+from euradclim.science import cloud_mask, gabella, rolling, static_mask, sums
 from euradclim.sky import MAY_RAIN, RAINLESS, UNSEEN
 
 
@@ -70,7 +70,7 @@ def test_rolling_sums_equal_direct_ones_and_dry_is_exactly_zero():
     hours = rng.gamma(0.3, 5, (48, 9, 9)).astype(np.float32)
     hours[rng.random(hours.shape) < 0.15] = np.nan
     hours[:, 0, 0] = [8000.1] * 5 + [0] * 43
-    for i, (total, count) in enumerate(sums.rolling_24h(hours[:24], hours[24:], 20)):
+    for i, (total, count) in enumerate(rolling.rolling_24h(hours[:24], hours[24:], 20)):
         window = hours[i + 1 : i + 25].astype(float)
         np.testing.assert_array_equal(count, np.isfinite(window).sum(axis=0))
         np.testing.assert_allclose(total, np.where(count >= 20, np.nansum(window, 0), np.nan), 1e-7)

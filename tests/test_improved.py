@@ -11,7 +11,7 @@ from helpers import SMALL, Run, composite_path, period, small_inputs
 from euradclim.demo.files import write_composite
 from euradclim.demo.weather import smooth_noise
 from euradclim.grid import OPERA_PROJDEF, Grid
-from euradclim.science import kriging, motion, outliers, static_mask, sums
+from euradclim.science import kriging, motion, outliers, rate_limit, static_mask, sums
 from euradclim.science.local_mask import local_mask
 from euradclim.science.merging import DayMerge
 from euradclim.science.sites import Sites
@@ -141,7 +141,7 @@ def test_the_local_mask_keeps_a_wet_coast_but_cuts_spokes_and_spots():
 def test_impossible_rates_take_their_neighbours_median():
     rate = np.full((20, 20), 200, np.float32)
     rate[3, 3], rate[10:, 10:] = 8000, 75000
-    cells, replacement = outliers.impossible_rates(rate, 400)
+    cells, replacement = rate_limit.impossible_rates(rate, 400)
     assert len(cells) == 101 and (replacement[0], replacement[-1]) == (200, 0)
 
 

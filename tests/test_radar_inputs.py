@@ -222,10 +222,10 @@ def test_the_run_names_a_broken_file_and_picks_up_its_replacement(tmp_path):
     assert pd.read_csv(run.results / "input_problems.csv")["file"].tolist() == [str(path)]
     assert before == {file: sha256(file) for file in (tmp_path / "radar").iterdir()}
     assert not (run.results / "netcdf/1h").exists()
-    assert (
-        path.name
-        in Run(tmp_path / "strict", config | {"strict": True})("products", fails=True).output
-    )
+    run.config["strict"] = True
+    assert path.name in run("products", fails=True).output and list(run.jobs()) == ["manifest"]
+    fresh = Run(tmp_path / "strict", run.config)("products", fails=True)
+    assert path.name in fresh.output and "hourly" not in fresh.jobs()
 
     path.unlink()
     path.symlink_to(tmp_path / "unmounted")

@@ -6,7 +6,7 @@ import numpy as np
 import plainly
 import pytest
 import wradlib
-from helpers import Run, composite_path, period
+from helpers import SMALL, Run, composite_path, period
 
 from euradclim.config.load import validate
 from euradclim.demo.files import write_composite
@@ -27,6 +27,23 @@ def test_which_mask_each_year_gets():
     assert choices("2020-01-01", "2021-01-05", short_years="previous")[2021] == ("previous", 2020)
     assert choices("2021-07-14", "2021-07-15", short_years="previous") == {2021: ("previous", 2020)}
     assert choices("2021-07-01", "2021-07-31", min_record_fraction=0.08) == {2021: ("own", 2021)}
+
+
+def test_a_short_period_can_borrow_the_year_before_from_the_archive(tmp_path):
+    days = [*days_between(date(2019, 3, 1), date(2019, 12, 31)), date(2020, 7, 1)]
+    for noon in (slot_ends(day)[47] for day in days):
+        write_composite(composite_path(tmp_path, noon), np.ones(SMALL.shape), SMALL, noon)
+    config = {"period": period(days[-1]), "radar": {"path": "."}}
+    run = Run(tmp_path, config | {"static_mask": {"short_years": "previous"}})
+    planned = run("products", "-n").jobs()
+    assert (planned["annual"], planned["merge"], len(planned["filter"])) == (
+        ["2019"],
+        ["20200701"],
+        366,
+    )
+    for path in tmp_path.glob("*_201903*"):
+        path.unlink()
+    assert "has only 275 days of that year" in run("products", "-n", fails=True).output
 
 
 @pytest.mark.slow

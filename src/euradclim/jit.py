@@ -19,7 +19,7 @@ _QUICK_CACHE_TESTED = "0.68."
 class _QuickCache(FunctionCache):
     """Loads machine code without first importing all that numba would need to compile it.
 
-    That import takes half a second of every job. A miss still compiles in the usual way.
+    That import is much of a small job's time. A miss still compiles in the usual way.
     """
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:

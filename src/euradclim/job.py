@@ -53,7 +53,7 @@ def run(main: Callable[..., None]) -> None:
         os.write(terminal, f"\neuradclim: {message}\n\n".encode(errors="replace"))
         print(message if isinstance(error, InputError) else traceback.format_exc())
         sys.exit(1)
-    # Outputs are on disk by now, and tearing down numba and pandas takes a tenth of a second.
+    # Outputs are on disk by now, and tearing down numba and pandas only takes time.
     sys.stdout.flush()
     if not sys.gettrace() and not sys.getprofile():
         os._exit(0)

@@ -17,7 +17,7 @@ rule product_1h:
         runtime=launch.growing(2),
     params:
         settings=plan.settings("product_1h"),
-        results=lambda wildcards, output: out.root,
+        results=launch.untracked(out.root),
     shell:
         "job product_1h --log {log:q} --settings {params.settings:q} --results {params.results:q}"
         " --merged {input.merged:q} --netcdf {output.netcdf:q} --odim {output.odim:q}"
@@ -43,7 +43,7 @@ rule product_24h:
         runtime=launch.growing(2),
     params:
         settings=plan.settings("product_24h"),
-        results=lambda wildcards, output: out.root,
+        results=launch.untracked(out.root),
     shell:
         "job product_24h --log {log:q} --settings {params.settings:q}"
         " --day {wildcards.day} --results {params.results:q} --before {input.before:q}"
@@ -65,7 +65,7 @@ rule odim_file:
         runtime=launch.growing(2),
     params:
         settings=plan.settings("odim_file"),
-        results=lambda wildcards, output: out.root,
+        results=launch.untracked(out.root),
     shell:
         "job odim_file --log {log:q} --settings {params.settings:q}"
         " --stamp {wildcards.stamp} --results {params.results:q} --stack {input.stack:q}"

@@ -32,7 +32,7 @@ rule download:
         runtime=launch.growing(60),
     params:
         settings=plan.settings("download"),
-        retries=lambda wildcards, output: plan.config.radar.retries,
+        retries=launch.untracked(plan.config.radar.retries),
     shell:
         "job download --log {log:q} --settings {params.settings:q}"
         " --day {wildcards.day} --retries {params.retries} --out {output.out:q}"
@@ -58,8 +58,10 @@ rule filter:
         runtime=launch.growing(5),
     params:
         settings=plan.settings("filter"),
+        strict=launch.untracked(int(plan.config.strict)),
     shell:
-        "job filter --log {log:q} --settings {params.settings:q} --day {wildcards.day}"
+        "job filter --log {log:q} --settings {params.settings:q} --strict {params.strict}"
+        " --day {wildcards.day}"
         " --domain {input.domain:q} --download {input.download:q} --out {output.out:q}"
         " --inputs {output.inputs:q}"
 

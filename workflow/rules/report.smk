@@ -15,7 +15,7 @@ rule report_page:
         runtime=launch.growing(20),
     params:
         settings=plan.settings("report"),
-        results=lambda wildcards, output: out.root,
+        results=launch.untracked(out.root),
     shell:
         "job report --log {log:q} --settings {params.settings:q} --results {params.results:q}"
         " --page {output.page:q} --figures {output.figures:q}"

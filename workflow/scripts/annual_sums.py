@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-from euradclim.formats import partials
+from euradclim.formats import totals
 from euradclim.job import Settings, run
 
 
 def main(settings: Settings, months: list[Path], out: Path) -> None:
     fraction = settings["min_hours_fraction"]
-    with partials.period_sum(out, "Annual precipitation", months, fraction) as stack:
+    with totals.period_sum(out, "Annual precipitation", months, fraction) as stack:
         if settings["eobs"]:
             from euradclim.formats.eobs import sum_on_grid
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from euradclim.formats import partials
+from euradclim.formats import partials, totals
 from euradclim.formats.provenance import APPLIED
 from euradclim.formats.stack import NewStack, from_minutes, new_stack
 from euradclim.formats.tables import write_rows
@@ -33,21 +33,19 @@ def put(stack: NewStack, name: str, words: str, units: str, values: np.ndarray) 
 
 
 def write_climatology(stack: NewStack, months: list[Path], fraction: float) -> None:
-    hours, length = partials.total(months, "hours"), partials.hours_in(months)
+    hours, length = totals.total(months, "hours"), totals.hours_in(months)
     put(stack, "availability", "share of hours with a value", "1", hours / length)
     for name, (part, words, units) in MEASURES.items():
-        total = partials.total(months, f"{part}_merged")
+        total = totals.total(months, f"{part}_merged")
         put(stack, name, words, units, per_hour(total, hours, needed(length, fraction)))
-    downpours = np.where(hours > 0, partials.total(months, "above_25_merged"), np.nan)
+    downpours = np.where(hours > 0, totals.total(months, "above_25_merged"), np.nan)
     put(stack, "count_25mm", "number of hours with over 25 mm", "1", downpours)
     for season in SEASONS:
         if own := [
-            month for month in months if season_of(partials.span_of([month])[0][0].month) == season
+            month for month in months if season_of(totals.span_of([month])[0][0].month) == season
         ]:
-            minimum = needed(partials.hours_in(own), fraction)
-            mean = per_hour(
-                partials.total(own, "sum_merged"), partials.total(own, "hours"), minimum
-            )
+            minimum = needed(totals.hours_in(own), fraction)
+            mean = per_hour(totals.total(own, "sum_merged"), totals.total(own, "hours"), minimum)
             put(
                 stack, f"mean_hourly_{season}", f"mean hourly precipitation in {season}", "mm", mean
             )
@@ -58,12 +56,12 @@ def write_climatology(stack: NewStack, months: list[Path], fraction: float) -> N
 
 
 def write_stages(stack: NewStack, months: list[Path], fraction: float) -> None:
-    hours, minimum = partials.total(months, "hours"), needed(partials.hours_in(months), fraction)
+    hours, minimum = totals.total(months, "hours"), needed(totals.hours_in(months), fraction)
     for name, (part, words, units) in MEASURES.items():
-        raw = per_hour(partials.total(months, f"{part}_raw"), hours, minimum)
+        raw = per_hour(totals.total(months, f"{part}_raw"), hours, minimum)
         put(stack, f"{name}_raw", f"{words}, raw", units, raw)
         for stage in STAGES[1:-1]:
-            values = per_hour(partials.total(months, f"{part}_{stage}"), hours, minimum)
+            values = per_hour(totals.total(months, f"{part}_{stage}"), hours, minimum)
             put(stack, f"{name}_{stage}", f"{words} after the {stage} step", units, values)
             put(
                 stack,
@@ -88,7 +86,7 @@ def main(
     coverage: Path,
     outliers: Path,
 ) -> None:
-    (grid, record), ((start, end),) = partials.describe(months), partials.span_of(months)
+    (grid, record), ((start, end),) = totals.describe(months), totals.span_of(months)
     steps: Counter[tuple] = Counter()
     for step, outcome, days in partials.notes(months, "steps"):
         partly = outcome.startswith(f"{APPLIED} to ")  # so many composites or hours

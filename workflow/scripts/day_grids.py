@@ -4,9 +4,9 @@ from pathlib import Path
 
 import numpy as np
 
-from euradclim.formats import partials
+from euradclim.formats import partials, totals
+from euradclim.formats.clutter_stages import ClutterStages
 from euradclim.formats.gauge_hours import read_gauge_hours
-from euradclim.formats.hours import ClutterStages
 from euradclim.formats.stack import Stack, new_stack, open_stack
 from euradclim.grid import Window, window
 from euradclim.job import Settings, run
@@ -44,7 +44,7 @@ def main(
         open_stack(merged) as hours,
         open_stack(sums_24h) as days,
         open_stack(pairs) as table,
-        new_stack(out, "Daily partial grids", hours.grid, partials.span_of([merged])) as stack,
+        new_stack(out, "Daily partial grids", hours.grid, totals.span_of([merged])) as stack,
     ):
         grid, minutes = hours.grid, hours["time"]
         fields, inner = partials.add_partial_fields(stack, np.int8), window(clean.grid, grid)

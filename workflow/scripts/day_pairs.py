@@ -5,11 +5,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from euradclim.formats.clutter_stages import ClutterStages
 from euradclim.formats.gauge_hours import GaugeHours, read_gauge_hours
-from euradclim.formats.hours import ClutterStages
+from euradclim.formats.parquet import write_parquet
 from euradclim.formats.provenance import read_domain
 from euradclim.formats.stack import open_stack
-from euradclim.formats.tables import write_parquet
 from euradclim.grid import Domain
 from euradclim.job import Settings, run
 from euradclim.science.disaggregate import interval_sums

@@ -6,8 +6,8 @@ from pathlib import Path
 import numpy as np
 
 from euradclim.formats.gauge_hours import GaugeHours, read_readings
-from euradclim.formats.hours import sample_hours
 from euradclim.formats.provenance import Provenance, read_domain
+from euradclim.formats.sampling import sample_hours
 from euradclim.formats.stack import new_stack, spans
 from euradclim.job import Settings, run
 from euradclim.science import disaggregate

@@ -5,9 +5,9 @@ from pathlib import Path
 import numpy as np
 from scipy.spatial import KDTree
 
+from euradclim.formats.parquet import read_parquet
 from euradclim.formats.provenance import Provenance, read_domain
 from euradclim.formats.stack import new_stack
-from euradclim.formats.tables import read_parquet
 from euradclim.formats.user_table import read_positions
 from euradclim.job import Settings, run
 

@@ -60,10 +60,10 @@ class Filter:
     def impossible(self) -> Cells:
         if self.settings["max_rate_mm_h"] is None:
             return NO_CELLS
-        from euradclim.science import outliers
+        from euradclim.science import rate_limit
 
         return take(
-            self.rate, *outliers.impossible_rates(self.rate, self.settings["max_rate_mm_h"])
+            self.rate, *rate_limit.impossible_rates(self.rate, self.settings["max_rate_mm_h"])
         )
 
 
@@ -83,14 +83,20 @@ def provenance(settings: Settings, radar: Slots, cloud: Slots) -> Provenance:
 
 
 def main(
-    day: date, settings: Settings, domain: Path, download: Path | None, out: Path, inputs: Path
+    day: date,
+    settings: Settings,
+    strict: int,
+    domain: Path,
+    download: Path | None,
+    out: Path,
+    inputs: Path,
 ) -> None:
     grids = read_domain(domain)
     removed = {name: [NO_CELLS] * SLOTS_PER_DAY for name in REMOVED}
     radars, step = [0] * SLOTS_PER_DAY, Filter(grids, settings)
     with (
-        open_slots("radar", day, settings, download) as radar,
-        open_slots("cloud", day, settings) as cloud,
+        open_slots("radar", day, settings, download, bool(strict)) as radar,
+        open_slots("cloud", day, settings, strict=bool(strict)) as cloud,
         new_stack(out, "Filtered rain rates", grids.work, spans(slot_ends(day), SLOT)) as stack,
     ):
         images = CloudImages(cloud, grids.source, grids.work, settings["cloud"], settings["code"])

@@ -4,8 +4,7 @@ from pathlib import Path
 
 from euradclim import cache
 from euradclim.errors import InputError
-from euradclim.formats.tables import read_parquet, write_parquet
-from euradclim.gauges import detected
+from euradclim.formats.parquet import read_parquet, write_parquet
 from euradclim.job import Settings, run
 
 
@@ -13,7 +12,11 @@ def main(year: int, settings: Settings, evidence: list[Path], out: Path) -> None
     if settings["table"] is None:
         raise InputError(f"This run has no gauges for {year}. Check gauges.path and period.")
     table = read_parquet(cache.path("gauge_tables", settings["table"], "parquet"))
-    write_parquet(out, detected.apply(table, evidence) if settings["detect"] else table)
+    if settings["detect"]:
+        from euradclim.gauges import detected
+
+        table = detected.apply(table, evidence)
+    write_parquet(out, table)
 
 
 if __name__ == "__main__":

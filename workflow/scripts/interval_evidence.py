@@ -6,9 +6,9 @@ from pathlib import Path
 import pandas as pd
 
 from euradclim import cache
-from euradclim.formats.hours import sample_hours
+from euradclim.formats.parquet import read_parquet, write_parquet
+from euradclim.formats.sampling import sample_hours
 from euradclim.formats.stack import open_stack
-from euradclim.formats.tables import read_parquet, write_parquet
 from euradclim.gauges.readings import number_sites
 from euradclim.job import Settings, run
 from euradclim.science import detection

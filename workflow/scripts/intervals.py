@@ -5,7 +5,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from euradclim.formats.tables import read_parquet, write_parquet, write_rows
+from euradclim.formats.parquet import read_parquet, write_parquet
+from euradclim.formats.tables import write_rows
 from euradclim.gauges import detected
 from euradclim.job import run
 

@@ -64,6 +64,9 @@ def main(
                 expected=SLOTS_PER_DAY, radar=len(record["radar"]), cloud=len(record["cloud"])
             )
     rows = [Problem(*row) for row in found + survey["problems"]]
+    broken = [row for row in rows if row.kind == "broken" and row.input != "gauges"]
+    if broken and survey["config"]["strict"]:
+        raise InputError(f"{broken[0]} (strict is set)")
     if not slots["radar"]:
         detail = f"The first problem: {rows[0]}" if found else "Check period and the radar source."
         raise InputError(f"No composite of the period is readable. {detail}")

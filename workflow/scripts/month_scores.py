@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from euradclim.formats.tables import read_parquet, write_parquet
+from euradclim.formats.parquet import read_parquet, write_parquet
 from euradclim.job import Settings, run
 from euradclim.science import scores
 from euradclim.timeline import season_of

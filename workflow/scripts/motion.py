@@ -5,13 +5,13 @@ from pathlib import Path
 from euradclim.formats.provenance import Provenance
 from euradclim.formats.stack import new_stack, open_stack
 from euradclim.job import run
-from euradclim.science import motion, sums
+from euradclim.science import motion, quarters
 
 
 def main(filtered: Path, out: Path) -> None:
     with open_stack(filtered) as source, new_stack(out, "Motion of the rain", source.grid) as stack:
         dims, words = ["coarse_y", "coarse_x", "xy"], "columns and rows moved in 15 minutes"
-        for hour, rates in sums.whole_hours(source.field("rate").read, 24):
+        for hour, rates in quarters.whole_hours(source.field("rate").read, 24):
             stack.add_packed(
                 f"flow_{hour}", dims, motion.estimate(rates, source.grid), long_name=words
             )

@@ -7,7 +7,7 @@ import numpy as np
 from euradclim.formats.stack import NODATA, new_stack, open_optional, open_stack
 from euradclim.grid import window
 from euradclim.job import run
-from euradclim.science import sums
+from euradclim.science import quarters
 from euradclim.timeline import SLOTS_PER_HOUR
 
 
@@ -21,14 +21,12 @@ def main(filtered: Path, motion: Path | None, merged: Path, out: Path) -> None:
         rates, (rows, cols) = slots.field("rate"), window(slots.grid, hours.grid)
         amount = stack.add_amount("precipitation in the 15 minutes ending at time", NODATA)
         merged_mm = hours.field()
-        for hour, quarters in sums.whole_hours(rates.read, 24):
+        for hour, four in quarters.whole_hours(rates.read, 24):
             if flows:
                 from euradclim.science.motion import smear
 
-                quarters = np.array(
-                    [smear(rate, flows[f"flow_{hour}"], slots.grid) for rate in quarters]
-                )
-            for i, part in enumerate(sums.share(merged_mm.read(hour), quarters[:, rows, cols])):
+                four = np.array([smear(rate, flows[f"flow_{hour}"], slots.grid) for rate in four])
+            for i, part in enumerate(quarters.share(merged_mm.read(hour), four[:, rows, cols])):
                 amount.write(part, hour * SLOTS_PER_HOUR + i)
         pairs = np.repeat(hours["gauge_pairs"], SLOTS_PER_HOUR)
         stack.add("gauge_pairs", ["time"], pairs, long_name="pairs used in the hour", units="1")

@@ -9,7 +9,7 @@ from euradclim.formats.hours import COUNT
 from euradclim.formats.odim_write import export_day
 from euradclim.formats.stack import NODATA, new_stack, open_optional, open_stack, spans
 from euradclim.job import Settings, run
-from euradclim.science import sums
+from euradclim.science import rolling
 from euradclim.timeline import DAY, hour_ends
 
 
@@ -34,7 +34,9 @@ def main(
             if hours.has_data(tile) or (earlier and earlier.has_data(tile)):
                 block = hours.read_block(tile)
                 past = earlier.read_block(tile) if earlier else np.full_like(block, np.nan)
-                for hour, frames in enumerate(sums.rolling_24h(past, block, settings["min_hours"])):
+                for hour, frames in enumerate(
+                    rolling.rolling_24h(past, block, settings["min_hours"])
+                ):
                     amount.write_tile(hour, tile, frames[0])
                     count.write_tile(hour, tile, frames[1])
 

@@ -2,7 +2,8 @@
 
 from pathlib import Path
 
-from euradclim.formats.tables import read_parquet, write_csv, write_parquet
+from euradclim.formats.parquet import read_parquet, write_parquet
+from euradclim.formats.tables import write_csv
 from euradclim.job import run
 from euradclim.science import scores
 from euradclim.science.scores import CASE, SITE

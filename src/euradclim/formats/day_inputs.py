@@ -22,7 +22,11 @@ def _downloaded(day: date, listing: Path) -> list[Claim]:
 
 @contextmanager
 def open_slots(
-    input: str, day: date, settings: dict[str, Any], download: Path | None = None
+    input: str,
+    day: date,
+    settings: dict[str, Any],
+    download: Path | None = None,
+    strict: bool = False,
 ) -> Iterator[Slots]:
     key = settings[f"{input}_files"]
     if download:
@@ -30,4 +34,4 @@ def open_slots(
     else:
         claims = claims_from_json(cache.load("listings", key)) if key else []
     with archive.Reader([claim.entry for claim in claims]) as reader:
-        yield Slots(input, day, claims, reader, settings["strict"])
+        yield Slots(input, day, claims, reader, strict)

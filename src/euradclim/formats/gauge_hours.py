@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from euradclim.formats.parquet import read_arrow
 from euradclim.formats.stack import NewStack, open_stack
-from euradclim.formats.tables import read_arrow
 from euradclim.grid import Grid
 from euradclim.science.disaggregate import STATUS
 from euradclim.science.sites import Sites
@@ -89,7 +89,7 @@ def read_readings(
     """From a year's table, the sites and readings that touch the hours `day`.
 
     Hours count from the one ending at `first_end`. Readings are site, last hour, length and mm.
-    Day jobs use this without pandas, whose import would double their time.
+    Day jobs use this without pandas, which is slow to import.
     """
     names = {name: name.removeprefix("site_") for name in _PER_SITE if name != "withheld"}
     span = first_end + day.start * HOUR, first_end + (day.stop + 24) * HOUR

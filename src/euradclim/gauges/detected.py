@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from euradclim.formats.tables import read_parquet
+from euradclim.formats.parquet import read_parquet
 from euradclim.gauges.checks import overlapping
 from euradclim.gauges.intervals import SOURCES, End
 from euradclim.science import detection, scores

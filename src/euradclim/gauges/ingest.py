@@ -21,7 +21,7 @@ from euradclim.config.model import Gauges
 from euradclim.errors import BrokenFile, InputError, Problem
 from euradclim.formats import archive, text
 from euradclim.formats.archive import Entry, Reader
-from euradclim.formats.tables import write_parquet
+from euradclim.formats.parquet import write_parquet
 from euradclim.formats.user_table import NotThisTable
 from euradclim.gauges import ecad, ecad_files, intervals, readings
 from euradclim.gauges.checks import Checks

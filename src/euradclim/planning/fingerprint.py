@@ -44,15 +44,20 @@ def _examine(path: Path) -> tuple[str, list[str]]:
     return found[0], found[1]
 
 
-def fingerprint(script: Path, unused: tuple[str, ...] = ()) -> str:
-    """Covers a script and all it imports, except the `unused` modules of parts that are off."""
-    parts, pending = {}, [script]
+def sources(script: Path, unused: tuple[str, ...] = ()) -> set[Path]:
+    """A script and all of the package that it imports, except through the `unused` modules."""
+    found, pending = set(), [script]
     while pending:
         path = pending.pop()
-        if path in parts or path.name in _INERT or not path.is_file():
-            continue
-        parts[path], modules = _examine(path)
-        for module in set(modules) - set(unused):
-            pending.append(_PACKAGE.joinpath(*module.split(".")[1:]).with_suffix(".py"))
-    templates = [file for path in parts for file in path.parent.glob(f"{path.stem}.html")]
-    return store.digest([sorted(parts.values()), sorted(t.read_text("utf-8") for t in templates)])
+        if path not in found and path.name not in _INERT and path.is_file():
+            found.add(path)
+            for module in set(_examine(path)[1]) - set(unused):
+                pending.append(_PACKAGE.joinpath(*module.split(".")[1:]).with_suffix(".py"))
+    return found
+
+
+def fingerprint(script: Path, unused: tuple[str, ...] = ()) -> str:
+    paths = sources(script, unused)
+    templates = [file for path in paths if (file := path.with_suffix(".html")).exists()]
+    code = sorted(_examine(path)[0] for path in paths)
+    return store.digest([code, sorted(file.read_text("utf-8") for file in templates)])

@@ -1,36 +1,13 @@
 """Getting each year's gauge table from the cache, parsing the input first if it is new."""
 
-import os
-import subprocess
-import sys
-from pathlib import Path
 from typing import Any
 
 from euradclim import cache
 from euradclim.config.model import Gauges
-from euradclim.errors import InputError
 from euradclim.formats import archive
 from euradclim.grid import Domain
 from euradclim.planning.fingerprint import fingerprint
-
-SOURCE_ROOT = Path(__file__).resolve().parents[2]
-ONE_THREAD = dict.fromkeys(
-    (
-        *("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"),
-        *("ARROW_IO_THREADS", "OPENCV_FOR_THREADS_NUM"),
-    ),
-    "1",
-)
-
-
-def run_module(module: str, *arguments: str) -> None:
-    """Run in a process of its own, so that Snakemake's stays small. Its output is its error."""
-    paths = filter(None, [str(SOURCE_ROOT), os.environ.get("PYTHONPATH")])
-    environment = os.environ | ONE_THREAD | {"PYTHONPATH": os.pathsep.join(paths)}
-    command = [sys.executable, "-m", module, *arguments]
-    result = subprocess.run(command, env=environment, stdout=subprocess.PIPE, text=True)
-    if result.returncode:
-        raise InputError(result.stdout.strip() or f"{module} failed ({result.returncode}).")
+from euradclim.planning.processes import SOURCE_ROOT, run_module
 
 
 def gauge_years(

@@ -11,8 +11,8 @@ from typing import Any, NoReturn
 from euradclim.config.load import load, read_yaml, validate
 from euradclim.config.model import Config
 from euradclim.errors import InputError
-from euradclim.planning.gauges import ONE_THREAD, SOURCE_ROOT, run_module
 from euradclim.planning.plan import Plan, Wildcards, prepared
+from euradclim.planning.processes import job_variables, run_module
 
 _SHOWN_PROBLEMS = 20
 _CHECKED_BUNDLES = 16
@@ -31,7 +31,7 @@ def _config(workflow: Any, content: dict[str, Any], root: Path) -> Config:
     files = [Path(file) for file in workflow.overwrite_configfiles]
     for file in files:
         read_yaml(file)  # Snakemake's own reader lets a repeated key pass
-    if files or "period" in content:
+    if files or content.keys() & {"period", "radar", "cloud", "gauges"}:
         return validate(content, ", ".join(map(str, files)) or "the config")
     demo = root / "config" / "demo.yaml"
     if workflow.is_main_process:
@@ -68,19 +68,17 @@ def shell_prefix(workflow: Any) -> str:
     conda = any(m.name == "CONDA" for m in workflow.deployment_settings.deployment_method)
     python = "python" if conda else shlex.quote(sys.executable)
     scripts = shlex.quote(str(Path(workflow.basedir) / "workflow" / "scripts"))
-    variables = {**ONE_THREAD, "PYTHONPATH": str(SOURCE_ROOT), "PYTHONHASHSEED": "0"}
-    exports = " ".join(f"{name}={shlex.quote(value)}" for name, value in variables.items())
+    exports = " ".join(f"{name}={shlex.quote(value)}" for name, value in job_variables().items())
     function = f'job() {{ exec {python} -P {scripts}/"$1".py "${{@:2}}"; }}'
-    return f"set -euo pipefail; export {exports}; {function}; ".replace("{", "{{").replace(
-        "}", "}}"
-    )
+    prefix = f"set -euo pipefail; export {exports}; {function}; "
+    return prefix.replace("{", "{{").replace("}", "}}")
 
 
 def remade_if_incomplete(workflow: Any, plan: Plan, hours: int) -> Callable[[Wildcards], list]:
     """An input function that forces a day's ODIM job if one of its 24 files is gone.
 
-    The job's declared output is one list of those files. Declaring each would triple the time
-    that Snakemake needs to plan, and the last lies under another date than the rest.
+    The job's declared output is one list of those files. Declaring each would give Snakemake
+    five times as many files to plan, and the last lies under another date than the rest.
     """
 
     def check(wildcards: Wildcards) -> list[str]:
@@ -109,6 +107,11 @@ def remade_if_untracked(workflow: Any, path: str) -> Callable[[Wildcards], list]
         return []
 
     return check
+
+
+def untracked(value: Any) -> Callable[..., Any]:
+    """A parameter whose change reruns nothing: Snakemake takes it as derived from the output."""
+    return prepared(lambda wildcards, output: value)
 
 
 def growing(base: int) -> Callable[..., int]:

@@ -14,12 +14,21 @@ from euradclim.planning.fingerprint import fingerprint
 from euradclim.planning.survey import Survey
 from euradclim.science.reach import KRIGING_KM
 
-_PART_MODULES = {
-    "merge": "euradclim.science.kriging",
-    "motion": "euradclim.science.motion",
-    "outliers": "euradclim.science.outliers",
-    "local_mask": "euradclim.science.local_mask",
-}
+
+def unused_modules(config: Config, script: str) -> tuple[str, ...]:
+    """Modules that a script imports only for parts which are off. Editing them reruns nothing."""
+    detecting = bool(config.gauges and config.gauges.detect_intervals)
+    used = {
+        "science.cloud_mask": config.cloud is not None,
+        "science.rate_limit": config.uses("outliers"),
+        "science.local_mask": config.uses("local_mask"),
+        "science.motion": config.uses("motion"),
+        "science.outliers": config.uses("outliers"),
+        "science.kriging": config.uses("merge"),
+        "science.barnes": not config.uses("merge"),
+        "gauges.detected": detecting or script != "gauge_table",
+    }
+    return tuple(f"euradclim.{module}" for module, is_used in used.items() if not is_used)
 
 
 def _file(path: str | None) -> list[Any] | None:
@@ -51,7 +60,7 @@ def _static_mask(config: Config) -> dict[str, Any]:
 
 def rule_settings(survey: Survey, scripts: Path) -> dict[str, dict[str, Any]]:
     config, gauges = survey.config, survey.config.gauges
-    reading = {"strict": config.strict, "trust_file_names": config.radar.trust_file_names}
+    reading = {"trust_file_names": config.radar.trust_file_names}
     fraction = {"min_hours_fraction": config.sums.min_hours_fraction}
     split = {"min_hours_fraction": gauges.min_hours_fraction if gauges else 5 / 6}
     events = config.climatology
@@ -99,11 +108,9 @@ def rule_settings(survey: Survey, scripts: Path) -> dict[str, dict[str, Any]]:
         "climatology": {**fraction, "events": events.events},
         "distances": {"radar_sites": _file(events.radar_sites)},
     }
-    unused = tuple(module for part, module in _PART_MODULES.items() if not config.uses(part))
-    unused += ("euradclim.science.barnes",) * config.uses("merge")
-    unused += ("euradclim.science.cloud_mask",) * (config.cloud is None)
     for script in sorted(scripts.glob("*.py")):
         # Downloads are checked against the archive's checksums, so new code need not repeat them.
+        unused = unused_modules(config, script.stem)
         code = "" if script.stem == "download" else fingerprint(script, unused)
         settings[script.stem] = {**settings.get(script.stem, {}), "code": code}
     return settings

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from euradclim.formats.hours import ClutterStages
+from euradclim.formats.clutter_stages import ClutterStages
 from euradclim.formats.stack import AMOUNT, open_stack
 from euradclim.formats.tables import read_csv
 from euradclim.grid import Grid, window

@@ -7,7 +7,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from euradclim.formats.tables import read_csv, read_parquet
+from euradclim.formats.parquet import read_parquet
+from euradclim.formats.tables import read_csv
 from euradclim.gauges.intervals import End
 from euradclim.layout import Layout
 from euradclim.report.content import Content, Note, Plot, table

@@ -7,8 +7,9 @@ import pandas as pd
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
+from euradclim.formats.parquet import read_parquet
 from euradclim.formats.provenance import read_domain
-from euradclim.formats.tables import read_csv, read_parquet
+from euradclim.formats.tables import read_csv
 from euradclim.layout import Layout
 from euradclim.report import maps
 from euradclim.report.content import STAGE_WORDS, Content, Note, Plot, table

@@ -42,6 +42,7 @@ _QUANTILE, _PRIOR_VARIANCE, _PRIOR_GAUGES, _UNADJUSTED_VARIANCE = 1.2816, 0.03, 
 # Values split from daily totals agree with the radar's timing by construction, and so hide its
 # error. This relative variance is added for the share of such gauges; see docs/improved.md.
 _TIMING_VARIANCE = 0.2
+# The table of exp(-x): entries per unit of x, and in all.
 _STEPS, _LAST_STEP = 128, 4096
 
 
@@ -53,7 +54,7 @@ class Model(NamedTuple):
 
 @kernel
 def _decay(table: np.ndarray, x: float) -> float:
-    """exp(-x) to 1e-7, from a table and the start of its series; three times as fast."""
+    """exp(-x) to 1e-7, from a table and the start of its series."""
     x = min(x, _LAST_STEP / _STEPS)
     step = np.uint32(np.int32(x * _STEPS))
     rest = x - step * (1 / _STEPS)
@@ -143,12 +144,8 @@ def _estimate(
 
         for cell in range(starts[block], starts[block + 1]):
             radar = cells[2, cell]
-            sum_gauge, sum_radar, from_gauge, from_radar = (
-                _PRIOR_MM * regional[block],
-                _PRIOR_MM,
-                0.0,
-                0.0,
-            )
+            sum_gauge, sum_radar = _PRIOR_MM * regional[block], _PRIOR_MM
+            from_gauge, from_radar = 0.0, 0.0
             for j in range(n):
                 squared = (near[0, j] - cells[0, cell]) ** 2 + (near[1, j] - cells[1, cell]) ** 2
                 distance = math.sqrt(squared)
@@ -156,12 +153,10 @@ def _estimate(
                 from_gauge += covariance * root_gauge[j]
                 from_radar += covariance * root_radar[j]
                 if near[2, j] + near[3, j] > 0:
-                    alike = (min(radar, near[2, j]) + _LIGHT_MM) / (
-                        max(radar, near[2, j]) + _LIGHT_MM
-                    )
-                    weight = _decay(decay, distance / bias_range_km) * max(
-                        1 - squared / radius**2, 0.0
-                    )
+                    low, high = min(radar, near[2, j]), max(radar, near[2, j])
+                    alike = (low + _LIGHT_MM) / (high + _LIGHT_MM)
+                    fading = max(1 - squared / radius**2, 0.0)
+                    weight = _decay(decay, distance / bias_range_km) * fading
                     sum_gauge += weight * alike * near[3, j]
                     sum_radar += weight * alike * near[2, j]
             bias = min(sum_gauge / sum_radar, _MAX_BIAS)
@@ -183,9 +178,8 @@ class _Hour:
     def __init__(self, sites: Sites, radar: np.ndarray, gauge: np.ndarray, model: Model) -> None:
         timed = np.ones(len(radar)) if sites.hourly is None else sites.hourly
         self.used, self.model = np.isfinite(radar) & np.isfinite(gauge), model
-        self.gauges = np.array([sites.x / 1000, sites.y / 1000, radar, gauge, timed], float)[
-            :, self.used
-        ].copy()
+        everyone = np.array([sites.x / 1000, sites.y / 1000, radar, gauge, timed], float)
+        self.gauges = np.ascontiguousarray(everyone[:, self.used])
         self.tree = KDTree(self.gauges[:2].T)
 
     def _regional(self, centres: np.ndarray, without: np.ndarray | None) -> np.ndarray:

@@ -1,11 +1,10 @@
 """Outlier defence (the remedies proposed in section 5 of the paper).
 
-Nothing is doubted for being large alone, except rates beyond any rain. A gauge is rejected only
-if both the radar and its neighbours contradict it, and a radar area only if nearly all of its
-gauges do. So an extreme that radar and gauges agree on passes.
+Nothing here is doubted for being large alone. A gauge is rejected only if both the radar and its
+neighbours contradict it, and a radar area only if nearly all of its gauges do. So an extreme that
+radar and gauges agree on passes.
 """
 
-import warnings
 from collections.abc import Iterator
 
 import numpy as np
@@ -22,18 +21,6 @@ _LOW_RATIO, _HIGH_RATIO, _HIGH_RADAR_RATIO = 0.05, 5.0, 10.0
 # more, in which the radar exceeds most gauges several times.
 _FAULT_LEVELS_MM, _FAULT_KM2 = (50.0, 10.0, 2.0), 7500.0
 _FAULT_RATIO, _FAULT_SHARE, _FAULT_GAUGES = 5.0, 0.8, 3
-
-
-def impossible_rates(rate: np.ndarray, limit_mm_h: float) -> tuple[np.ndarray, np.ndarray]:
-    """Cells above the limit, and for each the median of the possible rates within two cells."""
-    cells = np.flatnonzero(rate > limit_mm_h)
-    row, col = np.divmod(cells, rate.shape[1])
-    steps = np.arange(-2, 3)
-    rows = (row[:, None, None] + steps[:, None]).clip(0, rate.shape[0] - 1)
-    around = rate[rows, (col[:, None, None] + steps).clip(0, rate.shape[1] - 1)].reshape(-1, 25)
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        median = np.nanmedian(np.where(around > limit_mm_h, np.nan, around), axis=1)
-    return cells, np.nan_to_num(median)
 
 
 class GaugeCheck:

@@ -3,7 +3,7 @@
 A sum with too few values is nodata. Sums are never scaled up for what is missing.
 """
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -40,37 +40,3 @@ def where_enough(amount: np.ndarray, count: np.ndarray, needed: int) -> np.ndarr
     result = amount.astype(np.float32)
     np.copyto(result, np.nan, where=count < max(needed, 1))
     return result
-
-
-def rolling_24h(
-    before: np.ndarray, hours: np.ndarray, min_hours: int
-) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield the 24-h sum and its count at each of a day's `hours`, given the 24 hours before.
-
-    Each is what remains of the day before plus the day so far. Nothing is subtracted, so a dry
-    window is exactly 0 however wet it was earlier.
-    """
-    rest = np.zeros(before.shape)
-    for hour in range(22, -1, -1):
-        np.add(rest[hour + 1], np.fmax(before[hour + 1], 0), out=rest[hour])
-    count = (before == before).sum(axis=0, dtype=np.int8)
-    so_far = np.zeros(hours.shape[1:])
-    for hour, (old, new) in enumerate(zip(before, hours, strict=True)):
-        so_far += np.fmax(new, 0)
-        count = count + (new == new) - (old == old)
-        yield where_enough(rest[hour] + so_far, count, min_hours), count
-
-
-def whole_hours(read: Callable[[int], np.ndarray], hours: int) -> Iterator[tuple[int, np.ndarray]]:
-    """Each hour that has a value anywhere, with its four rates from `read(slot)`."""
-    for hour in range(hours):
-        rates = np.array([read(hour * SLOTS_PER_HOUR + i) for i in range(SLOTS_PER_HOUR)])
-        if not any(np.isnan(rate).all() for rate in rates):
-            yield hour, rates
-
-
-def share(hour_mm: np.ndarray, rates: np.ndarray) -> np.ndarray:
-    """Divide an hour among its quarters like `rates`, or evenly where those are all 0."""
-    total = rates.sum(axis=0)
-    shares = np.full(rates.shape, 1 / len(rates), np.float32)
-    return hour_mm * np.divide(rates, total, out=shares, where=total > 0)
