@@ -35,5 +35,5 @@ def kernel(function: Function) -> Function:
     except RuntimeError:
         return cast(Function, numba.njit(error_model="numpy")(function))
     if numba.__version__.startswith(_QUICK_CACHE_TESTED):
-        compiled._cache = _QuickCache(function)
+        compiled._cache = _QuickCache(function)  # type: ignore[attr-defined]
     return cast(Function, compiled)

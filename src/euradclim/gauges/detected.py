@@ -36,7 +36,7 @@ def apply(table: pd.DataFrame, evidence: Sequence[Path]) -> pd.DataFrame:
     """Move readings that have only a default end to a clearly detected one."""
     end, hours = table["end_time"].to_numpy().copy(), table["hours"].to_numpy().copy()
     interval = table["interval"].copy()
-    source = table["interval_source"].cat.set_categories(SOURCES)
+    source: pd.Series = table["interval_source"].cat.set_categories(SOURCES)
     for (network, element), _, verdict in examine(evidence):
         if verdict and verdict.clear:
             own = (table["network"] == network) & (table["element"] == element)
