@@ -1,6 +1,6 @@
 """Three full-grid days through `snakemake products`, beside the plain baseline.
 
-Usage: day.py FOLDER. It takes about half an hour, most of it in the baseline.
+Usage: day.py FOLDER. It takes about 20 minutes, most of it in the baseline.
 """
 
 import sys
@@ -11,19 +11,28 @@ import numpy as np
 import replay
 from common import measure, require_data, snakemake
 
+from euradclim.formats.stack import open_stack
+from euradclim.layout import odim_name, odim_stamp
+
 DAYS = 3
 
 
-def largest_gap(ours: Path, theirs: Path) -> float:
-    """The largest relative difference between both sets of 1-h and 24-h products."""
-    gap = 0.0
-    for path in sorted(ours.glob("results/odim/*/*/*/*.h5"))[5::6]:
-        one = baseline.read(path)
-        other = baseline.read(theirs / f"odim_{path.parts[-4]}" / path.name[-15:])
-        if not np.array_equal(np.isnan(one), np.isnan(other)):
-            return np.inf
-        gap = max(gap, np.fmax.reduce(np.abs(one - other) / (other + 0.01), None, initial=0))
-    return gap
+def agreement(ours: Path, theirs: Path) -> str:
+    """Compare the 1-h products. A split value of just 0.25 mm is a pair or not by its rounding."""
+    gaps: dict[bool, list[float]] = {True: [], False: []}
+    for path in sorted(ours.glob("results/intermediate/pairs/*/*.nc")):
+        with open_stack(path) as pairs:
+            ties = (np.abs(pairs["gauge_mm"] - 0.25) < 1e-6).any(axis=1)
+            ends = pairs.ends
+        for end, tie in zip(ends, ties, strict=True):
+            one = baseline.read(ours / "results/odim" / odim_name(1, odim_stamp(end)))
+            other = baseline.read(theirs / f"odim_1h/{odim_stamp(end)}.h5")
+            gap = np.nanmax(np.abs(one - other) / (other + 0.01))
+            gaps[bool(tie)].append(gap if (np.isnan(one) == np.isnan(other)).all() else np.inf)
+    return "; ".join(
+        f"{max(found, default=0):.1e} in {len(found)} hours {'with' if tie else 'without'} a tie"
+        for tie, found in gaps.items()
+    )
 
 
 def main(folder: Path) -> None:
@@ -52,7 +61,7 @@ def main(folder: Path) -> None:
     print(f"baseline: {plain}")
     for name in ("paper", "paper-cloud"):
         print(f"Baseline over {name}: {plain.cpu_s / costs[name].cpu_s:.1f}")
-    print(f"Largest relative difference: {largest_gap(folder / 'paper', folder / 'plain'):.1e}")
+    print(f"Largest relative difference: {agreement(folder / 'paper', folder / 'plain')}")
 
 
 if __name__ == "__main__":
