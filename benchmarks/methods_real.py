@@ -36,12 +36,15 @@ def drift_kriging(places: np.ndarray, radar: np.ndarray, gauge: np.ndarray) -> n
     for k in np.flatnonzero(np.isfinite(radar)):
         others = np.isfinite(radar + gauge) & (np.arange(len(radar)) != k)
         if others.sum() > 2:
-            drifts = {"src_drift": radar[others], "trg_drift": radar[[k]]}
+            drifts = {
+                "src_drift": radar[others],
+                "trg_drift": radar[[k, k]],
+            }  # wradlib needs two targets
             options = {"cov": "0.1 Nug(0)+1.0 Exp(30.)", "nnearest": min(24, others.sum())}
             method = wradlib.ipol.ExternalDriftKriging(
-                places[others], places[[k]], **options, **drifts
+                places[others], places[[k, k]], **options, **drifts
             )
-            value = method(gauge[others]).item()
+            value = method(gauge[others]).flat[0]
             result[k] = max(value, 0) if np.isfinite(value) else radar[k]
     return result
 

@@ -85,7 +85,7 @@ def main(folder: Path) -> None:
         flush=True,
     )
     cost = snakemake(folder, config, "-n", "--profile", str(ROOT / "profiles/slurm"))
-    groups = len(set(re.findall(r"^Group job (\S+)", output(), re.M)))
+    groups = len(set(re.findall(r"Group job (\S+)", output())))
     single = len(re.findall(r"^rule ", output(), re.M))
     print(f"Dry run for SLURM, {groups} bundles and {single} single jobs: {cost}", flush=True)
 

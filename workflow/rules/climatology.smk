@@ -1,30 +1,3 @@
-rule day_grids:
-    """A day's partial grids, events and coverage."""
-    input:
-        hourly=out["hourly"],
-        cleaned=out["cleaned"],
-        merged=out["merged"],
-        sums_24h=out[plan.stack_24h],
-        pairs=out["pairs"],
-    output:
-        out=out["day_grids"],
-    log:
-        out.log("day_grids/{year}/{day}"),
-    group:
-        launch.bundle(workflow, "products")
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=launch.growing(700),
-        runtime=launch.growing(3),
-    params:
-        settings=plan.settings("day_grids"),
-    shell:
-        "job day_grids --log {log:q} --settings {params.settings:q} --hourly {input.hourly:q}"
-        " --cleaned {input.cleaned:q} --merged {input.merged:q} --sums-24h {input.sums_24h:q}"
-        " --pairs {input.pairs:q} --out {output.out:q}"
-
-
 rule month_grids:
     """A month's partial grids and its sum."""
     input:
@@ -40,7 +13,7 @@ rule month_grids:
         ENVIRONMENT
     resources:
         mem_mb=launch.growing(600),
-        runtime=launch.growing(10),
+        runtime=10,
     params:
         settings=plan.settings("month_grids"),
     shell:
@@ -60,7 +33,7 @@ rule annual_sums:
         ENVIRONMENT
     resources:
         mem_mb=launch.growing(800),
-        runtime=launch.growing(15),
+        runtime=15,
     params:
         settings=plan.settings("annual_sums"),
     shell:
@@ -84,7 +57,7 @@ rule climatology:
         ENVIRONMENT
     resources:
         mem_mb=launch.growing(1000),
-        runtime=launch.growing(30),
+        runtime=30,
     params:
         settings=plan.settings("climatology"),
     shell:
@@ -106,7 +79,7 @@ rule distances:
         ENVIRONMENT
     resources:
         mem_mb=launch.growing(1000),
-        runtime=launch.growing(10),
+        runtime=10,
     params:
         settings=plan.settings("distances"),
     shell:

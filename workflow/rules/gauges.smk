@@ -12,7 +12,7 @@ rule gauge_table:
         ENVIRONMENT
     resources:
         mem_mb=launch.growing(1900),
-        runtime=launch.growing(10),
+        runtime=10,
     params:
         settings=plan.settings("gauge_table"),
     shell:
@@ -32,7 +32,7 @@ rule interval_evidence:
         ENVIRONMENT
     resources:
         mem_mb=launch.growing(1000),
-        runtime=launch.growing(10),
+        runtime=10,
     params:
         settings=plan.settings("interval_evidence"),
     shell:
@@ -54,7 +54,7 @@ rule intervals:
         ENVIRONMENT
     resources:
         mem_mb=launch.growing(1900),
-        runtime=launch.growing(30),
+        runtime=30,
     params:
         settings=plan.settings("intervals"),
     shell:
@@ -79,7 +79,7 @@ rule disaggregate:
         ENVIRONMENT
     resources:
         mem_mb=launch.growing(500),
-        runtime=launch.growing(2),
+        runtime=2,
     params:
         settings=plan.settings("disaggregate"),
     shell:

@@ -17,7 +17,7 @@ rule merge:
         ENVIRONMENT
     resources:
         mem_mb=launch.growing(1200),
-        runtime=launch.growing(5),
+        runtime=5,
     params:
         settings=plan.settings("merge"),
     shell:

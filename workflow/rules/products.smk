@@ -14,7 +14,7 @@ rule product_1h:
         ENVIRONMENT
     resources:
         mem_mb=launch.growing(400),
-        runtime=launch.growing(2),
+        runtime=2,
     params:
         settings=plan.settings("product_1h"),
         results=launch.untracked(out.root),
@@ -40,7 +40,7 @@ rule product_24h:
         ENVIRONMENT
     resources:
         mem_mb=launch.growing(700),
-        runtime=launch.growing(2),
+        runtime=2,
     params:
         settings=plan.settings("product_24h"),
         results=launch.untracked(out.root),
@@ -62,7 +62,7 @@ rule odim_file:
         ENVIRONMENT
     resources:
         mem_mb=launch.growing(300),
-        runtime=launch.growing(2),
+        runtime=2,
     params:
         settings=plan.settings("odim_file"),
         results=launch.untracked(out.root),
@@ -87,7 +87,7 @@ rule product_15min:
         ENVIRONMENT
     resources:
         mem_mb=launch.growing(1000),
-        runtime=launch.growing(5),
+        runtime=5,
     params:
         settings=plan.settings("product_15min"),
     shell:
@@ -114,7 +114,7 @@ rule quality:
         ENVIRONMENT
     resources:
         mem_mb=launch.growing(1000),
-        runtime=launch.growing(3),
+        runtime=3,
     params:
         settings=plan.settings("quality"),
     shell:
@@ -135,7 +135,7 @@ rule coordinates:
         ENVIRONMENT
     resources:
         mem_mb=launch.growing(600),
-        runtime=launch.growing(5),
+        runtime=5,
     params:
         settings=plan.settings("coordinates"),
     shell:
@@ -159,7 +159,7 @@ rule manifest:
         ENVIRONMENT
     resources:
         mem_mb=launch.growing(500),
-        runtime=launch.growing(20),
+        runtime=20,
     params:
         settings=plan.settings("manifest"),
     shell:

@@ -11,7 +11,7 @@ rule domain:
         ENVIRONMENT
     resources:
         mem_mb=launch.growing(300),
-        runtime=launch.growing(5),
+        runtime=5,
     params:
         settings=plan.settings("domain"),
     shell:
@@ -29,7 +29,7 @@ rule download:
         ENVIRONMENT
     resources:
         mem_mb=launch.growing(300),
-        runtime=launch.growing(60),
+        runtime=60,
     params:
         settings=plan.settings("download"),
         retries=launch.untracked(plan.config.radar.retries),
@@ -42,7 +42,7 @@ rule filter:
     """The Gabella filter and the cloud type mask (sections 3.1 and 3.2 of the paper)."""
     input:
         domain=out["domain"],
-        download=plan.downloaded,
+        download=plan.downloaded(),
     output:
         out=out["filtered"],
         inputs=out["inputs"],
@@ -55,7 +55,7 @@ rule filter:
         ENVIRONMENT
     resources:
         mem_mb=launch.growing(1000),
-        runtime=launch.growing(5),
+        runtime=5,
     params:
         settings=plan.settings("filter"),
         strict=launch.untracked(int(plan.config.strict)),
@@ -81,7 +81,7 @@ rule hourly:
         ENVIRONMENT
     resources:
         mem_mb=launch.growing(600),
-        runtime=launch.growing(2),
+        runtime=2,
     params:
         settings=plan.settings("hourly"),
     shell:
@@ -103,7 +103,7 @@ rule motion:
         ENVIRONMENT
     resources:
         mem_mb=launch.growing(800),
-        runtime=launch.growing(3),
+        runtime=3,
     params:
         settings=plan.settings("motion"),
     shell:
@@ -115,7 +115,7 @@ rule radar_quality:
     """OPERA's quality index, for the quality layer."""
     input:
         domain=out["domain"],
-        download=plan.downloaded,
+        download=plan.downloaded(),
     output:
         out=out["radar_quality"],
     log:
@@ -126,7 +126,7 @@ rule radar_quality:
         ENVIRONMENT
     resources:
         mem_mb=launch.growing(600),
-        runtime=launch.growing(5),
+        runtime=5,
     params:
         settings=plan.settings("radar_quality"),
     shell:

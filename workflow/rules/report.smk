@@ -12,7 +12,7 @@ rule report_page:
         ENVIRONMENT
     resources:
         mem_mb=launch.growing(1500),
-        runtime=launch.growing(20),
+        runtime=20,
     params:
         settings=plan.settings("report"),
         results=launch.untracked(out.root),

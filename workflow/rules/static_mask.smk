@@ -11,7 +11,7 @@ rule annual:
         ENVIRONMENT
     resources:
         mem_mb=launch.growing(500),
-        runtime=launch.growing(15),
+        runtime=15,
     params:
         settings=plan.settings("annual"),
     shell:
@@ -33,7 +33,7 @@ rule static_mask:
         ENVIRONMENT
     resources:
         mem_mb=launch.growing(1200),
-        runtime=launch.growing(10),
+        runtime=10,
     params:
         settings=plan.settings("static_mask"),
     shell:
@@ -45,7 +45,7 @@ rule clean:
     """Hours with static clutter lowered."""
     input:
         hourly=out["hourly"],
-        mask=plan.mask_for,
+        mask=plan.mask_for(),
         motion=plan.near("motion", 0) if plan.config.uses("motion") else [],
     output:
         out=out["cleaned"],
@@ -58,7 +58,7 @@ rule clean:
         ENVIRONMENT
     resources:
         mem_mb=launch.growing(600),
-        runtime=launch.growing(2),
+        runtime=2,
     params:
         settings=plan.settings("clean"),
     shell:

@@ -1,25 +1,34 @@
-rule day_pairs:
-    """A day's radar-gauge pairs for every stage."""
+rule day_summary:
+    """A day's pairs for the scores and partial grids for the climatology: one job, to plan less."""
     input:
         domain=out["domain"],
         pairs=plan.merged_near("pairs", -1, 0),
         hourly=plan.merged_near("hourly", -1, 0),
+        cleaned=out["cleaned"],
+        merged=out["merged"],
+        sums_24h=out[plan.stack_24h],
     output:
-        out=out["day_pairs"],
+        pairs=out["day_pairs"],
+        grids=out["day_grids"],
     log:
-        out.log("day_pairs/{year}/{day}"),
+        pairs=out.log("day_pairs/{year}/{day}"),
+        grids=out.log("day_grids/{year}/{day}"),
     group:
         launch.bundle(workflow, "products")
     conda:
         ENVIRONMENT
     resources:
-        mem_mb=launch.growing(600),
-        runtime=launch.growing(2),
+        mem_mb=launch.growing(700),
+        runtime=4,
     params:
-        settings=plan.settings("day_pairs"),
+        pairs=plan.settings("day_pairs"),
+        grids=plan.settings("day_grids"),
     shell:
-        "job day_pairs --log {log:q} --settings {params.settings:q} --domain {input.domain:q}"
-        " --pairs {input.pairs:q} --hourly {input.hourly:q} --out {output.out:q}"
+        "(job day_pairs --log {log.pairs:q} --settings {params.pairs:q} --domain {input.domain:q}"
+        " --pairs {input.pairs:q} --hourly {input.hourly:q} --out {output.pairs:q});"
+        " job day_grids --log {log.grids:q} --settings {params.grids:q} --hourly {input.hourly:q}"
+        " --cleaned {input.cleaned:q} --merged {input.merged:q} --sums-24h {input.sums_24h:q}"
+        " --pairs {input.pairs:q} --out {output.grids:q}"
 
 
 rule month_scores:
@@ -37,7 +46,7 @@ rule month_scores:
         ENVIRONMENT
     resources:
         mem_mb=launch.growing(800),
-        runtime=launch.growing(10),
+        runtime=10,
     params:
         settings=plan.settings("month_scores"),
     shell:
@@ -65,7 +74,7 @@ rule scores:
         ENVIRONMENT
     resources:
         mem_mb=launch.growing(1200),
-        runtime=launch.growing(20),
+        runtime=20,
     params:
         settings=plan.settings("scores"),
     shell:

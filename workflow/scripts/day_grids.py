@@ -31,19 +31,20 @@ def find_events(stack: Stack, hours: int, maxima: climatology.Grids, min_area_km
 
 def main(
     settings: Settings,
-    hourly: Path,
+    hourly: list[Path],
     cleaned: Path,
     merged: Path,
     sums_24h: Path,
-    pairs: Path,
+    pairs: list[Path],
     out: Path,
 ) -> None:
+    """The last of `hourly` and of `pairs` is the day's own."""
     with (
-        open_stack(hourly) as filtered,
+        open_stack(hourly[-1]) as filtered,
         open_stack(cleaned) as clean,
         open_stack(merged) as hours,
         open_stack(sums_24h) as days,
-        open_stack(pairs) as table,
+        open_stack(pairs[-1]) as table,
         new_stack(out, "Daily partial grids", hours.grid, totals.span_of([merged])) as stack,
     ):
         grid, minutes = hours.grid, hours["time"]
@@ -85,7 +86,7 @@ def main(
                 "events": find_events(hours, 1, maxima, area) + find_events(days, 24, maxima, area),
                 "coverage": list(zip(*(column.tolist() for column in columns), strict=True)),
                 "outliers": findings.listed(
-                    minutes, clean.grid, changed, read_gauge_hours(pairs).values
+                    minutes, clean.grid, changed, read_gauge_hours(pairs[-1]).values
                 ),
                 "steps": list(hours.provenance.steps.items()),
             }

@@ -92,6 +92,14 @@ def remade_if_incomplete(workflow: Any, plan: Plan, hours: int) -> Callable[[Wil
     return prepared(check)
 
 
+def _spare_dry_run(workflow: Any) -> None:
+    """Snakemake spells out every job's command twice, even if a dry run will not show it."""
+    if workflow.dryrun and not workflow.output_settings.printshellcmds:
+        from snakemake.jobs import Job
+
+        Job.shellcmd = None  # type: ignore[method-assign, assignment]
+
+
 def remade_if_untracked(workflow: Any, path: str) -> Callable[[Wildcards], list]:
     """An input function that forces a job if Snakemake has lost its record of the output.
 
@@ -99,6 +107,7 @@ def remade_if_untracked(workflow: Any, path: str) -> Callable[[Wildcards], list]
     """
 
     def check(wildcards: Wildcards) -> list[str]:
+        _spare_dry_run(workflow)  # here, as the executor is not known while the rules are read
         if workflow.is_main_process and Path(path).exists() and path not in workflow.dag.forcefiles:
             record = workflow.persistence.metadata(next(iter(workflow.get_rule("domain").output)))
             if record is None or record.params is None:

@@ -131,8 +131,8 @@ class Plan:
 
         return prepared(paths)
 
-    def downloaded(self, wildcards: Wildcards) -> list[str]:
-        return [] if self.config.radar.path else self._of("download", [self.day(wildcards)])
+    def downloaded(self) -> Paths | list[str]:
+        return [] if self.config.radar.path else self.near("download", 0)
 
     def in_year(self, name: str) -> Paths:
         return lambda w: self._of(name, self._days_in(int(w.year)))
@@ -168,9 +168,9 @@ class Plan:
         year = self._mask(wildcards)[1]
         return [self.out.year("annual", year)] if year else []
 
-    def mask_for(self, wildcards: Wildcards) -> str:
+    def mask_for(self) -> Paths:
         """Days around the period take the nearest year's mask."""
-        return self.out.year("static_mask", self._nearest_year(int(wildcards.year)))
+        return prepared(lambda w: self.out.year("static_mask", self._nearest_year(int(w.year))))
 
     def evidence_for(self, wildcards: Wildcards) -> list[str]:
         if not (self.config.gauges and self.config.gauges.detect_intervals):
