@@ -97,6 +97,7 @@ def scores(table: pd.DataFrame, column: str) -> str:
 
 def main(folder: Path) -> None:
     require_data()
+    hours = pd.DataFrame()
     for name, options in VARIANTS.items():
         values = []
         for case, (start, end, gauges) in CASES.items():
@@ -112,6 +113,9 @@ def main(folder: Path) -> None:
             snakemake(folder / case, config, "results/manifest.json", "--cores", "2")
             values.append(hourly_values(folder / case / "results", not options))
         tables = paired(*values)
+        # Motion gives more hours a split value; all methods are scored on the paper's.
+        hours = hours if options else tables[2][["time", "station"]]
+        tables[2] = tables[2].merge(hours)
         rows = {name: "loo_mm"} | ({} if options else {"Raw": "raw", "Drift kriging": "drift"})
         for label, column in rows.items():
             print(f"{label}: " + " || ".join(scores(table, column) for table in tables), flush=True)

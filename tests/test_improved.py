@@ -63,10 +63,10 @@ def test_kriging_equals_its_formula_solved_by_numpy():
         regional = (wide @ gauge + 0.25) / (wide @ r + 0.25)
         bias = (weight @ gauge + 0.1 * regional) / (weight @ r + 0.1)
         taper = 1 - (np.linalg.norm(places - centre, axis=1) / 500) ** 2
-        covariance = np.exp(-np.linalg.norm(places[:, None] - places, axis=-1) / 30) + np.diag(
+        covariance = np.exp(-np.linalg.norm(places[:, None] - places, axis=-1) / 22) + np.diag(
             0.5 * (1 + r) / taper
         )
-        root = (bias * own) ** 0.5 + np.exp(-km / 30) @ np.linalg.solve(
+        root = (bias * own) ** 0.5 + np.exp(-km / 22) @ np.linalg.solve(
             covariance, gauge**0.5 - (bias * r) ** 0.5
         )
         assert merged.precip_mm[row, col] == pytest.approx(max(root, 0) ** 2, rel=1e-5)

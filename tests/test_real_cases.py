@@ -100,10 +100,11 @@ def test_improved_meets_its_targets_on_germany(tmp_path):
     assert 70 < coverage["coverage_pct"][0] < 90
 
 
-def test_improved_meets_its_targets_on_gothenburg(tmp_path):
+def test_improved_meets_its_targets_on_gothenburg(gothenburg, tmp_path):
     run = Run(tmp_path, GOTHENBURG | {"method": "improved"})(SCORES)
     assert_target(run.scores(24).loc["merged_loo"], 2.0, 0.65)
-    pairs = true_hourly_pairs(run)
+    pairs = true_hourly_pairs(run).merge(true_hourly_pairs(gothenburg)[["station", "time"]])
+    assert len(pairs) == 1736
     assert_target(plainly.scores(pairs["loo_mm"], pairs["precip_mm"]), 0.235, 3.4)
     ranged = pairs[pairs["loo_upper_mm"] > 0]
     assert 0.7 < ranged["precip_mm"].between(ranged.loo_lower_mm, ranged.loo_upper_mm).mean() < 0.9

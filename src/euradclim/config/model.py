@@ -184,7 +184,7 @@ class Improved(Section):
     motion: bool | None = setting(None, "Motion-corrected sums. Unset, follows `method`.")
     outliers: bool | None = setting(None, "Outlier defence. Unset, follows `method`.")
     local_mask: bool | None = setting(None, "The local static mask. Unset, follows `method`.")
-    range_km: v.Positive = setting(30.0, "Correlation length of local radar errors.")
+    range_km: v.Positive = setting(22.0, "Correlation length of local radar errors.")
     bias_range_km: v.Positive = setting(100.0, "A gauge's weight in the bias falls by e over this.")
     nugget: v.Positive = setting(0.5, "A gauge's own error variance over that of local errors.")
     max_rate_mm_h: v.Positive = setting(400.0, "A higher radar rate is impossible.")

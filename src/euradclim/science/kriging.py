@@ -47,7 +47,7 @@ _STEPS, _LAST_STEP = 128, 4096
 
 
 class Model(NamedTuple):
-    range_km: float = 30.0
+    range_km: float = 22.0
     bias_range_km: float = 100.0
     nugget: float = 0.5
 

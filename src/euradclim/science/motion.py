@@ -16,6 +16,9 @@ from euradclim.grid import Grid
 _IMAGE_KM = 2.0
 _SMOOTH_KM = 15.0
 _WET_MM_H = 0.1
+# The hour ends with its last composite, so its rain fell somewhat earlier than its composites
+# show. This shift, in slots, is fitted to the real cases in docs/improved.md.
+_LAG = 0.08
 _FASTEST_KM_PER_SLOT = 40.0
 # Motion is kept on every fourth cell of the image, which is padded to at least this size.
 _COARSE, _LEAST_SIZE = 4, 96
@@ -74,9 +77,9 @@ def smear(field: np.ndarray, flow: np.ndarray, grid: Grid) -> np.ndarray:
         part = rows, slice(valid[0], valid[-1] + 1)
         own, shift = field[part], np.ascontiguousarray(fine[part])
         here = np.dstack(list(np.mgrid[part][::-1])).astype(np.float32)
-        total = own.copy()
-        for i in (*range(-half, 0), *range(1, half + 1)):
-            there = cv2.scaleAdd(shift, i / (2 * half + 1), here)
+        total = np.zeros_like(own)
+        for i in range(-half, half + 1):
+            there = cv2.scaleAdd(shift, i / (2 * half + 1) + _LAG, here)
             sample = cv2.remap(field, there, None, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)
             total += np.where(sample == sample, sample, own)
         result[part] = total / np.float32(2 * half + 1)
