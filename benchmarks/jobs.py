@@ -1,4 +1,4 @@
-"""The cost of each rule: every job of a finished run is run again, alone.
+"""The cost of each rule: one of its jobs from a finished run is run again, alone.
 
 Usage: jobs.py FOLDER, where FOLDER holds a run's config.json and results.
 """
@@ -29,12 +29,11 @@ def rerun(folder: Path, command: str) -> Cost:
 
 
 def main(folder: Path) -> None:
-    print("rule: jobs, and the dearest one's CPU s, CPU over wall time, and peak MB")
+    print("rule, jobs, CPU s, CPU over wall time, peak MB")
     for rule, commands in sorted(recorded_jobs(folder).items()):
-        costs = [rerun(folder, command) for command in sorted(commands)]
-        cpu, memory = max(c.cpu_s for c in costs), max(c.peak_mb for c in costs)
-        threads = max(cost.cpu_s / cost.wall_s for cost in costs)
-        print(f"{rule:18} {len(costs):3} {cpu:6.1f} {threads:5.2f} {memory:6.0f}", flush=True)
+        cost = rerun(folder, sorted(commands)[len(commands) // 2])
+        threads = cost.cpu_s / cost.wall_s
+        print(f"{rule:18} {len(commands):3} {cost.cpu_s:6.1f} {threads:5.2f} {cost.peak_mb:6.0f}")
 
 
 if __name__ == "__main__":

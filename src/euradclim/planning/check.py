@@ -17,11 +17,12 @@ from euradclim.grid import Domain, Grid
 from euradclim.planning.survey import Survey, take_survey
 from euradclim.timeline import SLOTS_PER_DAY
 
-# Megabytes for a day on the full OPERA grid, from benchmarks/day.py; see docs/performance.md.
+# Megabytes for a day on the full OPERA grid, from benchmarks/scaling.py; see docs/performance.md.
+# The last three are estimates.
 _MB_PER_DAY = {
-    "intermediate": 400,
-    "one_format": 150,
-    "quality": 150,
+    "intermediate": 360,
+    "one_format": 130,
+    "quality": 90,
     "quarter_hourly": 150,
     "download": 130,
     "improved": 100,
