@@ -97,7 +97,7 @@ def _spare_dry_run(workflow: Any) -> None:
     if workflow.dryrun and not workflow.output_settings.printshellcmds:
         from snakemake.jobs import Job
 
-        Job.shellcmd = None  # type: ignore[method-assign, assignment]
+        Job.shellcmd = None
 
 
 def remade_if_untracked(workflow: Any, path: str) -> Callable[[Wildcards], list]:
