@@ -43,7 +43,6 @@ def _survey(config: Config, scripts: Path) -> dict[str, Any]:
         "gauges": {str(year): summary["table"] for year, summary in survey.gauges.items()},
         "settings": rule_settings(survey, scripts),
         "notices": survey.notices,
-        "failure": survey.failure,
     }
 
 
@@ -57,7 +56,6 @@ class Plan:
         self._content = content
         self.config, self.out = config, Layout(config.results)
         self.notices: list[str] = content["notices"]
-        self.failure: str = content["failure"]
         self.days = days_between(config.period.start, config.period.end)
         self.years = sorted({day.year for day in self.days})
         self.months: dict[str, list[date]] = defaultdict(list)
