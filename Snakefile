@@ -7,13 +7,18 @@ from pathlib import Path
 if (Path(workflow.basedir) / "src" / "euradclim").is_dir():
     sys.path.insert(0, str(Path(workflow.basedir) / "src"))
 
+from euradclim.inputs.archive import GivenFile
 from euradclim.planning import launch
+from euradclim.planning.engine import Engine
+from euradclim.planning.launch import JOB
+from euradclim.planning.steps import Incidental, Steps
 
-plan = launch.make_plan(workflow, config)
-out = plan.out
-ENVIRONMENT = str(Path(workflow.basedir) / "envs" / "euradclim.yaml")
+engine = Engine(workflow)
+plan = launch.plan_run(engine, config)
+settings, paths = plan.config, plan.paths
+step = Steps(engine.root / "workflow" / "scripts", settings.results)
 shell.executable("bash")
-shell.prefix(launch.shell_prefix(workflow))
+shell.prefix(launch.shell_prefix(engine.uses_conda))
 
 
 wildcard_constraints:
@@ -22,7 +27,6 @@ wildcard_constraints:
     day=r"\d{8}",
 
 
-# Priorities put the chain up to the merge first, so that short jobs fill the gaps at the end.
 include: "workflow/rules/radar.smk"
 include: "workflow/rules/static_mask.smk"
 include: "workflow/rules/gauges.smk"
@@ -31,15 +35,16 @@ include: "workflow/rules/products.smk"
 include: "workflow/rules/verification.smk"
 include: "workflow/rules/climatology.smk"
 include: "workflow/rules/report.smk"
+include: "workflow/rules/requests.smk"
 
 
 rule all:
     default_target: True
     input:
         plan.products,
-        plan.daily("quality") if plan.config.products.quality else [],
-        plan.evaluation(),
-        out["report"],
+        plan.daily(paths.quality) if settings.products.quality else [],
+        EVALUATION,
+        paths.report,
 
 
 rule products:

@@ -13,7 +13,7 @@ import pandas as pd
 import wradlib
 from scipy.spatial import KDTree
 
-from euradclim.grid import Grid
+from euradclim.core.grid import Grid
 
 GRID = Grid.opera()
 NODATA = -9999000.0

@@ -7,6 +7,9 @@ import time
 from pathlib import Path
 from typing import NamedTuple
 
+from euradclim.config.model import Config
+
+DEFAULTS = Config(period={"start": "2020-01-01", "end": "2020-01-01"})
 ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("EURADCLIM_DATA", ROOT.parent / "shared" / "data"))
 

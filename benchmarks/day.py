@@ -11,8 +11,8 @@ import numpy as np
 import replay
 from common import measure, require_data, snakemake
 
-from euradclim.formats.stack import open_stack
-from euradclim.layout import odim_name, odim_stamp
+from euradclim.store.layout import odim_name, odim_stamp
+from euradclim.store.stack import open_stack
 
 DAYS = 3
 

@@ -11,8 +11,8 @@ import numpy as np
 from common import measure, snakemake
 from isal import isal_zlib
 
+from euradclim.core.grid import Grid
 from euradclim.demo import files
-from euradclim.grid import Grid
 
 SERIES, FIRST, DAYS = 15_000, date(1953, 1, 1), 25_567
 

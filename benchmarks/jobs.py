@@ -8,9 +8,9 @@ import sys
 from collections import defaultdict
 from pathlib import Path
 
-from common import ROOT, Cost, measure
+from common import Cost, measure
 
-from euradclim.planning.processes import job_variables
+from euradclim.planning.launch import shell_prefix
 
 
 def recorded_jobs(folder: Path) -> dict[str, set[str]]:
@@ -23,9 +23,7 @@ def recorded_jobs(folder: Path) -> dict[str, set[str]]:
 
 
 def rerun(folder: Path, command: str) -> Cost:
-    variables = " ".join(f"{name}={value}" for name, value in job_variables().items())
-    script = f'{sys.executable} -P {ROOT}/workflow/scripts/$1.py "${{@:2}}"'
-    return measure(["bash", "-c", f"job() {{ {variables} exec {script}; }}; {command}"], folder)
+    return measure(["bash", "-c", shell_prefix(uses_conda=False).format() + command], folder)
 
 
 def main(folder: Path) -> None:

@@ -8,10 +8,11 @@ from typing import Any
 import baseline
 import numpy as np
 import replay
-from common import DATA, require_data
+from common import DATA, DEFAULTS, require_data
 
-from euradclim.science import barnes, gabella
-from euradclim.science.sites import Sites
+from euradclim.science.clutter.gabella import Gabella
+from euradclim.science.gauges.hours import Sites
+from euradclim.science.merge.barnes import Barnes
 
 
 def timed(function: Callable[..., Any], *arguments: Any) -> tuple[Any, float]:
@@ -33,7 +34,9 @@ def main() -> None:
     for path in (replay.COMPOSITES[0], min((DATA / "opera/nimbus").glob("*.hdf"))):
         rate = replay.read_rate(path)
         theirs, plain = timed(baseline.gabella, rate)
-        ours, tuned = timed(gabella.clutter_cells, rate.astype(np.float32), rate.copy)
+        ours, tuned = timed(
+            Gabella.take(DEFAULTS.gabella).clutter_cells, rate.astype(np.float32), rate.copy
+        )
         same = np.array_equal(ours, np.flatnonzero(theirs))
         print(f"Gabella, {path.name}: {ratio(plain, tuned)}; same cells: {same}")
 
@@ -43,7 +46,7 @@ def main() -> None:
     sites = Sites(x, y, *grid.locate(x, y)[:2])
     gauge = 0.3 + 1.8 * hour[sites.row, sites.col].astype(float)
     factor, plain = timed(baseline.barnes, hour, x, y, gauge, end)
-    merged, tuned = timed(barnes.merge, hour, grid, sites, gauge, end)
+    merged, tuned = timed(Barnes.take(DEFAULTS.merge).merge, hour, grid, sites, gauge, end)
     gap = np.nanmax(np.abs(merged.factor / factor - 1))
     print(f"Barnes, 1,000 gauges: {ratio(plain, tuned)}; off by {gap:.1e}")
 

@@ -8,28 +8,31 @@ from datetime import datetime
 
 import numpy as np
 import replay
-from common import require_data
+from common import DEFAULTS, require_data
 
+from euradclim.core.grid import Grid
+from euradclim.core.timeline import HOUR, QUARTERS
 from euradclim.demo.weather import Weather, smooth_noise
-from euradclim.grid import Grid
-from euradclim.science import barnes, gabella, kriging, motion, sums
-from euradclim.science.sites import Sites
-from euradclim.timeline import HOUR, SLOT
+from euradclim.science import motion, sums
+from euradclim.science.clutter import gabella
+from euradclim.science.gauges.hours import Sites
+from euradclim.science.merge import barnes, kriging
 
 GRID, ENDS = Grid.opera(), [datetime(2020, 7, 1) + 7 * HOUR * i for i in range(3)]
+BARNES, KRIGING = barnes.Barnes.from_config(DEFAULTS), kriging.Kriging.from_config(DEFAULTS)
 
 
 def radar_rates(weather: Weather, end: datetime, covered: np.ndarray) -> np.ndarray:
     local = np.exp(0.3 * smooth_noise(GRID.shape, 10, end.hour))
     rates = []
-    for time in (end - SLOT * i for i in (3, 2, 1, 0)):
+    for time in (end - QUARTERS.length * i for i in (3, 2, 1, 0)):
         rate = np.roll(weather.measured(time), 1, axis=1) * local + 0.15 * (
             weather.level(time) > -0.15
         )
         rate = np.where(covered & (rate < 0.1), 0, np.where(covered, rate, np.nan)).astype(
             np.float32
         )
-        rate.flat[gabella.clutter_cells(rate)] = 0
+        rate.flat[gabella.Gabella.take(DEFAULTS.gabella).clutter_cells(rate)] = 0
         rates.append(rate)
     return np.array(rates)
 
@@ -42,18 +45,20 @@ def main() -> None:
     everywhere, fields, truths, ranges = Sites(x, y, *GRID.locate(x, y)[:2]), {}, [], {}
     for end in ENDS:
         truth, rates = weather.hour(end), radar_rates(weather, end, covered)
-        plain = sums.hourly(rates)[0]
-        moved = motion.smear(plain, motion.estimate(rates, GRID), GRID)
+        plain = sums.hourly(rates, 4)[0]
+        moved = motion.MotionCorrection().smear(plain, motion.estimate(rates, GRID), GRID)
         gauge = (truth[everywhere.row, everywhere.col] * rng.lognormal(-0.02, 0.2, len(x))).round(1)
         truths.append(truth[covered])
         found = {"Radar": plain, "Radar + motion": moved}
         for count in (7700, 1925, 481):
             sites, values = everywhere.take(np.arange(count)), gauge[:count]
-            improved = kriging.merge(moved, GRID, sites, values)
-            found[f"{count} gauges, paper"] = barnes.merge(
+            improved = KRIGING.merge(moved, GRID, sites, values, end)
+            found[f"{count} gauges, paper"] = BARNES.merge(
                 plain, GRID, sites, values, end
             ).precip_mm
-            found[f"{count} gauges, kriging"] = kriging.merge(plain, GRID, sites, values).precip_mm
+            found[f"{count} gauges, kriging"] = KRIGING.merge(
+                plain, GRID, sites, values, end
+            ).precip_mm
             found[f"{count} gauges, kriging + motion"] = improved.precip_mm
             lower, upper = improved.range_mm
             ranges.setdefault(count, []).append(((lower <= truth) & (truth <= upper))[upper > 0])

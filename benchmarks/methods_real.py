@@ -12,9 +12,9 @@ import pandas as pd
 import wradlib
 from common import DATA, require_data, snakemake
 
-from euradclim.formats.clutter_stages import ClutterStages
-from euradclim.formats.gauge_hours import read_gauge_hours
-from euradclim.formats.stack import open_stack
+from euradclim.store.gauge_hours import read_gauge_hours
+from euradclim.store.hours import EarlierStages
+from euradclim.store.stack import open_stack
 
 CASES = {
     "germany": ("2021-08-23", "2021-08-23", "gauges_hourly.csv"),
@@ -57,7 +57,7 @@ def hourly_values(results: Path, with_peers: bool) -> pd.DataFrame:
         columns = {name: series[name] for name in names}
         with open_stack(Path(str(path).replace("/pairs/", "/hourly/"))) as stack:
             ends, sites = stack.ends, series.sites_on(stack.grid)[0]
-            columns["raw"] = ClutterStages(stack).at(sites.row, sites.col)["raw"]
+            columns["raw"] = EarlierStages(stack).at(sites.row, sites.col)["raw"]
         if with_peers:
             places = np.column_stack([sites.x, sites.y]) / 1000
             hours = zip(series["radar_mm"].astype(float), series["gauge_mm"], strict=True)

@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 from common import ROOT, measure, snakemake
 
+from euradclim.core.grid import Grid
+from euradclim.core.timeline import QUARTERS, days_between, hour_ends
 from euradclim.demo.files import write_composite
-from euradclim.grid import Grid
-from euradclim.layout import odim_name, odim_stamp
-from euradclim.timeline import SLOT, days_between, hour_ends, slot_ends
+from euradclim.store.layout import odim_name, odim_stamp
 
 DAYS = days_between(date(2013, 1, 1), date(2020, 12, 31))
 
@@ -29,11 +29,11 @@ def build(folder: Path) -> Path:
         radar, cloud = (folder / kind / f"{day:%Y/%m/%d}" for kind in ("radar", "cloud"))
         radar.mkdir(parents=True, exist_ok=True)
         cloud.mkdir(parents=True, exist_ok=True)
-        for end in slot_ends(day):
+        for end in QUARTERS.ends(day):
             (radar / f"T_PAAH21_C_EUOC_{end:%Y%m%d%H%M%S}.hdf").touch()
-            (cloud / f"CMAin{end - SLOT:%Y%m%d%H%M}00305SVMSG01MD.nc").touch()
+            (cloud / f"CMAin{end - QUARTERS.length:%Y%m%d%H%M}00305SVMSG01MD.nc").touch()
     grid = Grid.opera()
-    write_composite(folder / "grid.h5", np.zeros(grid.shape), grid, slot_ends(DAYS[0])[0])
+    write_composite(folder / "grid.h5", np.zeros(grid.shape), grid, QUARTERS.ends(DAYS[0])[0])
     rows = "".join(f"A,52,5,{day}T06:00Z,1\n" for day in DAYS)
     (folder / "gauges.csv").write_text(f"station,lat,lon,end_time,precip_mm\n{rows}")
     config = {

@@ -9,14 +9,14 @@ import h5py
 import numpy as np
 from common import DATA
 
-from euradclim.formats import odim
-from euradclim.formats.provenance import Provenance
-from euradclim.formats.stack import new_stack
-from euradclim.formats.tables import write_rows
-from euradclim.formats.text import read_text
-from euradclim.gauges.ecad_files import read_list
-from euradclim.grid import Grid
-from euradclim.timeline import DAY, SLOT, midnight, slot_ends
+from euradclim.core.grid import Grid
+from euradclim.core.text import read_text
+from euradclim.core.timeline import DAY, QUARTERS, midnight
+from euradclim.inputs import odim
+from euradclim.inputs.gauges.ecad_files import read_list
+from euradclim.store.provenance import Provenance
+from euradclim.store.stack import new_stack
+from euradclim.store.tables import write_rows
 
 FIRST = date(2018, 8, 24)
 GAUGES = 7700
@@ -41,7 +41,10 @@ def gauge_positions(covered: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 def _copy_images(folder: Path, end: datetime, number: int) -> None:
     radar = folder / f"radar/{end:%Y%m%d}/T_PAAH21_C_EUOC_{end:%Y%m%d%H%M%S}.hdf"
-    cloud = folder / f"cloud/{end:%Y%m%d}/S_NWC_CT_MSG4_MSG-N-VISIR_{end - SLOT:%Y%m%dT%H%M%S}Z.nc"
+    cloud = (
+        folder
+        / f"cloud/{end:%Y%m%d}/S_NWC_CT_MSG4_MSG-N-VISIR_{end - QUARTERS.length:%Y%m%dT%H%M%S}Z.nc"
+    )
     sources = COMPOSITES[number % len(COMPOSITES)], next((DATA / "cloud").glob("*.nc"))
     for source, target in zip(sources, (radar, cloud), strict=True):
         target.parent.mkdir(parents=True, exist_ok=True)
@@ -49,7 +52,9 @@ def _copy_images(folder: Path, end: datetime, number: int) -> None:
     with h5py.File(radar, "r+") as file:
         file["what"].attrs.update(date=np.bytes_(f"{end:%Y%m%d}"), time=np.bytes_(f"{end:%H%M%S}"))
     with h5py.File(cloud, "r+") as file:
-        file.attrs["nominal_product_time"] = np.bytes_(f"{end - SLOT:%Y-%m-%dT%H:%M:%SZ}")
+        file.attrs["nominal_product_time"] = np.bytes_(
+            f"{end - QUARTERS.length:%Y-%m-%dT%H:%M:%SZ}"
+        )
 
 
 def build(folder: Path, days: int) -> None:
@@ -57,7 +62,7 @@ def build(folder: Path, days: int) -> None:
     if (folder / f"{days}-days").exists():
         return
     for day in range(days):
-        for number, end in enumerate(slot_ends(FIRST + DAY * day)):
+        for number, end in enumerate(QUARTERS.ends(FIRST + DAY * day)):
             _copy_images(folder, end, number)
     grid, rng = Grid.opera(), np.random.default_rng(2)
     daily_mm = 24 * sum(map(read_rate, COMPOSITES)) / len(COMPOSITES)

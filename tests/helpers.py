@@ -4,9 +4,12 @@ import hashlib
 import json
 import os
 import re
+import shutil
 import subprocess
 import sys
 from collections import Counter
+from contextlib import contextmanager
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
@@ -16,14 +19,14 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from euradclim import cache
-from euradclim.config.model import Gauges
+from euradclim.config.model import Config, Gauges
+from euradclim.core.grid import Domain, Grid
+from euradclim.core.timeline import QUARTERS, midnight
 from euradclim.demo.files import write_composite
 from euradclim.demo.weather import Weather
-from euradclim.formats.archive import walk
-from euradclim.gauges.ingest import ingest
-from euradclim.grid import Domain, Grid
-from euradclim.timeline import midnight, slot_ends
+from euradclim.inputs.archive import walk
+from euradclim.inputs.gauges.ingest import ingest
+from euradclim.store import cache
 
 ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("EURADCLIM_DATA", ROOT.parent / "shared" / "data"))
@@ -31,6 +34,25 @@ needs_data = pytest.mark.skipif(
     not DATA.is_dir(), reason=f"the real sample files are not in {DATA} (set EURADCLIM_DATA)"
 )
 SMALL = Grid.opera().crop((slice(1200, 1232), slice(800, 840)))
+DEFAULTS = Config(period={"start": "2020-01-01", "end": "2020-01-01"})
+
+
+def part(kind, section, **changes):
+    """A part of the method with the config's defaults."""
+    return replace(kind.take(getattr(DEFAULTS, section)), **changes)
+
+
+def copy_checkout(folder):
+    """A checkout whose code a test may edit."""
+    for name in ("src", "workflow", "envs", "profiles", "config"):
+        shutil.copytree(ROOT / name, folder / name)
+    shutil.copy(ROOT / "Snakefile", folder)
+    return folder
+
+
+def edit(path, old, new):
+    assert old in path.read_text(), old
+    path.write_text(path.read_text().replace(old, new))
 
 
 class Run:
@@ -84,6 +106,18 @@ class Run:
         return {str(p.relative_to(self.results)): sha256(p) for p in files}
 
 
+@contextmanager
+def loaded_workflow(config):
+    """Snakemake's workflow object, with the rules read in this process."""
+    from snakemake.api import ConfigSettings, ResourceSettings, SnakemakeApi
+
+    content = ConfigSettings(config=json.loads(json.dumps(config, default=str)))
+    with SnakemakeApi() as api:
+        yield api.workflow(
+            ResourceSettings(cores=1), content, snakefile=ROOT / "Snakefile"
+        )._workflow
+
+
 def sha256(path):
     return hashlib.sha256(Path(path).read_bytes()).hexdigest()
 
@@ -104,7 +138,7 @@ def composite_path(folder, end):
 
 
 def write_radar(folder, days, weather):
-    for end in (end for day in days for end in slot_ends(day)):
+    for end in (end for day in days for end in QUARTERS.ends(day)):
         write_composite(composite_path(folder, end), weather.measured(end), weather.grid, end)
 
 

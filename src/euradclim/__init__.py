@@ -7,8 +7,8 @@ change. They load on first use, so that workflow jobs start quickly.
 from importlib import import_module
 from typing import Any
 
-from euradclim.errors import InputError
-from euradclim.version import __version__
+from euradclim.core.errors import InputError
+from euradclim.core.version import __version__
 
 _HOMES = {
     "open_run": "dataset",

@@ -1,87 +1,68 @@
 rule month_grids:
     """A month's partial grids and its sum."""
     input:
-        days=plan.in_month("day_grids"),
+        days=plan.in_month(paths.day_grids),
     output:
-        out=out["month_grids"],
-        monthly=out["monthly_sums"],
+        grids=paths.month_grids,
+        total=paths.product_month,
     log:
-        out.log("month_grids/{month}"),
-    group:
-        launch.bundle(workflow, "products")
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=launch.growing(600),
-        runtime=10,
+        paths.log("month_grids/{month}"),
     params:
-        settings=plan.settings("month_grids"),
+        **step("month_grids", min_hours_fraction=settings.sums.min_hours_fraction),
     shell:
-        "job month_grids --log {log:q} --settings {params.settings:q} --days {input.days:q}"
-        " --out {output.out:q} --monthly {output.monthly:q}"
+        JOB
 
 
 rule annual_sums:
-    """A year's sum, beside E-OBS (appendix A2)."""
+    """A year's sum of the product, beside E-OBS (appendix A2)."""
     input:
-        months=lambda wildcards: plan.monthly("month_grids", int(wildcards.year)),
+        months=plan.months_of_year(paths.month_grids),
     output:
-        out=out["annual_sums"],
+        total=paths.product_year,
     log:
-        out.log("annual_sums/{year}"),
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=launch.growing(800),
-        runtime=15,
+        paths.log("annual_sums/{year}"),
     params:
-        settings=plan.settings("annual_sums"),
+        **step(
+            "product_year",
+            min_hours_fraction=settings.sums.min_hours_fraction,
+            eobs=GivenFile.of(settings.climatology.eobs),
+        ),
     shell:
-        "job annual_sums --log {log:q} --settings {params.settings:q} --months {input.months:q}"
-        " --out {output.out:q}"
+        JOB
 
 
 rule climatology:
     """Means, frequencies, maxima and events (sections 4.1, 4.3, 4.4 and appendix A1)."""
     input:
-        months=plan.monthly("month_grids"),
+        months=plan.monthly(paths.month_grids),
     output:
-        out=out["climatology"],
-        stages=out["stages"],
-        catalogue=report(out["events"], category="Climatology"),
-        coverage=out["coverage"],
-        outliers=out["outliers"],
+        climatology=paths.climatology,
+        clutter_stages=paths.clutter_stages,
+        catalogue=report(paths.events, category="Climatology"),
+        coverage=paths.coverage,
+        outliers=paths.outliers,
     log:
-        out.log("climatology"),
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=launch.growing(1000),
-        runtime=30,
+        paths.log("climatology"),
     params:
-        settings=plan.settings("climatology"),
+        **step(
+            "climatology",
+            min_hours_fraction=settings.sums.min_hours_fraction,
+            event_count=settings.climatology.events,
+        ),
     shell:
-        "job climatology --log {log:q} --settings {params.settings:q} --months {input.months:q}"
-        " --out {output.out:q} --stages {output.stages:q} --catalogue {output.catalogue:q}"
-        " --coverage {output.coverage:q} --outliers {output.outliers:q}"
+        JOB
 
 
 rule distances:
     """Distances to the nearest gauge and radar (figure 2)."""
     input:
-        domain=out["domain"],
-        gauges=plan.with_gauges(plan.yearly("gauges")),
+        domain=paths.domain,
+        gauges=plan.yearly(paths.gauges) if settings.gauges else [],
     output:
-        out=out["distances"],
+        distances=paths.distances,
     log:
-        out.log("distances"),
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=launch.growing(1000),
-        runtime=10,
+        paths.log("distances"),
     params:
-        settings=plan.settings("distances"),
+        **step("distances", radar_sites=GivenFile.of(settings.climatology.radar_sites)),
     shell:
-        "job distances --log {log:q} --settings {params.settings:q} --domain {input.domain:q}"
-        " --gauges {input.gauges:q} --out {output.out:q}"
+        JOB

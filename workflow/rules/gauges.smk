@@ -1,88 +1,67 @@
+from euradclim.science.gauges.detection import DetectedEnds
+
+DETECTING = bool(settings.gauges and settings.gauges.detect_intervals)
+
+
 rule gauge_table:
     """A year's checked readings. The input is parsed once, while the run is planned."""
     input:
-        domain=out["domain"],
-        evidence=plan.evidence_for,
+        evidence=plan.months_of_year(paths.interval_evidence, nearest=True) if DETECTING else [],
     output:
-        out=out["gauges"],
+        table=paths.gauges,
     log:
-        out.log("gauge_table/{year}"),
-    priority: 2
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=launch.growing(1900),
-        runtime=10,
+        paths.log("gauge_table/{year}"),
     params:
-        settings=plan.settings("gauge_table"),
+        **step("gauge_table", parsed=plan.parsed_gauges, ends=DetectedEnds() if DETECTING else None),
     shell:
-        "job gauge_table --log {log:q} --settings {params.settings:q} --year {wildcards.year}"
-        " --evidence {input.evidence:q} --out {output.out:q}"
+        JOB
 
 
 rule interval_evidence:
     """Gauges against radar for every candidate end of their day (section 2.2)."""
     input:
-        hourly=plan.around_month("hourly"),
+        hourly=plan.around_month(paths.hourly),
     output:
-        out=out["interval_evidence"],
+        evidence=paths.interval_evidence,
     log:
-        out.log("interval_evidence/{month}"),
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=launch.growing(1000),
-        runtime=10,
+        paths.log("interval_evidence/{month}"),
     params:
-        settings=plan.settings("interval_evidence"),
+        **step(
+            "interval_evidence",
+            parsed=plan.parsed_gauges,
+            min_hours_fraction=plan.gauge_hours_fraction,
+        ),
     shell:
-        "job interval_evidence --log {log:q} --settings {params.settings:q}"
-        " --month {wildcards.month} --hourly {input.hourly:q} --out {output.out:q}"
+        JOB
 
 
 rule intervals:
     """The measuring interval of each network."""
     input:
-        evidence=plan.with_gauges(plan.monthly("interval_evidence")),
-        tables=plan.with_gauges(plan.yearly("gauges")),
+        evidence=plan.monthly(paths.interval_evidence) if settings.gauges else [],
+        tables=plan.yearly(paths.gauges) if settings.gauges else [],
     output:
-        out=out["intervals"],
-        correlations=out["interval_correlations"],
+        summary=paths.intervals,
+        correlations=paths.interval_correlations,
     log:
-        out.log("intervals"),
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=launch.growing(1900),
-        runtime=30,
+        paths.log("intervals"),
     params:
-        settings=plan.settings("intervals"),
+        **step("intervals"),
     shell:
-        "job intervals --log {log:q} --settings {params.settings:q} --evidence {input.evidence:q}"
-        " --tables {input.tables:q} --out {output.out:q} --correlations {output.correlations:q}"
+        JOB
 
 
 rule disaggregate:
     """Gauge readings split into hours (section 3.4)."""
     input:
-        domain=out["domain"],
-        gauges=out["gauges"],
-        cleaned=plan.near("cleaned", -1, 0, 1),
+        domain=paths.domain,
+        table=paths.gauges,
+        cleaned=plan.near(paths.cleaned, -1, 0, 1),
     output:
-        out=out["disaggregated"],
+        hours=paths.disaggregated,
     log:
-        out.log("disaggregate/{year}/{day}"),
-    priority: 2
-    group:
-        launch.bundle(workflow, "merge")
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=launch.growing(500),
-        runtime=2,
+        paths.log("disaggregate/{year}/{day}"),
     params:
-        settings=plan.settings("disaggregate"),
+        **step("disaggregate", min_hours_fraction=plan.gauge_hours_fraction),
     shell:
-        "job disaggregate --log {log:q} --settings {params.settings:q} --day {wildcards.day}"
-        " --domain {input.domain:q} --gauges {input.gauges:q} --cleaned {input.cleaned:q}"
-        " --out {output.out:q}"
+        JOB

@@ -1,26 +1,26 @@
+from euradclim.science.merge.day import Withholding
+from euradclim.science.merge.methods import merge_method
+from euradclim.science.merge.outliers import OutlierDefence
+
+
 rule merge:
     """The merge, its factors and leave-one-out values (section 3.4)."""
     input:
-        domain=out["domain"],
-        cleaned=out["cleaned"],
-        gauges=plan.with_gauges(out["disaggregated"]),
+        domain=paths.domain,
+        cleaned=paths.cleaned,
+        gauges=paths.disaggregated if settings.gauges else [],
     output:
-        merged=out["merged"],
-        factors=out["factors"],
-        pairs=out["pairs"],
+        merged=paths.merged,
+        factors=paths.factors,
+        pairs=paths.pairs,
     log:
-        out.log("merge/{year}/{day}"),
-    priority: 1
-    group:
-        launch.bundle(workflow, "merge")
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=launch.growing(1200),
-        runtime=5,
+        paths.log("merge/{year}/{day}"),
     params:
-        settings=plan.settings("merge"),
+        **step(
+            "merge",
+            method=merge_method(settings),
+            withholding=Withholding.of(settings.gauges and settings.gauges.withhold),
+            defence=OutlierDefence() if settings.uses("outliers") else None,
+        ),
     shell:
-        "job merge --log {log:q} --settings {params.settings:q} --domain {input.domain:q}"
-        " --cleaned {input.cleaned:q} --gauges {input.gauges:q} --merged {output.merged:q}"
-        " --factors {output.factors:q} --pairs {output.pairs:q}"
+        JOB

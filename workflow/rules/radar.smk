@@ -1,134 +1,111 @@
+from euradclim.inputs.cloud.day import CloudReading
+from euradclim.inputs.radar.day import RadarReading
+from euradclim.science.clutter.cloud_mask import CloudMask
+from euradclim.science.clutter.gabella import Gabella
+from euradclim.science.clutter.rate_limit import RateLimit
+
+
 rule domain:
     """The run's grids."""
-    input:
-        launch.remade_if_untracked(workflow, out["domain"]),
     output:
-        out=out["domain"],
+        record=paths.domain,
     log:
-        out.log("domain"),
+        paths.log("domain"),
     localrule: True
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=launch.growing(300),
-        runtime=5,
     params:
-        settings=plan.settings("domain"),
+        **step("domain", domain=plan.domain),
     shell:
-        "job domain --log {log:q} --settings {params.settings:q} --out {output.out:q}"
+        JOB
 
 
 rule download:
-    """A day of composites from the open archive. Local, as compute nodes may be offline."""
+    """A day from the open archive, which is verified. Local, as compute nodes may be offline."""
     output:
-        out=out["download"],
+        listing=paths.downloads,
     log:
-        out.log("download/{year}/{day}"),
+        paths.log("download/{year}/{day}"),
     localrule: True
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=launch.growing(300),
-        runtime=60,
     params:
-        settings=plan.settings("download"),
-        retries=launch.untracked(plan.config.radar.retries),
+        **step(
+            "download",
+            follows_code=False,
+            url=settings.radar.url,
+            retries=Incidental(settings.radar.retries),
+        ),
     shell:
-        "job download --log {log:q} --settings {params.settings:q}"
-        " --day {wildcards.day} --retries {params.retries} --out {output.out:q}"
+        JOB
 
 
 rule filter:
     """The Gabella filter and the cloud type mask (sections 3.1 and 3.2 of the paper)."""
     input:
-        domain=out["domain"],
-        download=plan.downloaded(),
+        download=[] if settings.radar.path else plan.near(paths.downloads, 0),
     output:
-        out=out["filtered"],
-        inputs=out["inputs"],
+        filtered=paths.filtered,
+        files_used=paths.files_used,
     log:
-        out.log("filter/{year}/{day}"),
-    priority: 3
-    group:
-        launch.bundle(workflow, "radar")
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=launch.growing(1000),
-        runtime=5,
+        paths.log("filter/{year}/{day}"),
     params:
-        settings=plan.settings("filter"),
-        strict=launch.untracked(int(plan.config.strict)),
+        **step(
+            "filter",
+            domain=plan.domain,
+            cadence=plan.cadence,
+            radar_listing=plan.radar_listing,
+            radar_reading=RadarReading.take(settings.radar),
+            cloud_listing=plan.cloud_listing,
+            cloud_reading=CloudReading.of(settings.cloud),
+            gabella=Gabella.of(settings.gabella, settings.gabella.enabled),
+            cloud_mask=CloudMask.of(settings.cloud),
+            rate_limit=RateLimit.of(settings.improved, settings.uses("outliers")),
+            strict=Incidental(settings.strict),
+        ),
     shell:
-        "job filter --log {log:q} --settings {params.settings:q} --strict {params.strict}"
-        " --day {wildcards.day}"
-        " --domain {input.domain:q} --download {input.download:q} --out {output.out:q}"
-        " --inputs {output.inputs:q}"
+        JOB
 
 
 rule hourly:
     """Hourly sums (section 2.1)."""
     input:
-        filtered=out["filtered"],
+        filtered=paths.filtered,
     output:
-        out=out["hourly"],
+        hourly=paths.hourly,
     log:
-        out.log("hourly/{year}/{day}"),
-    priority: 2
-    group:
-        launch.bundle(workflow, "radar")
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=launch.growing(600),
-        runtime=2,
+        paths.log("hourly/{year}/{day}"),
     params:
-        settings=plan.settings("hourly"),
+        **step("hourly"),
     shell:
-        "job hourly --log {log:q} --settings {params.settings:q} --day {wildcards.day}"
-        " --filtered {input.filtered:q} --out {output.out:q}"
+        JOB
 
 
 rule motion:
     """The motion of the rain, for the improved method."""
     input:
-        filtered=out["filtered"],
+        filtered=paths.filtered,
     output:
-        out=out["motion"],
+        motion=paths.motion,
     log:
-        out.log("motion/{year}/{day}"),
-    group:
-        launch.bundle(workflow, "radar")
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=launch.growing(800),
-        runtime=3,
+        paths.log("motion/{year}/{day}"),
     params:
-        settings=plan.settings("motion"),
+        **step("motion"),
     shell:
-        "job motion --log {log:q} --settings {params.settings:q} --filtered {input.filtered:q}"
-        " --out {output.out:q}"
+        JOB
 
 
 rule radar_quality:
     """OPERA's quality index, for the quality layer."""
     input:
-        domain=out["domain"],
-        download=plan.downloaded(),
+        download=[] if settings.radar.path else plan.near(paths.downloads, 0),
     output:
-        out=out["radar_quality"],
+        radar_quality=paths.radar_quality,
     log:
-        out.log("radar_quality/{year}/{day}"),
-    group:
-        launch.bundle(workflow, "radar")
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=launch.growing(600),
-        runtime=5,
+        paths.log("radar_quality/{year}/{day}"),
     params:
-        settings=plan.settings("radar_quality"),
+        **step(
+            "radar_quality",
+            domain=plan.domain,
+            cadence=plan.cadence,
+            radar_listing=plan.radar_listing,
+            radar_reading=RadarReading.take(settings.radar),
+        ),
     shell:
-        "job radar_quality --log {log:q} --settings {params.settings:q} --day {wildcards.day}"
-        " --domain {input.domain:q} --download {input.download:q} --out {output.out:q}"
+        JOB

@@ -1,21 +1,25 @@
+EVALUATION = [
+    *rules.manifest.output,
+    *rules.scores.output,
+    *rules.intervals.output,
+    *rules.climatology.output,
+    *rules.distances.output,
+    *plan.monthly(paths.product_month),
+    *plan.yearly(paths.product_year),
+]
+
+
 rule report_page:
     """One offline page with all figures."""
     input:
-        plan.evaluation(),
-        out["manifest"],
+        paths.domain,
+        EVALUATION,
     output:
-        page=report(out["report"], category="Report"),
-        figures=report(directory(out["figures"]), patterns=["{name}.png"], category="Figures"),
+        page=report(paths.report, category="Report"),
+        figures=report(directory(paths.figures), patterns=["{name}.png"], category="Figures"),
     log:
-        out.log("report_page"),
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=launch.growing(1500),
-        runtime=20,
+        paths.log("report_page"),
     params:
-        settings=plan.settings("report"),
-        results=launch.untracked(out.root),
+        **step("report"),
     shell:
-        "job report --log {log:q} --settings {params.settings:q} --results {params.results:q}"
-        " --page {output.page:q} --figures {output.figures:q}"
+        JOB

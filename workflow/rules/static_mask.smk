@@ -1,66 +1,59 @@
+from euradclim.science.clutter.local_mask import LocalMask
+from euradclim.science.clutter.static_mask import Donors, HistogramMask
+from euradclim.science.motion import MotionCorrection
+
+
 rule annual:
-    """The annual sum of filtered hours."""
+    """A year's sum of the filtered hours, for its mask."""
     input:
-        hourly=plan.in_year("hourly"),
+        hourly=plan.in_year(paths.hourly),
     output:
-        out=out["annual"],
+        total=paths.filtered_year,
     log:
-        out.log("annual/{year}"),
-    priority: 2
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=launch.growing(500),
-        runtime=15,
+        paths.log("annual/{year}"),
     params:
-        settings=plan.settings("annual"),
+        **step(
+            "filtered_year",
+            min_hours_fraction=settings.sums.min_hours_fraction,
+            short_record=plan.record_is_short,
+        ),
     shell:
-        "job annual --log {log:q} --settings {params.settings:q} --year {wildcards.year}"
-        " --hourly {input.hourly:q} --out {output.out:q}"
+        JOB
 
 
 rule static_mask:
     """The static clutter mask (section 3.3)."""
     input:
-        domain=out["domain"],
-        annual=plan.mask_source,
+        domain=paths.domain,
+        filtered_year=plan.mask_source,
     output:
-        out=out["static_mask"],
+        mask=paths.static_mask,
     log:
-        out.log("static_mask/{year}"),
-    priority: 3
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=launch.growing(1200),
-        runtime=10,
+        paths.log("static_mask/{year}"),
     params:
-        settings=plan.settings("static_mask"),
+        **step(
+            "static_mask",
+            choice=plan.mask_choice,
+            file=GivenFile.of(settings.static_mask.file),
+            method=LocalMask.of(settings.improved, settings.uses("local_mask"))
+            or HistogramMask.take(settings.static_mask),
+            donors=Donors.take(settings.static_mask),
+        ),
     shell:
-        "job static_mask --log {log:q} --settings {params.settings:q} --year {wildcards.year}"
-        " --domain {input.domain:q} --annual {input.annual:q} --out {output.out:q}"
+        JOB
 
 
 rule clean:
     """Hours with static clutter lowered."""
     input:
-        hourly=out["hourly"],
-        mask=plan.mask_for(),
-        motion=plan.near("motion", 0) if plan.config.uses("motion") else [],
+        hourly=paths.hourly,
+        mask=plan.of_nearest_year(paths.static_mask),
+        motion=paths.motion if settings.uses("motion") else [],
     output:
-        out=out["cleaned"],
+        cleaned=paths.cleaned,
     log:
-        out.log("clean/{year}/{day}"),
-    priority: 2
-    group:
-        launch.bundle(workflow, "clean")
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=launch.growing(600),
-        runtime=2,
+        paths.log("clean/{year}/{day}"),
     params:
-        settings=plan.settings("clean"),
+        **step("clean", correction=MotionCorrection() if settings.uses("motion") else None),
     shell:
-        "job clean --log {log:q} --settings {params.settings:q} --hourly {input.hourly:q}"
-        " --mask {input.mask:q} --motion {input.motion:q} --out {output.out:q}"
+        JOB

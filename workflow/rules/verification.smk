@@ -1,86 +1,63 @@
 rule day_summary:
     """A day's pairs for the scores and partial grids for the climatology: one job, to plan less."""
     input:
-        domain=out["domain"],
-        pairs=plan.merged_near("pairs", -1, 0),
-        hourly=plan.merged_near("hourly", -1, 0),
-        cleaned=out["cleaned"],
-        merged=out["merged"],
-        sums_24h=out[plan.stack_24h],
+        domain=paths.domain,
+        pairs=plan.merged_near(paths.pairs, -1, 0),
+        hourly=plan.merged_near(paths.hourly, -1, 0),
+        cleaned=paths.cleaned,
+        merged=paths.merged,
+        sums_24h=plan.sums_24h,
     output:
-        pairs=out["day_pairs"],
-        grids=out["day_grids"],
+        day_pairs=paths.day_pairs,
+        day_grids=paths.day_grids,
     log:
-        pairs=out.log("day_pairs/{year}/{day}"),
-        grids=out.log("day_grids/{year}/{day}"),
-    group:
-        launch.bundle(workflow, "products")
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=launch.growing(700),
-        runtime=4,
+        paths.log("day_summary/{year}/{day}"),
     params:
-        pairs=plan.settings("day_pairs"),
-        grids=plan.settings("day_grids"),
+        **step(
+            "day_summary",
+            min_hours_fraction=plan.gauge_hours_fraction,
+            event_min_area_km2=settings.climatology.event_min_area_km2,
+        ),
     shell:
-        "(job day_pairs --log {log.pairs:q} --settings {params.pairs:q} --domain {input.domain:q}"
-        " --pairs {input.pairs:q} --hourly {input.hourly:q} --out {output.pairs:q});"
-        " job day_grids --log {log.grids:q} --settings {params.grids:q} --hourly {input.hourly:q}"
-        " --cleaned {input.cleaned:q} --merged {input.merged:q} --sums-24h {input.sums_24h:q}"
-        " --pairs {input.pairs:q} --out {output.grids:q}"
+        JOB
 
 
 rule month_scores:
     """A month's mergeable sums."""
     input:
-        pairs=plan.in_month("day_pairs"),
+        pairs=plan.in_month(paths.day_pairs),
     output:
-        sums=out["month_scores"],
-        density=out["month_density"],
+        sums=paths.month_scores,
+        density=paths.month_density,
     log:
-        out.log("month_scores/{month}"),
-    group:
-        launch.bundle(workflow, "products")
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=launch.growing(800),
-        runtime=10,
+        paths.log("month_scores/{month}"),
     params:
-        settings=plan.settings("month_scores"),
+        **step(
+            "month_scores",
+            daily_thresholds_mm=settings.verification.daily_thresholds_mm,
+            hourly_thresholds_mm=settings.verification.hourly_thresholds_mm,
+        ),
     shell:
-        "job month_scores --log {log:q} --settings {params.settings:q} --month {wildcards.month}"
-        " --pairs {input.pairs:q} --sums {output.sums:q} --density {output.density:q}"
+        JOB
 
 
 rule scores:
     """The paper's Table 1 and its breakdowns (sections 3.5, 4.1 and 4.2)."""
     input:
-        sums=plan.monthly("month_scores"),
-        densities=plan.monthly("month_density"),
+        sums=plan.monthly(paths.month_scores),
+        densities=plan.monthly(paths.month_density),
     output:
-        overall=report(out["scores"], category="Verification"),
-        by_season=report(out["scores_season"], category="Verification"),
-        by_network=report(out["scores_network"], category="Verification"),
-        by_station=out["scores_station"],
-        withheld=out["scores_withheld"],
-        dry_days=out["dry_days"],
-        range_coverage=out["range_coverage"],
-        density=out["density"],
+        overall=report(paths.scores, category="Verification"),
+        by_season=report(paths.scores_season, category="Verification"),
+        by_network=report(paths.scores_network, category="Verification"),
+        by_station=paths.scores_station,
+        withheld=paths.scores_withheld,
+        dry_days=paths.dry_days,
+        range_coverage=paths.range_coverage,
+        density=paths.density,
     log:
-        out.log("scores"),
-    conda:
-        ENVIRONMENT
-    resources:
-        mem_mb=launch.growing(1200),
-        runtime=20,
+        paths.log("scores"),
     params:
-        settings=plan.settings("scores"),
+        **step("scores"),
     shell:
-        "job scores --log {log:q} --settings {params.settings:q} --sums {input.sums:q}"
-        " --densities {input.densities:q} --overall {output.overall:q}"
-        " --by-season {output.by_season:q} --by-network {output.by_network:q}"
-        " --by-station {output.by_station:q} --withheld {output.withheld:q}"
-        " --dry-days {output.dry_days:q} --range-coverage {output.range_coverage:q}"
-        " --density {output.density:q}"
+        JOB

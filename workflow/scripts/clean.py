@@ -4,39 +4,39 @@ from pathlib import Path
 
 import numpy as np
 
-from euradclim.formats.stack import Cells, new_stack, open_optional, open_stack
-from euradclim.job import run
-from euradclim.science import static_mask
+from euradclim.core.stages import STATIC
+from euradclim.science.clutter import static_mask
+from euradclim.science.motion import MotionCorrection
+from euradclim.store.masks import read_neighbours
+from euradclim.store.stack import new_stack, open_optional, open_stack
 
 
-def main(hourly: Path, mask: Path, motion: Path | None, out: Path) -> None:
+def main(
+    correction: MotionCorrection | None,
+    hourly: Path,
+    mask: Path,
+    motion: Path | None,
+    cleaned: Path,
+) -> None:
     with (
         open_stack(hourly) as source,
         open_stack(mask) as masks,
         open_optional(motion) as flows,
-        new_stack(out, "Cleaned hours", source.grid, source.spans) as stack,
+        new_stack(cleaned, "Cleaned hours", source.grid, source.spans) as stack,
     ):
-        record = source.provenance.joined(masks.provenance)
+        record, neighbours = source.provenance.joined(masks.provenance), read_neighbours(masks)
         stack.describe(record.joined(flows.provenance) if flows else record)
-        names = static_mask.Neighbours._fields
-        neighbours = static_mask.Neighbours(*(masks[n] for n in names)) if "cell" in masks else None
         if neighbours is None and flows is None:
             stack.copy_field(source)
             return
-        hours, cleaned = source.field(), stack.add_amount("filtered radar precipitation")
+        hours, amount = source.field(), stack.add_amount("filtered radar precipitation")
         grid, buffer, lowered = source.grid, np.empty(hours.shape, np.float32), []
         for hour in range(24):
             hour_mm = hours.read(hour, buffer)
             if neighbours:
-                lowered.append(Cells(*static_mask.clean(hour_mm, neighbours)))
-            if flows and f"flow_{hour}" in flows:
-                from euradclim.science.motion import smear
-
+                lowered.append(static_mask.clean(hour_mm, neighbours))
+            if correction and flows and f"flow_{hour}" in flows:
                 # After the mask, or static clutter would be spread beyond it.
-                hour_mm = smear(hour_mm, flows[f"flow_{hour}"], grid)
-            cleaned.write(hour_mm, hour)
-        stack.add_cells("removed_static", lowered, "precipitation removed as static clutter", "mm")
-
-
-if __name__ == "__main__":
-    run(main)
+                hour_mm = correction.smear(hour_mm, flows[f"flow_{hour}"], grid)
+            amount.write(hour_mm, hour)
+        stack.add_removed(STATIC, lowered, "precipitation", "mm")

@@ -2,17 +2,13 @@
 
 from pathlib import Path
 
-from euradclim.formats.provenance import Provenance, read_domain
-from euradclim.formats.stack import new_stack
-from euradclim.job import run
+from euradclim.store.provenance import Provenance, read_domain
+from euradclim.store.stack import new_stack
 
 
-def main(domain: Path, out: Path) -> None:
-    grid = read_domain(domain).product
-    with new_stack(out, "Cell centres of the product grid", grid) as stack:
+def main(domain: Path, centres: Path) -> None:
+    with new_stack(
+        centres, "Cell centres of the product grid", read_domain(domain).product
+    ) as stack:
         stack.describe(Provenance())
         stack.add_lonlat()
-
-
-if __name__ == "__main__":
-    run(main)

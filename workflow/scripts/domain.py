@@ -1,17 +1,10 @@
-"""Record the run's grids. Every other job follows from this one."""
+"""Record the run's grids."""
 
 from pathlib import Path
 
-from euradclim.errors import InputError
-from euradclim.formats.provenance import write_json
-from euradclim.job import Settings, run
+from euradclim.core.grid import Domain
+from euradclim.store.provenance import write_json
 
 
-def main(settings: Settings, out: Path) -> None:
-    if settings["failure"]:
-        raise InputError(settings["failure"])
-    write_json(out, settings["domain"])
-
-
-if __name__ == "__main__":
-    run(main)
+def main(domain: Domain, record: Path) -> None:
+    write_json(record, domain.to_dict())

@@ -3,15 +3,10 @@
 from datetime import date
 from pathlib import Path
 
-from euradclim.formats.open_archive import download_day
-from euradclim.formats.provenance import write_json
-from euradclim.job import Settings, run
+from euradclim.inputs.radar.open_archive import download_day
+from euradclim.store.provenance import write_json
 
 
-def main(day: date, settings: Settings, retries: int, out: Path) -> None:
-    files = download_day(settings["url"], day, out.with_suffix(""), retries)
-    write_json(out, {"files": [str(file.relative_to(out.parent)) for file in files]})
-
-
-if __name__ == "__main__":
-    run(main)
+def main(day: date, url: str, retries: int, listing: Path) -> None:
+    files = download_day(url, day, listing.with_suffix(""), retries)
+    write_json(listing, {"files": [str(file.relative_to(listing.parent)) for file in files]})

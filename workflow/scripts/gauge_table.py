@@ -2,22 +2,19 @@
 
 from pathlib import Path
 
-from euradclim import cache
-from euradclim.errors import InputError
-from euradclim.formats.parquet import read_parquet, write_parquet
-from euradclim.job import Settings, run
+from euradclim.core.errors import InputError
+from euradclim.science.gauges.detection import DetectedEnds
+from euradclim.store import cache
+from euradclim.store.parquet import read_parquet, write_parquet
 
 
-def main(year: int, settings: Settings, evidence: list[Path], out: Path) -> None:
-    if settings["table"] is None:
+def main(
+    year: int, parsed: str | None, ends: DetectedEnds | None, evidence: list[Path], table: Path
+) -> None:
+    if parsed is None:
         raise InputError(f"This run has no gauges for {year}. Check gauges.path and period.")
-    table = read_parquet(cache.path("gauge_tables", settings["table"], "parquet"))
-    if settings["detect"]:
-        from euradclim.gauges import detected
-
-        table = detected.apply(table, evidence)
-    write_parquet(out, table)
-
-
-if __name__ == "__main__":
-    run(main)
+    readings = read_parquet(cache.path("gauge_tables", parsed, "parquet"))
+    if ends:
+        count, readings = len(readings), ends.apply(readings, map(read_parquet, evidence))
+        print(f"{count - len(readings)} readings overlap others once moved, and are left out.")
+    write_parquet(table, readings)

@@ -3,37 +3,27 @@
 from datetime import date
 from pathlib import Path
 
-import numpy as np
-
-from euradclim.formats.hours import REMOVED, add_total
-from euradclim.formats.stack import Cells, new_stack, open_stack, spans
-from euradclim.job import run
+from euradclim.core.stages import COMPOSITE_REMOVALS
+from euradclim.core.timeline import HOUR, hour_ends
 from euradclim.science import sums
-from euradclim.timeline import HOUR, SLOTS_PER_DAY, SLOTS_PER_HOUR, hour_ends
+from euradclim.store.hours import add_sources, add_total
+from euradclim.store.stack import new_stack, open_stack, spans
 
 
-def main(day: date, filtered: Path, out: Path) -> None:
+def main(day: date, filtered: Path, hourly: Path) -> None:
     with (
         open_stack(filtered) as source,
-        new_stack(out, "Filtered hours", source.grid, spans(hour_ends(day), HOUR)) as stack,
+        new_stack(hourly, "Filtered hours", source.grid, spans(hour_ends(day), HOUR)) as stack,
     ):
         rates, amount = source.field("rate"), stack.add_amount("filtered radar precipitation")
-        day_totals = add_total(stack)
+        day_totals, per_hour = add_total(stack), source.per_hour
         for tile in filter(rates.has_data, rates.tiles):
-            hours = sums.hourly(rates.read_block(tile))
+            hours = sums.hourly(rates.read_block(tile), per_hour)
             amount.write_block(tile, hours)
             for field, values in zip(day_totals, sums.total(hours), strict=True):
                 field.write_tile(0, tile, values)
-        for name in REMOVED:
-            slots, firsts = source.cells(name), range(0, SLOTS_PER_DAY, SLOTS_PER_HOUR)
-            cells = [Cells(*sums.hourly_cells(slots[i : i + SLOTS_PER_HOUR])) for i in firsts]
-            stack.add_cells(name, cells, f"precipitation {name.replace('_', ' as ')}", "mm")
-        images = source["cloud_images"].reshape(24, -1).sum(axis=1, dtype=np.int8)
-        stack.add("cloud_images", ["time"], images, long_name="cloud images used")
-        radars = source["radars"].reshape(24, -1).max(axis=1)
-        stack.add("radars", ["time"], radars, long_name="radars in how/nodes")
+        for name, slots in source.removed(COMPOSITE_REMOVALS).items():
+            stack.add_removed(name, list(sums.hourly_cells(slots, per_hour)), "precipitation", "mm")
+        images, radars = (source[name].reshape(24, -1) for name in ("cloud_images", "radars"))
+        add_sources(stack, images.sum(axis=1), radars.max(axis=1))
         stack.describe(source.provenance)
-
-
-if __name__ == "__main__":
-    run(main)

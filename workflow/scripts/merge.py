@@ -4,38 +4,35 @@ from pathlib import Path
 
 import numpy as np
 
-from euradclim.formats.gauge_hours import GaugeHours, read_gauge_hours
-from euradclim.formats.provenance import APPLIED, Provenance, read_domain
-from euradclim.formats.stack import NODATA, Cells, new_stack, open_stack
-from euradclim.grid import window
-from euradclim.job import Settings, run
-from euradclim.science.merging import DayMerge, withheld
+from euradclim.core.grid import window
+from euradclim.core.stages import FAULT
+from euradclim.science.merge.day import DayMerge, Withholding
+from euradclim.science.merge.method import Method
+from euradclim.science.merge.outliers import OutlierDefence
+from euradclim.store.gauge_hours import read_gauge_hours, write_gauge_hours
+from euradclim.store.provenance import APPLIED, Provenance, read_domain
+from euradclim.store.stack import NODATA, new_stack, open_stack
 
 
-def provenance(
-    record: Provenance, settings: Settings, gauges: Path | None, day: DayMerge
-) -> Provenance:
-    method = {name: settings[name] for name in ("barnes", "kriging") if settings[name]}
+def provenance(record: Provenance, gauges: Path | None, day: DayMerge, used: dict) -> Provenance:
     if gauges is None:
         return record.without("merge", "no gauge input")
     with open_stack(gauges) as stack:
         record = record.joined(stack.provenance)
-    if settings["outliers"]:
+    if day.defence:
         record = record.then("outlier_defence", {})
     bare, hours = day.hours_without_gauges, day.radar_hours
     outcome = f"{APPLIED} to {hours - bare} of {hours} hours; no gauge has a value in the others"
-    record = record.then(
-        "merge", {**method, "withhold": settings["withhold"]}, outcome if bare else APPLIED
-    )
-    return (
-        record.without("merge", "no hour has both radar and gauge values")
-        if bare == hours
-        else record
-    )
+    record = record.then("merge", used, outcome if bare else APPLIED)
+    if bare == hours:
+        return record.without("merge", "no hour has both radar and gauge values")
+    return record
 
 
 def main(
-    settings: Settings,
+    method: Method,
+    withholding: Withholding | None,
+    defence: OutlierDefence | None,
     domain: Path,
     cleaned: Path,
     gauges: Path | None,
@@ -44,11 +41,8 @@ def main(
     pairs: Path,
 ) -> None:
     grids, series = read_domain(domain), read_gauge_hours(gauges)
-    shown, values = window(grids.work, grids.product), series.values
-    if len(series):
-        values["withheld"] = withheld(series["station"], series["network"], **settings["withhold"])
-    options = {name: settings[name] for name in ("barnes", "kriging", "outliers")}
-    day = DayMerge(grids.work, series.sites_on(grids.work)[0], values, **options)
+    day = DayMerge(grids.work, series, method, withholding, defence)
+    shown, faulty = window(grids.work, grids.product), []
     with (
         open_stack(cleaned) as source,
         new_stack(merged, "1-h precipitation", grids.product, source.spans) as product,
@@ -60,25 +54,24 @@ def main(
         factor = extras.add_field("factor", "cleaned radar over product", shuffle=True, units="1")
         bounds = [
             extras.add_field(f"{end}_mm", f"{end} end of the 80 % uncertainty range", units="mm")
-            for end in (("lower", "upper") if settings["kriging"] else ())
+            for end in (("lower", "upper") if method.has_range else ())
         ]
-        faulty = []
         for hour, end in enumerate(source.ends):
             result, lost = day.merge(hour, end, hours.read(hour, radar_mm))
             amount.write(result.precip_mm[shown], hour)
             factor.write(result.factor[shown], hour)
-            for field, bound in zip(bounds, result.range_mm, strict=False):
+            for field, bound in zip(bounds, result.range_mm, strict=True):
                 field.write(bound[shown], hour)
-            faulty.append(Cells(*lost))
+            faulty.append(lost)
 
-        table.add_cells("removed_fault", faulty, "precipitation removed as a radar fault", "mm")
-        GaugeHours(values | day.at_gauges).write(table)
-        used = day.at_gauges["used"].sum(axis=1, dtype=np.int32)
-        product.add("gauge_pairs", ["time"], used, long_name="radar-gauge pairs used", units="1")
-        record = provenance(source.provenance, settings, gauges, day)
+        table.add_removed(FAULT, faulty, "precipitation", "mm")
+        write_gauge_hours(table, series)
+        counts = series["used"].sum(axis=1, dtype=np.int32)
+        product.add_series("gauge_pairs", counts, "radar-gauge pairs used", units="1")
+        used = {
+            type(method).__name__.lower(): vars(method),
+            "withhold": withholding and vars(withholding),
+        }
+        record = provenance(source.provenance, gauges, day, used)
         for stack in (product, extras, table):
             stack.describe(record, hours_without_gauges=day.hours_without_gauges)
-
-
-if __name__ == "__main__":
-    run(main)

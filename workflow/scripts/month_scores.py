@@ -2,20 +2,26 @@
 
 from pathlib import Path
 
-from euradclim.formats.parquet import read_parquet, write_parquet
-from euradclim.job import Settings, run
-from euradclim.science import scores
-from euradclim.timeline import season_of
+from euradclim.core.timeline import season_of
+from euradclim.science.moments import SITE, merge_each
+from euradclim.science.verification import scores
+from euradclim.science.verification.scores import CASE
+from euradclim.store.parquet import read_parquet, write_parquet
 
 
-def main(month: str, settings: Settings, pairs: list[Path], sums: Path, density: Path) -> None:
-    thresholds = {24: settings["daily_thresholds_mm"], 1: settings["hourly_thresholds_mm"]}
-    days = (scores.accumulate(read_parquet(path), thresholds) for path in pairs)
-    total = scores.merge(days, [*scores.SITE, *scores.CASE])
+def main(
+    month: str,
+    daily_thresholds_mm: list[float],
+    hourly_thresholds_mm: list[float],
+    pairs: list[Path],
+    sums: Path,
+    density: Path,
+) -> None:
+    thresholds = {24: daily_thresholds_mm, 1: hourly_thresholds_mm}
+    days = (
+        (scores.accumulate(day, thresholds), scores.density(day))
+        for day in map(read_parquet, pairs)
+    )
+    total, counts = merge_each(days, [*SITE, *CASE], scores.DENSITY_KEYS)
     write_parquet(sums, total.assign(season=season_of(int(month[4:]))))
-    counts = (scores.density(read_parquet(path)) for path in pairs)
-    write_parquet(density, scores.merge(counts, scores.DENSITY_KEYS))
-
-
-if __name__ == "__main__":
-    run(main)
+    write_parquet(density, counts)

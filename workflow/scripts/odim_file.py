@@ -2,13 +2,9 @@
 
 from pathlib import Path
 
-from euradclim.formats.odim_write import export_hours
-from euradclim.job import run
+from euradclim.store.layout import Layout
+from euradclim.store.odim import export_hours
 
 
-def main(stamp: str, stack: Path, results: Path) -> None:
+def main(stamp: str, results: Layout, stack: Path) -> None:
     export_hours(stack, results, only=stamp)
-
-
-if __name__ == "__main__":
-    run(main)

@@ -2,17 +2,13 @@
 
 from pathlib import Path
 
-from euradclim.formats.atomic import write_bytes
-from euradclim.formats.odim_write import export_day
-from euradclim.job import run
+from euradclim.store.atomic import write_bytes
+from euradclim.store.layout import Layout
+from euradclim.store.odim import export_day
 
 
-def main(merged: Path, netcdf: Path | None, odim: Path | None, results: Path) -> None:
+def main(results: Layout, merged: Path, netcdf: Path | None, odim: Path | None) -> None:
     if netcdf:
         write_bytes(netcdf, merged.read_bytes())
     if odim:
         export_day(merged, results, odim)
-
-
-if __name__ == "__main__":
-    run(main)

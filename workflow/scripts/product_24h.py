@@ -5,27 +5,26 @@ from pathlib import Path
 
 import numpy as np
 
-from euradclim.formats.hours import COUNT
-from euradclim.formats.odim_write import export_day
-from euradclim.formats.stack import NODATA, new_stack, open_optional, open_stack, spans
-from euradclim.job import Settings, run
-from euradclim.science import rolling
-from euradclim.timeline import DAY, hour_ends
+from euradclim.core.timeline import DAY, hour_ends
+from euradclim.science import sums
+from euradclim.store.layout import Layout
+from euradclim.store.odim import export_day
+from euradclim.store.stack import COUNT, NODATA, new_stack, open_optional, open_stack, spans
 
 
 def main(
     day: date,
-    settings: Settings,
+    results: Layout,
+    min_hours: int,
     before: Path | None,
     merged: Path,
-    out: Path,
+    netcdf: Path,
     odim: Path | None,
-    results: Path,
 ) -> None:
     with (
         open_stack(merged) as today,
         open_optional(before) as yesterday,
-        new_stack(out, "24-h precipitation", today.grid, spans(hour_ends(day), DAY)) as stack,
+        new_stack(netcdf, "24-h precipitation", today.grid, spans(hour_ends(day), DAY)) as stack,
     ):
         amount = stack.add_amount("precipitation in the 24 hours ending at time", NODATA)
         count = stack.add_field(COUNT, "hours in the sum", dtype=np.int8, counts=True, units="1")
@@ -34,26 +33,14 @@ def main(
             if hours.has_data(tile) or (earlier and earlier.has_data(tile)):
                 block = hours.read_block(tile)
                 past = earlier.read_block(tile) if earlier else np.full_like(block, np.nan)
-                for hour, frames in enumerate(
-                    rolling.rolling_24h(past, block, settings["min_hours"])
-                ):
-                    amount.write_tile(hour, tile, frames[0])
-                    count.write_tile(hour, tile, frames[1])
+                for hour, (total, held) in enumerate(sums.rolling_24h(past, block, min_hours)):
+                    amount.write_tile(hour, tile, total)
+                    count.write_tile(hour, tile, held)
 
-        pairs = np.r_[yesterday["gauge_pairs"] if yesterday else [0] * 24, today["gauge_pairs"]]
-        summed = (pairs.cumsum()[24:] - pairs.cumsum()[:24]).astype(np.int32)
-        stack.add(
-            "gauge_pairs",
-            ["time"],
-            summed,
-            long_name="hourly pairs used in the 24 hours",
-            units="1",
-        )
-        record = today.provenance.then("sum_24h", {"min_hours": settings["min_hours"]})
+        past_pairs = yesterday["gauge_pairs"] if yesterday else np.zeros(24, int)
+        pairs = sums.rolling_counts(past_pairs, today["gauge_pairs"])
+        stack.add_series("gauge_pairs", pairs, "hourly pairs used in the 24 hours", units="1")
+        record = today.provenance.then("sum_24h", {"min_hours": min_hours})
         stack.describe(record.reaching_back(yesterday.provenance) if yesterday else record)
     if odim:
-        export_day(out, results, odim)
-
-
-if __name__ == "__main__":
-    run(main)
+        export_day(netcdf, results, odim)

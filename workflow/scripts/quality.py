@@ -4,22 +4,23 @@ from pathlib import Path
 
 import numpy as np
 
-from euradclim.formats.gauge_hours import read_gauge_hours
-from euradclim.formats.stack import new_stack, open_stack
-from euradclim.grid import window
-from euradclim.job import Settings, run
+from euradclim.core.grid import window
+from euradclim.core.stages import COMPOSITE_REMOVALS, FAULT, STATIC
+from euradclim.core.timeline import Cadence
 from euradclim.science import quality
-from euradclim.timeline import SLOTS_PER_HOUR
+from euradclim.store.gauge_hours import read_gauge_hours
+from euradclim.store.stack import new_stack, open_stack
 
 
 def main(
-    settings: Settings,
+    reach_km: float,
+    cadence: Cadence,
     hourly: Path,
     cleaned: Path,
     factors: Path,
     pairs: Path,
     radar_quality: Path,
-    out: Path,
+    layer: Path,
 ) -> None:
     series = read_gauge_hours(pairs)
     with (
@@ -28,51 +29,28 @@ def main(
         open_stack(factors) as extras,
         open_stack(pairs) as table,
         open_stack(radar_quality) as index,
-        new_stack(out, "Quality of the 1-h precipitation", extras.grid, extras.spans) as stack,
+        new_stack(layer, "Quality of the 1-h precipitation", extras.grid, extras.spans) as stack,
     ):
-        grid, radar = clean.grid, clean.field()
-        shown, sites = window(grid, extras.grid), series.sites_on(grid)[0]
-        stages = {
-            "gabella": hours,
-            "cloud": hours,
-            "outlier": hours,
-            "static": clean,
-            "fault": table,
+        radar, shown = clean.field(), window(clean.grid, extras.grid)
+        removed = (
+            hours.removed(COMPOSITE_REMOVALS) | clean.removed([STATIC]) | table.removed([FAULT])
+        )
+        day = quality.DayQuality(clean.grid, series, removed, reach_km)
+        bits: dict = {
+            "flag_masks": np.array(list(quality.FLAGS.values()), np.int16),
+            "flag_meanings": " ".join(quality.FLAGS),
         }
-        removed = {name: source.cells(f"removed_{name}") for name, source in stages.items()}
         flags = stack.add_field(
-            "flags",
-            "what was done to the cell",
-            dtype=np.int16,
-            fill=-1,
-            flag_masks=np.array(list(quality.FLAGS.values()), np.int16),
-            flag_meanings=" ".join(quality.FLAGS),
+            "flags", "what was done to the cell", dtype=np.int16, fill=-1, **bits
         )
-        distance = stack.add_field(
-            "gauge_distance_km", "distance to the nearest gauge used", shuffle=True, units="km"
-        )
-        nearest = quality.NearestGauge(grid, sites)
-        for hour in range(24):
-            nodata = np.isnan(radar.read(hour))
-            if nodata.all():
-                continue
-            used, rejected = (
-                series[name][hour] > 0 if len(series) else np.zeros(0, bool)
-                for name in ("used", "rejected")
-            )
-            distance_km = nearest.distance_km(used)
-            changed = {name: cells[hour].cell for name, cells in removed.items()}
-            unmasked = hours["cloud_images"][hour] < SLOTS_PER_HOUR
-            far = ~(distance_km <= settings["reach_km"])
-            bits = quality.flags(changed, sites.take(rejected), far, unmasked)
-            flags.write(np.where(nodata, np.int16(-1), bits)[shown], hour)
-            distance.write(np.where(nodata, np.float32("nan"), distance_km)[shown], hour)
+        words = "distance to the nearest gauge used"
+        distance = stack.add_field("gauge_distance_km", words, shuffle=True, units="km")
+        for hour, images in enumerate(hours["cloud_images"]):
+            if not (nodata := np.isnan(radar.read(hour))).all():
+                found, distance_km = day.hour(hour, unmasked=images < cadence.per_hour)
+                flags.write(np.where(nodata, np.int16(-1), found)[shown], hour)
+                distance.write(np.where(nodata, np.float32("nan"), distance_km)[shown], hour)
         stack.copy_field(index, "quality_index")
-        for name in ("lower_mm", "upper_mm"):
-            if name in extras:
-                stack.copy_field(extras, name)
+        for name in filter(extras.__contains__, ("lower_mm", "upper_mm")):
+            stack.copy_field(extras, name)
         stack.describe(extras.provenance)
-
-
-if __name__ == "__main__":
-    run(main)

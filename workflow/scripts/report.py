@@ -2,14 +2,9 @@
 
 from pathlib import Path
 
-from euradclim.job import run
-from euradclim.layout import Layout
 from euradclim.report.page import write_report
+from euradclim.store.layout import Layout
 
 
-def main(results: Path, page: Path, figures: Path) -> None:
-    write_report(Layout(str(results)), page, figures)
-
-
-if __name__ == "__main__":
-    run(main)
+def main(results: Layout, page: Path, figures: Path) -> None:
+    write_report(results, page, figures)

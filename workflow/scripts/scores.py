@@ -2,11 +2,11 @@
 
 from pathlib import Path
 
-from euradclim.formats.parquet import read_parquet, write_parquet
-from euradclim.formats.tables import write_csv
-from euradclim.job import run
-from euradclim.science import scores
-from euradclim.science.scores import CASE, SITE
+from euradclim.science.moments import SITE, merge, merge_each
+from euradclim.science.verification import scores
+from euradclim.science.verification.scores import CASE
+from euradclim.store.parquet import read_parquet, write_parquet
+from euradclim.store.tables import write_csv
 
 
 def main(
@@ -21,8 +21,8 @@ def main(
     range_coverage: Path,
     density: Path,
 ) -> None:
-    sites = scores.merge(map(read_parquet, sums), [*SITE, *CASE])
-    seasons = scores.merge(map(read_parquet, sums), ["season", "withheld", *CASE])
+    months = ((month, month) for month in map(read_parquet, sums))
+    sites, seasons = merge_each(months, [*SITE, *CASE], ["season", "withheld", *CASE])
     merged = sites[~sites["withheld"]]
     write_csv(overall, scores.compute(merged))
     write_csv(by_season, scores.compute(seasons[~seasons["withheld"]], ["season"]))
@@ -31,8 +31,4 @@ def main(
     write_csv(withheld, scores.compute(sites[sites["withheld"]]))
     write_csv(dry_days, scores.dry_days(merged))
     write_csv(range_coverage, scores.range_coverage(sites))
-    write_parquet(density, scores.merge(map(read_parquet, densities), scores.DENSITY_KEYS))
-
-
-if __name__ == "__main__":
-    run(main)
+    write_parquet(density, merge(map(read_parquet, densities), scores.DENSITY_KEYS))

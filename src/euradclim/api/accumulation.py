@@ -3,14 +3,13 @@
 import numpy as np
 import xarray as xr
 
+from euradclim.api.arguments import PathLike, TimeLike, as_time, open_source
 from euradclim.api.dataset import on_grid
-from euradclim.api.source import PathLike, TimeLike, as_time, open_source
-from euradclim.errors import InputError
-from euradclim.formats.hours import COUNT
-from euradclim.formats.provenance import FORMAT_KEY, FORMAT_VERSION
-from euradclim.formats.stack import AMOUNT
+from euradclim.core.errors import InputError
+from euradclim.core.timeline import ENOUGH, HOUR, needed
 from euradclim.science.sums import where_enough
-from euradclim.timeline import HOUR, needed
+from euradclim.store.provenance import FORMAT_KEY, FORMAT_VERSION
+from euradclim.store.stack import AMOUNT, COUNT
 
 
 def accumulate(
@@ -18,7 +17,7 @@ def accumulate(
     start: TimeLike,
     end: TimeLike,
     *,
-    min_fraction: float = 5 / 6,
+    min_fraction: float = ENOUGH,
     progress: bool = False,
 ) -> xr.Dataset:
     """Sum the hours from `start` to `end` into `precipitation_amount`, with their `hour_count`.

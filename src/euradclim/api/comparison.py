@@ -6,10 +6,9 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from euradclim.api.source import PathLike, TimeLike, open_source
-from euradclim.errors import InputError
-from euradclim.formats.odim import same_grid
-from euradclim.grid import Grid, Window
+from euradclim.api.arguments import PathLike, TimeLike, open_source
+from euradclim.core.errors import InputError
+from euradclim.core.grid import Grid, Window
 
 _COLUMNS = ["end_time", "cells", "only_first", "only_second", "mean_first_mm", "mean_second_mm"]
 _COLUMNS += ["mean_difference_mm", "mae_mm", "rmse_mm", "largest_difference_mm"]
@@ -17,11 +16,11 @@ _COLUMNS += ["mean_difference_mm", "mae_mm", "rmse_mm", "largest_difference_mm"]
 
 def _overlap(one: Grid, other: Grid) -> tuple[Window, Window]:
     """The cells that both have, in each grid's own numbering."""
-    if same_grid(one, other):
+    if one.is_like(other):
         return (slice(0, one.rows), slice(0, one.cols)), (slice(0, one.rows), slice(0, one.cols))
     shared = one.around(other.x, other.y)
     here, there = (one.window_of(shared), other.window_of(shared)) if shared else (None, None)
-    if not (shared and here and there and same_grid(shared, other.crop(there))):
+    if not (shared and here and there and shared.is_like(other.crop(there))):
         raise InputError(f"The grids ({one}; {other}) share no cells. Compare results on one grid.")
     return here, there
 

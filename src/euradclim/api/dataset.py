@@ -9,10 +9,10 @@ import dask.array
 import numpy as np
 import xarray as xr
 
-from euradclim.api.source import PathLike, Source, TimeLike, open_source
-from euradclim.formats.hours import COUNT
-from euradclim.formats.stack import AMOUNT, AMOUNT_ATTRS, TIME_UNITS
-from euradclim.grid import Grid
+from euradclim.api.arguments import PathLike, TimeLike, open_source
+from euradclim.core.grid import Grid
+from euradclim.inputs.finished import Source
+from euradclim.store.stack import AMOUNT, AMOUNT_ATTRS, COUNT, TIME_UNITS
 
 
 class _Frames:

@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from euradclim.api.source import PathLike
-from euradclim.errors import InputError
-from euradclim.formats.atomic import replacing, write_bytes
-from euradclim.formats.provenance import FORMAT_KEY, FORMAT_VERSION
-from euradclim.formats.stack import AMOUNT, NODATA
-from euradclim.grid import Grid
+from euradclim.api.arguments import PathLike
+from euradclim.core.errors import InputError
+from euradclim.core.grid import Grid
+from euradclim.store.atomic import replacing
+from euradclim.store.geotiff import write_geotiff
+from euradclim.store.stack import AMOUNT
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -70,22 +70,4 @@ def plot_map(
 
 def to_geotiff(data: xr.Dataset | xr.DataArray, out: PathLike) -> None:
     """Write a field as float32 in its own projection, with nodata as -9999000."""
-    import rasterio
-
-    values, grid, when = _one_field(data)
-    transform = rasterio.Affine(grid.dx, 0, grid.left, 0, -grid.dy, grid.top)
-    layout = {
-        "width": grid.cols,
-        "height": grid.rows,
-        "count": 1,
-        "dtype": "float32",
-        "compress": "deflate",
-    }
-    with rasterio.MemoryFile() as memory:
-        with memory.open(
-            driver="GTiff", crs=grid.cf["crs_wkt"], transform=transform, nodata=NODATA, **layout
-        ) as tiff:
-            tiff.write(np.where(np.isnan(values), np.float32(NODATA), values), 1)
-            tiff.units = ("mm",)
-            tiff.update_tags(interval=when, **{FORMAT_KEY: FORMAT_VERSION})
-        write_bytes(Path(out), memory.read())
+    write_geotiff(Path(out), *_one_field(data))

@@ -10,8 +10,8 @@ import yaml
 from pydantic import BaseModel, ValidationError
 
 from euradclim.config.model import Config
-from euradclim.errors import InputError
-from euradclim.formats.text import read_text
+from euradclim.core.errors import InputError
+from euradclim.core.text import read_text
 
 
 class _Loader(yaml.SafeLoader):

@@ -6,10 +6,9 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
 
 from euradclim.config import values as v
+from euradclim.core.timeline import ENOUGH
 
 OPEN_ARCHIVE = "https://s3.waw3-1.cloudferro.com/openradar-archive/"
-# The parts that `method: improved` switches on.
-PRESET = {"merge": True, "motion": True, "outliers": True, "local_mask": True}
 
 
 def setting(default: Any, description: str, **limits: Any) -> Any:
@@ -116,7 +115,7 @@ class Gauges(Section):
         None, "For readings whose end is open; otherwise as in docs/gauges.md."
     )
     detect_intervals: bool = setting(False, "Use detected ends where the metadata is open.")
-    min_hours_fraction: v.Fraction = setting(5 / 6, "Share of radar hours needed for a reading.")
+    min_hours_fraction: v.Fraction = setting(ENOUGH, "Share of radar hours needed for a reading.")
     withhold: Withhold = Withhold()
 
     @field_validator("encoding")
@@ -154,13 +153,13 @@ class Gabella(Section):
 
 class Sums(Section):
     min_hours_24h: int = setting(20, "Hours that a 24-h sum needs.", ge=1, le=24)
-    min_hours_fraction: v.Fraction = setting(5 / 6, "Share of hours that longer sums need.")
+    min_hours_fraction: v.Fraction = setting(ENOUGH, "Share of hours that longer sums need.")
 
 
 class StaticMask(Section):
     enabled: bool = setting(True, "Apply the mask.")
     file: v.Existing | None = setting(None, "A mask to use for every year.")
-    min_record_fraction: v.Fraction = setting(5 / 6, "Share of a year that its own mask needs.")
+    min_record_fraction: v.Fraction = setting(ENOUGH, "Share of a year that its own mask needs.")
     short_years: Annotated[Literal["empty", "previous"], v.Lower] = setting(
         "empty", "A shorter year gets an `empty` mask or the `previous` year's."
     )
@@ -222,9 +221,7 @@ class Config(Section):
     radar: Radar = Radar()
     cloud: Cloud | None = None
     gauges: Gauges | None = None
-    method: Annotated[Literal["paper", "improved"], v.Lower] = setting(
-        "paper", "`paper` or `improved`."
-    )
+    method: Annotated[str, v.Lower] = setting("paper", "`paper` or `improved`.")
     results: v.Location = setting("results", "The folder to write to.")
     strict: bool = setting(False, "Stop at a broken radar or cloud file.")
     bbox: Box | None = None
@@ -247,4 +244,4 @@ class Config(Section):
     def uses(self, part: str) -> bool:
         """Whether a part of the improved method is on."""
         chosen = getattr(self.improved, part)
-        return (self.method == "improved" and PRESET[part]) if chosen is None else chosen
+        return self.method == "improved" if chosen is None else chosen

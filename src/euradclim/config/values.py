@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from euradclim.formats.dates import DateError, parse_times
+from euradclim.core.dates import DateError, parse_times
 
 
 def _day(value: Any) -> Any:

@@ -9,10 +9,10 @@ import h5py
 import numpy as np
 from pyproj import Proj
 
-from euradclim.formats.hdf5 import write_attrs
-from euradclim.formats.odim_write import UNDETECT, add_group, layer_attrs, write_header
-from euradclim.formats.stack import NODATA
-from euradclim.grid import Grid
+from euradclim.core.grid import Grid
+from euradclim.store.hdf5 import write_attrs
+from euradclim.store.odim import UNDETECT, add_group, layer_attrs, write_header
+from euradclim.store.stack import NODATA
 
 GEOS = "+proj=geos +a=6378137.0 +b=6356752.3 +lon_0=0.0 +h=35785863.0 +sweep=y"
 _PIXEL_M = 3000.403357

@@ -7,11 +7,11 @@ from pathlib import Path
 
 import numpy as np
 
+from euradclim.core.grid import Grid
+from euradclim.core.timeline import HOUR, QUARTERS, days_between, midnight
 from euradclim.demo import files
 from euradclim.demo.weather import Artefacts, Weather
-from euradclim.formats.tables import write_rows
-from euradclim.grid import Grid
-from euradclim.timeline import HOUR, SLOT, days_between, midnight, slot_ends
+from euradclim.store.tables import write_rows
 
 DAYS = days_between(date(2020, 6, 1), date(2020, 6, 6))
 MISSING = (datetime(2020, 6, 3, 9, 30), datetime(2020, 6, 3, 9, 45), datetime(2020, 6, 4, 22, 15))
@@ -31,8 +31,10 @@ def _write_images(folder: Path, radar: Artefacts) -> None:
     for number, day in enumerate(DAYS):
         newer = number >= len(DAYS) // 2  # both eras of both formats
         write_cloud = satellite.write_geo if newer else satellite.write_msg
-        for end in slot_ends(day):
-            write_cloud(folder / "cloud" / f"{day:%Y%m%d}", radar.weather.cloudy(end), end - SLOT)
+        for end in QUARTERS.ends(day):
+            write_cloud(
+                folder / "cloud" / f"{day:%Y%m%d}", radar.weather.cloudy(end), end - QUARTERS.length
+            )
             if end not in MISSING:
                 name = f"{end:%Y%m%d}/T_PAAH2{1 + newer}_C_EUOC_{end:%Y%m%d%H%M%S}.hdf"
                 rate, names = radar.composite(end), ("demo1", "demo2", "demo3")

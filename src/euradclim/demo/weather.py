@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 from scipy import ndimage
 
-from euradclim.grid import Grid
-from euradclim.timeline import SLOT, SLOTS_PER_HOUR
+from euradclim.core.grid import Grid
+from euradclim.core.timeline import QUARTERS
 
 _ORIGIN = datetime(2000, 1, 1)
 
@@ -52,7 +52,7 @@ class Weather:
 
     def hour(self, end: datetime) -> np.ndarray:
         """The true amount in mm: rain every 5 minutes, in the quarters around the composites."""
-        times = [end + timedelta(minutes=5 - 5 * i) for i in range(3 * SLOTS_PER_HOUR)]
+        times = [end + timedelta(minutes=5 - 5 * i) for i in range(3 * QUARTERS.per_hour)]
         return sum(map(self.rate, times), np.zeros(self.grid.shape, np.float32)) / len(times)
 
     def cloudy(self, time: datetime) -> np.ndarray:
@@ -60,7 +60,7 @@ class Weather:
 
     def measured(self, time: datetime) -> np.ndarray:
         """What a radar without clutter sees: too little, and by a factor that varies."""
-        rng = np.random.default_rng([self.seed, (time - _ORIGIN) // SLOT])
+        rng = np.random.default_rng([self.seed, (time - _ORIGIN) // QUARTERS.length])
         noise = 1 + 0.1 * rng.standard_normal(self.grid.shape, np.float32).clip(-3, 3)
         return self.rate(time) * self.bias * noise
 
@@ -84,7 +84,7 @@ class Artefacts:
         self.static = np.hypot(row - 0.3 * rows, col - 0.62 * cols) < 4.5
 
     def _random(self, time: datetime) -> np.random.Generator:
-        return np.random.default_rng([self.weather.seed + 9, (time - _ORIGIN) // SLOT])
+        return np.random.default_rng([self.weather.seed + 9, (time - _ORIGIN) // QUARTERS.length])
 
     def speckle(self, time: datetime) -> np.ndarray:
         return self._random(time).random(self.row.shape) < 0.002

@@ -10,12 +10,12 @@ from typing import Any
 from tabulate import tabulate
 
 from euradclim.config.model import Config
-from euradclim.errors import BrokenFile, InputError
-from euradclim.formats import archive, cloud_classes
-from euradclim.formats.cloud import open_cloud
-from euradclim.grid import Domain, Grid
+from euradclim.core.errors import BrokenFile, InputError
+from euradclim.core.grid import Domain, Grid
+from euradclim.inputs import archive
+from euradclim.inputs.cloud.day import CloudReading
+from euradclim.inputs.cloud.formats import open_cloud
 from euradclim.planning.survey import Survey, take_survey
-from euradclim.timeline import SLOTS_PER_DAY
 
 # Megabytes for a day on the full OPERA grid, from benchmarks/scaling.py; see docs/performance.md.
 # The last three are estimates.
@@ -43,24 +43,25 @@ def _slots(survey: Survey) -> str:
             (d, c.slot) for d in days for c in survey.cloud.days.get(d, ()) if c.entry.size > 0
         }
         covered = f"{len(radar & cloud)} ({len(radar & cloud) / len(radar):.0%})" if radar else "0"
-        missing = SLOTS_PER_DAY * len(days) - len(radar)
+        missing = survey.cadence.per_day * len(days) - len(radar)
         rows.append([month, len(radar), missing, covered if survey.config.cloud else "-"])
     return tabulate(rows, ["Month", "Slots present", "Missing", "With a cloud image"])
 
 
 def _try_cloud_scheme(survey: Survey, grid: Grid) -> None:
     """Raises now what the first job would raise about an unknown class scheme."""
-    cloud = survey.config.cloud
+    reading = CloudReading.of(survey.config.cloud)
+    if reading is None:
+        return
     claims = [claims[0] for claims in survey.cloud.days.values()]
     with archive.Reader() as reader:
-        for claim in claims[:: max(len(claims) // 4, 1)] if cloud else ():
-            settings = cloud.model_dump() if cloud else {}
+        for claim in claims[:: max(len(claims) // 4, 1)]:
             try:
                 with (
                     reader.open(claim.entry) as stream,
-                    open_cloud(stream, grid, settings["variable"]) as file,
+                    open_cloud(stream, grid, reading.variable) as file,
                 ):
-                    cloud_classes.establish(file.attrs, file.kind, settings, str(claim.entry))
+                    reading.meanings(file, str(claim.entry))
             except BrokenFile as error:
                 survey.notices.append(f"{claim.entry}: {error.cause}. {error.remedy}")
 
@@ -74,7 +75,7 @@ def _gauges(survey: Survey, domain: Domain) -> str:
         row for year in survey.gauges.values() for row in year["networks"]
     ]
     if not survey.gauges:
-        from euradclim.gauges.preview import networks_from_lists
+        from euradclim.inputs.gauges.preview import networks_from_lists
 
         title = "ECA&D sources on the grid, from the lists alone (the first run reads the series):"
         rows = networks_from_lists(survey.gauge_files, settings, domain, survey.days)
@@ -120,7 +121,7 @@ def _disk(survey: Survey, domain: Domain) -> str:
     )
 
 
-def check(config: Config) -> Iterator[str]:
+def describe_run(config: Config) -> Iterator[str]:
     """Paragraphs to print. Raises InputError for what would stop the run."""
     files = [
         archive.loose(path) for path in archive.walk(config.gauges.path if config.gauges else [])

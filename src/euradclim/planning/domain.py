@@ -2,26 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 
-import h5py
 import numpy as np
 
 from euradclim.config.model import Config
-from euradclim.errors import BrokenFile, InputError
-from euradclim.formats import archive, odim
-from euradclim.formats.archive import Entry, Reader
-from euradclim.grid import Domain, Grid
-from euradclim.science import reach
+from euradclim.core.errors import BrokenFile, InputError
+from euradclim.core.grid import Domain, Grid
+from euradclim.inputs import archive
+from euradclim.inputs.archive import Entry, Reader
+from euradclim.inputs.radar.day import open_radar
+from euradclim.science.clutter.static_mask import DONORS_KM
+from euradclim.science.merge.methods import merge_method
+from euradclim.science.merge.outliers import FAULT_KM
+from euradclim.science.motion import MOTION_KM
 
 _VOTERS = 9
-
-
-def _grid_of(reader: Reader, entry: Entry) -> Grid:
-    with reader.open(entry) as stream, h5py.File(stream, "r") as file:
-        odim.require_odim(file)
-        rate = odim.find_layer(file, "RATE")
-        if rate is None:
-            raise BrokenFile("it holds no quantity RATE", "Point radar.path at rain rates.")
-        return odim.read_grid(rate)
 
 
 def _spread_out(entries: Sequence[Entry]) -> Iterator[Entry]:
@@ -41,11 +35,12 @@ def source_grid(config: Config, entries: Sequence[Entry]) -> Grid | str:
     with Reader() as reader:
         for entry in _spread_out(entries):
             try:
-                grid = _grid_of(reader, entry)
+                with open_radar(reader, entry) as file:
+                    grid = file.grid()
             except BrokenFile as error:
                 failure = failure or f"{entry}: {error.cause}. {error.remedy}"
                 continue
-            party = next((party for party in votes if odim.same_grid(party[0][0], grid)), None)
+            party = next((party for party in votes if party[0][0].is_like(grid)), None)
             if party is None:
                 votes.append(party := [])
             party.append((grid, entry))
@@ -65,16 +60,10 @@ def source_grid(config: Config, entries: Sequence[Entry]) -> Grid | str:
 
 def margin_km(config: Config) -> float:
     """How far from a cell its value can be influenced, given the static mask."""
-    merge, margin = config.merge, reach.DONORS_KM + reach.MOTION_KM * config.uses("motion")
+    margin = DONORS_KM + MOTION_KM * config.uses("motion")
     if config.gauges is None:
         return margin
-    margin += reach.FAULT_KM * config.uses("outliers")
-    if config.uses("merge"):
-        return margin + reach.KRIGING_KM + 30  # the regional ratio is taken a little off the cell
-    # The second pass looks at gauges whose first pass looked farther still.
-    short = merge.short_range_km or reach.SEASONAL_RANGE_KM
-    passes = (merge.first_pass_v, merge.second_pass_v)
-    return margin + sum(max(short, merge.long_range_km) if v else short for v in passes)
+    return margin + FAULT_KM * config.uses("outliers") + merge_method(config).margin_km
 
 
 def make_domain(config: Config, source: Grid) -> Domain:

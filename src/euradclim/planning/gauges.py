@@ -2,12 +2,15 @@
 
 from typing import Any
 
-from euradclim import cache
 from euradclim.config.model import Gauges
-from euradclim.formats import archive
-from euradclim.grid import Domain
+from euradclim.core.digests import digest
+from euradclim.core.grid import Domain
+from euradclim.inputs import archive
 from euradclim.planning.fingerprint import fingerprint
-from euradclim.planning.processes import SOURCE_ROOT, run_module
+from euradclim.planning.processes import run_module
+from euradclim.store import cache
+
+_INGEST = "euradclim.inputs.gauges.ingest"
 
 
 def gauge_years(
@@ -20,8 +23,8 @@ def gauge_years(
         "domain": domain.to_dict(),
         "files": [entry.path for entry in files],
     }
-    code = fingerprint(SOURCE_ROOT / "euradclim/gauges/ingest.py")
-    base = cache.digest([request, files, code])
+    code = fingerprint(None, [f"{_INGEST}.main"])
+    base = digest([request, files, code])
     keys = {year: f"{base}-{year}" for year in years}
 
     def is_cached(key: str) -> bool:
@@ -30,9 +33,9 @@ def gauge_years(
 
     missing = {year: key for year, key in keys.items() if not is_cached(key)}
     if missing and parse:
-        name = cache.digest(list(missing.values()))
+        name = digest(list(missing.values()))
         cache.store("requests", name, {**request, "keys": missing})
-        run_module("euradclim.gauges.ingest", name)
+        run_module(_INGEST, name)
     elif missing:
         return {}, files
     return {year: cache.load("gauge_years", key) for year, key in keys.items()}, files

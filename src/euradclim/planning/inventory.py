@@ -8,18 +8,20 @@ from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
-from typing import IO, Any
+from typing import Any
 
-import h5py
-
-from euradclim import cache
-from euradclim.errors import BrokenFile, Problem
-from euradclim.formats import archive, names, odim
-from euradclim.formats.archive import Entry, Reader
-from euradclim.formats.cloud import open_cloud
-from euradclim.formats.slots import Claim, checksum
-from euradclim.grid import Grid
-from euradclim.timeline import SLOT
+from euradclim.config.model import Cloud
+from euradclim.core.digests import checksum, digest
+from euradclim.core.errors import BrokenFile, Problem
+from euradclim.core.grid import Grid
+from euradclim.core.timeline import Cadence
+from euradclim.inputs import archive, names
+from euradclim.inputs.archive import Entry, Reader
+from euradclim.inputs.cloud import formats as cloud_formats
+from euradclim.inputs.radar import formats as radar_formats
+from euradclim.inputs.radar.day import open_radar
+from euradclim.inputs.slots import Claim
+from euradclim.store import cache
 
 
 @dataclass
@@ -30,23 +32,23 @@ class Inventory:
     problems: list[Problem] = field(default_factory=list)
     span: tuple[date, date] | None = None
 
-    def slots(self, day: date) -> set[int]:
-        return {claim.slot for claim in self.days.get(day, ())}
-
     def store(self, day: date) -> str:
         """Cache the day's listing for its job. The key changes if and only if its files do."""
         claims = sorted(self.days.get(day, ()))
         identity = sorted((c.slot, c.entry.name, c.entry.size, c.entry.stamp) for c in claims)
-        key = cache.digest(identity)
+        key = digest(identity)
         cache.store("listings", key, claims, durable=False)
         return key
 
 
 class _Scan:
-    def __init__(self, input: str, roots: list[str], results: str, wanted: set[date]) -> None:
+    def __init__(
+        self, input: str, roots: list[str], results: str, wanted: set[date], cadence: Cadence
+    ) -> None:
+        self.cadence = cadence
         self.input, self.roots, self.results, self.wanted = input, roots, results, wanted
         self.inventory = Inventory()
-        self.key = cache.digest([input, roots])
+        self.key = digest([input, roots])
         self.known: dict[str, Any] = cache.find("opened", self.key) or {}
         self.kept: dict[str, Any] = {}
 
@@ -63,7 +65,7 @@ class _Scan:
                 yield from self._members(path, relevant)
 
     def _members(self, path: str, relevant: Callable[[str], bool]) -> Iterator[Entry]:
-        key = cache.digest([self.input, archive.loose(path)])
+        key = digest([self.input, archive.loose(path)])
         listing = cache.find("archives", key)
         if listing is None:
             found, damage = archive.members(path)
@@ -79,33 +81,30 @@ class _Scan:
                 yield entry
 
     def add(self, file: Entry | str, start: datetime, sha256: str = "") -> None:
-        """Claim the slot that starts at `start`. Times off the quarter are passed over."""
-        if start.minute % 15:
+        """Claim the slot that starts at `start`. Times between slots are passed over."""
+        if (slot := self.cadence.slot_starting(start)) is None:
             return
         day, span = start.date(), self.inventory.span
         if span is None or not span[0] <= day <= span[1]:
             self.inventory.span = (min(span[0], day), max(span[1], day)) if span else (day, day)
         if day in self.wanted:
-            slot = start.hour * 4 + start.minute // 15
             self.inventory.days[day].append(Claim(slot, _entry(file), sha256))
 
     def add_opened(
         self,
         file: Entry | str,
         reader: Reader,
-        starts_in: Callable[[IO[bytes]], list[datetime]],
+        starts_in: Callable[[Entry], list[datetime]],
         depends_on: Any,
         lead: timedelta,
     ) -> None:
         entry = _entry(file)
-        key = cache.digest([entry, depends_on])
+        key = digest([entry, depends_on])
         if key not in self.known:
             try:
+                starts = [start.isoformat() for start in starts_in(entry)]
                 with reader.open(entry) as stream:
-                    sha256 = checksum(stream)
-                    stream.seek(0)
-                    starts = [start.isoformat() for start in starts_in(stream)]
-                    self.known[key] = {"starts": starts, "sha256": sha256}
+                    self.known[key] = {"starts": starts, "sha256": checksum(stream)}
             except BrokenFile as error:
                 self.known[key] = {"broken": [error.cause, error.remedy]}
         found = self.kept[key] = self.known[key]
@@ -130,35 +129,32 @@ def _name(file: Entry | str) -> str:
     return file.rpartition("/")[2] if isinstance(file, str) else file.name
 
 
-def _composite_starts(stream: IO[bytes]) -> list[datetime]:
-    with h5py.File(stream, "r") as file:
-        odim.require_odim(file)
-        return [odim.nominal_time(file) - SLOT] if odim.find_layer(file, "RATE") else []
+def scan_radar(roots: list[str], results: str, wanted: set[date], cadence: Cadence) -> Inventory:
+    def starts_in(entry: Entry) -> list[datetime]:
+        with open_radar(reader, entry) as file:
+            return [end - lead for end in file.ends()] if file.has_rates() else []
 
-
-def scan_radar(roots: list[str], results: str, wanted: set[date]) -> Inventory:
-    scan = _Scan("radar", roots, results, wanted)
+    scan, lead = _Scan("radar", roots, results, wanted, cadence), cadence.length
     with Reader() as reader:
-        for file in scan.files(names.may_be_rate):
-            if end := names.time_in(_name(file)):
-                scan.add(file, end - SLOT)
+        for file in scan.files(lambda name: bool(radar_formats.format_of(name))):
+            if end := radar_formats.end_in(_name(file)):
+                scan.add(file, end - lead)
             else:
-                scan.add_opened(file, reader, _composite_starts, None, SLOT)
+                scan.add_opened(file, reader, starts_in, cadence.minutes, lead)
     return scan.finish()
 
 
 def scan_cloud(
-    roots: list[str], results: str, wanted: set[date], grid: Grid, variable: str | None
+    cloud: Cloud, results: str, wanted: set[date], cadence: Cadence, grid: Grid
 ) -> Inventory:
-    def starts_in(stream: IO[bytes]) -> list[datetime]:
-        with open_cloud(stream, grid, variable) as file:
+    def starts_in(entry: Entry) -> list[datetime]:
+        with reader.open(entry) as stream, cloud_formats.open_cloud(stream, grid, variable) as file:
             return file.starts
 
-    scan = _Scan("cloud", roots, results, wanted)
+    scan, variable = _Scan("cloud", cloud.path, results, wanted, cadence), cloud.variable
     with Reader() as reader:
-        for file in scan.files(names.may_be_cloud_type):
-            name = _name(file)
-            if names.is_one_cloud_slot(name) and (start := names.time_in(name)):
+        for file in scan.files(cloud_formats.may_hold):
+            if start := cloud_formats.start_in(_name(file)):
                 scan.add(file, start)
             else:
                 scan.add_opened(file, reader, starts_in, [repr(grid), variable], timedelta(0))

@@ -5,24 +5,32 @@ of its own.
 """
 
 from collections import Counter
+from collections.abc import Collection
+from dataclasses import dataclass
 from datetime import date
-from typing import NamedTuple
+from typing import TYPE_CHECKING
 
-from euradclim.config.model import Config
-from euradclim.errors import InputError
-from euradclim.planning.inventory import Inventory
-from euradclim.timeline import days_of_year, needed
+from euradclim.core.errors import InputError
+from euradclim.core.timeline import ENOUGH, days_of_year, needed
+
+if TYPE_CHECKING:
+    from euradclim.config.model import Config
 
 
-class Choice(NamedTuple):
-    """`kind` is own, previous, file or empty. `source_year` is that of the annual sum used."""
+@dataclass(frozen=True)
+class Choice:
+    """`kind` is own, previous, file or empty. `source_year` is that of the annual sum used.
+
+    With `short_record`, the user has allowed that sum to cover less than the paper's share.
+    """
 
     kind: str
     source_year: int | None
     note: str
+    short_record: bool = False
 
 
-def choose(config: Config, days: list[date]) -> dict[int, Choice]:
+def choose(config: "Config", days: list[date]) -> dict[int, Choice]:
     settings = config.static_mask
     choices: dict[int, Choice] = {}
     for year, held in Counter(day.year for day in days).items():
@@ -34,8 +42,8 @@ def choose(config: Config, days: list[date]) -> dict[int, Choice]:
         elif settings.file:
             choice = Choice("file", None, "from a given file")
         elif held >= minimum:
-            lowered = held < needed(length, 5 / 6)
-            choice = Choice("own", year, f"from only {held} days" if lowered else "")
+            lowered = held < needed(length, ENOUGH)
+            choice = Choice("own", year, f"from only {held} days" if lowered else "", lowered)
         elif settings.short_years == "empty":
             choice = Choice("empty", None, short)
         elif year - 1 not in choices or choices[year - 1].kind == "own":
@@ -46,9 +54,9 @@ def choose(config: Config, days: list[date]) -> dict[int, Choice]:
     return choices
 
 
-def require_previous(year: int, radar: Inventory, config: Config) -> None:
+def require_previous(year: int, radar_days: Collection[date], config: "Config") -> None:
     days = days_of_year(year)
-    held = sum(day in radar.days for day in days)
+    held = sum(day in radar_days for day in days)
     if held < needed(len(days), config.sums.min_hours_fraction):
         raise InputError(
             f"static_mask.short_years asks for the mask of {year}, but radar.path has only {held} "
@@ -56,7 +64,7 @@ def require_previous(year: int, radar: Inventory, config: Config) -> None:
         )
 
 
-def notices(config: Config, choices: dict[int, Choice]) -> list[str]:
+def notices(config: "Config", choices: dict[int, Choice]) -> list[str]:
     found = []
     for year, choice in choices.items():
         if choice.kind == "empty":

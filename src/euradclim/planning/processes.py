@@ -5,7 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from euradclim.errors import InputError
+from euradclim.core.errors import InputError
 
 SOURCE_ROOT = Path(__file__).resolve().parents[2]
 _THREAD_POOLS = ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "NUMBA_NUM", "ARROW_IO")

@@ -5,17 +5,20 @@ from datetime import UTC, date, datetime
 from pathlib import Path
 from typing import Any
 
-from euradclim import cache
 from euradclim.config.model import Config
-from euradclim.errors import InputError, Problem
-from euradclim.formats.archive import Entry
-from euradclim.grid import Domain
+from euradclim.core.digests import digest
+from euradclim.core.errors import InputError, Problem
+from euradclim.core.grid import Domain
+from euradclim.core.timeline import DAY, QUARTERS, Cadence, days_between, days_of_year
+from euradclim.inputs import archive
+from euradclim.inputs.archive import Entry
 from euradclim.planning import inventory, masks
 from euradclim.planning.domain import make_domain, source_grid
 from euradclim.planning.gauges import gauge_years
 from euradclim.planning.inventory import Inventory
 from euradclim.planning.masks import Choice
-from euradclim.timeline import DAY, days_between, days_of_year
+from euradclim.science.merge.methods import merge_method
+from euradclim.store import cache
 
 
 @dataclass
@@ -27,6 +30,7 @@ class Survey:
 
     config: Config
     days: list[date]
+    cadence: Cadence = QUARTERS
     radar_days: list[date] = field(default_factory=list)
     radar: Inventory = field(default_factory=Inventory)
     cloud: Inventory = field(default_factory=Inventory)
@@ -42,6 +46,26 @@ class Survey:
         """What is known before any job has run."""
         rows = [Problem(*row) for year in self.gauges.values() for row in year["problems"]]
         return self.radar.problems + self.cloud.problems + list(dict.fromkeys(rows))
+
+    def store(self) -> str:
+        """Cache what the manifest's job needs, and return its key."""
+        single = {
+            "static_mask": self.config.static_mask.file,
+            "radar_sites": self.config.climatology.radar_sites,
+            "eobs": self.config.climatology.eobs,
+        }
+        others = [("gauges", entry) for entry in self.gauge_files]
+        others += [(kind, archive.loose(path)) for kind, path in single.items() if path]
+        content = {
+            "problems": self.problems,
+            "notices": self.notices,
+            "other_files": [(kind, entry.path) for kind, entry in others],
+            "stamps": digest(others),
+            "suspect": sum(year["suspect"] for year in self.gauges.values()),
+            "config": self.config.model_dump(mode="json"),
+        }
+        cache.store("surveys", key := digest(content), content)
+        return key
 
 
 def edge_days(config: Config) -> list[date]:
@@ -65,7 +89,7 @@ def _find_radar(survey: Survey, previous_years: list[int]) -> None:
         survey.notices.append(f"No radar.path: composites are downloaded from {config.radar.url}.")
         return
     survey.radar = inventory.scan_radar(
-        config.radar.path, config.results, {*days, *borrowed, *edges}
+        config.radar.path, config.results, {*days, *borrowed, *edges}, survey.cadence
     )
     if not any(day in survey.radar.days for day in days):
         span, problems = survey.radar.span, survey.radar.problems
@@ -75,7 +99,7 @@ def _find_radar(survey: Survey, previous_years: list[int]) -> None:
             f"Correct period or radar.path.{f' Also, {problems[0]}' if problems else ''}"
         )
     for year in previous_years:
-        masks.require_previous(year, survey.radar, config)
+        masks.require_previous(year, survey.radar.days, config)
     survey.radar_days = sorted({*days, *borrowed, *(d for d in edges if d in survey.radar.days)})
 
 
@@ -86,7 +110,7 @@ def _find_cloud(survey: Survey, domain: Domain) -> None:
         return
     wanted = set(survey.radar_days)
     survey.cloud = inventory.scan_cloud(
-        cloud.path, survey.config.results, wanted, domain.source, cloud.variable
+        cloud, survey.config.results, wanted, survey.cadence, domain.source
     )
     if not any(day in survey.cloud.days for day in survey.days):
         survey.notices.append(
@@ -133,6 +157,7 @@ def _find_gauges(survey: Survey, domain: Domain, parse: bool) -> None:
 def take_survey(config: Config, parse_gauges: bool = True) -> Survey:
     """Raises InputError for whatever should stop a run before its first job."""
     cache.FOLDER.mkdir(parents=True, exist_ok=True)
+    merge_method(config)  # refuses an unknown one
     _require_separate(config)
     survey = Survey(config, days_between(config.period.start, config.period.end))
     survey.masks = masks.choose(config, survey.days)

@@ -8,15 +8,15 @@ from matplotlib import dates
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from euradclim.formats.stack import AMOUNT, open_stack
-from euradclim.formats.tables import read_csv
-from euradclim.grid import Grid
-from euradclim.layout import Layout
+from euradclim.core.grid import Grid
+from euradclim.core.stages import CLUTTER_STAGES, RAW
+from euradclim.core.timeline import SEASONS
 from euradclim.report import maps
 from euradclim.report.content import Content, Note, Plot
-from euradclim.timeline import SEASONS
+from euradclim.store.layout import Layout
+from euradclim.store.stack import AMOUNT, open_stack
+from euradclim.store.tables import read_csv
 
-_STAGES = ("raw", "gabella", "cloud", "static")
 _MEASURES = {
     "mean_hourly": ("Mean (mm per hour)", 1),
     "frequency_0p1mm": ("Hours above 0.1 mm (%)", 100),
@@ -73,17 +73,17 @@ def _over_time(coverage: pd.DataFrame) -> Plot:
     )
 
 
-def coverage(out: Layout, grid: Grid) -> Content:
-    yield _over_time(read_csv(Path(out["coverage"])))
+def coverage(paths: Layout, grid: Grid) -> Content:
+    yield _over_time(read_csv(paths.coverage.path))
     levels = [1e-9, 10, 25, 50, 75, 83.3, 90, 95, 99, 100]
     scale = maps.Scale("Hours with a value (%)", levels, "viridis", extend="neither")
-    available = 100 * _need(out["climatology"], "availability")
+    available = 100 * _need(paths.climatology, "availability")
     panels = {"Availability": (scale, np.where(available > 0, available.clip(max=99.99), np.nan))}
     for kind, absent in (
         ("radar", "climatology.radar_sites is not set"),
         ("gauge", "there are no gauges"),
     ):
-        field = _read(out["distances"], f"{kind}_distance_km")
+        field = _read(paths.distances, f"{kind}_distance_km")
         if field is None:
             yield Note(f"No map of the distance to the nearest {kind}: {absent}.")
         else:
@@ -93,20 +93,25 @@ def coverage(out: Layout, grid: Grid) -> Content:
     yield Plot("availability", maps.map_panels(grid, panels), caption)
 
 
-def clutter(out: Layout, grid: Grid, titles: dict[str, str]) -> Content:
-    if np.isnan(_need(out["stages"], "mean_hourly_raw")).all():
+def clutter(paths: Layout, grid: Grid, titles: dict[str, str]) -> Content:
+    if np.isnan(_need(paths.clutter_stages, f"mean_hourly_{RAW}")).all():
         yield Note(f"No means or frequencies for the clutter stages: {_TOO_FEW}.")
         return
     rows, ratios = [], []
     for name, (label, unit) in _MEASURES.items():
-        fields = {titles[s]: unit * _need(out["stages"], f"{name}_{s}") for s in _STAGES}
+        fields = {
+            titles[s]: unit * _need(paths.clutter_stages, f"{name}_{s}") for s in CLUTTER_STAGES
+        }
         rows.append((maps.amount_scale(label, list(fields.values()), "zero"), fields))
         levels = [0, 0.2, 0.4, 0.6, 0.7, 0.8, 0.9, 0.95, 0.99, 1.01]
         scale = maps.Scale(f"{label.split(' (')[0]}: ratio to raw", levels, "magma", extend="max")
         ratios.append(
             (
                 scale,
-                {titles[s]: _need(out["stages"], f"{name}_{s}_ratio") for s in _STAGES[1:]},
+                {
+                    titles[s]: _need(paths.clutter_stages, f"{name}_{s}_ratio")
+                    for s in CLUTTER_STAGES[1:]
+                },
             )
         )
     yield Plot(
@@ -120,8 +125,8 @@ def clutter(out: Layout, grid: Grid, titles: dict[str, str]) -> Content:
     )
 
 
-def climatology(out: Layout, grid: Grid, years: range) -> Content:
-    path, panels = out["climatology"], {}
+def climatology(paths: Layout, grid: Grid, years: range) -> Content:
+    path, panels = paths.climatology, {}
 
     def add(title: str, label: str, field: np.ndarray) -> None:
         if np.isfinite(field).any():
@@ -149,21 +154,21 @@ def climatology(out: Layout, grid: Grid, years: range) -> Content:
         yield Plot("seasons", maps.map_rows(grid, [(scale, seasons)]), caption)
     else:
         yield Note("No seasonal maps: the period has values in one season at most.")
-    yield from _annual(out, grid, years)
+    yield from _annual(paths, grid, years)
 
 
-def _annual(out: Layout, grid: Grid, years: range) -> Content:
-    if _read(out.year("annual_sums", years[0]), "eobs_amount") is None:
+def _annual(paths: Layout, grid: Grid, years: range) -> Content:
+    if _read(paths.product_year.year(years[0]), "eobs_amount") is None:
         yield Note("No comparison with E-OBS: climatology.eobs is not set.")
     for first in range(0, len(years), 4):
         own, eobs = {}, {}
         for year in years[first : first + 4]:
-            with open_stack(Path(out.year("annual_sums", year))) as stack:
+            with open_stack(Path(paths.product_year.year(year))) as stack:
                 ((start, end),) = stack.spans
             days = (end - start).days
             title = f"{year}" if days >= 365 else f"{year}, {days} day{'s' * (days > 1)} only"
-            own[title] = _need(out.year("annual_sums", year), AMOUNT)
-            if (field := _read(out.year("annual_sums", year), "eobs_amount")) is not None:
+            own[title] = _need(paths.product_year.year(year), AMOUNT)
+            if (field := _read(paths.product_year.year(year), "eobs_amount")) is not None:
                 eobs[f"E-OBS {year}"] = field
         fields = [*own.values(), *eobs.values()]
         if any(np.isfinite(field).any() for field in fields):

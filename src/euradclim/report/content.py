@@ -6,14 +6,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 from matplotlib.figure import Figure
 
-STAGE_WORDS = {
-    "raw": "Raw",
-    "gabella": "+ Gabella",
-    "cloud": "+ cloud mask",
-    "static": "+ static mask",
-    "merged": "Merged",
-    "merged_loo": "Merged, leave-one-out",
-}
+from euradclim.core import stages
+
 _COLUMNS = {
     "duration_h": ("Duration (h)", ".0f"),
     "stage": ("Stage", ""),
@@ -38,14 +32,9 @@ _COLUMNS = {
 
 def stage_titles(left_out: set[str]) -> dict[str, str]:
     """Panel titles that say which steps were left out on every day."""
-    steps = {
-        "gabella": "gabella",
-        "cloud": "cloud_mask",
-        "static": "static_mask",
-        "merged": "merge",
-    }
     return {
-        k: words + " (left out)" * (steps.get(k) in left_out) for k, words in STAGE_WORDS.items()
+        stage: title + " (left out)" * (stages.STEPS.get(stage) in left_out)
+        for stage, title in stages.TITLES.items()
     }
 
 
@@ -76,7 +65,7 @@ def _words(column: str, value: Any) -> str:
     if pd.isna(value):
         return "all" if column == "threshold_mm" else "–"
     if column == "stage":
-        return STAGE_WORDS[value]
+        return stages.TITLES[value]
     if column == "end_time":
         return str(value).replace("T", " ").removesuffix("Z")
     if isinstance(value, bool):

@@ -7,14 +7,15 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from euradclim.formats.clutter_stages import ClutterStages
-from euradclim.formats.stack import AMOUNT, open_stack
-from euradclim.formats.tables import read_csv
-from euradclim.grid import Grid, window
-from euradclim.layout import Layout
+from euradclim.core.grid import Grid, window
+from euradclim.core.stages import CLUTTER_STAGES, MERGED, STATIC
+from euradclim.core.timeline import day_of
 from euradclim.report import maps
 from euradclim.report.content import Content, Note, Plot, table
-from euradclim.timeline import day_of
+from euradclim.store.hours import EarlierStages
+from euradclim.store.layout import Layout
+from euradclim.store.stack import AMOUNT, open_stack
+from euradclim.store.tables import read_csv
 
 _EVENT_RADIUS_M = 150_000
 _EVENT_MAPS = 3
@@ -29,24 +30,23 @@ def _frame(path: str, end: datetime, grid: Grid, name: str = AMOUNT) -> np.ndarr
         return stack.field(name).read_block(window(stack.grid, grid), [stack.ends.index(end)])[0]
 
 
-def steps(out: Layout, grid: Grid, titles: dict[str, str]) -> Content:
-    coverage = read_csv(Path(out["coverage"]))
+def steps(paths: Layout, grid: Grid, titles: dict[str, str]) -> Content:
+    coverage = read_csv(paths.coverage.path)
     wettest = (coverage["mean_mm"] * coverage["valid_1h_pct"]).to_numpy().argmax()
     end = _time(coverage["end_time"].iloc[wettest])
-    paths = {
-        name: out.day(name, day_of(end)) for name in ("hourly", "cleaned", "merged", "factors")
-    }
-    if gone := [path for path in paths.values() if not Path(path).exists()]:
+    needed = paths.hourly, paths.cleaned, paths.merged, paths.factors
+    hourly, cleaned, merged, factors = files = [pattern.day(day_of(end)) for pattern in needed]
+    if gone := [path for path in files if not Path(path).exists()]:
         yield Note(f"The example hour cannot be drawn, because {gone[0]} has been deleted.")
         return
-    with open_stack(Path(paths["hourly"])) as stack:
-        blocks = ClutterStages(stack).blocks(window(stack.grid, grid), [stack.ends.index(end)])
+    with open_stack(Path(hourly)) as stack:
+        blocks = EarlierStages(stack).blocks(window(stack.grid, grid), [stack.ends.index(end)])
         fields = {stage: maps.coarsen(block[0].copy()) for stage, block in blocks}
-    for stage, name in (("static", "cleaned"), ("merged", "merged")):
-        fields[stage] = maps.coarsen(_frame(paths[name], end, grid))
+    for stage, path in ((STATIC, cleaned), (MERGED, merged)):
+        fields[stage] = maps.coarsen(_frame(path, end, grid))
     scale = maps.amount_scale("Precipitation (mm in 1 h)", list(fields.values()))
     panels = {words: (scale, fields[stage]) for stage, words in titles.items() if stage in fields}
-    factor = np.exp(maps.coarsen(np.log(_frame(paths["factors"], end, grid, "factor"))))
+    factor = np.exp(maps.coarsen(np.log(_frame(factors, end, grid, "factor"))))
     panels["Adjustment factor"] = maps.ratio_scale("Radar / merged"), factor
     when = f"the hour ending {end:%Y-%m-%d %H:%M} UTC"
     caption = (
@@ -58,7 +58,7 @@ def steps(out: Layout, grid: Grid, titles: dict[str, str]) -> Content:
         f"Removed: {titles[after].removeprefix('+ ')}": np.maximum(
             fields[before] - fields[after], 0
         )
-        for before, after in pairwise(("raw", "gabella", "cloud", "static"))
+        for before, after in pairwise(CLUTTER_STAGES)
     }
     scale = maps.amount_scale("Removed (mm in 1 h)", list(removed.values()), "nothing removed")
     caption = (
@@ -68,8 +68,8 @@ def steps(out: Layout, grid: Grid, titles: dict[str, str]) -> Content:
     yield Plot("removed", maps.map_rows(grid, [(scale, removed)]), caption)
 
 
-def events(out: Layout, grid: Grid) -> Content:
-    catalogue = read_csv(Path(out["events"]))
+def events(paths: Layout, grid: Grid) -> Content:
+    catalogue = read_csv(paths.events.path)
     if catalogue.empty:
         yield Note("No event of at least 1 mm was found in this run.")
         return
@@ -79,13 +79,14 @@ def events(out: Layout, grid: Grid) -> Content:
         catalogue.groupby("duration_h").head(8),
     )
     for duration, top in catalogue.groupby("duration_h", sort=False):
-        names = ("netcdf_24h", "merged_24h") if duration == 24 else ("netcdf_1h", "merged")
+        daily = paths.netcdf_24h, paths.merged_24h
+        patterns = daily if duration == 24 else (paths.netcdf_1h, paths.merged)
         shown = []
         for event in top.head(_EVENT_MAPS).to_dict("records"):
             end, (x, y) = _time(event["end_time"]), grid.project([event["lon"]], [event["lat"]])
-            paths = [out.day(name, day_of(end)) for name in names]
+            files = [pattern.day(day_of(end)) for pattern in patterns]
             part = grid.around(x, y, _EVENT_RADIUS_M) or grid
-            if path := next((path for path in paths if Path(path).exists()), None):
+            if path := next((path for path in files if Path(path).exists()), None):
                 title = f"{end:%Y-%m-%d %H:%M} UTC, {event['peak_mm']:.1f} mm"
                 shown.append((part, _frame(path, end, part), title, (x, y)))
         if not shown:

@@ -1,18 +1,16 @@
 """The report's measuring intervals: a table, and a ridgeline plot for each network."""
 
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from euradclim.formats.parquet import read_parquet
-from euradclim.formats.tables import read_csv
-from euradclim.gauges.intervals import End
-from euradclim.layout import Layout
 from euradclim.report.content import Content, Note, Plot, table
-from euradclim.science import detection
+from euradclim.science.gauges import detection
+from euradclim.science.gauges.intervals import End
+from euradclim.store.layout import Layout
+from euradclim.store.parquet import read_parquet
+from euradclim.store.tables import read_csv
 
 _PER_FIGURE, _COLUMNS = 8, 4
 _SHIFTS = (-24, -12, *range(-4, 5), 12, 24)
@@ -44,8 +42,8 @@ def _ridgeline(axes: Axes, name: str, stations: pd.DataFrame, verdict: detection
     axes.set_title(f"{name[:34]}\n{state}", fontsize=9, loc="left", parse_math=False)
 
 
-def section(out: Layout) -> Content:
-    found = read_csv(Path(out["intervals"]))
+def section(paths: Layout) -> Content:
+    found = read_csv(paths.intervals.path)
     if found.empty:
         yield Note("This run has no daily gauges, so there are no intervals to examine.")
         return
@@ -55,7 +53,7 @@ def section(out: Layout) -> Content:
         "the metadata leaves the end open.",
         found,
     )
-    correlations = read_parquet(Path(out["interval_correlations"]))
+    correlations = read_parquet(paths.interval_correlations.path)
     groups = list(correlations.groupby(detection.GROUP, observed=True))
     for first in range(0, len(groups), _PER_FIGURE):
         batch = groups[first : first + _PER_FIGURE]

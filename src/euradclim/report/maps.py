@@ -13,7 +13,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
-from euradclim.grid import Grid
+from euradclim.core.grid import Grid
 from euradclim.report.outlines import outlines
 
 NODATA_COLOUR = "#b8b8b8"

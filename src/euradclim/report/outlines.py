@@ -6,7 +6,7 @@ from importlib.resources import files
 
 import numpy as np
 
-from euradclim.grid import Grid
+from euradclim.core.grid import Grid
 
 _LEAST_LAKE_KM2 = 400
 

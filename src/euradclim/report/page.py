@@ -11,14 +11,13 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from euradclim.formats.atomic import write_bytes
-from euradclim.formats.provenance import APPLIED, FORMAT_VERSION, read_domain, read_json
-from euradclim.formats.stack import open_stack
-from euradclim.formats.tables import read_csv
-from euradclim.layout import Layout
 from euradclim.report import climate, examples, intervals, maps, verification
 from euradclim.report.content import Content, Note, Plot, stage_titles, table
-from euradclim.timeline import SLOTS_PER_DAY
+from euradclim.store.atomic import write_bytes
+from euradclim.store.layout import Layout
+from euradclim.store.provenance import APPLIED, FORMAT_VERSION, read_domain, read_json
+from euradclim.store.stack import open_stack
+from euradclim.store.tables import read_csv
 
 _STEP_WORDS = {
     "gabella": "Gabella filter",
@@ -32,8 +31,8 @@ _STEP_WORDS = {
 }
 
 
-def _problems(out: Layout) -> Content:
-    problems = read_csv(Path(out["problems"]))
+def _problems(paths: Layout) -> Content:
+    problems = read_csv(paths.problems.path)
     if problems.empty:
         yield Note("None were found.")
         return
@@ -42,8 +41,8 @@ def _problems(out: Layout) -> Content:
     yield table("Each problem.", problems.drop(columns="input"), len(problems) > 5, 100)
 
 
-def _outliers(out: Layout, defended: bool) -> Content:
-    found = read_csv(Path(out["outliers"]))
+def _outliers(paths: Layout, defended: bool) -> Content:
+    found = read_csv(paths.outliers.path)
     if not defended:
         yield Note("The outlier defence is off; it is part of the improved method.")
     elif found.empty:
@@ -70,13 +69,13 @@ def _rendered(content: Content, folder: Path) -> Iterator[dict[str, Any]]:
         yield fields
 
 
-def _facts(out: Layout, manifest: dict[str, Any], grid_words: str) -> dict[str, str]:
+def _facts(paths: Layout, manifest: dict[str, Any], grid_words: str) -> dict[str, str]:
     config, slots = manifest["config"], manifest["slots"]
-    coverage, gauges = read_csv(Path(out["coverage"])), read_csv(Path(out["scores_station"]))
+    coverage, gauges = read_csv(paths.coverage.path), read_csv(paths.scores_station.path)
     valid = coverage["valid_1h_pct"]
     parts = {part: on for part, on in config["improved"].items() if isinstance(on, bool)}
     switched = "".join(f", {part} {'on' if on else 'off'}" for part, on in parts.items())
-    days, hours = slots["expected"] // SLOTS_PER_DAY, valid[valid > 0]
+    days, hours = len(valid) // 24, valid[valid > 0]
     dates = f"{config['period']['start']} to {config['period']['end']}"
     read, area = slots["radar"] / slots["expected"], hours.mean() if len(hours) else 0
     return {
@@ -91,9 +90,9 @@ def _facts(out: Layout, manifest: dict[str, Any], grid_words: str) -> dict[str, 
     }
 
 
-def write_report(out: Layout, page: Path, figures: Path) -> None:
-    manifest, grid = read_json(Path(out["manifest"])), read_domain(Path(out["domain"])).product
-    with open_stack(Path(out["climatology"])) as stack:
+def write_report(paths: Layout, page: Path, figures: Path) -> None:
+    manifest, grid = read_json(paths.manifest.path), read_domain(paths.domain.path).product
+    with open_stack(paths.climatology.path) as stack:
         steps = json.loads(stack.attr("days_by_step"))
     steps.sort(key=lambda row: list(_STEP_WORDS).index(row[0]))
     applied = {step for step, outcome, _ in steps if outcome.startswith(APPLIED)}
@@ -101,23 +100,23 @@ def write_report(out: Layout, page: Path, figures: Path) -> None:
     period = manifest["config"]["period"]
     years = range(pd.Timestamp(period["start"]).year, pd.Timestamp(period["end"]).year + 1)
     sections = {
-        "Input problems": _problems(out),
-        "Scores": verification.headline(out),
-        "Radars and coverage": climate.coverage(out, grid),
-        "Step by step": examples.steps(out, grid, titles),
-        "Clutter over the period": climate.clutter(out, grid, titles),
-        "Verification": verification.breakdowns(out),
-        "Measuring intervals": intervals.section(out),
-        "Climatology": climate.climatology(out, grid, years),
-        "Largest events": examples.events(out, grid),
-        "Outliers": _outliers(out, "rate_limit" in applied),
+        "Input problems": _problems(paths),
+        "Scores": verification.headline(paths),
+        "Radars and coverage": climate.coverage(paths, grid),
+        "Step by step": examples.steps(paths, grid, titles),
+        "Clutter over the period": climate.clutter(paths, grid, titles),
+        "Verification": verification.breakdowns(paths),
+        "Measuring intervals": intervals.section(paths),
+        "Climatology": climate.climatology(paths, grid, years),
+        "Largest events": examples.events(paths, grid),
+        "Outliers": _outliers(paths, "rate_limit" in applied),
     }
     template = Path(__file__).with_suffix(".html").read_text("utf-8")
     options: dict[str, Any] = {"autoescape": True, "trim_blocks": True, "lstrip_blocks": True}
     html = jinja2.Template(template, undefined=jinja2.StrictUndefined, **options).render(
         manifest=manifest,
         format_version=FORMAT_VERSION,
-        facts=_facts(out, manifest, str(grid)),
+        facts=_facts(paths, manifest, str(grid)),
         steps=[
             (_STEP_WORDS[s], outcome, days, outcome.startswith(APPLIED))
             for s, outcome, days in steps

@@ -7,19 +7,20 @@ import pandas as pd
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from euradclim.formats.parquet import read_parquet
-from euradclim.formats.provenance import read_domain
-from euradclim.formats.tables import read_csv
-from euradclim.layout import Layout
+from euradclim.core.stages import MERGED, MERGED_LOO, RAW, STATIC, TITLES
 from euradclim.report import maps
-from euradclim.report.content import STAGE_WORDS, Content, Note, Plot, table
-from euradclim.science.scores import DENSITY_EDGES_MM
+from euradclim.report.content import Content, Note, Plot, table
+from euradclim.science.verification.scores import DENSITY_EDGES_MM
+from euradclim.store.layout import Layout
+from euradclim.store.parquet import read_parquet
+from euradclim.store.provenance import read_domain
+from euradclim.store.tables import read_csv
 
 _NO_PAIRS = Note("There are no radar-gauge pairs in this run, so nothing could be verified.")
 _SHOWN = {
-    "static": "Before the merge",
-    "merged_loo": "Leave-one-out",
-    "merged": "Merged (dependent)",
+    STATIC: "Before the merge",
+    MERGED_LOO: "Leave-one-out",
+    MERGED: "Merged (dependent)",
 }
 _DURATIONS = {24: "daily", 1: "hourly"}
 _STATION_SCALES = {
@@ -36,8 +37,8 @@ def _unthresholded(path: str) -> pd.DataFrame:
     return scores[scores["threshold_mm"].isna()].drop(columns="threshold_mm")
 
 
-def headline(out: Layout) -> Content:
-    scores = _unthresholded(out["scores"])
+def headline(paths: Layout) -> Content:
+    scores = _unthresholded(paths.scores)
     if scores.empty:
         yield _NO_PAIRS
         return
@@ -48,32 +49,32 @@ def headline(out: Layout) -> Content:
         "every hourly score. A step that was left out repeats the row above it.",
         scores,
     )
-    if len(withheld := _unthresholded(out["scores_withheld"])):
-        independent = withheld[withheld["stage"].isin(["raw", "static", "merged"])]
+    if len(withheld := _unthresholded(paths.scores_withheld)):
+        independent = withheld[withheld["stage"].isin([RAW, STATIC, MERGED])]
         yield table("Gauges withheld from the merge: an independent verification.", independent)
 
 
-def breakdowns(out: Layout) -> Content:
-    scores = read_csv(Path(out["scores"]))
+def breakdowns(paths: Layout) -> Content:
+    scores = read_csv(paths.scores.path)
     if scores.empty:
         yield _NO_PAIRS
         return
     yield table("By gauge threshold.", scores[scores["threshold_mm"].notna()], folded=True)
-    for name in ("season", "network"):
-        part = _unthresholded(out[f"scores_{name}"])
-        yield table(f"By {name}.", part[part["stage"].isin(["raw", "static", "merged_loo"])], True)
-    if len(dry := read_csv(Path(out["dry_days"]))):
+    for name, path in (("season", paths.scores_season), ("network", paths.scores_network)):
+        part = _unthresholded(path)
+        yield table(f"By {name}.", part[part["stage"].isin([RAW, STATIC, MERGED_LOO])], True)
+    if len(dry := read_csv(paths.dry_days.path)):
         yield table("The radar on days when the gauge measured nothing.", dry)
-    if len(ranges := read_csv(Path(out["range_coverage"]))):
+    if len(ranges := read_csv(paths.range_coverage.path)):
         caption = (
             "Left-out hourly values within the 80 % uncertainty range, where there is an echo."
         )
         yield table(caption, ranges)
-    yield _densities(read_parquet(Path(out["density"])), scores)
-    stations = _unthresholded(out["scores_station"])
+    yield _densities(read_parquet(paths.density.path), scores)
+    stations = _unthresholded(paths.scores_station)
     for duration, words in _DURATIONS.items():
         if len(part := stations[stations["duration_h"] == duration]):
-            yield _station_maps(out, part, words)
+            yield _station_maps(paths, part, words)
 
 
 def _densities(density: pd.DataFrame, scores: pd.DataFrame) -> Plot:
@@ -116,8 +117,8 @@ def _densities(density: pd.DataFrame, scores: pd.DataFrame) -> Plot:
     return Plot("scatter", figure, caption)
 
 
-def _station_maps(out: Layout, stations: pd.DataFrame, words: str) -> Plot:
-    whole = read_domain(Path(out["domain"])).product
+def _station_maps(paths: Layout, stations: pd.DataFrame, words: str) -> Plot:
+    whole = read_domain(paths.domain.path).product
     x, y = whole.project(stations["lon"], stations["lat"])
     grid = whole.around(x, y, max(0.05 * np.ptp(x), 0.05 * np.ptp(y), 15_000)) or whole
     scales = {k: scale for k, scale in _STATION_SCALES.items() if stations[k].notna().any()}
@@ -140,7 +141,5 @@ def _station_maps(out: Layout, stations: pd.DataFrame, words: str) -> Plot:
             maps.frame(panel, grid, f"{maps.letter(3 * i + j)} {title}")
         maps.colour_bar(figure, points, list(line), scale)
     maps.legend(figure, [], "undefined: no rain, or too few pairs")
-    caption = (
-        f"Scores of {words} values at each gauge, from “{STAGE_WORDS['static']}” to the product."
-    )
+    caption = f"Scores of {words} values at each gauge, from “{TITLES[STATIC]}” to the product."
     return Plot(f"stations_{words}", figure, caption)

@@ -6,13 +6,16 @@ hour's motion, over half a slot's travel either way. The motion is OpenCV's dens
 """
 
 import math
+from dataclasses import dataclass
 from itertools import pairwise
 
-import cv2
 import numpy as np
 
-from euradclim.grid import Grid
+from euradclim.config.part import Part
+from euradclim.core.grid import Grid
 
+# Optical flow has no strict reach; beyond this its effect is negligible.
+MOTION_KM = 300.0
 _IMAGE_KM = 2.0
 _SMOOTH_KM = 15.0
 _WET_MM_H = 0.1
@@ -30,6 +33,8 @@ def _step(grid: Grid) -> int:
 
 def _image(rate: np.ndarray, step: int) -> np.ndarray:
     """Rates from 0.05 to 50 mm/h as logarithmic grey levels."""
+    import cv2
+
     rate = np.fmax(rate, 0)
     if step > 1:
         rate = cv2.blur(rate, (step, step))[step // 2 :: step, step // 2 :: step]
@@ -39,6 +44,8 @@ def _image(rate: np.ndarray, step: int) -> np.ndarray:
 
 def estimate(rates: np.ndarray, grid: Grid) -> np.ndarray:
     """An hour's motion from its four rates: coarse (y, x, 2), in cells per slot along x and y."""
+    import cv2
+
     step = _step(grid)
     images = [_image(rate, step) for rate in rates]
     size = images[0].shape[1] // _COARSE, images[0].shape[0] // _COARSE
@@ -60,27 +67,31 @@ def estimate(rates: np.ndarray, grid: Grid) -> np.ndarray:
     return (flow / np.maximum(km / _FASTEST_KM_PER_SLOT, 1)).astype(np.float32)
 
 
-def smear(field: np.ndarray, flow: np.ndarray, grid: Grid) -> np.ndarray:
-    """Average a field along the motion. Where the track meets nodata, the cell stands in."""
-    if not flow.any():
-        return field
-    zoom = _step(grid) * _COARSE
-    fine = cv2.resize(np.pad(flow, [(0, 1), (0, 1), (0, 0)], "edge"), None, fx=zoom, fy=zoom)
-    half = math.ceil(7000 / grid.dx)
-    result = field.copy()
-    # In strips, which keeps the work in the processor's cache and skips empty ones.
-    for top in range(0, grid.rows, 64):
-        rows = slice(top, min(top + 64, grid.rows))
-        valid = np.flatnonzero((field[rows] == field[rows]).any(axis=0))
-        if not len(valid):
-            continue
-        part = rows, slice(valid[0], valid[-1] + 1)
-        own, shift = field[part], np.ascontiguousarray(fine[part])
-        here = np.dstack(list(np.mgrid[part][::-1])).astype(np.float32)
-        total = np.zeros_like(own)
-        for i in range(-half, half + 1):
-            there = cv2.scaleAdd(shift, i / (2 * half + 1) + _LAG, here)
-            sample = cv2.remap(field, there, None, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)
-            total += np.where(sample == sample, sample, own)
-        result[part] = total / np.float32(2 * half + 1)
-    return result
+@dataclass(frozen=True)
+class MotionCorrection(Part):
+    def smear(self, field: np.ndarray, flow: np.ndarray, grid: Grid) -> np.ndarray:
+        """Average a field along the motion. Where the track meets nodata, the cell stands in."""
+        import cv2
+
+        if not flow.any():
+            return field
+        zoom = _step(grid) * _COARSE
+        fine = cv2.resize(np.pad(flow, [(0, 1), (0, 1), (0, 0)], "edge"), None, fx=zoom, fy=zoom)
+        half = math.ceil(7000 / grid.dx)
+        result = field.copy()
+        # In strips, which keeps the work in the processor's cache and skips empty ones.
+        for top in range(0, grid.rows, 64):
+            rows = slice(top, min(top + 64, grid.rows))
+            valid = np.flatnonzero((field[rows] == field[rows]).any(axis=0))
+            if not len(valid):
+                continue
+            part = rows, slice(valid[0], valid[-1] + 1)
+            own, shift = field[part], np.ascontiguousarray(fine[part])
+            here = np.dstack(list(np.mgrid[part][::-1])).astype(np.float32)
+            total = np.zeros_like(own)
+            for i in range(-half, half + 1):
+                there = cv2.scaleAdd(shift, i / (2 * half + 1) + _LAG, here)
+                sample = cv2.remap(field, there, None, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)
+                total += np.where(sample == sample, sample, own)
+            result[part] = total / np.float32(2 * half + 1)
+        return result

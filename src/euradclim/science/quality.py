@@ -1,10 +1,13 @@
 """The quality layer: what was done to each cell, and how far the nearest gauge used is."""
 
+from collections.abc import Mapping, Sequence
+
 import cv2
 import numpy as np
 
-from euradclim.grid import Grid
-from euradclim.science.sites import Sites
+from euradclim.core.grid import Cells, Grid
+from euradclim.core.stages import CLOUD, FAULT, GABELLA, OUTLIER, STATIC
+from euradclim.science.gauges.hours import GaugeHours, Sites
 
 FLAGS = {
     "gabella_clutter_removed": 1,
@@ -16,24 +19,10 @@ FLAGS = {
     "no_gauge_in_reach": 64,
     "cloud_image_missing": 128,
 }
-_BY_STEP = dict(
-    zip(("gabella", "cloud", "static", "outlier", "fault"), FLAGS.values(), strict=False)
-)
+_BY_STEP = dict(zip((GABELLA, CLOUD, STATIC, OUTLIER, FAULT), FLAGS.values(), strict=False))
 
 
-def flags(
-    changed: dict[str, np.ndarray], rejected: Sites, far: np.ndarray, unmasked: bool
-) -> np.ndarray:
-    """`changed` gives the flat indices of the cells that each step changed."""
-    bits = far * np.int16(FLAGS["no_gauge_in_reach"])
-    bits |= FLAGS["cloud_image_missing"] * bool(unmasked)
-    for step, cells in changed.items():
-        bits.ravel()[cells] |= _BY_STEP[step]
-    bits[rejected.row, rejected.col] |= FLAGS["gauge_rejected"]
-    return bits
-
-
-class NearestGauge:
+class _NearestGauge:
     """Distances between cell centres, kept while the gauges in use stay the same."""
 
     def __init__(self, grid: Grid, sites: Sites) -> None:
@@ -60,3 +49,39 @@ class NearestGauge:
         if not np.array_equal(used, self._used):
             self._used, self._km = used, self._measure(self.sites.take(used))
         return self._km
+
+
+class DayQuality:
+    """`removed` holds what each step took, hour by hour."""
+
+    def __init__(
+        self,
+        grid: Grid,
+        series: GaugeHours,
+        removed: Mapping[str, Sequence[Cells]],
+        reach_km: float,
+    ) -> None:
+        self.removed, self.reach_km, self.sites = removed, reach_km, series.sites_on(grid)[0]
+        self.nearest = _NearestGauge(grid, self.sites)
+        self.used, self.rejected = (
+            series[name] > 0 if len(series) else np.zeros((24, 0), bool)
+            for name in ("used", "rejected")
+        )
+
+    def hour(self, hour: int, unmasked: bool) -> tuple[np.ndarray, np.ndarray]:
+        """The FLAGS, and the distance in km."""
+        distance_km = self.nearest.distance_km(self.used[hour])
+        bits = ~(distance_km <= self.reach_km) * np.int16(FLAGS["no_gauge_in_reach"])
+        bits |= FLAGS["cloud_image_missing"] * bool(unmasked)
+        for step, cells in self.removed.items():
+            bits.ravel()[cells[hour].cell] |= _BY_STEP[step]
+        rejected = self.sites.take(self.rejected[hour])
+        bits[rejected.row, rejected.col] |= FLAGS["gauge_rejected"]
+        return bits, distance_km
+
+
+def distance_to_nearest_km(points: np.ndarray, grid: Grid) -> np.ndarray:
+    """From each cell's centre to the nearest of the exact (n, 2) positions."""
+    from scipy.spatial import KDTree
+
+    return KDTree(points).query(np.stack(np.meshgrid(grid.x, grid.y), axis=-1))[0] / 1000

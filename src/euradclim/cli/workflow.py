@@ -1,0 +1,72 @@
+"""The commands that set up and start the workflow."""
+
+import argparse
+import json
+import os
+import sys
+from collections.abc import Sequence
+from pathlib import Path
+
+from euradclim.core.digests import digest
+from euradclim.core.errors import InputError
+from euradclim.store import cache
+from euradclim.store.atomic import write_bytes
+
+DEFAULT_CONFIG = "config.yaml"
+
+
+def _workflow_root() -> Path:
+    package = Path(__file__).resolve().parents[1]
+    return package / "packaged" if (package / "packaged").is_dir() else package.parents[1]
+
+
+def init(args: argparse.Namespace) -> None:
+    target = args.config / DEFAULT_CONFIG if args.config.is_dir() else args.config
+    if target.exists():
+        raise InputError(f"{target} exists already. Name another file, or remove it.")
+    write_bytes(target, (_workflow_root() / "config" / "config.yaml").read_bytes())
+    print(f"Wrote {target}. Edit it, then: euradclim check {target} && euradclim run {target}")
+
+
+def check(args: argparse.Namespace) -> None:
+    from euradclim.config.load import load
+    from euradclim.planning.check import describe_run
+
+    print(*describe_run(load(args.config)), sep="\n\n")
+
+
+def _for_snakemake(path: Path) -> str:
+    """Snakemake reads only UTF-8 without tabs, so it gets a copy of anything else."""
+    from euradclim.config.load import read_yaml
+
+    content, raw = read_yaml(path), path.read_bytes()
+    if raw.isascii() and not set(raw) & set(b"\0\t\x1a"):
+        return str(path)
+    copy = cache.path("configs", f"{path.stem}-{digest(content)}")
+    write_bytes(copy, json.dumps(content).encode(), shared=True)
+    return str(copy.resolve())
+
+
+def run(words: Sequence[str]) -> None:
+    root, words = _workflow_root(), [part for word in words for part in _split_option(word)]
+    if words and words[0].lower().endswith((".yaml", ".yml", ".json")):
+        words = [*words[1:], "--configfile", words[0]]
+    elif not {"--configfile", "--configfiles"} & set(words) and Path(DEFAULT_CONFIG).exists():
+        words += ["--configfile", DEFAULT_CONFIG]
+    for i, (before, word) in enumerate(zip(["", *words], words, strict=False)):
+        if before in ("--configfile", "--configfiles"):
+            words[i] = _for_snakemake(Path(word))
+        elif (
+            before == "--profile"
+            and word in ("slurm", "profiles/slurm")
+            and not Path(word).exists()
+        ):
+            words[i] = str(root / "profiles" / "slurm")
+    if not any(word.startswith(("--cores", "-c", "--jobs", "-j", "--profile")) for word in words):
+        words += ["--cores", "all"]
+    command = [sys.executable, "-m", "snakemake", *words, "--snakefile", str(root / "Snakefile")]
+    os.execv(sys.executable, command)
+
+
+def _split_option(word: str) -> list[str]:
+    return word.split("=", 1) if word.startswith(("--configfile=", "--profile=")) else [word]

@@ -1,0 +1,23 @@
+"""Short names for content."""
+
+import hashlib
+import json
+from pathlib import Path
+from typing import IO, Any
+
+
+def digest(content: Any) -> str:
+    """Of plain values. The order of a mapping's keys does not count."""
+    text = json.dumps(content, sort_keys=True, default=str)
+    return hashlib.sha256(text.encode()).hexdigest()[:24]
+
+
+def checksum(stream: IO[bytes]) -> str:
+    """The SHA-256 of a whole stream."""
+    stream.seek(0)
+    return hashlib.file_digest(stream, "sha256").hexdigest()  # type: ignore[call-overload]
+
+
+def file_checksum(path: str | Path) -> str:
+    with open(path, "rb") as stream:
+        return checksum(stream)

@@ -1,0 +1,1 @@
+"""What others wrote: archives, composites, cloud images, gauges and other files."""

@@ -1,0 +1,261 @@
+"""Input files wherever they lie: loose, or inside tar and zip archives that stay packed.
+
+The one place that tells a failing disk from a broken file. An error of the operating system is
+raised as it is and fails the job. Anything else that goes wrong while reading is `BrokenFile`.
+"""
+
+import errno
+import gzip
+import io
+import os
+import tarfile
+import tempfile
+import zipfile
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import IO, Any, NamedTuple, Self
+
+from euradclim.core.errors import BrokenFile, InputError
+
+MAX_MEMBER_BYTES = 1 << 30
+_PACKED_TARS = (".tar.gz", ".tgz", ".tar.bz2", ".tbz2", ".tar.xz", ".txz")
+ARCHIVES = (".zip", ".tar", *_PACKED_TARS)
+
+
+class Entry(NamedTuple):
+    """`stamp` changes with the content: a modification time, or a zip member's CRC."""
+
+    path: str
+    member: str
+    size: int
+    stamp: int
+    offset: int = 0
+
+    @property
+    def name(self) -> str:
+        return (self.member or self.path).rpartition("/")[2]
+
+    def __str__(self) -> str:
+        return f"{self.path}!{self.member}" if self.member else self.path
+
+
+def is_archive(name: str) -> bool:
+    return name.lower().endswith(ARCHIVES)
+
+
+def _hidden(name: str) -> bool:
+    return name.startswith((".", "__MACOSX", "~$"))
+
+
+def loose(path: str) -> Entry:
+    """A link to nothing gets size -1, and fails the job that needs it like any I/O error."""
+    try:
+        status = os.stat(path)
+    except FileNotFoundError:
+        return Entry(path, "", -1, 0)
+    return Entry(path, "", status.st_size, status.st_mtime_ns)
+
+
+def walk(roots: Iterable[str], skip: Iterable[str] = ()) -> Iterator[str]:
+    """Every file below `roots`, once. Links are followed; hidden names are not."""
+    seen = {os.path.realpath(path) for path in skip}
+    pending = sorted(set(roots), reverse=True)
+    while pending:
+        path = pending.pop()
+        if (real := os.path.realpath(path)) in seen:
+            continue
+        seen.add(real)
+        if not os.path.isdir(path):
+            yield path
+            continue
+        with os.scandir(path) as listing:
+            items = sorted((item.name, item.is_dir()) for item in listing)
+        for name, is_folder in items:
+            if is_folder and not _hidden(name):
+                pending.append(f"{path}/{name}")
+            elif not _hidden(name):
+                yield f"{path}/{name}"
+
+
+class _Watched(io.FileIO):
+    """Remembers an error of the system, which a library above may swallow or rename."""
+
+    failure: OSError | None = None
+
+    def readinto(self, buffer: Any) -> int | None:
+        try:
+            return super().readinto(buffer)
+        except OSError as error:
+            self.failure = error
+            raise
+
+    def readall(self) -> bytes:
+        try:
+            return super().readall()
+        except OSError as error:
+            self.failure = error
+            raise
+
+
+def _is_system_error(error: BaseException) -> bool:
+    # Offsets taken from damaged content lead to impossible seeks, which say nothing of the disk.
+    bad_seek = (None, errno.EINVAL, errno.EOVERFLOW)
+    return isinstance(error, OSError) and error.errno not in bad_seek
+
+
+@contextmanager
+def _blaming(file: _Watched) -> Iterator[None]:
+    try:
+        yield
+    except (InputError, MemoryError, ImportError):
+        raise
+    except Exception as error:
+        if file.failure:
+            raise OSError(file.failure.errno, file.failure.strerror, file.name) from error
+        if isinstance(error, BrokenFile) or _is_system_error(error):
+            raise
+        detail = " ".join(str(error).split())[:160] or type(error).__name__
+        raise BrokenFile(f"it is truncated or damaged ({detail})") from error
+
+
+def members(path: str) -> tuple[list[Entry], str]:
+    """An archive's files, as far as they can be listed, and what stopped that, if anything."""
+    found = []
+    with _Watched(path) as raw:
+        stream = io.BufferedReader(raw)
+        try:
+            with _blaming(raw):
+                if path.lower().endswith(".zip"):
+                    for item in zipfile.ZipFile(stream).infolist():
+                        if not item.is_dir():
+                            found.append(Entry(path, item.filename, item.file_size, item.CRC))
+                else:
+                    tar = tarfile.open(fileobj=stream)  # noqa: SIM115
+                    for info in tar:
+                        if info.isfile():
+                            stamp = int(info.mtime)
+                            found.append(Entry(path, info.name, info.size, stamp, info.offset_data))
+                    _require_end_mark(tar)
+            damage = ""
+        except BrokenFile as error:
+            damage = error.cause
+    return [e for e in found if not _hidden(e.name) and "__MACOSX/" not in e.member], damage
+
+
+def _require_end_mark(tar: Any) -> None:
+    """tarfile takes a cut or garbled header for the end of the archive."""
+    tar.fileobj.seek(tar.offset)
+    if tar.fileobj.read(tarfile.BLOCKSIZE) != bytes(tarfile.BLOCKSIZE):
+        raise BrokenFile("it is truncated or damaged (no end-of-archive mark)")
+
+
+def _too_large(size: str) -> BrokenFile:
+    return BrokenFile(
+        f"it unpacks to {size} bytes, past the limit of {MAX_MEMBER_BYTES:,} for a packed file",
+        "Unpack it yourself if it really is input.",
+    )
+
+
+class Reader(ExitStack):
+    """Opens entries, keeping their archives open.
+
+    A compressed tar can only be read forwards. Name the `wanted` entries, and those in such a
+    tar are fetched in one pass, through a temporary file.
+    """
+
+    def __init__(self, wanted: Sequence[Entry] = ()) -> None:
+        super().__init__()
+        self._wanted = wanted
+        self._archives: dict[str, tuple[_Watched, Any]] = {}
+        self._spooled: dict[Entry, int] = {}
+        self._spool: IO[bytes] | None = None
+        self._last: tuple[Entry | None, bytes] = None, b""
+
+    def __enter__(self) -> Self:
+        return self
+
+    @contextmanager
+    def open(self, entry: Entry) -> Iterator[IO[bytes]]:
+        """A seekable stream. Errors in the `with` block are judged as the module describes."""
+        if entry.size == 0:
+            raise BrokenFile("it is empty")
+        if entry.member and entry.size > MAX_MEMBER_BYTES:
+            raise _too_large(f"{entry.size:,}")
+        with ExitStack() as stack:
+            stream: IO[bytes]
+            if entry.member:
+                if self._last[0] != entry or entry.path not in self._archives:
+                    self._last = entry, self._member(entry)
+                stream = io.BytesIO(self._last[1])
+                raw = self._archives[entry.path][0]
+            else:
+                raw = stack.enter_context(_Watched(entry.path))
+                stream = io.BufferedReader(raw)
+            with _blaming(raw):
+                yield _gunzipped(stream) if entry.name.lower().endswith(".gz") else stream
+
+    def _member(self, entry: Entry) -> bytes:
+        is_zip = entry.path.lower().endswith(".zip")
+        if entry.path not in self._archives:
+            if len(self._archives) >= 8:
+                self._archives.pop(next(iter(self._archives)))[0].close()
+            raw = _Watched(entry.path)
+            self.callback(raw.close)
+            stream = io.BufferedReader(raw)
+            with _blaming(raw):
+                opened = zipfile.ZipFile(stream) if is_zip else tarfile.open(fileobj=stream).fileobj  # noqa: SIM115
+            self._archives[entry.path] = raw, opened
+        raw, archive = self._archives[entry.path]
+        with _blaming(raw):
+            if is_zip:
+                with archive.open(entry.member) as member:
+                    return member.read(entry.size + 1)
+            offset = entry.offset
+            if entry.path.lower().endswith(_PACKED_TARS) and entry in self._wanted:
+                archive, offset = self._spooled_at(entry, archive)
+            archive.seek(offset)
+            content = archive.read(entry.size)
+            if len(content) < entry.size:
+                raise BrokenFile("its archive ends in the middle of it")
+            return content
+
+    def _spooled_at(self, entry: Entry, archive: IO[bytes]) -> tuple[IO[bytes], int]:
+        if self._spool is None:
+            self._spool = self.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
+        earlier = {
+            other
+            for other in self._wanted
+            if other.path == entry.path and other.offset <= entry.offset
+        }
+        for other in sorted(earlier - self._spooled.keys(), key=lambda other: other.offset):
+            if other.size <= MAX_MEMBER_BYTES:
+                archive.seek(other.offset)
+                position = self._spool.seek(0, os.SEEK_END)
+                self._spool.write(archive.read(other.size))
+                self._spooled[other] = position
+        return self._spool, self._spooled[entry]
+
+
+def _gunzipped(stream: IO[bytes]) -> IO[bytes]:
+    content = io.BytesIO()
+    with gzip.GzipFile(fileobj=stream) as packed:
+        while block := packed.read(1 << 20):
+            content.write(block)
+            if content.tell() > MAX_MEMBER_BYTES:
+                raise _too_large(f"over {MAX_MEMBER_BYTES:,}")
+    content.seek(0)
+    return content
+
+
+@dataclass(frozen=True)
+class GivenFile:
+    """A file named in the config. It is no input of Snakemake's, so its age decides nothing."""
+
+    path: str
+    size: int
+    stamp: int
+
+    @classmethod
+    def of(cls, path: str | None) -> Self | None:
+        return None if path is None else cls(path, *loose(path)[2:4])

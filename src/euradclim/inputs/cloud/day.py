@@ -1,0 +1,86 @@
+"""Reading a day's cloud images."""
+
+import io
+from dataclasses import dataclass
+
+import numpy as np
+
+from euradclim.config.part import Part
+from euradclim.core.digests import digest
+from euradclim.core.errors import BrokenFile
+from euradclim.core.grid import Domain, Grid
+from euradclim.inputs.cloud import classes
+from euradclim.inputs.cloud.formats import open_cloud
+from euradclim.inputs.cloud.image import CloudFile
+from euradclim.inputs.slots import Claim, Slots, frame_at
+from euradclim.science.clutter.cloud_mask import CloudImage
+from euradclim.science.resampling import Pixels, rows_in_use
+from euradclim.store import cache
+from euradclim.store.atomic import write_bytes
+
+_GEOMETRIES_KEPT = 4
+
+
+@dataclass(frozen=True)
+class CloudReading(Part):
+    scheme: str | None
+    rainless_classes: list[int]
+    nodata_classes: list[int]
+    variable: str | None
+
+    def meanings(self, file: CloudFile, name: str) -> np.ndarray:
+        own = classes.configured(self.scheme, self.rainless_classes, self.nodata_classes)
+        return classes.establish(file.attrs, file.kind, own, name)
+
+    def images(self, slots: Slots, domain: Domain, code: str) -> "CloudImages":
+        return CloudImages(slots, domain, self, code)
+
+
+def _resampled(pixels: Pixels, grid: Grid, code: str) -> np.ndarray:
+    """Each geometry is resampled once, for all jobs."""
+    stored = cache.path("cloud_index", digest([pixels.key(), grid.to_json(), code]), "npy")
+    if not stored.exists():
+        content = io.BytesIO()
+        np.save(content, pixels.over(grid))
+        write_bytes(stored, content.getbuffer(), shared=True)
+    return np.load(stored)
+
+
+class CloudImages:
+    """Reads only the rows over the radar grid. `code` tells cached resamplings apart."""
+
+    def __init__(self, slots: Slots, domain: Domain, reading: CloudReading, code: str) -> None:
+        self.slots, self.domain, self.reading, self.code = slots, domain, reading, code
+        self._indices: dict[str, tuple[slice, np.ndarray]] = {}
+
+    def _learn(self, pixels: Pixels) -> None:
+        found = rows_in_use(_resampled(pixels, self.domain.work, self.code), pixels.shape[1])
+        if found is None:
+            raise BrokenFile("its grid covers no part of the radar's", "Use images of this area.")
+        if len(self._indices) >= _GEOMETRIES_KEPT:
+            self._indices.clear()
+        self._indices[pixels.key()] = found
+
+    def _look(self, claim: Claim, read: bool) -> CloudImage | Pixels:
+        """The image, or only its pixels if it is not to be read or those are new."""
+        start = self.slots.ends[claim.slot] - self.slots.cadence.length
+        with (
+            self.slots.open(claim.entry) as stream,
+            open_cloud(stream, self.domain.source, self.reading.variable) as file,
+        ):
+            frame = frame_at(file.starts, start, "Rename the file.")
+            if not read or (index := self._indices.get(file.pixels.key())) is None:
+                file.pixels.check()
+                return file.pixels
+            meaning = self.reading.meanings(file, str(claim.entry))
+            return CloudImage(file.read(frame, index[0]), meaning, index[1])
+
+    def _decode(self, claim: Claim) -> CloudImage:
+        # Resampling is our work and not decoding, so it is done while the file is closed.
+        while isinstance(found := self._look(claim, read=True), Pixels):
+            self._learn(found)
+        return found
+
+    def read(self, slot: int) -> CloudImage | None:
+        """The image that starts with the slot."""
+        return self.slots.fill(slot, lambda claim: bool(self._look(claim, False)), self._decode)

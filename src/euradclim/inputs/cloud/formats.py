@@ -1,0 +1,50 @@
+"""The table of cloud formats. A file goes to the first that knows its content."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from datetime import datetime
+from typing import IO
+
+import h5py
+
+from euradclim.core.errors import BrokenFile
+from euradclim.core.grid import Grid
+from euradclim.inputs import names
+from euradclim.inputs.cloud import cf, claas, geo, msg
+from euradclim.inputs.cloud.image import CloudFile, CloudFormat, Offer
+from euradclim.inputs.netcdf import is_classic
+
+FORMATS = [
+    msg.FORMAT,
+    geo.FORMAT,
+    claas.FORMAT,
+    cf.FORMAT,
+]
+_ENDINGS = (*names.HDF5_ENDINGS, *names.NETCDF_ENDINGS)
+
+
+def _of_one_slot(name: str) -> CloudFormat | None:
+    return next((f for f in FORMATS if f.one_slot and f.one_slot.match(name)), None)
+
+
+def may_hold(name: str) -> bool:
+    if not name.lower().endswith(_ENDINGS):
+        return False
+    return bool(_of_one_slot(name)) or not any(f.family and f.family.match(name) for f in FORMATS)
+
+
+def start_in(name: str) -> datetime | None:
+    """The start of a file's one image, if its name can be relied on for that."""
+    format = _of_one_slot(name)
+    return format.start_in(name) if format else None
+
+
+@contextmanager
+def open_cloud(stream: IO[bytes], radar_grid: Grid, variable: str | None) -> Iterator[CloudFile]:
+    with ExitStack() as opened:
+        hdf5 = None if is_classic(stream) else opened.enter_context(h5py.File(stream, "r"))
+        offer = Offer(stream, hdf5, radar_grid, variable, opened)
+        file = next(filter(None, (format.open(offer) for format in FORMATS)), None)
+        if file is None:
+            raise BrokenFile("it is in no known cloud format", "Convert it to CF NetCDF.")
+        yield file

@@ -1,0 +1,97 @@
+"""A day's input files, slot by slot, with a record of what was read.
+
+Where several files claim a slot, a loose file beats one in an archive, then the later name wins,
+then the later path. If that file is broken, the next is used.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from datetime import date, datetime
+from typing import NamedTuple, TypeVar
+
+from euradclim.core.digests import checksum
+from euradclim.core.errors import BrokenFile, InputError, Problem
+from euradclim.core.timeline import Cadence
+from euradclim.inputs.archive import Entry, Reader
+from euradclim.store import cache
+
+Decoded = TypeVar("Decoded")
+
+
+class Claim(NamedTuple):
+    """A file that may fill a slot of a day. A file of many slots brings its checksum."""
+
+    slot: int
+    entry: Entry
+    sha256: str = ""
+
+
+def listed_claims(key: str | None) -> list[Claim]:
+    """The day's files as the plan found them."""
+    rows = cache.load("listings", key) if key else []
+    return [Claim(slot, Entry(*entry), sha256) for slot, entry, sha256 in rows]
+
+
+class Slots(Reader):
+    """`used` maps each filled slot to its claim, with the checksum."""
+
+    def __init__(
+        self, input: str, day: date, cadence: Cadence, claims: Iterable[Claim], strict: bool = False
+    ) -> None:
+        ranked = sorted(claims, key=lambda c: (not c.entry.member, c.entry.name, str(c.entry)))
+        super().__init__([claim.entry for claim in ranked])
+        self.input, self.cadence, self.ends, self.strict = input, cadence, cadence.ends(day), strict
+        self.claims: dict[int, list[Claim]] = defaultdict(list)
+        for claim in reversed(ranked):
+            self.claims[claim.slot].append(claim)
+        self.used: dict[int, Claim] = {}
+        self.problems: list[Problem] = []
+
+    def report(self, claim: Claim, kind: str, cause: str, remedy: str) -> None:
+        where = f"slot {self.ends[claim.slot]:%Y-%m-%d %H:%M}"
+        self.problems.append(Problem(self.input, kind, str(claim.entry), where, cause, remedy))
+        if self.strict and kind == "broken":
+            raise InputError(f"{self.problems[-1]} (strict is set)") from None
+
+    def fill(
+        self,
+        slot: int,
+        fits: Callable[[Claim], bool],
+        decode: Callable[[Claim], Decoded | None],
+    ) -> Decoded | None:
+        """What `decode` makes of the first file that serves; None stands for another product.
+
+        The other files are only asked whether they would have served, to report them.
+        """
+        found = None
+        for claim in self.claims[slot]:
+            try:
+                if found is None:
+                    found = decode(claim)
+                    if found is not None:
+                        self.used[slot] = claim._replace(sha256=self._checksum(claim))
+                elif fits(claim):
+                    cause = f"it is a second file for its slot, and {self.used[slot].entry} is used"
+                    self.report(claim, "duplicate", cause, "Remove one of the two.")
+            except BrokenFile as error:
+                found = found if slot in self.used else None
+                self.report(claim, "broken", error.cause, error.remedy)
+        return found
+
+    def _checksum(self, claim: Claim) -> str:
+        if claim.sha256:
+            return claim.sha256
+        with self.open(claim.entry) as stream:
+            return checksum(stream)
+
+    def files(self) -> dict[int, tuple[str, str]]:
+        return {slot: (str(claim.entry), claim.sha256) for slot, claim in self.used.items()}
+
+
+def frame_at(times: list[datetime], named: datetime, remedy: str) -> int:
+    if named not in times:
+        raise BrokenFile(
+            f"its name says {named:%Y-%m-%d %H:%M} but its content says {times[0]:%Y-%m-%d %H:%M}",
+            remedy,
+        )
+    return times.index(named)

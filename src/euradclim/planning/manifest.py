@@ -1,0 +1,87 @@
+"""What went into a run: input checksums, input problems, and notices of what was left out."""
+
+import platform
+from collections import Counter
+from collections.abc import Iterator
+from datetime import date
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+from euradclim.core.digests import file_checksum
+from euradclim.core.errors import InputError, Problem
+from euradclim.core.timeline import Cadence
+from euradclim.store import cache
+from euradclim.store.provenance import APPLIED, read_json
+from euradclim.store.stack import open_stack
+
+_LIBRARIES = "snakemake numpy numba scipy pandas h5py isal pyproj wradlib opencv-python-headless"
+CHECKSUMS = ["input", "slot_end", "file", "sha256"]
+
+
+def versions() -> dict[str, str | None]:
+    def version(library: str) -> str | None:
+        try:
+            return metadata.version(library)
+        except metadata.PackageNotFoundError:
+            return None
+
+    return {"python": platform.python_version(), **{n: version(n) for n in _LIBRARIES.split()}}
+
+
+def _hours_without_gauges(path: Path) -> int:
+    with open_stack(path) as stack:
+        return int(stack.attr("hours_without_gauges"))
+
+
+class InputsUsed:
+    """From the plan's stored survey and each day's record of its files."""
+
+    def __init__(self, survey: str, days: list[Path], cadence: Cadence) -> None:
+        self.survey, self.days, self.cadence = cache.load("surveys", survey), days, cadence
+        self.config: dict[str, Any] = self.survey["config"]
+        period, found, self.slots = self.config["period"], [], Counter[str]()
+        for day in map(read_json, days):
+            found += day["problems"]
+            if period["start"] <= day["day"] <= period["end"]:
+                counts = {kind: len(day[kind]) for kind in ("radar", "cloud")}
+                self.slots.update(expected=cadence.per_day, **counts)
+        self.problems = [Problem(*row) for row in found + self.survey["problems"]]
+        broken = [row for row in self.problems if row.kind == "broken" and row.input != "gauges"]
+        if broken and self.config["strict"]:
+            raise InputError(f"{broken[0]} (strict is set)")
+        if not self.slots["radar"]:
+            advice = "Check period and the radar source."
+            detail = f"The first problem: {self.problems[0]}" if found else advice
+            raise InputError(f"No composite of the period is readable. {detail}")
+
+    def checksums(self) -> Iterator[tuple]:
+        for day in map(read_json, self.days):
+            ends = self.cadence.ends(date.fromisoformat(day["day"]))
+            for kind in ("radar", "cloud"):
+                yield from ((kind, ends[int(slot)], *used) for slot, used in day[kind].items())
+        for kind, name in self.survey["other_files"]:
+            yield kind, "", name, file_checksum(name)
+
+    def notices(self, pairs: list[Path], masks: list[Path]) -> Iterator[str]:
+        slots = self.slots
+        yield from self.survey["notices"]
+        if missing := slots["expected"] - slots["radar"]:
+            yield f"{missing} of the period's {slots['expected']} composites are missing."
+        if self.config["cloud"] and (bare := slots["radar"] - slots["cloud"]):
+            yield f"{bare} of {slots['radar']} composites have no cloud image and are not masked."
+        if suspect := self.survey["suspect"]:
+            yield f"{suspect} suspect ECA&D values in these years are left out."
+        for kind, n in Counter(p.kind for p in self.problems if p.kind.startswith("no ")).items():
+            yield f"{n} ECA&D source(s) have {kind} in the lists given."
+        if bare := sum(map(_hours_without_gauges, pairs)):
+            yield (
+                f"{bare} hour(s) with radar have no gauge value and are not adjusted. A daily "
+                "reading needs radar for most of its hours."
+            )
+        for path in masks:
+            with open_stack(path) as mask:
+                outcome = mask.provenance.steps["static_mask"]
+            told = any(f"mask of {path.stem}" in notice for notice in self.survey["notices"])
+            if not outcome.startswith(APPLIED) and not told:
+                yield f"The static mask of {path.stem} is {outcome}."

@@ -1,0 +1,1 @@
+"""From gauge readings to hourly values (sections 2.2 and 3.4 of the paper)."""

@@ -1,0 +1,1 @@
+"""Merging radar and gauges. `methods` lists them, and `method` says what one must do."""

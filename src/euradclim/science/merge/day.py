@@ -1,0 +1,72 @@
+"""A day's merge: the chosen method, withheld gauges, and the outlier defence around it."""
+
+import hashlib
+from dataclasses import dataclass
+from datetime import datetime
+
+import numpy as np
+
+from euradclim.config.part import Part
+from euradclim.core.grid import NO_CELLS, Cells, Grid
+from euradclim.science.gauges.hours import GaugeHours
+from euradclim.science.merge.method import Merged, Method
+from euradclim.science.merge.outliers import OutlierDefence
+
+_LOO = ("loo_mm", "loo_lower_mm", "loo_upper_mm")
+
+
+@dataclass(frozen=True)
+class Withholding(Part):
+    stations: list[str]
+    networks: list[str]
+    fraction: float
+
+    def withheld(self, series: GaugeHours) -> np.ndarray:
+        """The draw depends on a station's id alone, so it is alike on all days and in all runs."""
+        names = zip(series["station"], series["network"], strict=True)
+        named = [station in self.stations or network in self.networks for station, network in names]
+        hashes = (hashlib.sha256(name.encode()).digest() for name in series["station"])
+        draws = [int.from_bytes(digest[:6]) / 2**48 for digest in hashes]
+        return np.array(named) | (np.array(draws) < self.fraction)
+
+
+class DayMerge:
+    """`series` is a disaggregated day. It gains the results at the gauges, hour by hour."""
+
+    def __init__(
+        self,
+        grid: Grid,
+        series: GaugeHours,
+        method: Method,
+        withholding: Withholding | None = None,
+        defence: OutlierDefence | None = None,
+    ) -> None:
+        self.grid, self.series, self.method = grid, series, method
+        self.sites, shape = series.sites_on(grid)[0], (24, len(series))
+        self.gauge_mm, self.defence = np.empty(shape), defence
+        if len(series):
+            withheld = withholding.withheld(series) if withholding else np.zeros(len(series), bool)
+            series.values["withheld"] = withheld
+            self.gauge_mm = np.where(withheld, np.nan, series["gauge_mm"])
+            self.totals = defence.totals(series, ~withheld) if defence else np.empty(0)
+        series.values |= {name: np.full(shape, np.nan, np.float32) for name in ("merged_mm", *_LOO)}
+        series.values |= {name: np.zeros(shape, np.int8) for name in ("used", "rejected")}
+        self.radar_hours = self.hours_without_gauges = 0
+
+    def merge(self, hour: int, end: datetime, radar_mm: np.ndarray) -> tuple[Merged, Cells]:
+        """The merged hour, and the cells lowered as a radar fault with what each lost."""
+        series, cells = self.series, (self.sites.row, self.sites.col)
+        if not np.isnan(radar_mm).all():
+            self.radar_hours += 1
+            paired = np.isfinite(self.gauge_mm[hour] + radar_mm[cells])
+            self.hours_without_gauges += not paired.any()
+        given = radar_mm, self.grid, self.sites, self.gauge_mm[hour], end
+        if self.defence and len(series):
+            result, rejected, lost = self.defence.merge(self.method, self.totals[hour], *given)
+            series["rejected"][hour] = rejected
+        else:
+            result, lost = self.method.merge(*given), NO_CELLS
+        series["merged_mm"][hour], series["used"][hour] = result.precip_mm[cells], result.used
+        for name, values in zip(_LOO, result.loo_mm, strict=False):
+            series[name][hour] = values
+        return result, lost

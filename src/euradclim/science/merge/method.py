@@ -1,0 +1,71 @@
+"""What a merge method takes and returns."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from datetime import datetime
+from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
+
+import numpy as np
+
+from euradclim.config.part import Part
+from euradclim.core.grid import Grid
+from euradclim.science.gauges.hours import Sites
+
+if TYPE_CHECKING:
+    from euradclim.config.model import Config
+
+
+class Merged(NamedTuple):
+    """One merged hour.
+
+    `factor` is radar over merged. `loo_mm[0]` is each gauge's cell in a merge without that gauge.
+    A method with an uncertainty range gives its ends in `range_mm` and in `loo_mm[1:]`.
+    """
+
+    precip_mm: np.ndarray
+    factor: np.ndarray
+    loo_mm: np.ndarray
+    used: np.ndarray
+    range_mm: tuple[np.ndarray, ...] = ()
+
+
+@dataclass(frozen=True)
+class Method(Part, ABC):
+    """A way to merge one hour. A gauge whose value is NaN takes no part but gets its `loo_mm`.
+
+    The class's name and fields are recorded in each product.
+    """
+
+    has_range: ClassVar[bool] = False
+
+    @classmethod
+    def from_config(cls, config: "Config") -> Self:
+        """By default the fields are keys under `merge`."""
+        return cls.take(config.merge)
+
+    @property
+    @abstractmethod
+    def reach_km(self) -> float:
+        """How far from a cell a gauge is used."""
+
+    @property
+    def margin_km(self) -> float:
+        """How far from a cell anything can influence it."""
+        return self.reach_km
+
+    @abstractmethod
+    def merge(
+        self, radar_mm: np.ndarray, grid: Grid, sites: Sites, gauge_mm: np.ndarray, end: datetime
+    ) -> Merged: ...
+
+    @abstractmethod
+    def leave_out(
+        self,
+        k: int,
+        radar_mm: np.ndarray,
+        grid: Grid,
+        sites: Sites,
+        gauge_mm: np.ndarray,
+        end: datetime,
+    ) -> np.ndarray:
+        """`Merged.loo_mm[:, k]` alone. Here `radar_mm` holds only the gauges' cells."""

@@ -1,0 +1,83 @@
+"""Resampling by nearest neighbour: which pixel of a foreign grid contains each radar cell."""
+
+import hashlib
+from typing import NamedTuple
+
+import numpy as np
+
+from euradclim.core.grid import Grid
+
+LONLAT = "lonlat"
+
+
+class Pixels(NamedTuple):
+    """Pixel centres in the projection `crs`, or in degrees if that is LONLAT.
+
+    `x` and `y` are axes, or for degrees may both be two-dimensional.
+    """
+
+    crs: str
+    x: np.ndarray
+    y: np.ndarray
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return self.x.shape if self.x.ndim == 2 else (len(self.y), len(self.x))
+
+    def key(self) -> str:
+        content = self.crs.encode() + self.x.tobytes() + b"|" + self.y.tobytes()
+        return hashlib.sha256(content).hexdigest()
+
+    def check(self) -> None:
+        """Raises an error for a geometry that cannot be resampled."""
+        if min(self.shape) < 2 or (self.x.ndim == 2 and self.x.shape != self.y.shape):
+            raise ValueError(f"its coordinates have the shapes {self.x.shape} and {self.y.shape}")
+        if self.crs != LONLAT:
+            from pyproj import Proj
+
+            Proj(self.crs)
+
+    def over(self, grid: Grid) -> np.ndarray:
+        """For each cell of `grid`, the flat index of the pixel over its centre, or -1."""
+        if self.x.ndim == 2:
+            return self._nearest(grid)
+        x, y = grid.lonlat()
+        if self.crs == LONLAT:
+            centre = (self.x.min() + self.x.max()) / 2
+            x = (x - centre + 180) % 360 + centre - 180
+        else:
+            from pyproj import Proj
+
+            x, y = Proj(self.crs, preserve_units=False)(x, y)
+        col, row = _along(self.x, x), _along(self.y, y)
+        return np.where((col < 0) | (row < 0), -1, row * len(self.x) + col).astype(np.int32)
+
+    def _nearest(self, grid: Grid) -> np.ndarray:
+        from scipy.spatial import KDTree
+
+        x, y = grid.project(self.x, self.y)
+        with np.errstate(invalid="ignore"):
+            size = np.hypot(*np.hypot(np.gradient(x), np.gradient(y))).ravel()
+        known = np.flatnonzero(np.isfinite(size))
+        if not len(known):
+            return np.full(grid.shape, -1, np.int32)
+        tree = KDTree(np.stack([x.ravel()[known], y.ravel()[known]], axis=1))
+        distance, found = tree.query(np.stack(np.meshgrid(grid.x, grid.y), axis=-1))
+        return np.where(distance <= 0.6 * size[known[found]], known[found], -1).astype(np.int32)
+
+
+def _along(centres: np.ndarray, points: np.ndarray) -> np.ndarray:
+    order = np.argsort(centres)
+    rising = centres[order].astype(float)
+    padded = np.concatenate([[2 * rising[0] - rising[1]], rising, [2 * rising[-1] - rising[-2]]])
+    place = np.searchsorted((padded[1:] + padded[:-1]) / 2, points, side="right")
+    return np.concatenate([[-1], order, [-1]])[place]
+
+
+def rows_in_use(index: np.ndarray, width: int) -> tuple[slice, np.ndarray] | None:
+    """The rows of an image that `Pixels.over` points into, and the index within those rows."""
+    seen = index[index >= 0]
+    if not len(seen):
+        return None
+    rows = slice(int(seen.min()) // width, int(seen.max()) // width + 1)
+    return rows, np.where(index < 0, index, index - rows.start * width)

@@ -1,0 +1,1 @@
+"""What euradclim writes: the layout of results/, stacks, tables, ODIM and provenance."""

@@ -1,0 +1,34 @@
+"""A store for what can be worked out again: listings, parsed gauges and resampling indices.
+
+It lies in Snakemake's working directory, which all jobs of a run share. Deleting it between runs
+loses nothing and reruns nothing.
+"""
+
+import json
+from pathlib import Path
+from typing import Any
+
+from euradclim.store.atomic import replacing
+
+FOLDER = Path(".snakemake/euradclim")
+
+
+def path(kind: str, key: str, ending: str = "json") -> Path:
+    return FOLDER / kind / f"{key}.{ending}"
+
+
+def store(kind: str, key: str, content: Any, durable: bool = True) -> None:
+    """What is stored anew at every start of a run need not be `durable`."""
+    target, encoded = path(kind, key), json.dumps(content, default=str).encode()
+    if not target.exists() or target.read_bytes() != encoded:
+        with replacing(target, shared=True, durable=durable) as partial:
+            partial.write_bytes(encoded)
+
+
+def load(kind: str, key: str) -> Any:
+    return json.loads(path(kind, key).read_bytes())
+
+
+def find(kind: str, key: str) -> Any:
+    """The stored content, or None."""
+    return load(kind, key) if path(kind, key).exists() else None

@@ -1,0 +1,61 @@
+"""The Parquet tables that jobs pass on, stamped with the format version."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from euradclim.core.version import __version__
+from euradclim.store.atomic import replacing
+from euradclim.store.provenance import FORMAT_KEY, FORMAT_VERSION, check_format
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def write_parquet(path: Path, table: "pd.DataFrame", shared: bool = False) -> None:
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    stamp = {FORMAT_KEY: str(FORMAT_VERSION), "software_version": __version__}
+    content = pa.Table.from_pandas(table, preserve_index=False, nthreads=1)
+    with replacing(path, shared) as partial:
+        pq.write_table(content.replace_schema_metadata(stamp), partial, row_group_size=100_000)
+
+
+def read_parquet(path: Path, **options: Any) -> "pd.DataFrame":
+    import pyarrow.parquet as pq
+
+    check_format((pq.read_schema(path).metadata or {}).get(FORMAT_KEY.encode()), path)
+    table = pq.read_table(path, use_threads=False, pre_buffer=False, partitioning=None, **options)
+    return table.to_pandas(use_threads=False)
+
+
+def read_arrow(
+    path: Path, columns: list[str], key: str, low: Any, high: Any
+) -> dict[str, np.ndarray]:
+    """Columns without gaps, from the row groups in which `key` reaches `low` to `high`."""
+    import pyarrow as pa
+    import pyarrow.parquet as pq
+
+    def as_numpy(column: Any) -> np.ndarray:
+        # Arrow's own conversion would import pandas.
+        if pa.types.is_dictionary(column.type):
+            return as_numpy(column.dictionary)[as_numpy(column.indices)]
+        if pa.types.is_timestamp(column.type):
+            return as_numpy(column.view(pa.int64())).astype(f"datetime64[{column.type.unit}]")
+        if pa.types.is_primitive(column.type) and len(column):
+            return np.from_dlpack(column)
+        return np.array(column.to_pylist(), int if pa.types.is_primitive(column.type) else str)
+
+    file = pq.ParquetFile(path)
+    check_format((file.schema_arrow.metadata or {}).get(FORMAT_KEY.encode()), path)
+    position = file.schema_arrow.get_field_index(key)
+    ranges = [
+        file.metadata.row_group(i).column(position).statistics for i in range(file.num_row_groups)
+    ]
+    groups = [
+        i for i, r in enumerate(ranges) if r and r.has_min_max and r.max >= low and r.min <= high
+    ]
+    table = file.read_row_groups(groups, columns, use_threads=False)
+    return {name: as_numpy(table[name].combine_chunks()) for name in columns}

@@ -1,0 +1,101 @@
+"""What every stored file says of itself: format, software, settings and steps."""
+
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, Self
+
+from euradclim.core.errors import InputError
+from euradclim.core.grid import Domain
+from euradclim.core.version import __version__
+from euradclim.store.atomic import write_bytes
+
+FORMAT_VERSION = 1
+FORMAT_KEY = "euradclim_format_version"
+APPLIED = "applied"
+LEFT_OUT = "left out"
+
+
+def check_format(version: Any, path: Path) -> None:
+    if version is None:
+        raise InputError(f"{path}: this is not a file written by euradclim. Check the path.")
+    if int(version) > FORMAT_VERSION:
+        raise InputError(
+            f"{path}: format version {int(version)} is newer than this euradclim reads "
+            f"({FORMAT_VERSION}). Upgrade euradclim."
+        )
+
+
+@dataclass(frozen=True)
+class Provenance:
+    """Settings and outcome of each step so far. An outcome starts with APPLIED or LEFT_OUT."""
+
+    settings: dict[str, Any] = field(default_factory=dict)
+    steps: dict[str, str] = field(default_factory=dict)
+
+    def then(self, step: str, settings: Any, outcome: str = APPLIED) -> "Provenance":
+        return Provenance({**self.settings, step: settings}, {**self.steps, step: outcome})
+
+    def without(self, step: str, reason: str) -> "Provenance":
+        return Provenance(self.settings, {**self.steps, step: f"{LEFT_OUT}: {reason}"})
+
+    def joined(self, other: "Provenance") -> "Provenance":
+        return Provenance(self.settings | other.settings, self.steps | other.steps)
+
+    def reaching_back(self, day_before: "Provenance") -> "Provenance":
+        """For sums over two days: note each step that went otherwise on the first."""
+        steps = dict(self.steps)
+        for step, outcome in day_before.steps.items():
+            if steps.get(step, outcome) != outcome:
+                steps[step] += f" (the day before: {outcome})"
+        return Provenance(self.settings, steps)
+
+    @classmethod
+    def over_days(cls, days: Iterable["Provenance"]) -> "Provenance":
+        """For a longer period: a step whose outcome varies counts as applied in part."""
+        total = Provenance()
+        for day in days:
+            steps = dict(day.steps)
+            for step, outcome in total.steps.items():
+                other = steps.setdefault(step, outcome)
+                if other != outcome and APPLIED in (other[: len(APPLIED)], outcome[: len(APPLIED)]):
+                    steps[step] = f"{APPLIED}, but not alike on all days"
+            total = Provenance(total.settings | day.settings, steps)
+        return total
+
+    def to_attrs(self) -> dict[str, Any]:
+        left_out = [
+            f"{step} ({outcome.removeprefix(f'{LEFT_OUT}: ')})"
+            for step, outcome in self.steps.items()
+            if outcome.startswith(LEFT_OUT)
+        ]
+        applied = [step for step, outcome in self.steps.items() if outcome.startswith(APPLIED)]
+        return {
+            FORMAT_KEY: FORMAT_VERSION,
+            "software": "euradclim",
+            "software_version": __version__,
+            "settings": json.dumps(self.settings, sort_keys=True),
+            "steps": json.dumps(self.steps),
+            "steps_applied": ", ".join(applied) or "none",
+            "steps_left_out": "; ".join(left_out) or "none",
+        }
+
+    @classmethod
+    def from_attrs(cls, attrs: Mapping[str, Any]) -> Self:
+        return cls(json.loads(attrs["settings"]), json.loads(attrs["steps"]))
+
+
+def write_json(path: Path, content: dict[str, Any]) -> None:
+    stamped = {FORMAT_KEY: FORMAT_VERSION, "software_version": __version__, **content}
+    write_bytes(path, json.dumps(stamped, indent=1).encode())
+
+
+def read_json(path: Path) -> dict[str, Any]:
+    content = json.loads(path.read_bytes())
+    check_format(content.get(FORMAT_KEY), path)
+    return content
+
+
+def read_domain(path: Path) -> Domain:
+    return Domain.from_dict(read_json(path))

@@ -1,0 +1,184 @@
+"""Fields stored as deflated HDF5 chunks, read and written without HDF5's filter pipeline.
+
+ISA-L compresses and libdeflate inflates, each several times faster than zlib, and the result is
+ordinary HDF5 deflate. A tile that is all nodata is not stored. Every field of one grid has the
+same tiles, so compressed tiles can be copied from file to file.
+"""
+
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any, Self
+
+import deflate
+import numpy as np
+from isal import isal_zlib
+
+from euradclim.core.grid import Window
+
+TILE = 256
+Packed = dict[tuple[int, int], bytes]
+
+
+def compress(values: np.ndarray, shuffle: bool) -> bytes:
+    raw = np.ascontiguousarray(values).view(np.uint8)
+    if shuffle:
+        raw = np.ascontiguousarray(raw.reshape(-1, values.itemsize).T)
+    return isal_zlib.compress(raw.reshape(-1).data, 1)
+
+
+def inflate(chunk: bytes, dtype: np.dtype, shape: tuple[int, ...], shuffle: bool) -> np.ndarray:
+    size = shape[-2] * shape[-1] * dtype.itemsize
+    raw = np.frombuffer(deflate.zlib_decompress(chunk, size), np.uint8)
+    if shuffle:
+        raw = np.stack(list(raw.reshape(dtype.itemsize, -1)), axis=1)
+    return raw.view(dtype).reshape(shape[-2:])
+
+
+def stored_chunks(dataset: Any) -> dict[tuple[int, ...], int]:
+    """The origin of each chunk that exists, with its filter mask."""
+    found: dict[tuple[int, ...], int] = {}
+    dataset.id.chunk_iter(lambda info: found.__setitem__(info.chunk_offset, info.filter_mask))
+    return found
+
+
+class Field:
+    """A (y, x) or (time, y, x) dataset. In memory, nodata in a float field is always NaN."""
+
+    def __init__(self, dataset: Any) -> None:
+        self.dataset = dataset
+        self.shape: tuple[int, int] = dataset.shape[-2:]
+        self.dtype: np.dtype = dataset.dtype
+        self._timed = dataset.ndim == 3
+        self._tile: tuple[int, int] = dataset.chunks[-2:]
+        self._shuffle: bool = dataset.shuffle
+        self._fill = dataset.fillvalue
+        # A fill value of 0 marks a field of sums, in which nothing is missing.
+        self._has_nan = self.dtype.kind == "f" and self._fill != 0
+        self._nodata = np.nan if self._has_nan else self._fill
+        self._translates = self._has_nan and not np.isnan(self._fill)
+
+    @classmethod
+    def create(
+        cls,
+        group: Any,
+        name: str,
+        shape: tuple[int, ...],
+        dtype: type,
+        fill: float,
+        shuffle: bool = False,
+    ) -> Self:
+        chunks = (1,) * (len(shape) - 2) + (min(TILE, shape[-2]), min(TILE, shape[-1]))
+        options = {"compression": "gzip", "compression_opts": 1, "shuffle": shuffle}
+        return cls(
+            group.create_dataset(name, shape, dtype, chunks=chunks, fillvalue=fill, **options)
+        )
+
+    @cached_property
+    def tiles(self) -> list[Window]:
+        (rows, cols), (height, width) = self.shape, self._tile
+        return [
+            (slice(r, min(r + height, rows)), slice(c, min(c + width, cols)))
+            for r in range(0, rows, height)
+            for c in range(0, cols, width)
+        ]
+
+    @cached_property
+    def _stored(self) -> dict[tuple[int, ...], int]:
+        return stored_chunks(self.dataset)
+
+    @cached_property
+    def _occupied(self) -> set[tuple[int, ...]]:
+        return {origin[-2:] for origin in self._stored}
+
+    def _origin(self, frame: int, row: int, col: int) -> tuple[int, ...]:
+        return (frame, row, col) if self._timed else (row, col)
+
+    def has_data(self, tile: Window) -> bool:
+        """Whether any frame has data in this tile."""
+        return (tile[0].start, tile[1].start) in self._occupied
+
+    def _read_into(self, frame: int, window: Window, out: np.ndarray) -> None:
+        (rows, cols), (height, width) = window, self._tile
+        for top in range(rows.start - rows.start % height, rows.stop, height):
+            for left in range(cols.start - cols.start % width, cols.stop, width):
+                row, col = max(top, rows.start), max(left, cols.start)
+                part = out[
+                    row - rows.start : top + height - rows.start,
+                    col - cols.start : left + width - cols.start,
+                ]
+                origin = self._origin(frame, top, left)
+                if origin not in self._stored:
+                    part[...] = self._nodata
+                    continue
+                chunk = self.dataset.id.read_direct_chunk(origin)[1]
+                values = inflate(chunk, self.dtype, self._tile, self._shuffle)
+                part[...] = values[row - top :, col - left :][: part.shape[0], : part.shape[1]]
+                if self._translates:
+                    np.copyto(part, np.nan, where=part == self._fill)
+
+    def read_block(self, window: Window, frames: Iterable[int] | None = None) -> np.ndarray:
+        """A window through time. It is quickest if the window is one of `tiles`."""
+        chosen = list(range(self.dataset.shape[0]) if frames is None else frames)
+        shape = (len(chosen), window[0].stop - window[0].start, window[1].stop - window[1].start)
+        block = np.empty(shape, self.dtype)
+        for frame, out in zip(chosen, block, strict=True):
+            self._read_into(frame, window, out)
+        return block
+
+    def read(self, frame: int = 0, out: np.ndarray | None = None) -> np.ndarray:
+        values = np.empty(self.shape, self.dtype) if out is None else out
+        self._read_into(frame, (slice(0, self.shape[0]), slice(0, self.shape[1])), values)
+        return values
+
+    def sample(self, row: np.ndarray, col: np.ndarray, frames: Iterable[int]) -> np.ndarray:
+        """Values (frame, point) in the given cells; only their tiles are read."""
+        chosen = list(frames)
+        values = np.full((len(chosen), len(row)), self._nodata, self.dtype)
+        for tile in self.tiles:
+            rows, cols = tile
+            here = (row >= rows.start) & (row < rows.stop) & (col >= cols.start) & (col < cols.stop)
+            if here.any() and self.has_data(tile):
+                block = self.read_block(tile, chosen)
+                values[:, here] = block[:, row[here] - rows.start, col[here] - cols.start]
+        return values
+
+    def pack_tile(self, values: np.ndarray) -> bytes | None:
+        if self._has_nan:
+            if np.isnan(values[0, 0]) and np.isnan(values).all():
+                return None
+        elif values[0, 0] == self._fill and (values == self._fill).all():
+            return None
+        if values.shape == self._tile:
+            padded = np.array(values, self.dtype)
+        else:
+            padded = np.full(self._tile, self._fill, self.dtype)
+            padded[: values.shape[0], : values.shape[1]] = values
+        if self._translates:
+            np.copyto(padded, self._fill, where=np.isnan(padded))
+        return compress(padded, self._shuffle)
+
+    def write_tile(self, frame: int, tile: Window, values: np.ndarray) -> None:
+        chunk = self.pack_tile(values)
+        if chunk is not None:
+            self.write_packed(frame, {(tile[0].start, tile[1].start): chunk})
+
+    def write_block(self, tile: Window, block: np.ndarray) -> None:
+        for frame, values in enumerate(block):
+            self.write_tile(frame, tile, values)
+
+    def write(self, values: np.ndarray, frame: int = 0) -> None:
+        for tile in self.tiles:
+            self.write_tile(frame, tile, values[tile])
+
+    def read_packed(self, frame: int) -> Packed:
+        origins = (self._origin(frame, rows.start, cols.start) for rows, cols in self.tiles)
+        return {
+            (origin[-2], origin[-1]): self.dataset.id.read_direct_chunk(origin)[1]
+            for origin in origins
+            if origin in self._stored
+        }
+
+    def write_packed(self, frame: int, packed: Packed) -> None:
+        """Store tiles that come from a field of the same shape, type and fill value."""
+        for (row, col), chunk in packed.items():
+            self.dataset.id.write_direct_chunk(self._origin(frame, row, col), chunk)

@@ -1,0 +1,186 @@
+"""Plain gauge tables as people save them."""
+
+import io
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import ingested, kinds
+
+from euradclim.core.errors import InputError
+
+CLEAN = """station,lat,lon,end_time,hours,precip_mm
+007,52.5,5.25,2020-07-13T06:00Z,24,3.4
+007,52.5,5.25,2020-07-14T06:00Z,24,0.0
+Göta,51.75,-1.5,2020-07-02T18:00Z,1,12.5
+"""
+HEADER = CLEAN.splitlines()[0] + "\n"
+
+
+def read(folder, content, **settings):
+    path = folder / "gauges.csv"
+    path.write_bytes(content if isinstance(content, bytes) else content.encode())
+    return ingested([path], 2020, **settings)
+
+
+def essentials(table):
+    return table[["station", "lat", "lon", "end_time", "hours", "precip_mm"]].values.tolist()
+
+
+def times(*spellings):
+    text = CLEAN
+    for old, new in zip(("07-13T06", "07-14T06", "07-02T18"), spellings, strict=True):
+        text = text.replace(f"2020-{old}:00Z", new)
+    return text
+
+
+def as_parquet():
+    table = pd.read_csv(io.StringIO(CLEAN), dtype={"station": str, "precip_mm": np.float32})
+    local = pd.to_datetime(table["end_time"]).dt.tz_convert("Europe/Berlin")
+    return table.assign(end_time=local).to_parquet()
+
+
+FORMS = {
+    "bom": CLEAN.encode("utf-8-sig"),
+    "utf-16 with tabs": CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
+    "windows": CLEAN.encode("cp1252"),
+    "decimal commas": CLEAN.replace(",", ";").replace(".", ","),
+    "title and empty rows": "Rain, July\n\n" + CLEAN.replace("\n", "\n,,,,,\n\n"),
+    "other names": CLEAN.replace(HEADER, "ID, Latitude ,LONGITUDE,Date Time,Duration,Rain (mm)\n"),
+    "joined files": CLEAN.replace("Göta", HEADER + "Göta") + "# the end\n",
+    "missing values": CLEAN + "x,52,5,2020-07-02T18:00Z,1,\nx,52,5,2020-07-02T19:00Z,1,NA\n",
+    "offsets": times("2020-07-13 08:00+02:00", "2020-07-14T01:00:00-0500", "2020-07-02 20:00 CEST"),
+    "day first": times("13/07/2020 06:00", "14/07/2020 6:00", "02/07/2020 18:00"),
+    "month first": times("7/13/2020 6:00 AM", "7/14/2020 6:00 AM", "7/2/2020 6:00 PM"),
+    "words": times("13 Jul 2020 06:00", '"July 14, 2020 06:00"', "2.7.2020 18:00"),
+    "compact": times("202007130600", "2020071406", "20200702T180000Z"),
+    "off the hour": times("2020-07-13T05:40Z", "2020-07-14T06:10Z", "2020-07-02T17:30Z"),
+    "date and time": times("2020-07-13,06:00", "2020-07-14,06:00", "2020-07-02,18:00").replace(
+        "end_time", "date,time"
+    ),
+    "a row of units": CLEAN.replace(HEADER, HEADER + ",deg,deg,UTC,h,mm\n"),
+    "a stray byte": ("Göteborg\n" + CLEAN).encode().replace(b"borg", b"\xe9"),
+    "parquet": as_parquet(),
+}
+
+
+@pytest.mark.parametrize("form", FORMS)
+def test_each_form_gives_the_clean_files_result(here, form):
+    assert essentials(read(here, FORMS[form])[0]) == [
+        ["Göta", 51.75, -1.5, pd.Timestamp("2020-07-02 18:00"), 1, 12.5],
+        ["007", 52.5, 5.25, pd.Timestamp("2020-07-13 06:00"), 24, 3.4],
+        ["007", 52.5, 5.25, pd.Timestamp("2020-07-14 06:00"), 24, 0.0],
+    ]
+
+
+AMBIGUOUS = times("01/07/2020 06:00", "02/07/2020 06:00", "02/07/2020 18:00")
+BARE_DATES = "station,lat,lon,date,rr\na,52,5,2020-03-29,1\na,52,5,2020-10-25,2\n"
+
+
+@pytest.mark.parametrize(
+    "content, words",
+    [
+        (AMBIGUOUS, "row 2.*ambiguous.*gauges.date_order"),
+        (BARE_DATES, "row 2.*no end hour"),
+        (CLEAN.replace("3.4", "3,4"), "row 2.*more values"),
+        (CLEAN.replace("12.5", "trace"), "row 4.*not a number"),
+        (CLEAN.replace("07-14", "13-14"), "row 3.*not a valid date"),
+        (CLEAN.replace("precip_mm", "precip (in)"), "no column for precip_mm"),
+        (CLEAN.replace(",24,0.0", ",,0.0"), "row 3.*hours is empty"),
+        ("", "empty"),
+        (
+            "id,lat,lon,time,rr\n" + "".join(f"a,52,5,2020-07-01 {h}:00,1\n" for h in range(20)),
+            "named hours",
+        ),
+    ],
+)
+def test_what_is_unclear_is_refused_with_its_cause(here, content, words):
+    with pytest.raises(InputError, match=f"gauges.csv.*{words}"):
+        read(here, content)
+
+
+def test_settings_settle_what_is_unclear(here):
+    assert read(here, AMBIGUOUS, date_order="mdy")[0]["end_time"].min().month == 1
+    assert read(here, CLEAN.replace("Z", ""), timezone="Europe/Oslo")[0]["end_time"].max().hour == 4
+    assert (
+        read(here, CLEAN.replace("Göta", "Łódź").encode("cp1250"), encoding="cp1250")[0].station[0]
+        == "Łódź"
+    )
+    local = {"end": "07:00", "day": "same", "timezone": "Europe/Berlin"}
+    table = read(here, BARE_DATES, default_interval=local)[0]
+    assert table["end_time"].dt.hour.tolist() == [5, 6] and table["hours"].tolist() == [23, 25]
+    assert set(table["interval_source"]) == {"default"}
+
+
+def test_the_most_specific_override_wins(here):
+    rows = ["a,n,NL", "b,n,NL", "c,m,NL", "d,m,DE"]
+    text = "".join(f"{row},52,{5 + i},2020-07-01T06:00Z,1\n" for i, row in enumerate(rows))
+    overrides = [
+        {"station": "a", "end": "09:00", "day": "next"},
+        {"network": "n", "end": "08:00", "day": "same"},
+        {"country": "nl", "end": "24:00", "day": "previous"},
+    ]
+    table = read(here, f"station,network,country,lat,lon,end,rr\n{text}", intervals=overrides)[0]
+    table = table.sort_values("station")
+    assert table["end_time"].dt.strftime("%d %H").tolist() == ["02 09", "01 08", "01 00", "01 06"]
+    assert table["interval_source"].tolist() == ["override"] * 3 + ["table"]
+
+
+def test_bad_rows_are_left_out_and_reported_with_their_numbers(here):
+    extra = [
+        "n,52,5,2020-07-01T06:00Z,24,-1",
+        "n,52,5,2020-07-02T06:00Z,24,-9999",
+        "i,52,6,2020-07-01T06:00Z,1,400",
+        "far,5.25,52.5,2020-07-01T06:00Z,24,1",
+        "007,52.5,5.25,2020-07-14T09:00Z,24,1",
+        "007,52.5,5.25,2020-07-13T06:00Z,24,3.4",
+        "two,52,7,2020-07-01T06:00Z,24,1",
+        "two,52,7,2020-07-01T06:00Z,24,2",
+        "long,52,8,2020-07-01T06:00Z,72,2",
+    ]
+    table, summary = read(here, CLEAN + "\n".join(extra))
+    assert essentials(table) == essentials(read(here, CLEAN)[0])
+    assert {(row[1], row[3]) for row in summary["problems"]} == {
+        ("negative", "station n, rows 5-6"),
+        ("impossible", "station i, row 7"),
+        ("off the grid", "station far, row 8"),
+        ("overlap", "station 007, row 9"),
+        ("duplicate", "station 007, row 10"),
+        ("overlap", "station two, rows 11-12"),
+        ("length", "station long, row 13"),
+    }
+
+
+def test_a_series_under_two_stations_counts_once_but_equal_dry_spells_do_not(here):
+    amounts = {"a": range(1, 15), "copy": range(1, 15), "dry1": [0] * 14, "dry2": [0] * 14}
+    rows = [
+        f"{name},52,{5 + i},2020-07-{day + 1:02}T06:00Z,24,{mm}\n"
+        for i, (name, series) in enumerate(amounts.items())
+        for day, mm in enumerate(series)
+    ]
+    table, summary = read(here, HEADER + "".join(rows))
+    assert set(table["station"]) == {"a", "dry1", "dry2"}
+    assert kinds(summary["problems"]) == {"duplicate": 1}
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_no_hour_is_covered_twice_and_only_overlapping_rows_go(here, seed):
+    rng = np.random.default_rng(seed)
+    ends, hours = rng.choice(2000, 150, replace=False), rng.choice([1, 6, 24], 150)
+    start = pd.Timestamp("2020-03-01")
+    rows = [
+        f"a,52,5,{start + pd.Timedelta(hours=e)},{h},1\n" for e, h in zip(ends, hours, strict=True)
+    ]
+    table = read(here, HEADER + "".join(rows))[0]
+    kept = dict(
+        zip(
+            (table["end_time"] - start) // pd.Timedelta(hours=1),
+            map(int, table["hours"]),
+            strict=True,
+        )
+    )
+    covered = [hour for end, length in kept.items() for hour in range(end - length, end)]
+    assert len(covered) == len(set(covered)) and len(kept) < 150
+    assert all(
+        e in kept or set(range(e - h, e)) & set(covered) for e, h in zip(ends, hours, strict=True)
+    )

@@ -1,0 +1,217 @@
+"""The parts of the improved method, on generated fields."""
+
+from datetime import datetime
+
+import numpy as np
+import pytest
+from helpers import part
+
+from euradclim.core.grid import OPERA_PROJDEF, Grid
+from euradclim.demo.weather import smooth_noise
+from euradclim.science import motion, sums
+from euradclim.science.clutter import rate_limit, static_mask
+from euradclim.science.clutter.local_mask import LocalMask
+from euradclim.science.gauges.hours import GaugeHours, Sites
+from euradclim.science.merge import kriging, outliers
+from euradclim.science.merge.day import DayMerge
+
+GRID = Grid.build(OPERA_PROJDEF, 1e6, -2e6, 2000.0, 2000.0, 150, 150)
+ROW, COL = np.mgrid[:150, :150]
+END = datetime(2020, 7, 1, 12)
+KRIGING, MOTION = part(kriging.Kriging, "improved"), motion.MotionCorrection()
+
+
+def random_sites(count, seed=0, grid=GRID):
+    rng = np.random.default_rng(seed)
+    x, y = rng.uniform(grid.x[0], grid.x[-1], count), rng.uniform(grid.y[-1], grid.y[0], count)
+    return Sites(x, y, *grid.locate(x, y)[:2])
+
+
+def rain(seed=0):
+    return np.maximum(2 * smooth_noise(GRID.shape, 10, seed) + 1, 0)
+
+
+def test_kriging_leave_one_out_equals_a_rerun_without_the_gauge():
+    radar, sites, rng = rain(), random_sites(40), np.random.default_rng(1)
+    gauge = 1.6 * radar[sites.row, sites.col] * rng.lognormal(0, 0.3, 40)
+    gauge[:3] = np.nan, 0, 5
+    merged = KRIGING.merge(radar, GRID, sites, gauge, END)
+    for k in range(40):
+        rerun = KRIGING.merge(radar, GRID, sites, np.where(np.arange(40) == k, np.nan, gauge), END)
+        fields = np.array([rerun.precip_mm, *rerun.range_mm])
+        np.testing.assert_allclose(merged.loo_mm[:, k], fields[:, sites.row[k], sites.col[k]], 1e-5)
+
+
+def test_kriging_equals_its_formula_solved_by_numpy():
+    radar, sites = rain() + np.float32(0.1), random_sites(8)
+    gauge = np.random.default_rng(2).gamma(2, 1, 8)
+    merged, r = (
+        KRIGING.merge(radar, GRID, sites, gauge, END),
+        radar[sites.row, sites.col].astype(float),
+    )
+    places = np.column_stack([sites.x, sites.y]) / 1000
+    for row, col in np.random.default_rng(3).integers(0, 150, (20, 2)):
+        cell, own = np.array([GRID.x[col], GRID.y[row]]) / 1000, float(radar[row, col])
+        km, centre = np.linalg.norm(places - cell, axis=1), (cell // 8 + 0.5) * 8
+        weight = (
+            np.exp(-km / 100)
+            * (1 - (km / 500) ** 2)
+            * (np.minimum(r, own) + 0.3)
+            / (np.maximum(r, own) + 0.3)
+        )
+        node, part = centre // 24 * 24, centre % 24 / 24
+        below, above = ((1 - ((node + step - places) / 500) ** 2) ** 2 for step in (0, 24))
+        wide = np.prod(below * (1 - part) + above * part, axis=1)
+        wide *= np.minimum((r + gauge) / 2, 1)
+        regional = (wide @ gauge + 0.25) / (wide @ r + 0.25)
+        bias = (weight @ gauge + 0.1 * regional) / (weight @ r + 0.1)
+        taper = 1 - (np.linalg.norm(places - centre, axis=1) / 500) ** 2
+        covariance = np.exp(-np.linalg.norm(places[:, None] - places, axis=-1) / 22) + np.diag(
+            0.5 * (1 + r) / taper
+        )
+        root = (bias * own) ** 0.5 + np.exp(-km / 22) @ np.linalg.solve(
+            covariance, gauge**0.5 - (bias * r) ** 0.5
+        )
+        assert merged.precip_mm[row, col] == pytest.approx(max(root, 0) ** 2, rel=1e-5)
+
+
+def test_kriging_uses_dry_gauges_and_puts_no_rain_without_echo():
+    radar, sites = rain(), random_sites(200)
+    radar[:5] = np.nan
+    assert np.nanmean(
+        KRIGING.merge(radar, GRID, sites, np.zeros(200), END).precip_mm
+    ) < 0.1 * np.nanmean(radar)
+    soaked = KRIGING.merge(radar, GRID, sites, np.full(200, 9.0), END).precip_mm
+    assert (soaked[radar == 0] == 0).all() and np.array_equal(np.isnan(soaked), np.isnan(radar))
+    np.testing.assert_allclose(
+        KRIGING.merge(radar, GRID, sites, np.full(200, np.nan), END).precip_mm, radar, 1e-6
+    )
+    assert not KRIGING.merge(np.zeros_like(radar), GRID, sites, np.ones(200), END).precip_mm.any()
+
+
+def test_kriging_fades_to_the_radar_away_from_a_lone_gauge():
+    strip = Grid.build(OPERA_PROJDEF, 1e6, -2e6, 2000.0, 2000.0, 1, 300)
+    site = Sites(strip.x[:1], strip.y, np.array([0]), np.array([0]))
+    line = KRIGING.merge(
+        np.ones(strip.shape, np.float32), strip, site, np.array([2.0]), END
+    ).precip_mm[0]
+    assert line[0] > 1.9 and line[-1] == 1
+    assert np.diff(line).max() < 1e-3 and np.diff(line).min() > -0.04
+
+
+def shower(slots):
+    """It moves 8 cells east and 3 south in a slot: 68 km/h."""
+    return (20 * np.exp(-((ROW - 60 - 3 * slots) ** 2 + (COL - 50 - 8 * slots) ** 2) / 14)).astype(
+        np.float32
+    )
+
+
+def test_motion_turns_beads_into_a_track_and_keeps_the_rain():
+    rates = np.array([shower(slot) for slot in range(4)])
+    truth = np.mean([shower(t) for t in np.linspace(-0.5, 3.5, 81)], axis=0)
+    plain = sums.hourly(rates, 4)[0]
+    corrected = MOTION.smear(plain, motion.estimate(rates, GRID), GRID)
+    assert np.abs(corrected - truth).sum() < 0.4 * np.abs(plain - truth).sum()
+    assert corrected.sum() == pytest.approx(plain.sum(), rel=0.03)
+
+
+def test_motion_leaves_still_rain_and_nodata_as_they_are():
+    still = rain()
+    still[40:60, 40:60] = np.nan
+    np.testing.assert_allclose(
+        MOTION.smear(still, motion.estimate(np.array([still] * 4), GRID), GRID), still, atol=1e-3
+    )
+    moved = MOTION.smear(still, np.full((38, 38, 2), 5, np.float32), GRID)
+    np.testing.assert_array_equal(np.isnan(moved), np.isnan(still))
+
+
+def test_the_local_mask_keeps_a_wet_coast_but_cuts_spokes_and_spots():
+    row, col = np.mgrid[:400, :400]
+    coast = np.where(col < 50, np.exp(-(((col - 50) / 8) ** 2)), np.exp(-(((col - 50) / 20) ** 2)))
+    annual = (600 + 1800 * coast) * np.exp(0.08 * smooth_noise((400, 400), 5, 0))
+    clutter = (
+        (np.abs(row - col) < 2) & (row > 200)
+        | (np.hypot(row - 90, col - 300) < 4)
+        | (np.hypot(row - 300, col - 55) < 3)
+    )
+    annual = np.where(row < 10, np.nan, annual * np.where(clutter, 2.5, 1))
+    mask, wet_coast = LocalMask(20, 1.5).mask(annual, GRID), (coast > 0.5) & ~clutter & (row >= 10)
+    assert (mask[clutter] == 1).all() and (mask[:10] == -1).all()
+    assert mask[wet_coast].mean() < 0.01 and (mask[~clutter] == 1).mean() < 0.002
+    assert part(static_mask.HistogramMask, "static_mask").mask(annual, GRID)[wet_coast].mean() > 0.9
+
+
+def test_impossible_rates_take_their_neighbours_median():
+    rate = np.full((20, 20), 200, np.float32)
+    rate[3, 3], rate[10:, 10:] = 8000, 75000
+    cells, replacement = rate_limit.RateLimit(400).impossible_rates(rate)
+    assert len(cells) == 101 and (replacement[0], replacement[-1]) == (200, 0)
+
+
+def merge_hour(radar, sites, gauge, hours=1):
+    """One hour of a day in which the same falls in each of the first `hours`."""
+    wet = (np.arange(24) < hours)[:, None]
+    at_sites = radar[sites.row, sites.col] * wet
+    series = {
+        "gauge_mm": gauge * wet,
+        "total_mm": gauge * wet,
+        "radar_mm": at_sites,
+        "radar_total_mm": at_sites,
+    }
+    series |= {
+        "hours": np.ones(at_sites.shape),
+        "station": gauge,
+        "site_x": sites.x,
+        "site_y": sites.y,
+    }
+    day = DayMerge(GRID, GaugeHours(series), KRIGING, None, outliers.OutlierDefence())
+    result, lost = day.merge(0, END, radar.copy())
+    return result, day.series["rejected"][0], lost[0]
+
+
+def test_stuck_and_wild_gauges_are_rejected():
+    radar, sites = rain() * 0.2 + 1, random_sites(80)
+    gauge = 1.5 * radar[sites.row, sites.col].astype(float)
+    gauge[:2] = 0, 40
+    rejected = merge_hour(radar, sites, gauge, hours=8)[1]
+    assert rejected.tolist() == [outliers.STUCK, outliers.FAR_OFF] + [0] * 78
+
+
+def faulty_hour(count):
+    truth, sites, disc = rain() * 0.3, random_sites(count), np.hypot(ROW - 70, COL - 70) < 50
+    return (
+        np.where(disc, np.float32(120), truth),
+        sites,
+        truth[sites.row, sites.col].astype(float),
+        disc,
+    )
+
+
+def test_a_whole_radar_gone_wrong_is_lowered():
+    radar, sites, gauge, disc = faulty_hour(20)
+    result, _, changed = merge_hour(radar, sites, gauge)
+    assert set(np.flatnonzero(disc)) <= set(changed.tolist())
+    assert result.precip_mm[disc].max() < 2 and result.precip_mm[disc].mean() < 1
+
+
+@pytest.mark.parametrize("count", [8, 10, 30])
+def test_leave_one_out_is_exact_through_the_outlier_defence(count):
+    radar, sites, gauge, disc = faulty_hour(count)
+    gauge[np.flatnonzero(~disc[sites.row, sites.col])[:2]] = 30, 25  # each vouches for the other
+    result = merge_hour(radar, sites, gauge, hours=6)[0]
+    for k in range(count):
+        rerun = merge_hour(radar, sites, np.where(np.arange(count) == k, np.nan, gauge), hours=6)[0]
+        assert result.loo_mm[0, k] == pytest.approx(
+            rerun.precip_mm[sites.row[k], sites.col[k]], rel=1e-4
+        )
+
+
+@pytest.mark.parametrize("radius", [5, 45])
+@pytest.mark.parametrize("peak_mm, hours", [(80, 1), (350 / 24, 24), (70, 5)])
+def test_a_real_extreme_passes(radius, peak_mm, hours):
+    sites = random_sites(120)
+    truth = peak_mm * np.exp(-((ROW - sites.row[0]) ** 2 + (COL - sites.col[0]) ** 2) / radius**2)
+    radar = (0.5 * truth).astype(np.float32)
+    result, rejected, changed = merge_hour(radar, sites, truth[sites.row, sites.col], hours)
+    assert not rejected.any() and len(changed) == 0
+    assert result.precip_mm.max() == pytest.approx(peak_mm, rel=0.1)

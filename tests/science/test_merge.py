@@ -1,0 +1,101 @@
+"""Splitting gauges, the Barnes merge and the scores against brute force."""
+
+from datetime import datetime
+
+import numpy as np
+import pandas as pd
+import plainly
+import pytest
+from helpers import part
+
+from euradclim.core.grid import OPERA_PROJDEF, Grid
+from euradclim.science import moments
+from euradclim.science.gauges import disaggregate as split
+from euradclim.science.gauges.hours import Sites
+from euradclim.science.merge import barnes
+from euradclim.science.verification import scores
+
+# Wider than the long range, and than one tile of the kernel.
+WIDE = Grid.build(OPERA_PROJDEF, 1e6, -2e6, 8000.0, 7000.0, 40, 150)
+END = datetime(2020, 1, 1, 5)
+
+
+def case(seed, count=30):
+    rng = np.random.default_rng(seed)
+    radar = (rng.gamma(0.6, 2, WIDE.shape) * (rng.random(WIDE.shape) < 0.8)).astype(np.float32)
+    radar[:18, :130][rng.random((18, 130)) < 0.1] = np.nan
+    x = rng.uniform(WIDE.x[0], WIDE.x[100], count)
+    y = rng.uniform(WIDE.y[-1], WIDE.y[0], count)
+    x[1], y[1] = x[0] + 10, y[0]
+    gauge = rng.choice([0, 0.25, np.nan, 0.3, 1, 4, 20], count)
+    return radar, Sites(x, y, *WIDE.locate(x, y)[:2]), gauge
+
+
+@pytest.mark.parametrize("seed, v", [(0, (1e5, 0)), (1, (1e5, 0)), (2, (1e5, 0)), (3, (0.5, 2))])
+def test_barnes_and_leave_one_out_equal_brute_force_reruns(seed, v):
+    radar, sites, gauge = case(seed)
+    merged = part(barnes.Barnes, "merge", first_pass_v=v[0], second_pass_v=v[1]).merge(
+        radar, WIDE, sites, gauge, END
+    )
+    expected = plainly.barnes(radar, WIDE, sites.x, sites.y, gauge, END, v)
+    np.testing.assert_allclose(merged.precip_mm, expected, rtol=2e-5)
+    np.testing.assert_allclose(merged.precip_mm * merged.factor, radar, rtol=1e-6)
+    for k in range(len(gauge)):
+        others = np.where(np.arange(len(gauge)) == k, np.nan, gauge)
+        rerun = plainly.barnes(radar, WIDE, sites.x, sites.y, others, END, v)
+        np.testing.assert_allclose(merged.loo_mm[0, k], rerun[sites.row[k], sites.col[k]], 1e-9)
+
+
+def test_without_a_pair_the_product_is_the_radar():
+    radar, sites, gauge = case(0)
+    merged = part(barnes.Barnes, "merge").merge(radar, WIDE, sites, np.full_like(gauge, 0.25), END)
+    np.testing.assert_array_equal(merged.precip_mm, radar)
+    assert not merged.used.any()
+
+
+def test_seasonal_range():
+    assert barnes.seasonal_range_m(datetime(2018, 1, 1)) == pytest.approx(95031, abs=1)
+    assert barnes.seasonal_range_m(datetime(2018, 8, 24)) == pytest.approx(39146, abs=1)
+
+
+def split_one(radar, total):
+    arrays = (np.array([v]) for v in (0, len(radar) - 1, len(radar), total))
+    values, status = split.disaggregate(
+        np.array(radar, float)[:, None], split.Readings(*arrays), 5 / 6
+    )
+    return values[:, 0], status[:, 0]
+
+
+@pytest.mark.parametrize("hours, may_miss", [(24, 4), (25, 4), (23, 3), (12, 2), (6, 1)])
+def test_a_total_is_split_over_the_hours_that_have_radar(hours, may_miss):
+    radar = np.arange(1.0, hours + 1)
+    radar[:may_miss] = np.nan
+    np.testing.assert_allclose(split_one(radar, 7.0)[0], 7 * radar / np.nansum(radar))
+    radar[may_miss] = np.nan
+    values, status = split_one(radar, 7.0)
+    assert np.isnan(values).all() and (status == split.TOO_FEW_HOURS).all()
+
+
+def test_dry_radar_dry_gauges_and_hourly_gauges():
+    assert split_one([0] * 24, 0.0)[0].tolist() == [0] * 24
+    values, status = split_one([0] * 24, 3.0)
+    assert np.isnan(values).all() and (status == split.RADAR_DRY).all()
+    assert split_one([0], 3.0)[0].tolist() == [3.0]
+
+
+def test_scores_from_merged_parts_equal_direct_ones():
+    rng = np.random.default_rng(0)
+    gauge = rng.gamma(0.5, 10, 600).round(0)
+    pairs = pd.DataFrame(
+        {stage: gauge * rng.lognormal(0, 0.5, 600) + 0.1 for stage in scores.STAGES}
+    )
+    pairs = pairs.assign(station=rng.choice(list("abc"), 600), network="", lat=1.0, lon=1.0)
+    pairs = pairs.assign(withheld=False, duration_h=24, gauge_mm=gauge)
+    pairs = pairs.assign(loo_lower_mm=np.nan, loo_upper_mm=np.nan)
+    parts = (scores.accumulate(pairs[i : i + 100], {24: [10.0]}) for i in range(0, 600, 100))
+    sums = moments.merge(parts, [*scores.SITE, *scores.CASE])
+    for row in scores.compute(sums).to_dict("records"):
+        chosen = pairs[gauge > 10] if row["threshold_mm"] == 10 else pairs
+        expected = plainly.scores(chosen[row["stage"]], chosen["gauge_mm"])
+        assert {key: row[key] for key in expected} == pytest.approx(expected)
+    assert scores.dry_days(sums)["mean_radar_mm"].tolist() == pytest.approx([0.1] * 6)

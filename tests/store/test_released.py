@@ -1,0 +1,46 @@
+"""Results that earlier releases stored.
+
+tests/stored/v1 is a generated run of 6 x 6 cells. tests/stored/a7b3d79.tar.xz is that release's
+default target for two days of generated weather on 12 x 12 cells, with five days of inputs and
+without the report and the logs. Neither must ever be written again.
+"""
+
+import json
+import tarfile
+
+import numpy as np
+import pytest
+from helpers import ROOT, Run, period
+
+import euradclim
+
+
+def test_results_of_format_version_1_still_open():
+    """tests/stored/v1 is a generated run of 6 x 6 cells. It must never be written again."""
+    stored = ROOT / "tests/stored/v1"
+    hours = euradclim.open_run(stored)["precipitation_amount"]
+    assert hours.shape == (24, 6, 6) and (hours == hours["time"].dt.hour).all()
+    assert euradclim.open_run(stored, "24h")["precipitation_amount"][-1].mean() == sum(range(24))
+    assert euradclim.compare(stored, stored / "odim")["largest_difference_mm"].tolist() == [0]
+
+
+def test_a_newer_format_is_refused(tmp_path):
+    (tmp_path / "manifest.json").write_text('{"euradclim_format_version": 2}')
+    with pytest.raises(euradclim.InputError, match="Upgrade euradclim"):
+        euradclim.open_run(tmp_path)
+
+
+@pytest.fixture
+def released(tmp_path):
+    with tarfile.open(ROOT / "tests/stored/a7b3d79.tar.xz") as stored:
+        stored.extractall(tmp_path, filter="data")
+    return Run(tmp_path, json.loads((tmp_path / "config.json").read_text()))
+
+
+def test_a_folder_of_a7b3d79_opens_and_is_extended(released):
+    before = euradclim.open_run(released.results)["precipitation_amount"].load()
+    assert before.shape == (48, 12, 12) and before.sum() > 0
+    released.config["period"] = period("2019-12-30", "2020-01-01")
+    after = euradclim.open_run(released("products").results)["precipitation_amount"]
+    np.testing.assert_array_equal(after[:48], before)
+    assert after.shape[0] == 72 and after[48:].notnull().all()

@@ -1,0 +1,71 @@
+"""Killed runs and full disks resume to the same bytes."""
+
+import os
+import random
+import shutil
+import signal
+import subprocess
+import time
+from datetime import date
+
+import pytest
+from helpers import Run, period, sha256, small_inputs
+
+from euradclim.core.timeline import days_between
+
+DAYS = days_between(date(2020, 1, 1), date(2020, 1, 2))
+STORED = ("netcdf", "odim", "intermediate")
+
+
+@pytest.fixture(scope="module")
+def reference(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("crashes")
+    config = {"period": period(*DAYS), **small_inputs(folder, DAYS)}
+    return Run(folder / "reference", config)("products", "--cores", "1")
+
+
+def assert_only_whole_files(run, reference):
+    whole = reference.checksums(STORED)
+    for path in (p for name in STORED for p in (run.results / name).rglob("[!.]*") if p.is_file()):
+        assert sha256(path) == whole[str(path.relative_to(run.results))], path
+
+
+def kill_during_a_job(run, finished_jobs, delay_s):
+    """SIGKILL for Snakemake and its jobs, a moment after some jobs have finished."""
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    with subprocess.Popen(
+        run.command("products"), cwd=run.folder, start_new_session=True, **options
+    ) as process:
+        for line in process.stdout:
+            finished_jobs -= line.startswith("Finished job")
+            if finished_jobs <= 0 and line.startswith(("Finished job", "Execute")):
+                break
+        time.sleep(delay_s)
+        os.killpg(process.pid, signal.SIGKILL)
+    return process.returncode == -signal.SIGKILL
+
+
+@pytest.mark.parametrize(
+    "seed", [0, *(pytest.param(s, marks=pytest.mark.slow) for s in range(1, 21))]
+)
+def test_a_killed_run_resumes_to_the_same_bytes(reference, tmp_path, seed):
+    run, rng = Run(tmp_path, reference.config), random.Random(seed)
+    assert kill_during_a_job(run, rng.randrange(15), rng.uniform(0, 0.4))
+    assert_only_whole_files(run, reference)
+    run("--unlock")
+    assert run("products").checksums(STORED) == reference.checksums(STORED)
+
+
+def test_a_full_disk_fails_the_job_and_the_run_resumes(reference, tmp_path):
+    run = Run(tmp_path, reference.config)
+    run.results.mkdir()
+    mount = ["mount", "-t", "tmpfs", "-o", "size=1500k", "tmpfs", str(run.results)]
+    if not shutil.which("mount") or subprocess.run(mount, capture_output=True).returncode:
+        pytest.skip("mounting a small file system needs root")
+    try:
+        assert "No space left on device" in run("products", fails=True).output
+        assert_only_whole_files(run, reference)
+        subprocess.run(["mount", "-o", "remount,size=100m", str(run.results)], check=True)
+        assert run("products").checksums(STORED) == reference.checksums(STORED)
+    finally:
+        subprocess.run(["umount", str(run.results)], check=True)

@@ -1,0 +1,128 @@
+"""What reruns after each kind of change, and that the result equals a run from scratch.
+
+The tests follow each other in one working directory, as a user's changes would.
+"""
+
+import os
+import shutil
+from datetime import date, datetime
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import SMALL, Run, composite_path, copy_checkout, period, sha256, small_inputs
+
+from euradclim.core.timeline import days_between
+from euradclim.demo.files import write_composite
+
+DAYS = days_between(date(2019, 12, 30), date(2020, 1, 3))
+
+
+@pytest.fixture(scope="module")
+def run(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("reruns")
+    checkout = copy_checkout(folder / "checkout")
+    inputs = small_inputs(folder, DAYS)
+    config = {"period": period("2019-12-30", "2020-01-01"), **inputs}
+    return Run(folder / "work", config, checkout)("products")
+
+
+def assert_equals_scratch(run, folder):
+    scratch = Run(folder, run.config, run.root)("products", "--cores", "3")
+    assert run.checksums() == scratch.checksums()
+    for name in ("manifest.json", "input_problems.csv"):
+        assert sha256(run.results / name) == sha256(scratch.results / name)
+
+
+def test_nothing_runs_if_nothing_changed_or_the_checkout_is_touched(run):
+    assert run("products").jobs() == {}
+    for path in run.root.rglob("*"):
+        # numba would compile its kernels again, which costs only time
+        if path.is_file() and not (path.suffix == ".py" and "@kernel" in path.read_text()):
+            os.utime(path)
+    with (run.root / "src/euradclim/science/sums.py").open("a") as module:
+        module.write("# A comment is no change.\n")
+    run.config = dict(reversed(run.config.items()))
+    assert run("products").jobs() == {}
+
+
+def test_a_deleted_product_is_remade(run):
+    before = run.checksums()
+    (run.results / "netcdf/1h/2019/precipitation_1h_20191230.nc").unlink()
+    next(run.results.glob("odim/24h/2020/01/*202001010000.h5")).unlink()
+    assert run("products").jobs() == {"product_1h": ["20191230"], "product_24h": ["20191231"]}
+    assert run.checksums() == before
+    single = next(run.results.glob("odim/1h/2019/12/*201912301200.h5"))
+    single.unlink()
+    assert run(single.relative_to(run.folder)).jobs() == {"odim_file": ["2019"]}
+    assert run.checksums() == before
+
+
+def test_a_new_gauge_download_leaves_radar_and_unchanged_years_alone(run, tmp_path):
+    table = pd.read_csv(run.config["gauges"]["path"])
+    table.loc[table["end_time"].str.startswith("2020-01-02"), "precip_mm"] += 2
+    run.config["gauges"] = {"path": run.folder.parent / "newer.csv"}
+    table[::-1].to_csv(run.config["gauges"]["path"], index=False)
+    before = run.checksums()
+    assert run("products").jobs() == {
+        "gauge_table": ["2020"],
+        **{rule: ["20200101"] for rule in ("disaggregate", "merge", "product_1h", "product_24h")},
+        "manifest": [],
+    }
+    assert run.checksums() != before
+    assert_equals_scratch(run, tmp_path)
+
+
+def test_a_merge_setting_reruns_no_radar_step(run, tmp_path):
+    run.config["merge"] = {"long_range_km": 40}
+    assert set(run("products").jobs()) == {"merge", "product_1h", "product_24h", "manifest"}
+    assert_equals_scratch(run, tmp_path)
+
+
+@pytest.mark.parametrize("change", ["removed", "added", "replaced"])
+def test_one_composite_refilters_one_day(run, tmp_path, change):
+    end = datetime(2020, 1, 1, 3, 15)
+    path, before = composite_path(run.config["radar"]["path"], end), run.checksums()
+    if change == "removed":
+        path.unlink()
+    else:
+        write_composite(path, np.full(SMALL.shape, len(change)), SMALL, end)
+        os.utime(path, (len(change), len(change)))  # older than every result
+    assert run("products").jobs() == {
+        **{rule: ["20200101"] for rule in ("filter", "hourly", "clean")},
+        **{
+            r: ["20191231", "20200101"]
+            for r in ("disaggregate", "merge", "product_1h", "product_24h")
+        },
+        "manifest": [],
+    }
+    assert run.checksums() != before
+    assert_equals_scratch(run, tmp_path)
+
+
+def test_extending_the_period_leaves_finished_days(run, tmp_path):
+    run.config["period"] = period("2019-12-30", "2020-01-02")
+    assert run("products").jobs() == {
+        **{rule: ["20200103"] for rule in ("filter", "hourly", "clean")},
+        **{rule: ["20200102"] for rule in ("disaggregate", "merge", "product_1h", "product_24h")},
+        "manifest": [],
+    }
+    assert_equals_scratch(run, tmp_path)
+
+
+def test_changed_code_reruns_its_stage_and_what_follows(run, tmp_path):
+    before, module = run.checksums(), run.root / "src/euradclim/science/merge/barnes.py"
+    module.write_text(module.read_text().replace("15.51 +", "12.0 +"))
+    assert set(run("products").jobs()) == {"merge", "product_1h", "product_24h", "manifest"}
+    assert run.checksums() != before
+    assert_equals_scratch(run, tmp_path)
+    module = run.root / "src/euradclim/science/clutter/gabella.py"
+    module.write_text(module.read_text().replace("_BLOCK = 64", "_BLOCK = 32"))
+    planned = run("products", "-n").jobs()
+    assert len(planned["filter"]) == 5 and "gauge_table" not in planned
+
+
+def test_results_that_snakemake_has_no_record_of_are_not_trusted(run):
+    shutil.rmtree(run.folder / ".snakemake")
+    assert {"filter", "merge"} <= set(run("products", "-n").jobs())
+    assert "no record" in run.output
