@@ -103,7 +103,7 @@ class Run:
     def checksums(self, folders=("netcdf", "odim")):
         files = [p for name in folders for p in (self.results / name).rglob("*") if p.is_file()]
         assert files
-        return {str(p.relative_to(self.results)): sha256(p) for p in files}
+        return {str(p.relative_to(self.results)): content_hash(p) for p in files}
 
 
 @contextmanager
@@ -120,6 +120,27 @@ def loaded_workflow(config):
 
 def sha256(path):
     return hashlib.sha256(Path(path).read_bytes()).hexdigest()
+
+
+def content_hash(path):
+    """Of what a file holds. On rare occasions ISA-L packs equal values into other bytes."""
+    if path.suffix not in (".nc", ".h5"):
+        return sha256(path)
+    found = hashlib.sha256()
+
+    def add(name, node):
+        kept = sorted(set(node.attrs) - {"DIMENSION_LIST", "REFERENCE_LIST"})
+        found.update(repr([name, [(key, node.attrs[key]) for key in kept]]).encode())
+        if isinstance(node, h5py.Dataset):
+            values = node[...]
+            found.update(
+                repr(values.tolist()).encode() if values.dtype == object else values.tobytes()
+            )
+
+    with h5py.File(path) as file:
+        add("/", file)
+        file.visititems(add)
+    return found.hexdigest()
 
 
 def period(start, end=None):

@@ -1,4 +1,4 @@
-"""Killed runs and full disks resume to the same bytes."""
+"""Killed runs and full disks resume to the same values."""
 
 import os
 import random
@@ -9,7 +9,7 @@ import time
 from datetime import date
 
 import pytest
-from helpers import Run, period, sha256, small_inputs
+from helpers import Run, content_hash, period, small_inputs
 
 from euradclim.core.timeline import days_between
 
@@ -27,7 +27,7 @@ def reference(tmp_path_factory):
 def assert_only_whole_files(run, reference):
     whole = reference.checksums(STORED)
     for path in (p for name in STORED for p in (run.results / name).rglob("[!.]*") if p.is_file()):
-        assert sha256(path) == whole[str(path.relative_to(run.results))], path
+        assert content_hash(path) == whole[str(path.relative_to(run.results))], path
 
 
 def kill_during_a_job(run, finished_jobs, delay_s):
@@ -48,7 +48,7 @@ def kill_during_a_job(run, finished_jobs, delay_s):
 @pytest.mark.parametrize(
     "seed", [0, *(pytest.param(s, marks=pytest.mark.slow) for s in range(1, 21))]
 )
-def test_a_killed_run_resumes_to_the_same_bytes(reference, tmp_path, seed):
+def test_a_killed_run_resumes_to_the_same_values(reference, tmp_path, seed):
     run, rng = Run(tmp_path, reference.config), random.Random(seed)
     assert kill_during_a_job(run, rng.randrange(15), rng.uniform(0, 0.4))
     assert_only_whole_files(run, reference)

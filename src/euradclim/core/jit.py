@@ -25,8 +25,11 @@ class _Kernel:
     """numba builds global values into the machine code, but renews its cache only when the
     kernel's own file changes. So the cached name ends in a digest of all that is built in."""
 
+    count = 0
+
     def __init__(self, function: FunctionType) -> None:
         self.function = function
+        _Kernel.count += 1
 
     @cached_property
     def _globals(self) -> dict[str, Any]:
@@ -71,3 +74,14 @@ def kernel(function: Function) -> Function:
     """A kernel may call another by its plain name, whichever module that is from."""
     wrapper = _Kernel(cast(FunctionType, function))
     return cast(Function, update_wrapper(wrapper, function, updated=()))
+
+
+@kernel
+def _nothing() -> None:
+    pass
+
+
+def prepare() -> None:
+    """Pay for numba's start-up now, if a module with kernels has been imported."""
+    if _Kernel.count > 1:
+        _nothing()

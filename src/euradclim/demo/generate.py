@@ -93,5 +93,9 @@ def generate(folder: Path) -> None:
     scratch.rename(folder)
 
 
+def main(folder: str) -> None:
+    generate(Path(folder))
+
+
 if __name__ == "__main__":
-    generate(Path(sys.argv[1]))
+    main(sys.argv[1])

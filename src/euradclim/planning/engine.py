@@ -65,6 +65,17 @@ class Engine:
 
         workflow._build_dag = build_with_hook
 
+    def before_local_jobs(self, prepare: Callable[[], None]) -> None:
+        """Call `prepare` if this process is itself about to run jobs."""
+        workflow, build = self._workflow, self._workflow._build_dag
+
+        def build_and_prepare() -> None:
+            build()
+            if self.runs_jobs and workflow.local_exec and len(workflow.dag):
+                prepare()
+
+        workflow._build_dag = build_and_prepare
+
     def equip(self, environment: str, requests: Mapping[str, Request]) -> None:
         """Give each rule its conda environment and its request. --set-resources still wins."""
         from snakemake.resources import Resources

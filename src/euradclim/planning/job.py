@@ -9,7 +9,10 @@ import os
 import runpy
 import sys
 import traceback
+from collections.abc import Callable
+from contextlib import suppress
 from datetime import date
+from functools import cache, partial
 from importlib import import_module
 from pathlib import Path
 from typing import Any
@@ -41,24 +44,30 @@ def _typed(content: dict[str, Any]) -> Any:
     return getattr(import_module(module), name)(**content)
 
 
-def _call(recipe: str, call: str) -> None:
+@cache
+def _main_of(script: str) -> Callable[..., None]:
+    return runpy.run_path(script)["main"]
+
+
+def load(recipe: str, call: str) -> Callable[[], None]:
+    """Import what the job needs, and return it ready to run."""
     (fixed, own), asked = json.loads(recipe, object_hook=_typed), json.loads(call)
-    main, given = runpy.run_path(asked["script"])["main"], asked["arguments"] | fixed | own
+    main, given = _main_of(asked["script"]), asked["arguments"] | fixed | own
     arguments = {
         name: _CONVERSIONS.get(parameter.annotation, lambda value: value)(given[name])
         for name, parameter in inspect.signature(main).parameters.items()
     }
-    main(**arguments)
+    return partial(main, **arguments)
 
 
-def main(log: str) -> None:
-    """Send all output to the log. What a user must act on also goes to the terminal."""
-    terminal = os.dup(2)
+def run(log: str, *request: str) -> str:
+    """Send all output to the log. Returns what a user must act on, if the job fails."""
+    message = ""
     try:
         with open(log, "w") as file:
             for stream in (1, 2):
                 os.dup2(file.fileno(), stream)
-        _call(*sys.stdin.read().splitlines())
+        load(*request)()
     except Exception as error:
         if isinstance(error, InputError):
             message = str(error)
@@ -66,14 +75,17 @@ def main(log: str) -> None:
             message = f"Input/output error: {error}. Nothing was recorded; mend it and run again."
         else:
             message = f"{type(error).__name__}: {error}. The traceback is in {log}."
-        os.write(terminal, f"\neuradclim: {message}\n\n".encode(errors="replace"))
-        print(message if isinstance(error, InputError) else traceback.format_exc())
-        sys.exit(1)
+        with suppress(OSError):  # the disk may be full
+            print(message if isinstance(error, InputError) else traceback.format_exc())
+    with suppress(OSError):
+        sys.stdout.flush()
+    return message
+
+
+def main(log: str) -> None:
+    terminal = os.dup(2)
+    if failure := run(log, *sys.stdin.read().splitlines()):
+        os.write(terminal, f"\neuradclim: {failure}\n\n".encode(errors="replace"))
     # Outputs are on disk by now, and tearing down numba and pandas only takes time.
-    sys.stdout.flush()
-    if not sys.gettrace() and not sys.getprofile():
-        os._exit(0)
-
-
-if __name__ == "__main__":
-    main(sys.argv[1])
+    if failure or not (sys.gettrace() or sys.getprofile()):
+        os._exit(bool(failure))

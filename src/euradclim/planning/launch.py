@@ -13,9 +13,10 @@ from typing import Any
 from euradclim.config.load import read_yaml, validate
 from euradclim.config.model import Config
 from euradclim.core.errors import InputError
+from euradclim.planning import forks
 from euradclim.planning.engine import Engine, Job
 from euradclim.planning.plan import Plan
-from euradclim.planning.processes import job_variables, run_module
+from euradclim.planning.processes import RELAY, job_variables, python_command, run_module
 from euradclim.store.odim import OdimFolder
 
 # Every rule's command. `job` is the shell function below.
@@ -77,6 +78,8 @@ def plan_run(engine: Engine, content: dict[str, Any]) -> Plan:
         for notice in plan.notices:
             say(notice)
         engine.before_deciding(partial(_forced, engine, plan))
+    if not engine.uses_conda:
+        engine.before_local_jobs(forks.start)
     return plan
 
 
@@ -86,11 +89,16 @@ def shell_prefix(uses_conda: bool) -> str:
     Neither the interpreter nor the checkout's place appears in a rule, so moving them reruns
     nothing. Under conda the environment's interpreter is used.
     """
-    python = "python" if uses_conda else shlex.quote(sys.executable)
+    python = "python" if uses_conda else sys.executable
     exports = " ".join(f"{name}={shlex.quote(value)}" for name, value in job_variables().items())
+    alone = shlex.join(python_command("euradclim.planning.job", python=python))
+    relayed = f'{shlex.join([python, "-I", "-S", RELAY])} "${forks.ADDRESS}"'
+    choice = (
+        f'if [ -S "${{{forks.ADDRESS}-}}" ]; then exec {relayed} "$1"; else exec {alone} "$1"; fi'
+    )
     # Through standard input, as a year's paths are too long for a command line.
-    command = f"""exec {python} -P -m euradclim.planning.job "$1" < <(printf '%s\\n' "$2" "$3")"""
-    prefix = f"set -euo pipefail; export {exports}; job() {{ {command}; }}; "
+    function = f"""job() {{ {choice} < <(printf '%s\\n' "$2" "$3"); }}"""
+    prefix = f"set -euo pipefail; export {exports}; {function}; "
     return prefix.replace("{", "{{").replace("}", "}}")
 
 

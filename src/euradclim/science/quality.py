@@ -38,6 +38,7 @@ class _NearestGauge:
         empty = np.ones(self.grid.shape, np.uint8)
         empty[sites.row, sites.col] = 0
         if self.grid.dx == self.grid.dy and max(self.grid.shape) < 4096:
+            cv2.ipp.setUseIPP(False)  # its last bit depends on where the array lies in memory
             cells = cv2.distanceTransform(empty, cv2.DIST_L2, cv2.DIST_MASK_PRECISE)
             return cells * np.float32(self.grid.dx / 1000)
         from scipy import ndimage

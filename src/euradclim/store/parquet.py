@@ -4,6 +4,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
 
 from euradclim.core.version import __version__
 from euradclim.store.atomic import replacing
@@ -14,9 +16,6 @@ if TYPE_CHECKING:
 
 
 def write_parquet(path: Path, table: "pd.DataFrame", shared: bool = False) -> None:
-    import pyarrow as pa
-    import pyarrow.parquet as pq
-
     stamp = {FORMAT_KEY: str(FORMAT_VERSION), "software_version": __version__}
     content = pa.Table.from_pandas(table, preserve_index=False, nthreads=1)
     with replacing(path, shared) as partial:
@@ -24,8 +23,6 @@ def write_parquet(path: Path, table: "pd.DataFrame", shared: bool = False) -> No
 
 
 def read_parquet(path: Path, **options: Any) -> "pd.DataFrame":
-    import pyarrow.parquet as pq
-
     check_format((pq.read_schema(path).metadata or {}).get(FORMAT_KEY.encode()), path)
     table = pq.read_table(path, use_threads=False, pre_buffer=False, partitioning=None, **options)
     return table.to_pandas(use_threads=False)
@@ -35,8 +32,6 @@ def read_arrow(
     path: Path, columns: list[str], key: str, low: Any, high: Any
 ) -> dict[str, np.ndarray]:
     """Columns without gaps, from the row groups in which `key` reaches `low` to `high`."""
-    import pyarrow as pa
-    import pyarrow.parquet as pq
 
     def as_numpy(column: Any) -> np.ndarray:
         # Arrow's own conversion would import pandas.

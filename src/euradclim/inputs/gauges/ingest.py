@@ -114,7 +114,3 @@ def main(request: str) -> None:
     except (InputError, OSError) as failure:
         print(failure)
         sys.exit(3)
-
-
-if __name__ == "__main__":
-    main(sys.argv[1])

@@ -1,0 +1,89 @@
+"""Local jobs as forks of one process that has imported their libraries already.
+
+Importing numba or pandas takes longer than many a job's work. `relay.py` is what a rule's command
+starts instead: it hands the job over, and ends as the job does. A job ends if its relay is killed.
+"""
+
+import atexit
+import gc
+import os
+import select
+import shutil
+import socket
+import subprocess
+import sys
+import tempfile
+import threading
+from contextlib import suppress
+from typing import NoReturn
+
+from euradclim.core import jit
+from euradclim.planning import job
+from euradclim.planning.processes import job_variables, python_command
+
+ADDRESS = "EURADCLIM_FORKS"
+
+
+def start() -> None:
+    """Serve this process's jobs until it ends. Where that is not possible, each starts alone."""
+    os.environ.pop(ADDRESS, None)
+    try:
+        folder = tempfile.mkdtemp(prefix="euradclim-")
+        atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        listener = socket.socket(socket.AF_UNIX)
+        listener.bind(address := f"{folder}/jobs")
+    except OSError:
+        return
+    with listener:
+        listener.listen(1024)
+        server = subprocess.Popen(
+            python_command(__name__, str(listener.fileno())),
+            stdin=subprocess.PIPE,
+            pass_fds=[listener.fileno()],
+            env=os.environ | job_variables(),
+        )
+    atexit.register(server.communicate)
+    os.environ[ADDRESS] = address
+
+
+def _end_with(relay: socket.socket) -> None:
+    with suppress(OSError):
+        relay.recv(1)
+    os._exit(1)
+
+
+def _run_fork(relay: socket.socket, log: str, request: list[str]) -> NoReturn:
+    try:
+        threading.Thread(target=_end_with, args=[relay], daemon=True).start()
+        failure = job.run(log, *request)
+        relay.sendall(f"{int(bool(failure))}{failure}".encode(errors="replace"))
+    finally:
+        os._exit(0)
+
+
+def _serve(listener: socket.socket) -> None:
+    """Until standard input closes, which it does however Snakemake ends."""
+    while sys.stdin not in select.select([listener, sys.stdin], [], [])[0]:
+        with listener.accept()[0] as relay, suppress(OSError):
+            with relay.makefile(encoding="utf-8", errors="surrogateescape") as lines:
+                log, *request = (lines.readline().rstrip("\n") for _ in range(3))
+            with suppress(Exception):  # the fork meets the same error, and reports it
+                job.load(*request)
+                jit.prepare()
+            gc.freeze()
+            if os.fork() == 0:
+                listener.close()
+                _run_fork(relay, log, request)
+        with suppress(ChildProcessError):
+            while os.waitpid(-1, os.WNOHANG)[0]:
+                pass
+    listener.close()
+    with suppress(ChildProcessError):
+        while True:
+            os.wait()
+
+
+def main(listener: str) -> None:
+    with suppress(KeyboardInterrupt):
+        _serve(socket.socket(fileno=int(listener)))
+    os._exit(0)

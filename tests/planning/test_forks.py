@@ -1,0 +1,72 @@
+"""Jobs as forks: they end as their relay does, and the other way round."""
+
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+
+import pytest
+
+from euradclim.planning import forks
+from euradclim.planning.launch import shell_prefix
+
+SCRIPT = """
+import os, pathlib, time
+from euradclim.core.errors import InputError
+
+def main(task):
+    pathlib.Path("pid").write_text(f"{os.getpid()} {os.getppid()}")
+    print("working")
+    if task == "refuse":
+        raise InputError("a.csv: it is empty.")
+    if task == "die":
+        os.kill(os.getpid(), 9)
+    if task == "wait":
+        pathlib.Path("waiting").touch()
+        time.sleep(600)
+"""
+SERVER = "from euradclim.planning import forks as f; import os; f.start(); "
+SERVER += "print(os.environ[f.ADDRESS], flush=True); input()"
+
+
+@pytest.fixture
+def address(here):
+    (here / "script.py").write_text(SCRIPT)
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
+    with subprocess.Popen([sys.executable, "-c", SERVER], **pipes) as parent:
+        yield (found := parent.stdout.readline().strip())
+        parent.communicate("\n", timeout=60)
+    assert not os.path.exists(found)
+
+
+def start(task, address):
+    call = json.dumps({"script": "script.py", "arguments": {"task": task}})
+    command = ["bash", "-c", shell_prefix(False).format() + 'job log "[{}, {}]" "$0"', call]
+    environment = os.environ | {forks.ADDRESS: address}
+    return subprocess.Popen(command, env=environment, stderr=subprocess.PIPE, text=True)
+
+
+@pytest.mark.parametrize("forked", [True, False])
+def test_success_and_refusal_are_alike_forked_and_alone(here, address, forked):
+    for task, status, words in (("work", 0, ""), ("refuse", 1, "euradclim: a.csv: it is empty.")):
+        job = start(task, address if forked else "")
+        assert (job.communicate()[1].strip(), job.returncode) == (words, status)
+        assert (here / "log").read_text().startswith("working")
+        assert (int((here / "pid").read_text().split()[0]) != job.pid) == forked
+
+
+def test_a_killed_fork_fails_its_job(address):
+    job = start("die", address)
+    assert "was killed" in job.communicate()[1] and job.returncode == 1
+
+
+def test_a_killed_relay_ends_its_fork(here, address):
+    """Otherwise the server would wait for the fork, and the fixture would time out."""
+    job = start("wait", address)
+    while not (here / "waiting").exists():
+        assert job.poll() is None
+        time.sleep(0.05)
+    job.send_signal(signal.SIGKILL)
+    job.communicate()
