@@ -16,7 +16,7 @@ from euradclim.planning.steps import Incidental, Steps
 engine = Engine(workflow)
 plan = launch.plan_run(engine, config)
 settings, paths = plan.config, plan.paths
-step = Steps(engine.root / "workflow" / "scripts", settings.results)
+step = Steps(engine.root / "workflow" / "scripts", settings.results, plan.look)
 shell.executable("bash")
 shell.prefix(launch.shell_prefix(engine.uses_conda))
 

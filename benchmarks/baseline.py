@@ -46,7 +46,7 @@ def barnes(
 ) -> np.ndarray:
     """The combined factor of both passes."""
     row, col, _ = GRID.locate(x, y)
-    pairs = np.isfinite(radar[row, col]) & (gauge > 0.25)
+    pairs = np.isfinite(radar[row, col]) & (gauge > 0.25001)
     x, y, row, col, gauge = (values[pairs] for values in (x, y, row, col, gauge))
     short = (15.51 + 2.06 * np.cos(2 * np.pi * (end.timetuple().tm_yday - 7.37) / 365)) ** 4
     first = barnes_pass(x, y, np.array([radar[row, col], gauge]), short, 100000)

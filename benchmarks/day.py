@@ -11,28 +11,21 @@ import numpy as np
 import replay
 from common import measure, require_data, snakemake
 
-from euradclim.store.layout import odim_name, odim_stamp
-from euradclim.store.stack import open_stack
+from euradclim.store.layout import odim_name
 
 DAYS = 3
 
 
 def agreement(ours: Path, theirs: Path) -> str:
-    """Compare the 1-h products. A split value of just 0.25 mm is a pair or not by its rounding."""
-    gaps: dict[bool, list[float]] = {True: [], False: []}
-    for path in sorted(ours.glob("results/intermediate/pairs/*/*.nc")):
-        with open_stack(path) as pairs:
-            ties = (np.abs(pairs["gauge_mm"] - 0.25) < 1e-6).any(axis=1)
-            ends = pairs.ends
-        for end, tie in zip(ends, ties, strict=True):
-            one = baseline.read(ours / "results/odim" / odim_name(1, odim_stamp(end)))
-            other = baseline.read(theirs / f"odim_1h/{odim_stamp(end)}.h5")
-            gap = np.nanmax(np.abs(one - other) / (other + 0.01))
-            gaps[bool(tie)].append(gap if (np.isnan(one) == np.isnan(other)).all() else np.inf)
-    return "; ".join(
-        f"{max(found, default=0):.1e} in {len(found)} hours {'with' if tie else 'without'} a tie"
-        for tie, found in gaps.items()
-    )
+    gaps = []
+    for path in sorted(theirs.glob("odim_1h/*.h5")):
+        one, other = (
+            baseline.read(ours / "results/odim" / odim_name(1, path.stem)),
+            baseline.read(path),
+        )
+        gap = np.nanmax(np.abs(one - other) / (other + 0.01))
+        gaps.append(gap if (np.isnan(one) == np.isnan(other)).all() else np.inf)
+    return f"{max(gaps):.1e} in {len(gaps)} hours"
 
 
 def main(folder: Path) -> None:

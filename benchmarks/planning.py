@@ -17,7 +17,8 @@ from common import ROOT, measure, snakemake
 from euradclim.core.grid import Grid
 from euradclim.core.timeline import QUARTERS, days_between, hour_ends
 from euradclim.demo.files import write_composite
-from euradclim.store.layout import odim_name, odim_stamp
+from euradclim.store.layout import Layout, odim_name, odim_stamp
+from euradclim.store.ledger import Entry, Ledger, Recipe
 
 DAYS = days_between(date(2013, 1, 1), date(2020, 12, 31))
 
@@ -51,6 +52,8 @@ def pretend_finished() -> None:
     from snakemake import cli
     from snakemake.scheduling.job_scheduler import JobScheduler
 
+    ledger = Ledger(Layout("results"))
+
     async def finish_all(workflow: Any) -> None:
         for level in workflow.dag.toposorted():
             for job in level:
@@ -63,6 +66,10 @@ def pretend_finished() -> None:
                     path.parent.mkdir(parents=True, exist_ok=True)
                     path.write_text("{}")
                 await workflow.persistence.finished(job)
+                if job.output:
+                    made = Recipe(*job.params.recipe.split()).after(map(ledger.recipe, job.input))
+                    for output in job.output:
+                        ledger.enter(output, Entry(made, workflow.globals["plan"].look))
 
     JobScheduler.schedule = lambda self: self.workflow.async_run(finish_all(self.workflow)) or True
     for end in (end for day in DAYS for end in hour_ends(day)):
@@ -98,7 +105,8 @@ def main(folder: Path) -> None:
         for rule in ("filter", "hourly")
     ]
     words = ["--target-jobs", *month, "--allowed-rules", "filter", "hourly", "--mode", "remote"]
-    cost = snakemake(folder, config, "-n", "--force", *words)
+    frozen = next((folder / ".snakemake/euradclim/configs").iterdir())
+    cost = snakemake(folder, frozen, "-n", "--force", *words)
     print(f"Snakemake start-up in a SLURM job: {cost}")
 
 

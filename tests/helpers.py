@@ -5,10 +5,13 @@ import json
 import os
 import re
 import shutil
+import signal
 import subprocess
 import sys
+import time
 from collections import Counter
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from copy import deepcopy
 from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
@@ -34,6 +37,7 @@ needs_data = pytest.mark.skipif(
     not DATA.is_dir(), reason=f"the real sample files are not in {DATA} (set EURADCLIM_DATA)"
 )
 SMALL = Grid.opera().crop((slice(1200, 1232), slice(800, 840)))
+TINY = Grid.opera().crop((slice(1200, 1216), slice(800, 816)))
 DEFAULTS = Config(period={"start": "2020-01-01", "end": "2020-01-01"})
 
 
@@ -61,8 +65,11 @@ class Run:
     def __init__(self, folder, config, root=ROOT):
         self.folder, self.config, self.root = Path(folder), config, root
         self.folder.mkdir(parents=True, exist_ok=True)
-        self.results = self.folder / config.get("results", "results")
         self.output = ""
+
+    @property
+    def results(self):
+        return self.folder / self.config.get("results", "results")
 
     def command(self, *words):
         (self.folder / "config.json").write_text(json.dumps(self.config, default=str))
@@ -73,8 +80,25 @@ class Run:
     def __call__(self, *words, fails=False):
         done = subprocess.run(self.command(*words), cwd=self.folder, capture_output=True, text=True)
         self.output = done.stdout + done.stderr
-        assert bool(done.returncode) == fails, self.output[-4000:]
+        self.failed = bool(done.returncode)
+        assert fails in (None, self.failed), self.output[-4000:]
         return self
+
+    def copy(self, folder):
+        """The same working directory elsewhere. The config's paths must be relative."""
+        shutil.copytree(self.folder, folder, symlinks=True, dirs_exist_ok=True)
+        return Run(folder, deepcopy(self.config), self.root)
+
+    def state(self):
+        """Every stored file's bytes, to show that a refusal has changed nothing."""
+        files = (p for p in self.results.rglob("*") if p.is_file() and p.name != "lock")
+        return {path: sha256(path) for path in files}
+
+    def refuses(self, *words):
+        before = self.state()
+        self(*words, fails=True)
+        assert not self.jobs() and self.state() == before and "Traceback" not in self.output
+        return self.output
 
     def jobs(self):
         """The jobs that ran or would run, as {rule: sorted days, months or years}."""
@@ -185,6 +209,37 @@ def small_inputs(folder, days, grid=SMALL, **gauges):
     write_radar(folder / "radar", days, weather)
     gauge_table(days, weather, **gauges).to_csv(folder / "gauges.csv", index=False)
     return {"radar": {"path": folder / "radar"}, "gauges": {"path": folder / "gauges.csv"}}
+
+
+def move_away(folder, *patterns):
+    """To tape, as it were."""
+    for path in [path for pattern in patterns for path in folder.glob(pattern)]:
+        (target := folder / "tape" / path.relative_to(folder)).parent.mkdir(
+            parents=True, exist_ok=True
+        )
+        path.rename(target)
+
+
+def bring_back(folder):
+    if (folder / "tape").exists():
+        shutil.copytree(folder / "tape", folder, dirs_exist_ok=True)
+        shutil.rmtree(folder / "tape")
+
+
+def kill_during_a_job(run, finished_jobs, delay_s, words=("products",)):
+    """SIGKILL for Snakemake and its jobs, a moment after some jobs have finished."""
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
+    with subprocess.Popen(
+        run.command(*words), cwd=run.folder, start_new_session=True, **options
+    ) as process:
+        for line in process.stdout:
+            finished_jobs -= line.startswith("Finished job")
+            if finished_jobs <= 0 and line.startswith(("Finished job", "Execute")):
+                break
+        time.sleep(delay_s)
+        with suppress(ProcessLookupError):
+            os.killpg(process.pid, signal.SIGKILL)
+    return process.returncode == -signal.SIGKILL
 
 
 def kinds(problems):

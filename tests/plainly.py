@@ -14,7 +14,7 @@ def gabella(rate, **options):
 def barnes(radar, grid, x, y, gauge, end, v=(100000, 0), long=500e3):
     short = (15.51 + 2.06 * np.cos(2 * np.pi * (end.timetuple().tm_yday - 7.37) / 365)) ** 4
     row, col = ((grid.top - y) // grid.dy).astype(int), ((x - grid.left) // grid.dx).astype(int)
-    pairs = np.isfinite(radar[row, col]) & (gauge > 0.25)
+    pairs = np.isfinite(radar[row, col]) & (gauge > 0.25001)
     d = np.hypot(grid.x[:, None] - x[pairs], grid.y[:, None, None] - y[pairs])
 
     def gaussian(r):

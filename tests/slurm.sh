@@ -1,6 +1,7 @@
 #!/usr/bin/env bash
-# Runs the demo through profiles/slurm on a one-node Slurm of its own, on loopback. It cancels one
-# job on the way, compares the products with a local run, and stops what it started.
+# Runs the demo through profiles/slurm on a one-node Slurm of its own, on loopback. On the way it
+# spoils the config and cancels a job. It then checks the submissions, compares the products with a
+# local run, and stops what it started. Given a command, it runs that instead of the demo.
 # It needs root on Debian, so use a throwaway machine, after `make demo`.
 set -euo pipefail
 checkout=$(cd "$(dirname "$0")/.." && pwd)
@@ -60,11 +61,11 @@ ProctrackType=proctrack/linuxproc
 TaskPlugin=task/none
 JobAcctGatherType=jobacct_gather/none
 MpiDefault=none
-MinJobAge=600
+MinJobAge=3600
 SelectType=select/cons_tres
 SelectTypeParameters=CR_CPU_Memory
 SlurmdParameters=config_overrides
-NodeName=$host NodeAddr=127.0.0.1 CPUs=4 RealMemory=16000
+NodeName=$host NodeAddr=127.0.0.1 CPUs=$(nproc) RealMemory=16000
 PartitionName=trial Nodes=$host Default=YES MaxTime=INFINITE State=UP
 EOF
 (umask 077; head -c 128 /dev/urandom >"$work/munge.key")
@@ -81,23 +82,49 @@ for _ in $(seq 60); do
     sleep 1
 done
 
-snakemake -s "$checkout/Snakefile" -d "$work/local" --cores 2 products >"$work/local.log" 2>&1
-snakemake -s "$checkout/Snakefile" -d "$work/cluster" --profile "$checkout/profiles/slurm" \
+if [ $# -gt 0 ]; then
+    "$@"
+    exit
+fi
+
+cd "$work"
+python -m euradclim.demo.generate demo-inputs
+sed 's#^results:.*#results: cluster#' "$checkout/config/demo.yaml" >config.yaml
+run=(snakemake -s "$checkout/Snakefile" --configfile config.yaml --cores "$(nproc)")
+"${run[@]}" products --config results=local >local.log 2>&1
+
+# This Slurm keeps no accounts, so a stand-in tells the executor that 4711 is one.
+mkdir bin
+printf '#!/bin/sh\necho 4711\n' >bin/sacctmgr
+chmod +x bin/sacctmgr
+PATH="$work/bin:$PATH" "${run[@]}" products --profile "$checkout/profiles/slurm" \
     --slurm-status-command squeue --slurm-init-seconds-before-status-checks 2 \
-    --seconds-between-status-checks 2 >"$work/cluster.log" 2>&1 &
+    --seconds-between-status-checks 2 --default-resources slurm_account=4711 >cluster.log 2>&1 &
 workflow=$!
 started+=("$workflow")
 
 victim=
 while [ -z "$victim" ] && kill -0 "$workflow"; do
-    sleep 0.5
-    compgen -G "$work/cluster/results/demo/intermediate/filtered/*/*.nc" >/dev/null || continue
+    sleep 0.2
+    compgen -G "cluster/intermediate/filtered/*/*.nc" >/dev/null || continue
     victim=$(squeue --noheader --states RUNNING --format '%i %k' | awk '/radar_/ {print $1; exit}')
 done
+echo "gabella: {step_db: 3" >>config.yaml
 scancel "$victim"
-wait "$workflow" || { tail -40 "$work/cluster.log"; exit 1; }
-[ "$(squeue --noheader --states all --jobs "$victim" --format %T)" = CANCELLED ]
-test -s "$work/cluster/results/demo/report/index.html"
-diff -r -x quality "$work"/{local,cluster}/results/demo/netcdf
-diff -r "$work"/{local,cluster}/results/demo/odim
-echo "$(squeue --noheader --states all | wc -l) submissions; job $victim was cancelled; the products are identical."
+wait "$workflow" || { tail -40 cluster.log; exit 1; }
+
+jobs() { squeue --noheader --states all --sort i --format "$1"; }
+jobs '%i %a %C %l %T %k'
+[ "$(jobs '%i %T' | awk -v id="$victim" '$1 == id {print $2}')" = CANCELLED ]
+[ "$(jobs %a | sort -u)" = 4711 ]
+# The retry of the cancelled bundle has another time limit.
+[ "$(jobs '%l %k' | awk '/radar_/ {print $1}' | sort -u | wc -l)" = 2 ]
+python - <<'PYTHON'
+import euradclim
+
+for product in ("1h", "24h"):
+    table = euradclim.compare("local", "cluster", product)
+    assert len(table) == 96 and table["cells"].any()
+    assert not table[["only_first", "only_second", "largest_difference_mm"]].any().any()
+PYTHON
+echo "Job $victim was cancelled and tried again; the products equal those of a local run."

@@ -4,7 +4,7 @@ jobs: 100
 # A month's jobs of one stage are one submission, which runs this many of them at a time.
 cores: 4
 local-cores: 2
-# Each retry asks for more memory.
+# Each retry asks for more memory and time.
 retries: 2
 latency-wait: 60
 keep-going: true

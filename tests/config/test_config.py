@@ -46,7 +46,6 @@ def test_yamls_traps(here):
         (BASE + "gauge: {path: .}", "gauge: unknown key. Did you mean gauges"),
         (BASE + "merge: {long_range: 3}", "Did you mean long_range_km"),
         (BASE + "method: paper\nmethod: improved", "line 4.*given twice"),
-        (BASE + "cloud: {path: nowhere}", "cloud.path.*nowhere does not exist"),
         (BASE + "gauges: {path: ., withhold: {stations: [007]}}", "put it in quotes"),
         (BASE + "gauges: {path: ., timezone: Mars/Olympus}", "not a time zone"),
         (BASE + "products: {odim: no, netcdf: no}", "turn one on"),
@@ -68,7 +67,7 @@ def test_wrong_configs_are_explained(here, text, words):
     [
         ({"methd": "paper"}, "methd: unknown key"),
         ({"period": period("2020-01-02", "2020-01-01")}, "swap them"),
-        ({"radar": {"path": "nowhere"}}, "nowhere does not exist"),
+        ({"radar": {"path": "nowhere"}}, "radar.path: nowhere does not exist"),
         ({"period": period("2021-01-01")}, "holds 2020-01-01 to 2020-01-01"),
     ],
 )

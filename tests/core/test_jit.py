@@ -42,3 +42,13 @@ def test_a_constant_or_kernel_of_another_module_renews_the_cache(tmp_path):
     assert value_and_cache_hits(tmp_path) == ["302.0", "0"]
     edit(tmp_path / "other.py", "2 * x", "3 * x")
     assert value_and_cache_hits(tmp_path) == ["303.0", "0"]
+
+
+def test_a_damaged_cache_is_made_again(tmp_path):
+    (tmp_path / "main.py").write_text(MAIN)
+    (tmp_path / "other.py").write_text(OTHER)
+    value_and_cache_hits(tmp_path)
+    for ending in ("nbi", "nbc"):
+        assert [path.write_bytes(b"") for path in tmp_path.rglob(f"*.{ending}")] == [0, 0]
+        assert value_and_cache_hits(tmp_path) == ["502.0", "0"]
+    assert value_and_cache_hits(tmp_path) == ["502.0", "1"]

@@ -1,5 +1,6 @@
 """Cloud types in generated files: CLAAS-2, and CF on several kinds of grid."""
 
+import shutil
 from datetime import date, datetime
 
 import h5py
@@ -19,6 +20,8 @@ from euradclim.inputs.cloud.day import CloudReading
 from euradclim.inputs.slots import Slots
 from euradclim.planning.inventory import scan_cloud
 from euradclim.science.clutter.cloud_mask import MAY_RAIN, RAINLESS, UNSEEN
+from euradclim.science.resampling import Pixels
+from euradclim.store import cache
 
 GEOS = "+proj=geos +a=6378169.0 +b=6356583.8 +lon_0=0.0 +h=35785831.0"
 DAY = date(2020, 1, 1)
@@ -124,3 +127,18 @@ def test_classes_come_from_the_flags_then_the_kind_then_the_config():
     phases = {"flag_meanings": "clear fog water opaque_ice cirrus", "flag_values": np.arange(5)}
     with pytest.raises(InputError, match="cannot be established"):
         rainless(phases, None, None)
+
+
+def test_damaged_caches_and_failed_resampling_are_not_put_down_to_the_file(here, monkeypatch):
+    cf_file("bare")[0].to_netcdf(here / "clouds.nc")
+    before = clouds_in(here, rainless_classes=[1])[0]
+    cached = [path for path in cache.FOLDER.rglob("*") if path.is_file()]
+    assert {path.suffix for path in cached} == {".json", ".npy"}
+    for path in cached:
+        path.write_bytes(b"")
+    found, problems = clouds_in(here, rainless_classes=[1])
+    assert not problems and np.array_equal(found[48], before[48])
+    shutil.rmtree(cache.FOLDER)
+    monkeypatch.setattr(Pixels, "over", lambda *_: 1 / 0)
+    with pytest.raises(ZeroDivisionError):
+        clouds_in(here, rainless_classes=[1])

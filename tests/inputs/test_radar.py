@@ -11,11 +11,12 @@ import numpy as np
 import pytest
 from helpers import SMALL, composite_path, kinds
 
-from euradclim.core.errors import InputError
+from euradclim.core.errors import InputError, OwnFault
 from euradclim.core.grid import Grid
 from euradclim.core.timeline import QUARTERS
 from euradclim.demo.files import write_composite
 from euradclim.inputs import archive, odim
+from euradclim.inputs.radar import odim as radar_odim
 from euradclim.inputs.radar.day import Composites, RadarReading
 from euradclim.inputs.slots import Slots
 from euradclim.planning.inventory import scan_radar
@@ -204,3 +205,15 @@ def test_a_failing_disk_is_never_taken_for_a_broken_file(here, monkeypatch, name
     monkeypatch.setattr(archive, "_Watched", type("Watched", (archive._Watched, Failing), {}))
     with pytest.raises(OSError, match="Input/output error"):
         read_day(folder)
+
+
+def test_a_fault_of_our_own_is_never_taken_for_a_broken_file(here, monkeypatch):
+    write(composite_path(here, ENDS[0]))
+
+    def failing(*_):
+        raise EOFError("Ran out of input")
+
+    failing.signatures = ["loaded"]
+    monkeypatch.setitem(vars(radar_odim._decode), "compiled", failing)
+    with pytest.raises(OwnFault, match="the kernel _decode failed"):
+        read_day(here)

@@ -1,6 +1,10 @@
 """Each use of Snakemake's internals, by its effect. They fail when a new Snakemake breaks one."""
 
+import os
 import re
+import shlex
+import subprocess
+import sys
 from datetime import date
 
 import pytest
@@ -28,7 +32,8 @@ def test_every_rule_has_a_log_a_request_and_the_environment(config):
         for rule in rules:
             assert rule.log and rule.conda_env == str(ROOT / "envs/euradclim.yaml"), rule.name
             first, second = (rule.expand_resources({}, [], attempt) for attempt in (1, 2))
-            assert second.mem_mb == 2 * first.mem_mb > 0 and first.runtime > 0, rule.name
+            assert second.mem_mb == 2 * first.mem_mb > 0
+            assert second.runtime == 2 * first.runtime > 0, rule.name
 
 
 def test_the_users_resources_win(config, here):
@@ -56,3 +61,65 @@ def test_the_hook_before_deciding_stops_a_run_but_not_a_dry_run(config, here):
     assert run("-n").jobs()["filter"] == ["20200131"]
     assert "No composite of the period is readable" in run(fails=True).output
     assert not run.jobs() and not (run.results / "intermediate").exists()
+
+
+FAKE_SLURM = {
+    "sbatch": 'echo "$@" >> "$(dirname "$0")/submitted"; exit 1',
+    "sacctmgr": "echo 4711",
+    "sinfo": "echo 'trial*'",
+    "scontrol": "echo 'MinJobAge = 600 sec'",
+    "squeue": "",
+    "sacct": "",
+}
+
+
+@pytest.fixture
+def submitted(here, monkeypatch):
+    """Stand-ins for Slurm's commands. sbatch writes down what it is asked, and refuses."""
+    (here / "bin").mkdir()
+    for name, script in FAKE_SLURM.items():
+        (here / "bin" / name).write_text(f"#!/bin/sh\n{script}\n")
+        (here / "bin" / name).chmod(0o755)
+    monkeypatch.setenv("PATH", f"{here}/bin:{os.environ['PATH']}")
+    return here / "bin/submitted"
+
+
+def submit(run, account):
+    options = (
+        "--retries",
+        1,
+        "--seconds-between-status-checks",
+        1,
+        "--max-jobs-per-timespan",
+        "99/1s",
+    )
+    target = (
+        "results/intermediate/hourly/2020/20200131.nc",
+        "results/intermediate/radar_quality/2020/20200131.nc",
+    )
+    return run(
+        *target, *SLURM, *options, "--default-resources", f"slurm_account={account}", fails=True
+    )
+
+
+def test_what_a_bundle_is_submitted_with(config, here, submitted):
+    run = submit(Run(here, config), 4711)
+    first, second = submitted.read_text().splitlines()
+    assert " -A 4711 " in first and " -A 4711 " in second
+    minutes = [int(re.search(r" -t (\d+)", line)[1]) for line in (first, second)]
+    assert minutes[1] == 2 * minutes[0]
+
+    command = first.partition("--wrap=")[2]
+    assert "slurm-jobstep" not in command and "--cores 2" in command
+    (here / "config.json").write_text("edited: {in the meantime")
+    words = shlex.split(command[command.index(" -m snakemake") :])
+    for option in ("--wait-for-files", "--runtime-source-cache-path"):  # gone with that run
+        words[words.index(option) + 1] = str(here)
+    subprocess.run([sys.executable, *words], check=True, capture_output=True)
+    planned = run("-n").jobs()
+    assert "clean" in planned and not {"filter", "hourly", "radar_quality"} & planned.keys()
+
+
+def test_an_unknown_account_stops_the_run(config, here, submitted):
+    assert "slurm_account: The given account 815" in submit(Run(here, config), 815).output
+    assert not submitted.exists()

@@ -1,6 +1,5 @@
 """Editing a stage's science changes the fingerprint of that stage and of no earlier one."""
 
-import json
 from datetime import date
 
 import pytest
@@ -19,7 +18,7 @@ def reach(tmp_path_factory):
     config = {"period": period("2020-01-01"), **small_inputs(folder, [date(2020, 1, 1)], count=1)}
 
     def names(script, types):
-        return [f"{path.stem}.{name}" for path, name in fingerprint.reached(script, types)]
+        return " ".join(f"{path.stem}.{name}" for path, name in fingerprint.reached(script, types))
 
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
@@ -28,10 +27,9 @@ def reach(tmp_path_factory):
             with loaded_workflow(config | {"method": method}) as workflow:
                 for name in CHAIN:
                     rule = workflow.get_rule(name)
-                    recipe, _ = rule.apply_input_function(
-                        rule.params.recipe, {"year": "2020", "day": "20200101"}
-                    )
-                    found[method, name] = json.loads(recipe)[1]["code"]
+                    wildcards = {"year": "2020", "day": "20200101"}
+                    recipe, _ = rule.apply_input_function(rule.params.recipe, wildcards)
+                    found[method, name] = recipe.split()
     return found
 
 

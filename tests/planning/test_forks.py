@@ -2,12 +2,14 @@
 
 import json
 import os
+import shutil
 import signal
 import subprocess
 import sys
 import time
 
 import pytest
+from helpers import ROOT
 
 from euradclim.planning import forks
 from euradclim.planning.launch import shell_prefix
@@ -42,8 +44,14 @@ def address(here):
 
 
 def start(task, address):
-    call = json.dumps({"script": "script.py", "arguments": {"task": task}})
-    command = ["bash", "-c", shell_prefix(False).format() + 'job log "[{}, {}]" "$0"', call]
+    call = json.dumps(
+        [
+            {"task": task},
+            {},
+            {"script": "script.py", "results": "r", "look": "", "inputs": [], "outputs": []},
+        ]
+    )
+    command = ["bash", "-c", shell_prefix(False).format() + 'job log "data code" "$0"', call]
     environment = os.environ | {forks.ADDRESS: address}
     return subprocess.Popen(command, env=environment, stderr=subprocess.PIPE, text=True)
 
@@ -70,3 +78,18 @@ def test_a_killed_relay_ends_its_fork(here, address):
         time.sleep(0.05)
     job.send_signal(signal.SIGKILL)
     job.communicate()
+
+
+def test_a_job_has_only_the_library_of_the_installation_that_started_it(here):
+    """Beside an installed euradclim lies all of site-packages, which must not hide conda's."""
+    shutil.copytree(ROOT / "src/euradclim", here / "site/euradclim")
+    (here / "site/numpy.py").write_text("raise SystemExit('the outer numpy')")
+    (here / "site/euradclim/probe.py").write_text("import numpy\ndef main(): print(__file__)")
+    command = [
+        sys.executable,
+        "-P",
+        here / "site/euradclim/planning/bootstrap.py",
+        "euradclim.probe",
+    ]
+    assert subprocess.check_output(command, text=True).strip() == f"{here}/site/euradclim/probe.py"
+    assert "PYTHONPATH" not in shell_prefix(True)

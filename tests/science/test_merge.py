@@ -53,6 +53,15 @@ def test_without_a_pair_the_product_is_the_radar():
     assert not merged.used.any()
 
 
+@pytest.mark.parametrize("gauge_mm, is_pair", [(0.25 + 3e-8, False), (0.25002, True)])
+def test_rounding_makes_no_pair(gauge_mm, is_pair):
+    radar, sites, gauge = case(0)
+    merged = part(barnes.Barnes, "merge").merge(
+        radar, WIDE, sites, np.full_like(gauge, gauge_mm), END
+    )
+    assert merged.used.any() == is_pair
+
+
 def test_seasonal_range():
     assert barnes.seasonal_range_m(datetime(2018, 1, 1)) == pytest.approx(95031, abs=1)
     assert barnes.seasonal_range_m(datetime(2018, 8, 24)) == pytest.approx(39146, abs=1)

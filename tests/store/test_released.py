@@ -10,7 +10,7 @@ import tarfile
 
 import numpy as np
 import pytest
-from helpers import ROOT, Run, period
+from helpers import ROOT, Run, move_away, period
 
 import euradclim
 
@@ -44,3 +44,34 @@ def test_a_folder_of_a7b3d79_opens_and_is_extended(released):
     after = euradclim.open_run(released("products").results)["precipitation_amount"]
     np.testing.assert_array_equal(after[:48], before)
     assert after.shape[0] == 72 and after[48:].notnull().all()
+
+
+def test_its_finished_days_stand_when_their_raw_files_are_gone(released):
+    before = released.hours()
+    move_away(released.folder, "radar/*_2019*", "gauges.csv")
+    (released.results / "intermediate/filtered/2019/20191230.nc").unlink()
+    changed = Run(released.folder, released.config | {"gabella": {"step_db": 5}})
+    assert "3 days from 2019-12-29 to 2019-12-31 would be made" in changed.refuses("products")
+    released.config["period"] = period("2019-12-30", "2020-01-01")
+    assert released("products").jobs()["filter"] == ["20200101", "20200102"]
+    np.testing.assert_array_equal(released.hours()[:48], before)
+    assert released("products").jobs() == {}
+
+
+@pytest.mark.parametrize("deleted", [["intermediate"], ["intermediate", "input_checksums.csv"]])
+def test_its_products_alone_are_never_overwritten_with_nodata(released, deleted):
+    move_away(
+        released.folder,
+        "radar/*_2019*",
+        "radar/*_202001010000*",
+        *(f"results/{name}" for name in deleted),
+    )
+    released.config["period"] = period("2019-12-30", "2020-01-01")
+    assert "to 2019-12-31 would be made again" in released.refuses("products")
+
+
+def test_its_leftovers_of_other_settings_move_aside(released):
+    released.config["period"] = period("2019-12-31")
+    assert "left from other settings" not in released("products", "-n").output
+    released.config["merge"] = {"long_range_km": 5}
+    assert "51 file(s)" in released("products", "-n").output

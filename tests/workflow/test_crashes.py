@@ -1,15 +1,12 @@
 """Killed runs and full disks resume to the same values."""
 
-import os
 import random
 import shutil
-import signal
 import subprocess
-import time
 from datetime import date
 
 import pytest
-from helpers import Run, content_hash, period, small_inputs
+from helpers import Run, content_hash, kill_during_a_job, period, small_inputs
 
 from euradclim.core.timeline import days_between
 
@@ -28,21 +25,6 @@ def assert_only_whole_files(run, reference):
     whole = reference.checksums(STORED)
     for path in (p for name in STORED for p in (run.results / name).rglob("[!.]*") if p.is_file()):
         assert content_hash(path) == whole[str(path.relative_to(run.results))], path
-
-
-def kill_during_a_job(run, finished_jobs, delay_s):
-    """SIGKILL for Snakemake and its jobs, a moment after some jobs have finished."""
-    options = {"stdout": subprocess.PIPE, "stderr": subprocess.STDOUT, "text": True}
-    with subprocess.Popen(
-        run.command("products"), cwd=run.folder, start_new_session=True, **options
-    ) as process:
-        for line in process.stdout:
-            finished_jobs -= line.startswith("Finished job")
-            if finished_jobs <= 0 and line.startswith(("Finished job", "Execute")):
-                break
-        time.sleep(delay_s)
-        os.killpg(process.pid, signal.SIGKILL)
-    return process.returncode == -signal.SIGKILL
 
 
 @pytest.mark.parametrize(

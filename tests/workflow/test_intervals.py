@@ -30,7 +30,7 @@ def test_the_workflow_uses_a_detected_end_only_where_the_metadata_is_open(tmp_pa
         (tmp_path / f"ecad/RR_SOUID{source.number}.txt").write_text(
             files.ecad_series(source.number, days[0], totals)
         )
-    gauges = {"path": "ecad", "detect_intervals": True}
+    gauges = {"path": "ecad"}
     run = Run(
         tmp_path,
         {"period": period(days[0], days[-1]), "radar": {"path": "radar"}, "gauges": gauges},
@@ -47,3 +47,5 @@ def test_the_workflow_uses_a_detected_end_only_where_the_metadata_is_open(tmp_pa
         ("RR3", 8),
         ("RR9", 6),
     }
+    run.config["gauges"]["intervals"] = [{"country": "NL", "end": "08:00", "day": "next"}]
+    assert run("results/intermediate/gauges/2020.parquet", "-n").jobs() == {"gauge_table": ["2020"]}

@@ -1,6 +1,7 @@
 """What reruns after each kind of change, and that the result equals a run from scratch.
 
-The tests follow each other in one working directory, as a user's changes would.
+The tests follow each other in one working directory, as a user's changes would. One run
+from scratch checks the sum of them; test_random_changes.py checks after every step.
 """
 
 import os
@@ -58,7 +59,7 @@ def test_a_deleted_product_is_remade(run):
     assert run.checksums() == before
 
 
-def test_a_new_gauge_download_leaves_radar_and_unchanged_years_alone(run, tmp_path):
+def test_a_new_gauge_download_leaves_radar_and_unchanged_years_alone(run):
     table = pd.read_csv(run.config["gauges"]["path"])
     table.loc[table["end_time"].str.startswith("2020-01-02"), "precip_mm"] += 2
     run.config["gauges"] = {"path": run.folder.parent / "newer.csv"}
@@ -70,21 +71,20 @@ def test_a_new_gauge_download_leaves_radar_and_unchanged_years_alone(run, tmp_pa
         "manifest": [],
     }
     assert run.checksums() != before
-    assert_equals_scratch(run, tmp_path)
 
 
-def test_a_merge_setting_reruns_no_radar_step(run, tmp_path):
+def test_a_merge_setting_reruns_no_radar_step(run):
     run.config["merge"] = {"long_range_km": 40}
     assert set(run("products").jobs()) == {"merge", "product_1h", "product_24h", "manifest"}
-    assert_equals_scratch(run, tmp_path)
 
 
 @pytest.mark.parametrize("change", ["removed", "added", "replaced"])
-def test_one_composite_refilters_one_day(run, tmp_path, change):
+def test_one_composite_refilters_one_day(run, change):
     end = datetime(2020, 1, 1, 3, 15)
     path, before = composite_path(run.config["radar"]["path"], end), run.checksums()
     if change == "removed":
         path.unlink()
+        run.config["accept_missing_inputs"] = period("2020-01-01")
     else:
         write_composite(path, np.full(SMALL.shape, len(change)), SMALL, end)
         os.utime(path, (len(change), len(change)))  # older than every result
@@ -97,7 +97,6 @@ def test_one_composite_refilters_one_day(run, tmp_path, change):
         "manifest": [],
     }
     assert run.checksums() != before
-    assert_equals_scratch(run, tmp_path)
 
 
 def test_extending_the_period_leaves_finished_days(run, tmp_path):
@@ -110,19 +109,19 @@ def test_extending_the_period_leaves_finished_days(run, tmp_path):
     assert_equals_scratch(run, tmp_path)
 
 
-def test_changed_code_reruns_its_stage_and_what_follows(run, tmp_path):
+def test_changed_code_reruns_its_stage_and_what_follows(run):
     before, module = run.checksums(), run.root / "src/euradclim/science/merge/barnes.py"
     module.write_text(module.read_text().replace("15.51 +", "12.0 +"))
     assert set(run("products").jobs()) == {"merge", "product_1h", "product_24h", "manifest"}
     assert run.checksums() != before
-    assert_equals_scratch(run, tmp_path)
     module = run.root / "src/euradclim/science/clutter/gabella.py"
     module.write_text(module.read_text().replace("_BLOCK = 64", "_BLOCK = 32"))
     planned = run("products", "-n").jobs()
     assert len(planned["filter"]) == 5 and "gauge_table" not in planned
 
 
-def test_results_that_snakemake_has_no_record_of_are_not_trusted(run):
+def test_the_results_folder_needs_no_record_of_snakemakes(run):
+    before = run("products", "-n").jobs()
     shutil.rmtree(run.folder / ".snakemake")
-    assert {"filter", "merge"} <= set(run("products", "-n").jobs())
-    assert "no record" in run.output
+    assert run("products", "-n").jobs() == before
+    assert run("products", "-n", "--rerun-triggers", "mtime").jobs() == {}

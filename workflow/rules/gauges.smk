@@ -1,18 +1,20 @@
 from euradclim.science.gauges.detection import DetectedEnds
 
-DETECTING = bool(settings.gauges and settings.gauges.detect_intervals)
-
 
 rule gauge_table:
     """A year's checked readings. The input is parsed once, while the run is planned."""
     input:
-        evidence=plan.months_of_year(paths.interval_evidence, nearest=True) if DETECTING else [],
+        evidence=plan.evidence_for,
     output:
         table=paths.gauges,
     log:
         paths.log("gauge_table/{year}"),
     params:
-        **step("gauge_table", parsed=plan.parsed_gauges, ends=DetectedEnds() if DETECTING else None),
+        **step(
+            "gauge_table",
+            parsed=plan.parsed_gauges,
+            ends=lambda wildcards: DetectedEnds() if plan.evidence_for(wildcards) else None,
+        ),
     shell:
         JOB
 

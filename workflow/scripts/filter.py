@@ -17,6 +17,8 @@ from euradclim.science.clutter.filters import Filters
 from euradclim.science.clutter.gabella import Gabella
 from euradclim.science.clutter.rate_limit import RateLimit
 from euradclim.store.hours import add_sources
+from euradclim.store.layout import Layout
+from euradclim.store.ledger import Ledger
 from euradclim.store.provenance import APPLIED, Provenance, write_json
 from euradclim.store.stack import new_stack, spans
 
@@ -47,6 +49,7 @@ def main(
     rate_limit: RateLimit | None,
     strict: bool,
     code: str,
+    results: Layout,
     download: Path | None,
     filtered: Path,
     files_used: Path,
@@ -80,3 +83,5 @@ def main(
         stack.describe(provenance(filters, cloud_reading, len(radar.used), len(cloud.used)))
     files = {"radar": radar.files(), "cloud": cloud.files()}
     write_json(files_used, {"day": str(day), **files, "problems": radar.problems + cloud.problems})
+    note = {"radar": radar.note(radar_listing), "cloud": cloud.note(cloud_listing)}
+    Ledger(results).write(Ledger.day_note(day), note)

@@ -4,7 +4,7 @@ import io
 import sys
 from collections.abc import Sequence
 
-from euradclim.cli import parser, workflow
+from euradclim.cli import parser, results, workflow
 from euradclim.core.errors import InputError
 
 
@@ -16,6 +16,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if words[:1] == ["run"] and words[1:] not in (["-h"], ["--help"]):
             workflow.run(words[1:])
         args = parser.build().parse_args(words)
+        results.refuse_overwriting_input(args)
         args.action(args)
     except (InputError, OSError) as error:
         print(f"euradclim: {error}", file=sys.stderr)

@@ -1,13 +1,28 @@
 """The commands that work with finished results."""
 
 import argparse
+from pathlib import Path
 from typing import Any
 
 import euradclim
 from euradclim.core.errors import InputError
 from euradclim.store.atomic import replacing
+from euradclim.store.layout import Layout
 
+_INPUTS = ("results", "other", "points", "catchments")
 _CATCHMENT_OPTIONS = ("name_property", "min_coverage")
+
+
+def refuse_overwriting_input(args: argparse.Namespace) -> None:
+    if (out := vars(args).get("out")) is None or not out.exists():
+        return
+    read = [Path(args_path) for key in _INPUTS if (args_path := vars(args).get(key))]
+    products = [Layout(str(path)) for path in read]
+    folders = [
+        p.resolve() for run in products for p in (run.coordinates.path.parent, run.odim.path)
+    ]
+    if out.resolve() in map(Path.resolve, read) or set(folders) & set(out.resolve().parents):
+        raise InputError(f"{out} is an input of this command. Name another file to write.")
 
 
 def info(args: argparse.Namespace) -> None:

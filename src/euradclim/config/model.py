@@ -1,6 +1,7 @@
 """The config. Defaults are the paper's values; config/README.md is generated from this model."""
 
 import codecs
+from datetime import date
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
@@ -42,6 +43,9 @@ class Period(Section):
             raise ValueError("it must lie within 1950 to 2200; check the years")
         return self
 
+    def __contains__(self, day: date) -> bool:
+        return self.start <= day <= self.end
+
 
 class Radar(Section):
     path: v.Paths | None = setting(
@@ -49,7 +53,7 @@ class Radar(Section):
     )
     url: str = setting(OPEN_ARCHIVE, "The S3 bucket to download from.", pattern="^https?://")
     retries: int = setting(5, "Further tries of a failed request.", ge=0, le=20)
-    grid_from: v.Existing | None = setting(
+    grid_from: v.Location | None = setting(
         None, "A composite that defines the grid; otherwise the commonest grid in a sample."
     )
     trust_file_names: bool = setting(
@@ -114,7 +118,9 @@ class Gauges(Section):
     default_interval: Interval | None = setting(
         None, "For readings whose end is open; otherwise as in docs/gauges.md."
     )
-    detect_intervals: bool = setting(False, "Use detected ends where the metadata is open.")
+    detect_intervals: bool | None = setting(
+        None, "Unset, clear detections replace open ends. `true` also admits bare dates in tables."
+    )
     min_hours_fraction: v.Fraction = setting(ENOUGH, "Share of radar hours needed for a reading.")
     withhold: Withhold = Withhold()
 
@@ -125,6 +131,10 @@ class Gauges(Section):
             return name and codecs.lookup(name).name
         except LookupError:
             raise ValueError(f"{name!r} is not a code page; use one like cp1250") from None
+
+    @property
+    def detects(self) -> bool:
+        return self.detect_intervals is not False
 
 
 class Box(Section):
@@ -158,7 +168,7 @@ class Sums(Section):
 
 class StaticMask(Section):
     enabled: bool = setting(True, "Apply the mask.")
-    file: v.Existing | None = setting(None, "A mask to use for every year.")
+    file: v.Location | None = setting(None, "A mask to use for every year.")
     min_record_fraction: v.Fraction = setting(ENOUGH, "Share of a year that its own mask needs.")
     short_years: Annotated[Literal["empty", "previous"], v.Lower] = setting(
         "empty", "A shorter year gets an `empty` mask or the `previous` year's."
@@ -210,8 +220,8 @@ class Verification(Section):
 
 
 class Climatology(Section):
-    radar_sites: v.Existing | None = setting(None, "A table of radars with `lat` and `lon`.")
-    eobs: v.Existing | None = setting(None, "E-OBS daily precipitation (`rr`), as NetCDF.")
+    radar_sites: v.Location | None = setting(None, "A table of radars with `lat` and `lon`.")
+    eobs: v.Location | None = setting(None, "E-OBS daily precipitation (`rr`), as NetCDF.")
     events: int = setting(20, "Events in the catalogue, per duration.", ge=1, le=1000)
     event_min_area_km2: v.Amount = setting(20.0, "Smaller peaks are not events.")
 
@@ -224,6 +234,9 @@ class Config(Section):
     method: Annotated[str, v.Lower] = setting("paper", "`paper` or `improved`.")
     results: v.Location = setting("results", "The folder to write to.")
     strict: bool = setting(False, "Stop at a broken radar or cloud file.")
+    accept_missing_inputs: Period | None = setting(
+        None, "Days to make again though files that they were made from are gone."
+    )
     bbox: Box | None = None
     gabella: Gabella = Gabella()
     sums: Sums = Sums()
@@ -240,6 +253,19 @@ class Config(Section):
         if "{" in path or "}" in path:
             raise ValueError("Snakemake takes braces for wildcards; use a path without them")
         return path
+
+    def input_paths(self) -> dict[str, list[str]]:
+        """Every file or folder named, by its key."""
+        named = {
+            "radar.path": self.radar.path,
+            "cloud.path": self.cloud and self.cloud.path,
+            "gauges.path": self.gauges and self.gauges.path,
+            "radar.grid_from": self.radar.grid_from,
+            "static_mask.file": self.static_mask.file,
+            "climatology.radar_sites": self.climatology.radar_sites,
+            "climatology.eobs": self.climatology.eobs,
+        }
+        return {key: v if isinstance(v, list) else [v] for key, v in named.items() if v}
 
     def uses(self, part: str) -> bool:
         """Whether a part of the improved method is on."""

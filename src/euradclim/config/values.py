@@ -49,13 +49,6 @@ def _location(value: Any) -> Any:
     return os.path.normpath(os.path.expanduser(value.strip()))
 
 
-def _existing(path: str) -> str:
-    if not os.path.exists(path):
-        hint = "" if os.path.isabs(path) else f" (relative paths start at {os.getcwd()})"
-        raise ValueError(f"{path} does not exist{hint}; correct the path")
-    return path
-
-
 def _name(value: Any) -> Any:
     if not isinstance(value, str):
         raise ValueError(f"YAML read this as {value!r}, not as text; put it in quotes")
@@ -80,8 +73,7 @@ Day = Annotated[date, BeforeValidator(_day)]
 Clock = Annotated[str, BeforeValidator(_clock)]
 Zone = Annotated[str, AfterValidator(_zone)]
 Location = Annotated[str, BeforeValidator(_location)]
-Existing = Annotated[Location, AfterValidator(_existing)]
-Paths = Annotated[list[Existing], AsList, Field(min_length=1)]
+Paths = Annotated[list[Location], AsList, Field(min_length=1)]
 Name = Annotated[str, BeforeValidator(_name)]
 Names = Annotated[list[Name], AsList]
 # YAML reads Norway's code as false.

@@ -29,3 +29,7 @@ class BrokenFile(Exception):
         super().__init__(cause)
         self.cause = cause
         self.remedy = remedy
+
+
+class OwnFault(Exception):
+    """Something of euradclim's has failed. It is never put down to a file that was being read."""

@@ -11,6 +11,8 @@ from functools import cached_property, update_wrapper
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
+from euradclim.core.errors import OwnFault
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -67,7 +69,24 @@ class _Kernel:
             return numba.njit(error_model="numpy")(copy)
 
     def __call__(self, *arguments: Any) -> Any:
-        return self.compiled(*arguments)
+        try:
+            try:
+                return self.compiled(*arguments)
+            except Exception:
+                if self.compiled.signatures:
+                    raise
+                self._clear_cache()  # nothing has run yet, so the cache may be what is damaged
+                return self.compiled(*arguments)
+        except MemoryError:
+            raise
+        except Exception as error:
+            raise OwnFault(f"the kernel {self.function.__name__} failed ({error!r})") from error
+
+    def _clear_cache(self) -> None:
+        for called in self._globals.values():
+            if isinstance(called, _Kernel):
+                called._clear_cache()
+        self.compiled.recompile()
 
 
 def kernel(function: Function) -> Function:

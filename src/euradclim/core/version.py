@@ -1,3 +1,3 @@
-"""The software version. Changing it reruns nothing: a file names the version that made it."""
+"""The software version. A new one reruns only days with broken files, to try those again."""
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"

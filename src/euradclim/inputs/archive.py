@@ -1,7 +1,8 @@
 """Input files wherever they lie: loose, or inside tar and zip archives that stay packed.
 
 The one place that tells a failing disk from a broken file. An error of the operating system is
-raised as it is and fails the job. Anything else that goes wrong while reading is `BrokenFile`.
+raised as it is and fails the job. So is a fault of our own. Anything else that goes wrong while a
+file is open is `BrokenFile`, so do nothing but decode it then.
 """
 
 import errno
@@ -13,14 +14,23 @@ import tempfile
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import IO, Any, NamedTuple, Self
 
-from euradclim.core.errors import BrokenFile, InputError
+from euradclim.core.errors import BrokenFile, InputError, OwnFault
 
 MAX_MEMBER_BYTES = 1 << 30
 _PACKED_TARS = (".tar.gz", ".tgz", ".tar.bz2", ".tbz2", ".tar.xz", ".txz")
 ARCHIVES = (".zip", ".tar", *_PACKED_TARS)
+_NOT_THE_FILES = (
+    InputError,
+    OwnFault,
+    MemoryError,
+    ImportError,
+    NameError,
+    SyntaxError,
+    AssertionError,
+)
 
 
 class Entry(NamedTuple):
@@ -108,7 +118,7 @@ def _is_system_error(error: BaseException) -> bool:
 def _blaming(file: _Watched) -> Iterator[None]:
     try:
         yield
-    except (InputError, MemoryError, ImportError):
+    except _NOT_THE_FILES:
         raise
     except Exception as error:
         if file.failure:
@@ -252,10 +262,11 @@ def _gunzipped(stream: IO[bytes]) -> IO[bytes]:
 class GivenFile:
     """A file named in the config. It is no input of Snakemake's, so its age decides nothing."""
 
-    path: str
+    path: str = field(compare=False)
+    name: str
     size: int
     stamp: int
 
     @classmethod
     def of(cls, path: str | None) -> Self | None:
-        return None if path is None else cls(path, *loose(path)[2:4])
+        return None if path is None else cls(path, os.path.basename(path), *loose(path)[2:4])

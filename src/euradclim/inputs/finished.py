@@ -13,11 +13,13 @@ from tqdm import tqdm
 
 from euradclim.core.errors import BrokenFile, InputError
 from euradclim.core.grid import Grid, Window
-from euradclim.core.timeline import DAY, HOUR, QUARTERS, days_between, hour_ends
+from euradclim.core.timeline import DAY, HOUR, QUARTERS, day_of, days_between, hour_ends
 from euradclim.inputs import archive, names, odim
 from euradclim.inputs.archive import Entry, Reader
+from euradclim.store.hdf5 import read_attrs
 from euradclim.store.layout import ODIM_PREFIX, Layout, odim_name, odim_stamp
-from euradclim.store.provenance import read_json
+from euradclim.store.ledger import Ledger
+from euradclim.store.provenance import FORMAT_KEY, Provenance, read_json
 from euradclim.store.stack import AMOUNT, COUNT, open_stack
 
 LENGTHS = {"1h": HOUR, "24h": DAY, "15min": QUARTERS.length}
@@ -45,21 +47,55 @@ def _odim(entry: Entry, name: str, use: Any) -> Any:
         raise InputError(f"{entry}: {error.cause}. {error.remedy}") from None
 
 
+def _provenance_in(file: Any) -> Provenance | None:
+    """EURADCLIM's own files have none."""
+    how = read_attrs(file["how"], ("settings", "steps", FORMAT_KEY)) if "how" in file else {}
+    return Provenance.from_attrs(how) if len(how) == 3 else None
+
+
+def _mixed(file: object, other: object, how: str) -> InputError:
+    return InputError(
+        f"{file} was made {how} than {other}. Run the workflow's target `products` to bring all "
+        "days in line."
+    )
+
+
+def _require_one_look(paths: Layout, product: str, frames: list[Frame]) -> None:
+    """The ledger tells at once, and also knows the settings that no product records."""
+    ledger, listing = Ledger(paths), paths.odim_1h if product == "1h" else paths.odim_24h
+    outputs = dict.fromkeys(
+        listing.day(day_of(f.end)) if f.position is None else f.entry.path for f in frames
+    )
+    looks = {entry.look: output for output in outputs if (entry := ledger.entry(output))}
+    if len(looks) > 1:
+        first, second = list(looks.values())[:2]
+        raise _mixed(second, first, "with other settings")
+
+
 @dataclass
 class Source:
     frames: list[Frame]
     length: timedelta
     grid: Grid
     attrs: dict[str, Any]
+    provenance: Provenance | None
+
+    def _require_alike(self, frame: Frame, provenance: Provenance | None, same_grid: bool) -> None:
+        step = provenance and self.provenance and provenance.clash_with(self.provenance)
+        if step or not same_grid:
+            how = f"with other settings of {step}" if same_grid else "on another grid"
+            raise _mixed(frame.entry, self.frames[0].entry, how)
 
     def read(self, frame: Frame, window: Window, name: str = AMOUNT) -> np.ndarray:
         if frame.position is not None:
             with open_stack(Path(frame.entry.path)) as stack:
+                self._require_alike(frame, stack.provenance, stack.grid == self.grid)
                 return stack.field(name).read_block(window, [frame.position])[0].astype(np.float32)
 
         def use(file: Any, layer: odim.Layer) -> np.ndarray:
             if name == AMOUNT:
                 odim.require_grid(layer, self.grid)
+                self._require_alike(frame, _provenance_in(file), True)
             return layer.read(window).astype(np.float32)
 
         values = _odim(frame.entry, name, use)
@@ -137,12 +173,14 @@ def find_source(path: str, product: str, after: datetime, until: datetime) -> So
     for file in dict.fromkeys(frame.entry.path for frame in chosen):
         if not os.path.exists(file):
             raise InputError(f"{file} is missing. Run the workflow again to remake it.")
+    _require_one_look(paths, product, chosen)
+    first, attrs = chosen[0].entry, {}
     if chosen[0].position is None:
-        grid, attrs = _odim(chosen[0].entry, AMOUNT, lambda _, layer: odim.read_grid(layer)), {}
+        grid, made = _odim(
+            first, AMOUNT, lambda f, layer: (odim.read_grid(layer), _provenance_in(f))
+        )
     else:
-        with open_stack(Path(chosen[0].entry.path)) as stack:
-            grid, attrs = (
-                stack.grid,
-                {key: stack.attr(key) for key in ("software_version", "settings")},
-            )
-    return Source(chosen, LENGTHS[product], grid, attrs)
+        with open_stack(Path(first.path)) as stack:
+            grid, made = stack.grid, stack.provenance
+            attrs = {key: stack.attr(key) for key in ("software_version", "settings")}
+    return Source(chosen, LENGTHS[product], grid, attrs, made)

@@ -7,7 +7,7 @@ then the later path. If that file is broken, the next is used.
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from datetime import date, datetime
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from euradclim.core.digests import checksum
 from euradclim.core.errors import BrokenFile, InputError, Problem
@@ -83,6 +83,12 @@ class Slots(Reader):
             return claim.sha256
         with self.open(claim.entry) as stream:
             return checksum(stream)
+
+    def note(self, listing: str | None) -> dict[str, Any]:
+        """For the ledger: what tells later whether the files used are still there and the same."""
+        used = {slot: (c.entry.name, c.entry.size, c.entry.stamp) for slot, c in self.used.items()}
+        broken = any(problem.kind == "broken" for problem in self.problems)
+        return {"listing": listing, "used": used, "broken": broken}
 
     def files(self) -> dict[int, tuple[str, str]]:
         return {slot: (str(claim.entry), claim.sha256) for slot, claim in self.used.items()}

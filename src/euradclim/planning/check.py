@@ -72,13 +72,13 @@ def _gauges(survey: Survey, domain: Domain) -> str:
         return "Gauges: none."
     title = "Gauges on the grid (the most in any year):"
     rows: list[dict[str, Any]] = [
-        row for year in survey.gauges.values() for row in year["networks"]
+        row for year in survey.gauges.years.values() for row in year["networks"]
     ]
-    if not survey.gauges:
+    if not survey.gauges.years:
         from euradclim.inputs.gauges.preview import networks_from_lists
 
         title = "ECA&D sources on the grid, from the lists alone (the first run reads the series):"
-        rows = networks_from_lists(survey.gauge_files, settings, domain, survey.days)
+        rows = networks_from_lists(survey.gauges.files, settings, domain, survey.days)
     most: Counter[tuple] = Counter()
     for row in rows:
         interval = row["interval"] if row["hours"] == 24 else f"{row['hours']} h"
@@ -145,7 +145,7 @@ def describe_run(config: Config) -> Iterator[str]:
     yield _gauges(survey, domain)
     yield "\n".join(_masks(survey))
     yield _disk(survey, domain)
-    if notices := [notice for notice in survey.notices if "static mask of" not in notice]:
+    if notices := [n for n in survey.notices + survey.remarks if "static mask of" not in n]:
         yield "\n".join(f"Note: {notice}" for notice in notices)
     if problems := survey.problems:
         kinds = ", ".join(f"{n} {kind}" for kind, n in Counter(p.kind for p in problems).items())

@@ -15,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from euradclim.core.digests import digest
+from euradclim.core.version import __version__
 from euradclim.store import cache
 
 PACKAGE = Path(__file__).resolve().parent.parent
@@ -165,3 +166,8 @@ def fingerprint(script: Path | None, roots: Iterable[str] = ()) -> str:
 @memoized
 def _templates() -> set[Path]:
     return set(PACKAGE.rglob("*.html"))
+
+
+def release_of(function: str) -> str:
+    """For caching what a function makes of a file: a new release looks at that file again."""
+    return f"{__version__}-{fingerprint(None, [function])}"

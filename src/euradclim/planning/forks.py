@@ -24,8 +24,11 @@ from euradclim.planning.processes import job_variables, python_command
 ADDRESS = "EURADCLIM_FORKS"
 
 
-def start() -> None:
-    """Serve this process's jobs until it ends. Where that is not possible, each starts alone."""
+def start(lock: int | None = None) -> None:
+    """Serve this process's jobs until it ends. Where that is not possible, each starts alone.
+
+    The forks share `lock`, so that it holds until the last has ended.
+    """
     os.environ.pop(ADDRESS, None)
     try:
         folder = tempfile.mkdtemp(prefix="euradclim-")
@@ -39,7 +42,7 @@ def start() -> None:
         server = subprocess.Popen(
             python_command(__name__, str(listener.fileno())),
             stdin=subprocess.PIPE,
-            pass_fds=[listener.fileno()],
+            pass_fds=[listener.fileno(), *([] if lock is None else [lock])],
             env=os.environ | job_variables(),
         )
     atexit.register(server.communicate)

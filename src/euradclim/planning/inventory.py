@@ -4,6 +4,7 @@ Names are trusted here and checked by the jobs. Only archives and files whose na
 are opened, once; what they hold is cached until they change.
 """
 
+import os
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
@@ -21,6 +22,7 @@ from euradclim.inputs.cloud import formats as cloud_formats
 from euradclim.inputs.radar import formats as radar_formats
 from euradclim.inputs.radar.day import open_radar
 from euradclim.inputs.slots import Claim
+from euradclim.planning.fingerprint import release_of
 from euradclim.store import cache
 
 
@@ -45,10 +47,10 @@ class _Scan:
     def __init__(
         self, input: str, roots: list[str], results: str, wanted: set[date], cadence: Cadence
     ) -> None:
-        self.cadence = cadence
+        self.cadence, self.code = cadence, release_of(f"{__name__}.scan_{input}")
         self.input, self.roots, self.results, self.wanted = input, roots, results, wanted
         self.inventory = Inventory()
-        self.key = digest([input, roots])
+        self.key = digest([input, roots, self.code])
         self.known: dict[str, Any] = cache.find("opened", self.key) or {}
         self.kept: dict[str, Any] = {}
 
@@ -57,7 +59,7 @@ class _Scan:
 
     def files(self, relevant: Callable[[str], bool]) -> Iterator[Entry | str]:
         """Archive members, and the paths of loose files, which need not all be looked at."""
-        for path in archive.walk(self.roots, skip=[self.results]):
+        for path in archive.walk(filter(os.path.lexists, self.roots), skip=[self.results]):
             name = path.rpartition("/")[2]
             if relevant(name):
                 yield path
@@ -67,10 +69,10 @@ class _Scan:
     def _members(self, path: str, relevant: Callable[[str], bool]) -> Iterator[Entry]:
         key = digest([self.input, archive.loose(path)])
         listing = cache.find("archives", key)
-        if listing is None:
+        if listing is None or (listing[1] and listing[2:] != [self.code]):
             found, damage = archive.members(path)
             useful = [e[1:] for e in found if relevant(e.name) or archive.is_archive(e.name)]
-            listing = [useful, damage]
+            listing = [useful, damage, self.code]
             cache.store("archives", key, listing)
         if listing[1]:
             self.report(path, listing[1], "Files past the damage are missing; replace the archive.")

@@ -12,13 +12,14 @@ import traceback
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import date
-from functools import cache, partial
+from functools import cache
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from euradclim.core.errors import InputError
 from euradclim.store.layout import Layout
+from euradclim.store.ledger import Entry, Ledger, Recipe
 
 TYPE = "$type"
 
@@ -51,13 +52,24 @@ def _main_of(script: str) -> Callable[..., None]:
 
 def load(recipe: str, call: str) -> Callable[[], None]:
     """Import what the job needs, and return it ready to run."""
-    (fixed, own), asked = json.loads(recipe, object_hook=_typed), json.loads(call)
-    main, given = _main_of(asked["script"]), asked["arguments"] | fixed | own
+    common, own, job = json.loads(call, object_hook=_typed)
+    main, made = _main_of(job["script"]), Recipe(*recipe.split())
+    given = common | own | {"results": job["results"], "code": made.code}
     arguments = {
         name: _CONVERSIONS.get(parameter.annotation, lambda value: value)(given[name])
         for name, parameter in inspect.signature(main).parameters.items()
     }
-    return partial(main, **arguments)
+
+    def run_and_enter() -> None:
+        ledger = Ledger(Layout(job["results"]))
+        entry = Entry(made.after(map(ledger.recipe, job["inputs"])), job["look"])
+        for output in job["outputs"]:
+            ledger.forget(output)
+        main(**arguments)
+        for output in job["outputs"]:
+            ledger.enter(output, entry)
+
+    return run_and_enter
 
 
 def run(log: str, *request: str) -> str:

@@ -4,7 +4,7 @@ import gc
 import json
 import shlex
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -15,9 +15,9 @@ from euradclim.config.model import Config
 from euradclim.core.errors import InputError
 from euradclim.planning import forks
 from euradclim.planning.engine import Engine, Job
+from euradclim.planning.guard import Guard
 from euradclim.planning.plan import Plan
 from euradclim.planning.processes import RELAY, job_variables, python_command, run_module
-from euradclim.store.odim import OdimFolder
 
 # Every rule's command. `job` is the shell function below.
 JOB = "job {log:q} {params.recipe:q} {params.call:q}"
@@ -54,32 +54,35 @@ def _config(engine: Engine, content: dict[str, Any]) -> Config:
     return validate(read_yaml(demo) | content, str(demo))
 
 
-def _forced(engine: Engine, plan: Plan, jobs: list[Job]) -> Iterator[str]:
-    """Outputs to make again though Snakemake would take them as current."""
+def _checked(step: Callable[[list[Job]], Iterable[str]]) -> Callable[[list[Job]], list[str]]:
+    def run(jobs: list[Job]) -> list[str]:
+        with _plain_failure():
+            return list(step(jobs))
+
+    return run
+
+
+def _start(engine: Engine, plan: Plan, guard: Guard | None) -> None:
     with _plain_failure():
-        if plan.failure and engine.runs_jobs:
-            raise InputError(plan.failure)
-    odim, roots = OdimFolder(plan.paths), ("domain", "filter", "radar_quality")
-    made = [job.outputs[0] for job in jobs if job.rule in roots and Path(job.outputs[0]).exists()]
-    if made and not engine.has_record(made[0]):
-        say(f"This working directory has no record of how {made[0]} was made: remaking all.")
-        yield from made
-    for job in jobs:
-        if job.rule in ("product_1h", "product_24h") and plan.config.products.odim:
-            yield from odim.incomplete_listings(job.outputs, plan.day(job.wildcards))
+        if guard and engine.executes:
+            engine.prepare_slurm()
+            guard.approve(engine.jobs_to_run())
+            engine.hand_to_cluster_jobs(plan.freeze())
+        if engine.has_local_jobs and not engine.uses_conda:
+            forks.start(guard.lock if guard else None)
 
 
 def plan_run(engine: Engine, content: dict[str, Any]) -> Plan:
     # Planning makes millions of objects that all stay, so collecting often only costs time.
     gc.set_threshold(200_000, 20, 50)
     with _plain_failure():
-        plan = Plan(_config(engine, content), fresh=engine.is_main_process)
-    if engine.is_main_process:
-        for notice in plan.notices:
+        plan = Plan.frozen_in(content) or Plan.surveyed(_config(engine, content))
+        guard = Guard(engine, plan, say) if engine.is_main_process else None
+    if guard:
+        for notice in (*plan.notices, *plan.remarks):
             say(notice)
-        engine.before_deciding(partial(_forced, engine, plan))
-    if not engine.uses_conda:
-        engine.before_local_jobs(forks.start)
+        engine.around_deciding(_checked(guard.stale_outputs), _checked(guard.missing_downloads))
+    engine.after_deciding(partial(_start, engine, plan, guard))
     return plan
 
 
@@ -108,7 +111,7 @@ def tell_outcome(plan: Plan) -> None:
     content = json.loads(manifest.read_bytes()) if manifest.exists() else {}
     if content.get("config") != plan.config.model_dump(mode="json"):
         content = {"notices": plan.notices, "problem_count": 0}
-    for notice in content["notices"]:
+    for notice in (*content["notices"], *plan.remarks):
         say(notice)
     if count := content["problem_count"]:
         shown = content["first_problems"][:_SHOWN_PROBLEMS]

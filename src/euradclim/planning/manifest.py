@@ -61,7 +61,7 @@ class InputsUsed:
             for kind in ("radar", "cloud"):
                 yield from ((kind, ends[int(slot)], *used) for slot, used in day[kind].items())
         for kind, name in self.survey["other_files"]:
-            yield kind, "", name, file_checksum(name)
+            yield kind, "", name, self.survey["checksums"].get(name) or file_checksum(name)
 
     def notices(self, pairs: list[Path], masks: list[Path]) -> Iterator[str]:
         slots = self.slots

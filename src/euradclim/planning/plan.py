@@ -7,14 +7,18 @@ they never list an archive.
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from datetime import date, datetime
-from typing import Any
+from pathlib import Path
+from typing import Any, Self
 
+from euradclim.config.load import validate
 from euradclim.config.model import Config
 from euradclim.core.digests import digest
 from euradclim.core.errors import InputError
 from euradclim.core.grid import Domain
 from euradclim.core.timeline import DAY, ENOUGH, Cadence, day_of, days_between, days_of_year
+from euradclim.planning.history import look_of
 from euradclim.planning.masks import Choice
+from euradclim.planning.standing import Loss
 from euradclim.planning.steps import Wildcards, prepared
 from euradclim.store import cache
 from euradclim.store.layout import Layout, Pattern
@@ -22,34 +26,66 @@ from euradclim.store.layout import Layout, Pattern
 Paths = Callable[[Wildcards], list[str]]
 
 
-def _surveyed(config: Config) -> dict[str, Any]:
-    from euradclim.planning.survey import take_survey
-
-    survey = take_survey(config)
-    cloud, days = survey.cloud, survey.radar_days
-    return {
-        "domain": survey.domain and survey.domain.to_dict(),
-        "failure": survey.failure,
-        "slot_minutes": survey.cadence.minutes,
-        "radar": {str(day): config.radar.path and survey.radar.store(day) for day in days},
-        "cloud": {str(day): cloud.store(day) for day in days if day in cloud.days},
-        "masks": {str(year): vars(choice) for year, choice in survey.masks.items()},
-        "gauges": {str(year): summary["table"] for year, summary in survey.gauges.items()},
-        "survey": survey.store(),
-        "notices": survey.notices,
-    }
+# The one key of the config that cluster jobs get.
+_FROZEN = "euradclim_plan"
 
 
 class Plan:
-    """Without a readable composite there is no `domain`, and `failure` says why."""
+    """Without a readable composite there is no `domain`, and `failure` says why.
 
-    def __init__(self, config: Config, fresh: bool = True) -> None:
-        key = digest(config.model_dump())
-        content = None if fresh else cache.find("plans", key)
-        if content is None:
-            cache.store("plans", key, content := _surveyed(config))
+    `notices` go into the manifest. `remarks` are about this run only.
+    """
+
+    @classmethod
+    def surveyed(cls, config: Config) -> Self:
+        from euradclim.planning.survey import take_survey
+
+        survey = take_survey(config)
+        content = {
+            "domain": survey.domain and survey.domain.to_dict(),
+            "failure": survey.failure,
+            "slot_minutes": survey.cadence.minutes,
+            "listings": {str(day): survey.listings(day) for day in survey.radar_days},
+            "masks": {str(year): vars(choice) for year, choice in survey.masks.items()},
+            "gauges": {
+                str(year): summary["table"] for year, summary in survey.gauges.years.items()
+            },
+            "years_to_detect": survey.years_to_detect(),
+            "survey": survey.store(),
+            "notices": survey.notices,
+        }
+        plan = cls(config, content)
+        plan.losses, plan.days_to_retry = survey.losses, survey.days_to_retry
+        plan.remarks, plan.gauge_notes = survey.remarks, survey.gauges.notes
+        plan.gauge_files = [entry.path for entry in survey.gauges.files]
+        return plan
+
+    def freeze(self) -> Path:
+        """Store the plan, and return a config file that stands for it."""
+        content = {
+            "config": self.config.model_dump(mode="json", exclude_unset=True),
+            **self._content,
+        }
+        cache.store("plans", key := digest(content), content)
+        cache.store("configs", key, {_FROZEN: key})
+        return cache.path("configs", key).resolve()
+
+    @classmethod
+    def frozen_in(cls, config: dict[str, Any]) -> Self | None:
+        if _FROZEN not in config:
+            return None
+        content = cache.load("plans", config[_FROZEN])
+        return cls(validate(content.pop("config")), content)
+
+    def __init__(self, config: Config, content: dict[str, Any]) -> None:
         self._content = content
-        self.config, self.paths = config, Layout(config.results)
+        self.config, self.paths, self.look = config, Layout(config.results), look_of(config)
+        # For the guard, in the main process.
+        self.losses: dict[date, Loss] = {}
+        self.days_to_retry: set[date] = set()
+        self.remarks: list[str] = []
+        self.gauge_notes: dict[int, dict[str, Any]] = {}
+        self.gauge_files: list[str] = []
         self.domain: Domain | None = content["domain"] and Domain.from_dict(content["domain"])
         self.cadence = Cadence(content["slot_minutes"])
         self.failure: str = content["failure"]
@@ -60,7 +96,7 @@ class Plan:
         self.months: dict[str, list[date]] = defaultdict(list)
         for day in self.days:
             self.months[f"{day:%Y%m}"].append(day)
-        self._radar_days = {date.fromisoformat(day) for day in content["radar"]}
+        self._radar_days = {date.fromisoformat(day) for day in content["listings"]}
 
     def day(self, wildcards: Wildcards) -> date:
         day = date.fromisoformat(wildcards.day)
@@ -84,10 +120,10 @@ class Plan:
     # Settings that follow from the survey. Listings and tables are keys into the cache.
 
     def radar_listing(self, wildcards: Wildcards) -> str | None:
-        return self._content["radar"][str(self.day(wildcards))]
+        return self._content["listings"][str(self.day(wildcards))]["radar"]
 
     def cloud_listing(self, wildcards: Wildcards) -> str | None:
-        return self._content["cloud"].get(str(self.day(wildcards)))
+        return self._content["listings"][str(self.day(wildcards))]["cloud"]
 
     def parsed_gauges(self, wildcards: Wildcards) -> str | None:
         return self._content["gauges"].get(wildcards.get("year") or wildcards.month[:4])
@@ -146,12 +182,19 @@ class Plan:
     def monthly(self, pattern: Pattern) -> list[str]:
         return [pattern.month(month) for month in self.months]
 
-    def months_of_year(self, pattern: Pattern, nearest: bool = False) -> Paths:
-        def paths(wildcards: Wildcards) -> list[str]:
-            year = self._nearest_year(int(wildcards.year)) if nearest else wildcards.year
-            return [pattern.month(month) for month in self.months if month.startswith(str(year))]
+    def _months_of(self, pattern: Pattern, year: int | str) -> list[str]:
+        return [pattern.month(month) for month in self.months if month.startswith(str(year))]
 
-        return paths
+    def months_of_year(self, pattern: Pattern) -> Paths:
+        return lambda wildcards: self._months_of(pattern, wildcards.year)
+
+    def evidence_for(self, wildcards: Wildcards) -> list[str]:
+        """A year that only holds the day before the period goes by the period's first."""
+        if int(wildcards.year) not in self._content["years_to_detect"]:
+            return []
+        return self._months_of(
+            self.paths.interval_evidence, self._nearest_year(int(wildcards.year))
+        )
 
     def yearly(self, pattern: Pattern) -> list[str]:
         return [pattern.year(year) for year in self.years]

@@ -8,6 +8,7 @@ from functools import cache as memoized
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from euradclim.core.digests import digest
 from euradclim.planning.fingerprint import fingerprint
 from euradclim.planning.job import TYPE
 
@@ -39,6 +40,17 @@ def _plain(value: Any, types: set[str]) -> Any:
     return value
 
 
+def _essence(value: Any) -> Any:
+    """What a recipe takes of a setting. None counts as absent, so a later release can add a
+    setting without making finished days stale."""
+    if is_dataclass(value):
+        compared = {f.name: getattr(value, f.name) for f in fields(value) if f.compare}
+        return [type(value).__name__, _essence(compared)]
+    if isinstance(value, dict):
+        return {key: _essence(item) for key, item in value.items() if item is not None}
+    return value
+
+
 @memoized
 def _code(script: Path, types: frozenset[str]) -> str:
     return fingerprint(script, types)
@@ -47,12 +59,12 @@ def _code(script: Path, types: frozenset[str]) -> str:
 class Steps:
     """`params: **step("name", ...)` in a rule runs `main` of workflow/scripts/name.py."""
 
-    def __init__(self, scripts: Path, results: str) -> None:
-        self.scripts, self.results = scripts, results
+    def __init__(self, scripts: Path, results: str, look: str) -> None:
+        self.scripts, self.run = scripts, {"results": results, "look": look}
 
     def __call__(
         self, name: str, /, follows_code: bool = True, **settings: Any
-    ) -> dict[str, Callable[..., str]]:
+    ) -> dict[str, Callable[..., Any]]:
         """A setting is a plain value, a dataclass, or a function that makes one of the wildcards.
 
         The code of a dataclass counts for the job that gets it.
@@ -60,19 +72,20 @@ class Steps:
         script, types = self.scripts / f"{name}.py", set[str]()
         varying = {key: value for key, value in settings.items() if callable(value)}
         incidental = {key: v.value for key, v in settings.items() if isinstance(v, Incidental)}
-        rest = {key: v for key, v in settings.items() if key not in varying | incidental}
-        fixed = json.dumps(_plain(rest, types), sort_keys=True)
+        fixed = {key: v for key, v in settings.items() if key not in varying | incidental}
+        common, essence = json.dumps(_plain(fixed, types) | incidental), digest(_essence(fixed))
+
+        def own(wildcards: Wildcards) -> dict[str, Any]:
+            return dict(wildcards.items()) | {key: of(wildcards) for key, of in varying.items()}
 
         def recipe(wildcards: Wildcards) -> str:
-            met = set(types)
-            own = _plain({key: function(wildcards) for key, function in varying.items()}, met)
-            own["code"] = _code(script, frozenset(met)) if follows_code else ""
-            return f"[{fixed}, {json.dumps(own, sort_keys=True)}]"
+            _plain(values := own(wildcards), met := set(types))
+            code = _code(script, frozenset(met)) if follows_code else "-"
+            return f"{digest([name, essence, _essence(values)])} {code}"
 
         def call(wildcards: Wildcards, input: Any, output: Any) -> str:
-            """Snakemake reruns nothing for a parameter that is made from the files."""
-            files = dict(input.items()) | dict(output.items())
-            arguments = dict(wildcards.items()) | files | incidental | {"results": self.results}
-            return json.dumps({"script": str(script), "arguments": arguments})
+            files = {"inputs": list(input), "outputs": list(output), "script": str(script)}
+            arguments = _plain(own(wildcards), set()) | dict(input.items()) | dict(output.items())
+            return f"[{common}, {json.dumps(arguments)}, {json.dumps(files | self.run)}]"
 
         return {"recipe": prepared(recipe), "call": prepared(call)}

@@ -1,24 +1,31 @@
 """Looking at the inputs and deciding what a run consists of."""
 
+import os
+from collections import Counter
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
 from pathlib import Path
-from typing import Any
 
 from euradclim.config.model import Config
 from euradclim.core.digests import digest
 from euradclim.core.errors import InputError, Problem
 from euradclim.core.grid import Domain
 from euradclim.core.timeline import DAY, QUARTERS, Cadence, days_between, days_of_year
+from euradclim.core.version import __version__
 from euradclim.inputs import archive
-from euradclim.inputs.archive import Entry
-from euradclim.planning import inventory, masks
+from euradclim.inputs.radar import eras
+from euradclim.planning import inventory, masks, standing
 from euradclim.planning.domain import make_domain, source_grid
-from euradclim.planning.gauges import gauge_years
+from euradclim.planning.gauges import GaugeInput, find_gauges
+from euradclim.planning.history import History
 from euradclim.planning.inventory import Inventory
 from euradclim.planning.masks import Choice
+from euradclim.planning.standing import Loss
+from euradclim.science.gauges import DAYS_TO_DETECT
 from euradclim.science.merge.methods import merge_method
 from euradclim.store import cache
+from euradclim.store.layout import Layout
 
 
 @dataclass
@@ -37,15 +44,34 @@ class Survey:
     domain: Domain | None = None
     failure: str = ""
     masks: dict[int, Choice] = field(default_factory=dict)
-    gauges: dict[int, dict[str, Any]] = field(default_factory=dict)
-    gauge_files: list[Entry] = field(default_factory=list)
+    gauges: GaugeInput = field(default_factory=GaugeInput)
+    losses: dict[date, Loss] = field(default_factory=dict)
+    days_to_retry: set[date] = field(default_factory=set)
+    remarks: list[str] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
 
     @property
     def problems(self) -> list[Problem]:
         """What is known before any job has run."""
-        rows = [Problem(*row) for year in self.gauges.values() for row in year["problems"]]
+        rows = [Problem(*row) for year in self.gauges.years.values() for row in year["problems"]]
         return self.radar.problems + self.cloud.problems + list(dict.fromkeys(rows))
+
+    def listings(self, day: date) -> dict[str, str | None]:
+        """The keys of a day's files. A day that stands keeps those that it was made with."""
+        found = {
+            "radar": self.radar.store(day) if self.config.radar.path else None,
+            "cloud": self.cloud.store(day) if day in self.cloud.days else None,
+        }
+        loss = self.losses.get(day)
+        return found | (loss.listings if loss and loss.listings else {})
+
+    def years_to_detect(self) -> list[int]:
+        """Years with open ends, and with enough days for evidence to be clear."""
+        if not (self.config.gauges and self.config.gauges.detects):
+            return []
+        held, first = Counter(day.year for day in self.radar_days), self.days[0].year
+        open_ = (year for year, summary in self.gauges.years.items() if summary["open_ends"])
+        return [year for year in open_ if held[max(year, first)] >= DAYS_TO_DETECT]
 
     def store(self) -> str:
         """Cache what the manifest's job needs, and return its key."""
@@ -54,17 +80,18 @@ class Survey:
             "radar_sites": self.config.climatology.radar_sites,
             "eobs": self.config.climatology.eobs,
         }
-        others = [("gauges", entry) for entry in self.gauge_files]
+        others = [("gauges", entry) for entry in sorted([*self.gauges.files, *self.gauges.gone])]
         others += [(kind, archive.loose(path)) for kind, path in single.items() if path]
         content = {
             "problems": self.problems,
             "notices": self.notices,
             "other_files": [(kind, entry.path) for kind, entry in others],
             "stamps": digest(others),
-            "suspect": sum(year["suspect"] for year in self.gauges.values()),
+            "suspect": sum(year["suspect"] for year in self.gauges.years.values()),
             "config": self.config.model_dump(mode="json"),
         }
-        cache.store("surveys", key := digest(content), content)
+        gone = {entry.path: sha256 for entry, sha256 in self.gauges.gone.items()}
+        cache.store("surveys", key := digest(content), content | {"checksums": gone})
         return key
 
 
@@ -74,7 +101,27 @@ def edge_days(config: Config) -> list[date]:
     return [start - DAY, start - 2 * DAY, end + DAY] if config.gauges else [start - DAY]
 
 
-def _find_radar(survey: Survey, previous_years: list[int]) -> None:
+def _find_losses(survey: Survey, history: History, days: Iterable[date]) -> None:
+    """For the inputs that have been scanned so far."""
+    config, survey.losses = survey.config, {}
+    scanned = {"radar": survey.radar} if config.radar.path else {}
+    scanned |= {"cloud": survey.cloud} if config.cloud and survey.domain else {}
+    for day in days:
+        note = history.day(day, day in survey.radar.days or not config.radar.path)
+        if not note or (config.accept_missing_inputs and day in config.accept_missing_inputs):
+            continue
+        if loss := standing.find_loss(
+            note, {k: found.days.get(day, []) for k, found in scanned.items()}
+        ):
+            survey.losses[day] = loss
+            survey.days_to_retry.discard(day)
+        elif note.get("software_version") != __version__ and any(
+            note[k].get("broken") for k in scanned
+        ):
+            survey.days_to_retry.add(day)
+
+
+def _find_radar(survey: Survey, history: History, previous_years: list[int]) -> None:
     config, days = survey.config, survey.days
     borrowed = {day for year in previous_years for day in days_of_year(year)}
     edges = edge_days(config)
@@ -91,19 +138,21 @@ def _find_radar(survey: Survey, previous_years: list[int]) -> None:
     survey.radar = inventory.scan_radar(
         config.radar.path, config.results, {*days, *borrowed, *edges}, survey.cadence
     )
-    if not any(day in survey.radar.days for day in days):
+    _find_losses(survey, history, {*days, *borrowed, *edges})
+    held = {*survey.radar.days, *survey.losses}
+    if not held.intersection(days):
         span, problems = survey.radar.span, survey.radar.problems
-        held = f"holds {span[0]} to {span[1]}" if span else "holds no ODIM rain rate composite"
+        holds = f"holds {span[0]} to {span[1]}" if span else "holds no ODIM rain rate composite"
         raise InputError(
-            f"No radar file for {days[0]} to {days[-1]}: {', '.join(config.radar.path)} {held}. "
+            f"No radar file for {days[0]} to {days[-1]}: {', '.join(config.radar.path)} {holds}. "
             f"Correct period or radar.path.{f' Also, {problems[0]}' if problems else ''}"
         )
     for year in previous_years:
-        masks.require_previous(year, survey.radar.days, config)
-    survey.radar_days = sorted({*days, *borrowed, *(d for d in edges if d in survey.radar.days)})
+        masks.require_previous(year, held, config)
+    survey.radar_days = sorted({*days, *borrowed, *(d for d in edges if d in held)})
 
 
-def _find_cloud(survey: Survey, domain: Domain) -> None:
+def _find_cloud(survey: Survey, history: History, domain: Domain) -> None:
     cloud = survey.config.cloud
     if cloud is None:
         survey.notices.append("No cloud input: the cloud type mask is left out.")
@@ -112,24 +161,24 @@ def _find_cloud(survey: Survey, domain: Domain) -> None:
     survey.cloud = inventory.scan_cloud(
         cloud, survey.config.results, wanted, survey.cadence, domain.source
     )
-    if not any(day in survey.cloud.days for day in survey.days):
+    _find_losses(survey, history, wanted)
+    held = {*survey.cloud.days, *(d for d, loss in survey.losses.items() if "cloud" in loss.gone)}
+    if not held.intersection(survey.days):
         survey.notices.append(
             f"{', '.join(cloud.path)} has no cloud image for the period: the cloud type mask is "
             "left out."
         )
 
 
-def _find_gauges(survey: Survey, domain: Domain, parse: bool) -> None:
+def _find_gauges(survey: Survey, history: History, domain: Domain, parse: bool) -> None:
     settings = survey.config.gauges
     if settings is None:
         survey.notices.append("No gauge input: the merge is left out; the products are radar only.")
         return
     first = survey.days[0] - DAY
     years = sorted({day.year for day in [first] * (first in survey.radar_days) + survey.days})
-    survey.gauges, survey.gauge_files = gauge_years(
-        settings, domain, years, survey.config.results, parse
-    )
-    summaries = list(survey.gauges.values())
+    survey.gauges = find_gauges(survey.config, domain, years, history, parse)
+    summaries = list(survey.gauges.years.values())
     if not summaries:
         return
     known = {
@@ -146,6 +195,12 @@ def _find_gauges(survey: Survey, domain: Domain, parse: bool) -> None:
         if not any(year["overrides_matched"][i] for year in summaries):
             name = override.station or override.network or override.country
             survey.notices.append(f"gauges.intervals: no gauge of the period matches {name}.")
+    if open_ends := max(year["open_ends"] for year in summaries):
+        used = "a detected end where that is clear, else " * bool(survey.years_to_detect())
+        survey.notices.append(
+            f"The gauge input does not say when the days of {open_ends} station(s) end. They get "
+            f"{used}the default; see verification/intervals.csv."
+        )
     covered = {day for year in summaries for day in year["days"]}
     if bare := sum(day.isoformat() not in covered for day in survey.days):
         survey.notices.append(
@@ -159,24 +214,41 @@ def take_survey(config: Config, parse_gauges: bool = True) -> Survey:
     cache.FOLDER.mkdir(parents=True, exist_ok=True)
     merge_method(config)  # refuses an unknown one
     _require_separate(config)
+    history = History(Layout(config.results))
+    _require_inputs(config, history)
     survey = Survey(config, days_between(config.period.start, config.period.end))
     survey.masks = masks.choose(config, survey.days)
     years = {day.year for day in survey.days}
     sources = {choice.source_year for choice in survey.masks.values()}
-    _find_radar(survey, sorted(year for year in sources - years if year is not None))
+    _find_radar(survey, history, sorted(year for year in sources - years if year is not None))
     entries = [claim.entry for day in survey.days for claim in survey.radar.days.get(day, ())]
-    grid = source_grid(config, entries)
+    entries = [entry for entry in entries if entry.size >= 0 or not survey.losses]
+    grid, before = source_grid(config, entries), history.source_grid
+    if survey.losses and before and (isinstance(grid, str) or grid.is_like(before)):
+        grid = before  # the files that are left may spell their projection in another way
     if isinstance(grid, str):
         survey.failure = grid
         survey.notices.append(grid)
         return survey
     survey.domain = make_domain(config, grid)
-    _find_cloud(survey, survey.domain)
-    _find_gauges(survey, survey.domain, parse_gauges)
+    _find_cloud(survey, history, survey.domain)
+    _find_gauges(survey, history, survey.domain, parse_gauges)
     survey.notices += masks.notices(config, survey.masks)
+    mask_years = {year for year in sources if year is not None}
+    survey.notices += eras.notices(grid, survey.days, mask_years)
+    survey.remarks = standing.remarks(survey.losses) + survey.gauges.remarks
     if config.strict and (broken := survey.radar.problems + survey.cloud.problems):
         raise InputError(f"{broken[0]} (strict is set)")
     return survey
+
+
+def _require_inputs(config: Config, history: History) -> None:
+    """An archive that earlier runs have read may be gone."""
+    for key, paths in config.input_paths().items():
+        for path in paths:
+            if not os.path.exists(path) and not history.has_read_from(path):
+                hint = "" if os.path.isabs(path) else f" (relative paths start at {os.getcwd()})"
+                raise InputError(f"{key}: {path} does not exist{hint}. Correct the path.")
 
 
 def _require_separate(config: Config) -> None:

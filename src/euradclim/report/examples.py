@@ -68,7 +68,7 @@ def steps(paths: Layout, grid: Grid, titles: dict[str, str]) -> Content:
     yield Plot("removed", maps.map_rows(grid, [(scale, removed)]), caption)
 
 
-def events(paths: Layout, grid: Grid) -> Content:
+def events(paths: Layout, grid: Grid, netcdf: bool) -> Content:
     catalogue = read_csv(paths.events.path)
     if catalogue.empty:
         yield Note("No event of at least 1 mm was found in this run.")
@@ -79,8 +79,8 @@ def events(paths: Layout, grid: Grid) -> Content:
         catalogue.groupby("duration_h").head(8),
     )
     for duration, top in catalogue.groupby("duration_h", sort=False):
-        daily = paths.netcdf_24h, paths.merged_24h
-        patterns = daily if duration == 24 else (paths.netcdf_1h, paths.merged)
+        daily = [paths.netcdf_24h if netcdf else paths.merged_24h]
+        patterns = daily if duration == 24 else [paths.merged, *[paths.netcdf_1h] * netcdf]
         shown = []
         for event in top.head(_EVENT_MAPS).to_dict("records"):
             end, (x, y) = _time(event["end_time"]), grid.project([event["lon"]], [event["lat"]])

@@ -49,8 +49,8 @@ def section(paths: Layout) -> Content:
         return
     yield table(
         "When daily readings end, as used and as found by correlation with the radar. D is the "
-        "row's date. A detected end is used only with gauges.detect_intervals, if it is clear and "
-        "the metadata leaves the end open.",
+        "row's date. A detected end is used if it is clear within its year and the metadata "
+        "leaves the end open.",
         found,
     )
     correlations = read_parquet(paths.interval_correlations.path)

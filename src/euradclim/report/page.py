@@ -108,7 +108,7 @@ def write_report(paths: Layout, page: Path, figures: Path) -> None:
         "Verification": verification.breakdowns(paths),
         "Measuring intervals": intervals.section(paths),
         "Climatology": climate.climatology(paths, grid, years),
-        "Largest events": examples.events(paths, grid),
+        "Largest events": examples.events(paths, grid, manifest["config"]["products"]["netcdf"]),
         "Outliers": _outliers(paths, "rate_limit" in applied),
     }
     template = Path(__file__).with_suffix(".html").read_text("utf-8")

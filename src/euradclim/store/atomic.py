@@ -29,8 +29,10 @@ def replacing(path: Path, shared: bool = False, durable: bool = True) -> Iterato
         partial.unlink(missing_ok=True)
 
 
-def write_bytes(path: Path, content: bytes | memoryview, shared: bool = False) -> None:
-    with replacing(path, shared) as partial:
+def write_bytes(
+    path: Path, content: bytes | memoryview, shared: bool = False, durable: bool = True
+) -> None:
+    with replacing(path, shared, durable) as partial:
         partial.write_bytes(content)
 
 

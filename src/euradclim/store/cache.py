@@ -30,5 +30,8 @@ def load(kind: str, key: str) -> Any:
 
 
 def find(kind: str, key: str) -> Any:
-    """The stored content, or None."""
-    return load(kind, key) if path(kind, key).exists() else None
+    """The stored content; None if there is none, or a crash has damaged it."""
+    try:
+        return load(kind, key)
+    except (FileNotFoundError, ValueError):
+        return None

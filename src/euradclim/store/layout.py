@@ -34,6 +34,8 @@ class Layout:
     netcdf_15min = Pattern("netcdf/15min/{year}/precipitation_15min_{day}.nc")
     quality = Pattern("netcdf/quality/{year}/quality_{day}.nc")
     coordinates = Pattern("netcdf/grid.nc")
+    ledger = Pattern(".euradclim")
+    superseded = Pattern("superseded")
     odim = Pattern("odim")
     manifest = Pattern("manifest.json")
     checksums = Pattern("input_checksums.csv")

@@ -64,6 +64,17 @@ class Provenance:
             total = Provenance(total.settings | day.settings, steps)
         return total
 
+    def clash_with(self, other: "Provenance") -> str | None:
+        """The first step whose settings show that two days are not of one run."""
+        for step in sorted(self.settings.keys() | other.settings.keys()):
+            ours, theirs = self.settings.get(step), other.settings.get(step)
+            if step == "static_mask" and ours and theirs and min(len(ours), len(theirs)) == 1:
+                # A year too short for a mask names no method.
+                ours, theirs = ([each["donors"], each.get("file")] for each in (ours, theirs))
+            if ours != theirs:
+                return step
+        return None
+
     def to_attrs(self) -> dict[str, Any]:
         left_out = [
             f"{step} ({outcome.removeprefix(f'{LEFT_OUT}: ')})"
@@ -86,9 +97,12 @@ class Provenance:
         return cls(json.loads(attrs["settings"]), json.loads(attrs["steps"]))
 
 
+def stamped(content: dict[str, Any]) -> dict[str, Any]:
+    return {FORMAT_KEY: FORMAT_VERSION, "software_version": __version__, **content}
+
+
 def write_json(path: Path, content: dict[str, Any]) -> None:
-    stamped = {FORMAT_KEY: FORMAT_VERSION, "software_version": __version__, **content}
-    write_bytes(path, json.dumps(stamped, indent=1).encode())
+    write_bytes(path, json.dumps(stamped(content), indent=1).encode())
 
 
 def read_json(path: Path) -> dict[str, Any]:

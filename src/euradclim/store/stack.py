@@ -69,7 +69,7 @@ class Stack:
 
     @property
     def provenance(self) -> Provenance:
-        return Provenance.from_attrs(read_attrs(self.file))
+        return Provenance.from_attrs(read_attrs(self.file, ("settings", "steps")))
 
     @property
     def spans(self) -> list[tuple[datetime, datetime]]:

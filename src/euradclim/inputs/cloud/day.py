@@ -1,6 +1,7 @@
 """Reading a day's cloud images."""
 
 import io
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,11 +40,11 @@ class CloudReading(Part):
 def _resampled(pixels: Pixels, grid: Grid, code: str) -> np.ndarray:
     """Each geometry is resampled once, for all jobs."""
     stored = cache.path("cloud_index", digest([pixels.key(), grid.to_json(), code]), "npy")
-    if not stored.exists():
-        content = io.BytesIO()
-        np.save(content, pixels.over(grid))
-        write_bytes(stored, content.getbuffer(), shared=True)
-    return np.load(stored)
+    with suppress(FileNotFoundError, EOFError, ValueError):
+        return np.load(stored)
+    np.save(content := io.BytesIO(), index := pixels.over(grid))
+    write_bytes(stored, content.getbuffer(), shared=True)
+    return index
 
 
 class CloudImages:

@@ -26,7 +26,7 @@ from euradclim.inputs.gauges.formats import ELEMENTS, FORMATS
 from euradclim.inputs.gauges.intake import Intake, span
 from euradclim.science.gauges import intervals, readings, years
 from euradclim.store import cache
-from euradclim.store.parquet import write_parquet
+from euradclim.store.parquet import read_parquet, write_parquet
 
 _TABLES = re.compile(r"\.(csv|tsv|txt|dat|tab|parquet|pq|xlsx?)(\.gz)?$", re.I)
 
@@ -57,11 +57,6 @@ def _batches(paths: list[str], intake: Intake) -> Iterator[pd.DataFrame]:
         picked[next(i for i, f in enumerate(FORMATS) if f.knows(entry.name, head))].append(entry)
     for i, files in sorted(picked.items(), reverse=True):
         yield from FORMATS[i].read(files, intake)
-    if not intake.files_read:
-        problems = intake.problems[intake.years[0]]
-        detail = f" {problems[0]}" if problems else " Correct gauges.path."
-        shown = ", ".join(intake.settings.path)
-        raise InputError(f"{shown}: no gauge table or ECA&D RR series was found.{detail}")
 
 
 def _spill(paths: list[str], intake: Intake, scratch: Path) -> None:
@@ -77,15 +72,47 @@ def _spill(paths: list[str], intake: Intake, scratch: Path) -> None:
                 batch[rows].to_pickle(scratch / f"{year}-{number:06}")
 
 
-def _finish_year(year: int, intake: Intake, scratch: Path, domain: Domain) -> dict[str, Any]:
+def _require_files(intake: Intake) -> None:
+    if not intake.files_read:
+        problems = intake.problems[intake.years[0]]
+        detail = f" {problems[0]}" if problems else " Correct gauges.path."
+        shown = ", ".join(intake.settings.path)
+        raise InputError(f"{shown}: no gauge table or ECA&D RR series was found.{detail}")
+
+
+def _stored(year: int, table: pd.DataFrame, carry: dict[str, Any] | None) -> pd.DataFrame | None:
+    """The year's earlier table, if files of it are gone and it can stand in for them."""
+    if carry is None:
+        return None
+    path, size = carry["table"][0], carry["table"][2]
+    stored = read_parquet(path) if size > 0 else None
+    if stored is not None and carry["same_settings"]:
+        return stored
+    if stored is not None and not len(years.not_among(stored, table, "date")):
+        return None
+    why = f"{path} is gone too" if stored is None else "gauge settings or bbox have changed"
+    raise InputError(
+        f"The gauge table of {year} would be made again, as {why}, but it was made from "
+        f"{carry['example']}, which is gone. No job has run. Bring the file back, or undo the "
+        f"change. To give up its readings, set\n  {carry['accepting']}"
+    )
+
+
+def _finish_year(
+    year: int, intake: Intake, scratch: Path, domain: Domain, carry: dict[str, Any] | None
+) -> dict[str, Any]:
     settings = intake.settings
     table = readings.combine([pd.read_pickle(path) for path in sorted(scratch.glob(f"{year}-*"))])
     matched = [bool(intervals.matches(table, override).any()) for override in settings.intervals]
-    table, problems = years.checked_year(table, year, settings, ELEMENTS, domain)
+    stored, table = _stored(year, table, carry), intervals.assign(table, settings, ELEMENTS)
+    carried = table[:0] if stored is None else years.not_among(stored, table, "end_time")
+    table, problems = years.checked_year(years.joined(table, carried), year, settings, domain)
     key = years.content_key(table)
     write_parquet(cache.path("gauge_tables", key, "parquet"), table, shared=True)
     return {
         "table": key,
+        "carried": len(carried),
+        "open_ends": table["station"][table["interval_source"] == "default"].nunique(),
         "problems": intake.problems[year] + problems,
         "suspect": intake.suspect[year],
         "networks": years.networks(table),
@@ -104,8 +131,13 @@ def ingest(request: dict[str, Any]) -> None:
         Intake(settings, list(keys)) as intake,
     ):
         _spill(request["files"], intake, Path(scratch))
+        if not request.get("lost"):
+            _require_files(intake)
         for year, key in tqdm(keys.items(), "Checking gauges", unit=" years", delay=3):
-            cache.store("gauge_years", key, _finish_year(year, intake, Path(scratch), domain))
+            carry = request.get("carry", {}).get(str(year))
+            cache.store(
+                "gauge_years", key, _finish_year(year, intake, Path(scratch), domain, carry)
+            )
 
 
 def main(request: str) -> None:

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from euradclim.config.part import Part
+from euradclim.science.gauges import DAYS_TO_DETECT
 from euradclim.science.gauges.checks import overlapping
 from euradclim.science.gauges.intervals import SOURCES, End
 from euradclim.science.moments import correlation, merge, terms
@@ -23,7 +24,7 @@ KEYS = [*GROUP, "station", "summer", "end_h"]
 SUMMER_ZONE = "Europe/London"  # UTC in winter and an hour ahead in summer
 MIN_DAYS = 4
 # What counts as clear: see `judge`.
-MIN_WET_READINGS, MIN_DATES, MIN_RHO, MIN_T = 100, 14, 0.6, 3.0
+MIN_WET_READINGS, MIN_RHO, MIN_T = 100, 0.6, 3.0
 
 
 class Verdict(NamedTuple):
@@ -105,7 +106,7 @@ def judge(table: pd.DataFrame) -> Verdict | None:
     lead = z.drop(columns=[best]).rsub(z[best], axis=0)
     t = (lead.mean() / lead.sem()).fillna(0)
     rho = float(chosen["rho"].median())
-    if chosen["wet"].sum() < MIN_WET_READINGS or chosen["n"].max() < MIN_DATES:
+    if chosen["wet"].sum() < MIN_WET_READINGS or chosen["n"].max() < DAYS_TO_DETECT:
         reason = f"only {chosen['wet'].sum():.0f} wet readings on {chosen['n'].max():.0f} days"
     elif rho < MIN_RHO:
         reason = "the correlation is weak"

@@ -8,6 +8,11 @@ import numpy as np
 from euradclim.core.grid import Grid
 
 
+def exceeds(gauge_mm: np.ndarray, threshold_mm: float) -> np.ndarray:
+    """A split value can be the threshold itself, and then rounding must not decide."""
+    return gauge_mm > threshold_mm + 1e-5
+
+
 class Sites(NamedTuple):
     """Exact positions in metres, and the row and column of the cell that contains each.
 

@@ -10,7 +10,7 @@ from euradclim.config.model import Gauges
 from euradclim.core.errors import Problem
 from euradclim.core.grid import Domain
 from euradclim.core.timeline import is_daily
-from euradclim.science.gauges import intervals, readings
+from euradclim.science.gauges import readings
 from euradclim.science.gauges.checks import Checks
 
 COLUMNS = [*readings.SITE, "x", "y", "country", "element", "date", "end_time", "hours"]
@@ -23,14 +23,31 @@ def _reaching(table: pd.DataFrame, year: int, settings: Gauges) -> pd.DataFrame:
     overlaps = (table["end_time"] > pd.Timestamp(year, 1, 1)) & (
         start < pd.Timestamp(year + 1, 1, 1)
     )
-    return table[overlaps | ((table["interval_source"] == "default") & settings.detect_intervals)]
+    return table[overlaps | ((table["interval_source"] == "default") & settings.detects)]
+
+
+def not_among(stored: pd.DataFrame, table: pd.DataFrame, time: str) -> pd.DataFrame:
+    """The stored readings whose station has no row in `table` at that date or end."""
+    ours, theirs = (pd.MultiIndex.from_frame(t[["station", time]]) for t in (stored, table))
+    return stored[~ours.isin(theirs)]
+
+
+def joined(table: pd.DataFrame, stored: pd.DataFrame) -> pd.DataFrame:
+    if stored.empty:
+        return table
+    stored = stored.assign(file="the stored table", row=0, source=0)[table.columns]
+    kinds = {
+        name: "category" if isinstance(kind, pd.CategoricalDtype) else kind
+        for name, kind in table.dtypes.items()
+    }
+    return pd.concat([table, stored], ignore_index=True).astype(kinds)
 
 
 def checked_year(
-    table: pd.DataFrame, year: int, settings: Gauges, elements: intervals.Elements, domain: Domain
+    table: pd.DataFrame, year: int, settings: Gauges, domain: Domain
 ) -> tuple[pd.DataFrame, list[Problem]]:
-    """The usable readings with COLUMNS, in order of time, and what is wrong with the others."""
-    checks = Checks(_reaching(intervals.assign(table, settings, elements), year, settings))
+    """Of readings with their ends: the usable ones in order of time, and the others' faults."""
+    checks = Checks(_reaching(table, year, settings))
     checks.values(settings.max_24h_mm)
     checks.positions(domain)
     checks.copies()

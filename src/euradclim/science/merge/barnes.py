@@ -12,7 +12,7 @@ import numpy as np
 
 from euradclim.core.grid import Grid
 from euradclim.core.jit import kernel
-from euradclim.science.gauges.hours import Sites
+from euradclim.science.gauges.hours import Sites, exceeds
 from euradclim.science.merge.method import Merged, Method
 
 _RIM = math.exp(-4)
@@ -240,7 +240,7 @@ class _Hour:
         model: "Barnes",
     ) -> None:
         gauge = np.ascontiguousarray(gauge_mm, float)
-        self.used = np.isfinite(radar) & (gauge > model.gauge_threshold_mm)
+        self.used = np.isfinite(radar) & exceeds(gauge, model.gauge_threshold_mm)
         short = model.short_range_km * 1000.0 if model.short_range_km else seasonal_range_m(end)
         self.ranges, self.floor = (short, model.long_range_km * 1000.0), float(model.sum_floor_mm)
         v1, v2 = float(model.first_pass_v), float(model.second_pass_v)

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from euradclim.core.stages import MERGED, MERGED_LOO, STAGES, STATIC
+from euradclim.science.gauges.hours import exceeds
 from euradclim.science.moments import SITE, correlation, merge, terms
 
 COLUMNS = ["n", "mean_gauge_mm", "bias_pct", "rho", "mae_mm", "cv"]
@@ -25,7 +26,7 @@ def accumulate(pairs: pd.DataFrame, thresholds_mm: Mapping[int, Sequence[float]]
         groups = table.groupby(SITE, observed=True)
         site, labels = groups.ngroup().to_numpy(), groups.size().index.to_frame(index=False)
         gauge = table["gauge_mm"].to_numpy(float)
-        subsets = {ALL_PAIRS: gauge >= 0} | {t: gauge > t for t in thresholds}
+        subsets = {ALL_PAIRS: gauge >= 0} | {t: exceeds(gauge, t) for t in thresholds}
         if duration == 24:
             subsets[DRY_GAUGE] = gauge == 0
         in_range = (table["loo_lower_mm"] <= gauge) & (gauge <= table["loo_upper_mm"])

@@ -1,0 +1,192 @@
+"""The guard of the results folder: nothing stale is kept, and nothing finished is lost.
+
+It changes the folder only once the run is sure to start.
+"""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
+from datetime import date
+from pathlib import Path
+
+from euradclim.core.errors import InputError
+from euradclim.planning import gauges, standing
+from euradclim.planning.engine import Engine, Job
+from euradclim.planning.history import History
+from euradclim.planning.leftovers import Leftovers
+from euradclim.planning.plan import Plan
+from euradclim.planning.staleness import Verdict, judge
+from euradclim.store.lock import lock
+from euradclim.store.odim import OdimFolder
+from euradclim.store.provenance import Provenance, read_json
+from euradclim.store.stack import open_stack
+
+# The rules that read raw files, and which.
+_RAW_INPUTS = {"filter": {"radar", "cloud"}, "radar_quality": {"radar"}}
+
+
+class Guard:
+    def __init__(self, engine: Engine, plan: Plan, say: Callable[[str], None]) -> None:
+        self.engine, self.plan, self.say = engine, plan, say
+        self.history, self.verdict = History(plan.paths), Verdict()
+        self.planned: set[str] = set()
+        self.lock: int | None = None
+
+    def _day(self, job: Job) -> date:
+        return self.plan.day(job.wildcards)
+
+    def _lacks_raw_files(self, job: Job) -> bool:
+        loss = self.plan.losses.get(self._day(job)) if job.rule in _RAW_INPUTS else None
+        return bool(loss and _RAW_INPUTS[job.rule] & loss.gone.keys())
+
+    def _vouched_for(self, job: Job) -> bool:
+        """Whether a standing day's file without an entry has the present grid and filters."""
+        if job.rule not in (*_RAW_INPUTS, "hourly", "motion") or self.plan.domain is None:
+            return False
+        config, loss = self.plan.config, self.plan.losses.get(self._day(job))
+        if not (loss and loss.listings):
+            return False
+        limit = config.improved.model_dump(include={"max_rate_mm_h"})
+        filters = {
+            "gabella": config.gabella.model_dump(exclude={"enabled"})
+            if config.gabella.enabled
+            else None,
+            "cloud_mask": config.cloud and config.cloud.model_dump(exclude={"path"}),
+            "rate_limit": limit if config.uses("outliers") else None,
+        }
+        is_index = job.rule == "radar_quality"
+        witness = (
+            self.plan.paths.hourly.day(self._day(job)) if job.rule == "motion" else job.outputs[0]
+        )
+        if not os.path.exists(witness):
+            return not os.path.exists(job.outputs[0])
+        with open_stack(Path(witness)) as stack:
+            if stack.grid != (self.plan.domain.product if is_index else self.plan.domain.work):
+                return False
+            return is_index or not stack.provenance.clash_with(Provenance(filters))
+
+    def stale_outputs(self, jobs: list[Job]) -> Iterator[str]:
+        """Outputs to make again, though Snakemake would take them as current."""
+        plan, paths = self.plan, self.plan.paths
+        if self.engine.runs_jobs:
+            if plan.failure:
+                raise InputError(plan.failure)
+            if (held := lock(paths)) is None:
+                self.say(f"{paths.root} cannot be locked there. Start no second run on it.")
+            self.lock = held
+        self.planned = {path for job in jobs for path in job.outputs}
+        self.verdict = judge(
+            jobs,
+            self.history.ledger,
+            self._lacks_raw_files,
+            self._vouched_for,
+            self.engine.follows_code,
+        )
+        yield from filter(os.path.exists, self.verdict.stale)
+        odim = OdimFolder(paths)
+        for job in jobs:
+            if job.rule in ("product_1h", "product_24h") and plan.config.products.odim:
+                yield from odim.incomplete_listings(job.outputs, self._day(job))
+            elif (
+                job.rule == "odim_file"
+                or job.rule == "filter"
+                and self._day(job) in plan.days_to_retry
+            ):  # its day's job may have written it since
+                yield from job.outputs
+            elif job.rule == "download" and Path(job.outputs[0]).with_suffix("").is_dir():
+                yield from (path for path in job.outputs if not os.path.exists(path))
+
+    def missing_downloads(self, running: list[Job]) -> Iterator[str]:
+        """Lists of downloads that a job is about to read, if their files have been deleted."""
+        for listing in {Path(p) for job in running if job.rule in _RAW_INPUTS for p in job.inputs}:
+            names = read_json(listing)["files"] if listing.exists() else []
+            if not all((listing.parent / name).exists() for name in names):
+                yield str(listing)
+
+    def approve(self, running: list[Job]) -> None:
+        """Raises InputError if the run would lose something. Otherwise it readies the folder."""
+        self._refuse_losing_days(running)
+        leftovers = Leftovers(self.plan, self.history)
+        moved = [file for files in leftovers.outdated(self.planned).values() for file in files]
+        logs = (path for job in running for path in job.logs)
+        self._refuse_losing_inputs([*self.planned, *moved, *logs])
+        self._tell(moved)
+        if self.engine.runs_jobs and self.plan.domain:
+            self.history.note_run(self.plan.config, self.plan.domain.source)
+            gauges.remember(self.history, self.plan.gauge_notes)
+            leftovers.set_aside(self.planned)
+            self._update_ledger()
+
+    def _refuse_losing_days(self, running: list[Job]) -> None:
+        blocked = sorted(filter(self._lacks_raw_files, running), key=self._day)
+        if not blocked:
+            return
+        days, first = sorted({self._day(job) for job in blocked}), blocked[0]
+        gone = [path for path in first.outputs if not os.path.exists(path)]
+        if self.verdict.changed.intersection(first.outputs):
+            why = "a setting or another of its files has changed"
+        elif gone:
+            why = f"{gone[0]} is needed and is not there"
+        elif self.verdict.stale.intersection(first.outputs):
+            why = "it was made with other settings or files"
+        else:
+            why = "that is forced, or a run was killed while making it"
+        raise InputError(
+            f"{standing.in_words(days)} would be made again, though raw files are gone. {days[0]} "
+            f"lacks {self.plan.losses[days[0]]}, and {why}. No job has run. Bring the files back, "
+            "undo the change, or name another folder in results. To give up what was made from "
+            f"the missing files, set\n  {standing.accepting(days)}"
+        )
+
+    def _refuse_losing_inputs(self, doomed: Iterable[str]) -> None:
+        named = self.plan.config.input_paths() | {
+            "--configfile": list(map(str, self.engine.config_files))
+        }
+        named["gauges.path"] = named.get("gauges.path", []) + self.plan.gauge_files
+        # Each input and the folders above it, by links' names and by their targets.
+        places: dict[Path, tuple[str, str]] = {}
+        for key, path in ((key, path) for key, paths in named.items() for path in paths):
+            link = Path(os.path.realpath(os.path.dirname(path) or "."), os.path.basename(path))
+            for file in (link, Path(os.path.realpath(path))):
+                places |= dict.fromkeys((file, *file.parents), (key, path))
+        names = {place.name for place in places}
+        for output in map(Path, (path for path in doomed if path.rpartition("/")[2] in names)):
+            if (found := places.get(output.parent.resolve() / output.name)) and os.path.lexists(
+                found[1]
+            ):
+                raise InputError(
+                    f"{found[0]}: {found[1]} is an input, but the run would replace {output}. Copy "
+                    f"it to a place outside {self.plan.paths.root}, and name the copy."
+                )
+
+    def _tell(self, moved: list[str]) -> None:
+        plan, paths, gone = self.plan, self.plan.paths, set(moved)
+        if kept := self.verdict.of_other_code:
+            rules = ", ".join(sorted({job.rule for job in kept}))
+            self.say(
+                f"{len(kept)} result(s) of {rules} stand as another version of the code made them."
+            )
+        if moved:
+            self.say(
+                f"{len(moved)} file(s) like {moved[0]} are left from other settings, and "
+                f"{'are' if self.engine.runs_jobs else 'would be'} moved to {paths.superseded}/."
+            )
+        daily = (paths.netcdf_1h, paths.odim_1h, paths.netcdf_24h, paths.odim_24h, paths.quality)
+        behind = [
+            path
+            for path in (pattern.day(day) for pattern in daily for day in plan.days)
+            if path not in self.planned and path not in gone and os.path.exists(path)
+            if (entry := self.history.ledger.entry(path)) and entry.look != plan.look
+        ]
+        if behind:
+            self.say(
+                f"{len(behind)} file(s) like {behind[0]} were made with other settings, and this "
+                "run does not make them again. The default target does."
+            )
+
+    def _update_ledger(self) -> None:
+        """What is current under the whole of the present config takes on its look."""
+        whole_run = self.plan.paths.manifest in self.planned
+        for path, entry in self.verdict.current.items():
+            if path in self.verdict.adopted or (whole_run and entry.look != self.plan.look):
+                self.history.ledger.enter(path, replace(entry, look=self.plan.look))

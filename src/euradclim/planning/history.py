@@ -1,0 +1,132 @@
+"""What a results folder says of earlier runs.
+
+The ledger has it. A folder of version 0.1 has none, so there its published records stand in.
+"""
+
+import csv
+import os
+from collections import defaultdict
+from datetime import date, datetime
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from euradclim.config.load import validate
+from euradclim.config.model import Config
+from euradclim.core.digests import digest
+from euradclim.core.grid import Grid
+from euradclim.core.timeline import QUARTERS, day_of
+from euradclim.store.layout import Layout
+from euradclim.store.ledger import Ledger
+from euradclim.store.provenance import read_domain, read_json
+from euradclim.store.stack import open_stack
+
+KINDS = ("radar", "cloud")
+_NOT_IN_THE_LOOK: dict[str, Any] = {
+    **dict.fromkeys(("period", "results", "strict", "accept_missing_inputs"), True),
+    **dict.fromkeys(("products", "verification", "climatology"), True),
+    "radar": {"retries", "grid_from"},
+}
+
+
+def look_of(config: Config) -> str:
+    """A digest of all settings that decide the products' values."""
+    return digest(config.model_dump(exclude=_NOT_IN_THE_LOOK, exclude_defaults=True))
+
+
+class History:
+    def __init__(self, paths: Layout) -> None:
+        self.paths, self.ledger = paths, Ledger(paths)
+        self._run = self.ledger.read("run") or {}
+
+    @cached_property
+    def config(self) -> Config | None:
+        """The manifest's."""
+        if not self.paths.manifest.path.is_file():
+            return None
+        manifest = read_json(self.paths.manifest.path)
+        gauges = manifest["config"]["gauges"]
+        if gauges and manifest["software_version"] == "0.1.0":
+            gauges["detect_intervals"] = gauges["detect_intervals"] or None  # that default
+        if manifest["config"]["radar"]["path"] is None:
+            del manifest["config"]["radar"]["path"]
+        return validate(manifest["config"], self.paths.manifest)
+
+    def place(self, path: str) -> str:
+        """A relative path counts from the results folder, so that both can be moved together."""
+        return path if os.path.isabs(path) else os.path.relpath(path, self.paths.root)
+
+    def path_at(self, place: str) -> str:
+        return os.path.abspath(os.path.join(self.paths.root, place))
+
+    def _archives_of(self, config: Config) -> set[str]:
+        named = config.input_paths()
+        return {self.place(path) for key in named if key.endswith(".path") for path in named[key]}
+
+    def has_read_from(self, path: str) -> bool:
+        return os.path.abspath(path) in map(self.path_at, self.archives)
+
+    @cached_property
+    def archives(self) -> set[str]:
+        """The places that runs have taken radar, clouds and gauges from."""
+        if self._run:
+            return set(self._run["archives"])
+        return self._archives_of(self.config) if self.config else set()
+
+    @property
+    def source_grid(self) -> Grid | None:
+        if self._run:
+            return Grid(**self._run["grid"])
+        return (
+            read_domain(self.paths.domain.path).source if self.paths.domain.path.exists() else None
+        )
+
+    def note_run(self, config: Config, grid: Grid) -> None:
+        archives = sorted(self.archives | self._archives_of(config))
+        if (archives, vars(grid)) != (self._run.get("archives"), self._run.get("grid")):
+            self.ledger.write("run", {"archives": archives, "grid": vars(grid)})
+
+    @cached_property
+    def checksums(self) -> dict[Any, list[dict[str, str]]]:
+        """The rows of input_checksums.csv by day, and those of gauges under "gauges"."""
+        rows = defaultdict(list)
+        if self.paths.checksums.path.is_file():
+            with open(self.paths.checksums, encoding="utf-8", newline="") as file:
+                for row in csv.DictReader(file):
+                    rows[day_of(_slot_end(row)) if row["slot_end"] else row["input"]].append(row)
+        return rows
+
+    def day(self, day: date, has_composites: bool) -> dict[str, Any] | None:
+        """The note that the day's filter left (see `Slots.note`), or one like it."""
+        if note := self.ledger.read(Ledger.day_note(day)):
+            return note
+        files = self._files_without_note(day, has_composites)
+        return files and {
+            kind: {"listing": "unrecorded", "used": {s: [_name(f)] for s, f in files[kind].items()}}
+            for kind in KINDS
+        }
+
+    def _files_without_note(self, day: date, has_composites: bool) -> Any:
+        if os.path.exists(listed := self.paths.files_used.day(day)):
+            used = read_json(Path(listed))
+            return {kind: {slot: file for slot, (file, _) in used[kind].items()} for kind in KINDS}
+        made = (self.paths.netcdf_1h, self.paths.merged, self.paths.hourly)
+        stack = next(filter(os.path.exists, (pattern.day(day) for pattern in made)), None)
+        if not (stack or self.paths.checksums.path.is_file()):
+            return None
+        files: dict[str, dict] = {kind: {} for kind in KINDS}
+        for row in self.checksums.get(day, ()):
+            files[row["input"]][str(QUARTERS.ends(day).index(_slot_end(row)))] = row["file"]
+        if stack and not files["radar"] and not has_composites:
+            with open_stack(Path(stack)) as hours:
+                if any(map(hours.field().has_data, hours.field().tiles)):
+                    files["radar"] = {str(slot): "" for slot in range(QUARTERS.per_day)}
+        return files
+
+
+def _slot_end(row: dict[str, str]) -> datetime:
+    return datetime.fromisoformat(row["slot_end"].removesuffix("Z"))
+
+
+def _name(file: str) -> str:
+    return file.replace("!", "/").rpartition("/")[2]
