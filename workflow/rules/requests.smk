@@ -2,6 +2,15 @@
 # cluster. Priorities put the chain up to the merge first, so that short jobs fill the gaps at the end.
 from euradclim.planning.engine import Request
 
+
+# Submitting these would cost more than running them.
+localrules:
+    coordinates,
+    manifest,
+    distances,
+    annual_sums,
+
+
 engine.equip(
     str(engine.root / "envs" / "euradclim.yaml"),
     dict(
@@ -15,7 +24,7 @@ engine.equip(
         static_mask=Request(1200, 10, priority=3),
         clean=Request(600, 2, "clean", priority=2),
         gauge_table=Request(1900, 10, priority=2),
-        interval_evidence=Request(1000, 10),
+        interval_evidence=Request(1000, 10, "clean"),
         intervals=Request(1900, 30),
         disaggregate=Request(500, 2, "merge", priority=2),
         merge=Request(1200, 5, "merge", priority=1),
