@@ -71,6 +71,7 @@ dependencies:
       - pydantic-core==2.50.5
       - pyparsing==3.3.4
       - pyproj==3.7.2
+      - python-calamine==0.11.0
       - python-dateutil==4.0.0
       - pyyaml==6.0.5
       - rasterio==1.4.4

@@ -22,7 +22,8 @@ import pandas as pd
 import pytest
 import xarray as xr
 
-from euradclim.config.model import Config, Gauges
+from euradclim.config.gauges import Gauges
+from euradclim.config.model import Config
 from euradclim.core.grid import Domain, Grid
 from euradclim.core.timeline import QUARTERS, midnight
 from euradclim.demo.files import write_composite
@@ -248,9 +249,12 @@ def kinds(problems):
 
 def ingested(paths, year, **settings):
     """A year's gauge table and summary on the OPERA grid, made in this process."""
-    gauges, grid = Gauges(path=[str(path) for path in paths], **settings), Grid.opera()
+    gauges, grid = (
+        Gauges(path=[p if isinstance(p, dict) else str(p) for p in paths], **settings),
+        Grid.opera(),
+    )
     cache.FOLDER.mkdir(parents=True, exist_ok=True)
     request = {"settings": gauges.model_dump(), "domain": Domain(grid, grid, grid).to_dict()}
-    ingest(request | {"files": list(walk(gauges.path)), "keys": {year: "test"}})
+    ingest(request | {"files": list(walk(gauges.paths)), "keys": {year: "test"}})
     summary = cache.load("gauge_years", "test")
     return pd.read_parquet(cache.path("gauge_tables", summary["table"], "parquet")), summary

@@ -1,19 +1,25 @@
-"""The open archive, against an S3 look-alike on loopback."""
+"""The open archive and ECA&D, against an S3 look-alike on loopback."""
 
 import hashlib
+import io
+import json
 import threading
+import zipfile
 from datetime import date, datetime
 from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from urllib.parse import parse_qs, unquote, urlsplit
 
 import numpy as np
 import pytest
-from helpers import SMALL, Run, period
+from helpers import SMALL, Run, period, small_inputs
 
+from euradclim.config.gauges import Gauges
 from euradclim.core.errors import InputError
 from euradclim.core.timeline import QUARTERS
-from euradclim.demo.files import write_composite
+from euradclim.demo.files import Source, ecad_series, ecad_sources, write_composite
+from euradclim.inputs.gauges import download
 from euradclim.inputs.radar.open_archive import download_day
+from euradclim.store.layout import Layout
 
 DAY = date(2020, 1, 1)
 
@@ -44,6 +50,14 @@ class Handler(BaseHTTPRequestHandler):
         more = f"<IsTruncated>{str(first + 2 < len(keys)).lower()}</IsTruncated>"
         more += f"<NextContinuationToken>{first + 2}</NextContinuationToken>"
         return f'<ListBucketResult xmlns="urn:s3">{more}{items}</ListBucketResult>'.encode()
+
+    def do_HEAD(self):
+        body = self.server.objects[self.path.removeprefix("/bucket/")]
+        self.server.requests.append(("HEAD", None))
+        self.send_response(200)
+        self.send_header("Content-Length", str(len(body)))
+        self.send_header("ETag", f'"{hashlib.md5(body).hexdigest()}"')
+        self.end_headers()
 
     def do_GET(self):
         url = urlsplit(self.path)
@@ -114,3 +128,48 @@ def test_the_workflow_leaves_no_partial_day_as_done(bucket, tmp_path):
     assert [name for name, _ in bucket.requests if name in bucket.wanted] == [last]
     assert hours.count(["y", "x"]).values.tolist() == [0] * 23 + [SMALL.rows * SMALL.cols]
     assert "92 of the period's 96 composites are missing" in run.output
+
+
+def ecad_zip(amount):
+    lon, lat = SMALL.unproject(SMALL.x[10], SMALL.y[10])
+    with zipfile.ZipFile(content := io.BytesIO(), "w") as packed:
+        packed.writestr("sources.txt", ecad_sources([Source(100001, "NL", lat, lon, "RR7")]))
+        packed.writestr("RR_SOUID100001.txt", ecad_series(100001, DAY, [amount]))
+        packed.writestr("filler.txt", " " * 20000)
+    return content.getvalue()
+
+
+def test_ecad_is_resumed_and_verified_and_stays_until_a_newer_one_is_asked_for(bucket, tmp_path):
+    settings, paths = Gauges(download="ecad", url=f"{bucket.url}/rr.zip"), Layout(tmp_path)
+    bucket.objects["rr.zip"] = first = ecad_zip(1)
+    bucket.faults = {"rr.zip": ["cut"]}
+    with pytest.raises(InputError, match="run again"):
+        download.fetch(settings, paths, 0)
+    assert download.is_due(settings, paths) and not paths.ecad.path.exists()
+    download.fetch(settings, paths, 0)
+    assert bucket.requests[-1][1] and not download.is_due(settings, paths)
+
+    record = json.loads(paths.ecad_record.path.read_text())
+    paths.ecad_record.path.write_text(json.dumps(record | {"fetched": "2020-01-01"}))
+    assert download.is_due(
+        Gauges(**settings.model_dump() | {"download_after": "2020-01-02"}), paths
+    )
+    bucket.objects["rr.zip"] = first.replace(b"20200101", b"20200102")
+    with pytest.raises(InputError, match="fails its checksum"):
+        download.fetch(settings, paths, 0)
+    assert paths.ecad.path.read_bytes() == first
+
+
+def test_one_line_gives_an_adjusted_product_and_a_dry_run_fetches_nothing(bucket, tmp_path):
+    bucket.objects["rr.zip"] = ecad_zip(900)
+    gauges = {"download": "ecad", "url": f"{bucket.url}/rr.zip"}
+    run = Run(tmp_path, small_inputs(tmp_path, [DAY]) | {"period": period(DAY), "gauges": gauges})
+    assert "non-commercial" in run("-n").output and "merge" in run.jobs() and not bucket.requests
+    run("results/manifest.json", "products")
+    assert run.hours()[:, 10, 10].sum() > 450 and "non-commercial" in run.output
+    # The gauge has far more than the radar, as if its unit were wrong.
+    notices = json.loads((run.results / "manifest.json").read_text())["notices"]
+    (net,) = (notice for notice in notices if "times the radar's total" in notice)
+    assert "ECA&D" in net and net in run.output
+    bucket.requests.clear()
+    assert not run("results/manifest.json", "products").jobs() and not bucket.requests

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from helpers import DATA, ingested, kinds, needs_data
 
+from euradclim.core.errors import InputError
 from euradclim.core.text import read_text
 from euradclim.demo import files
 from euradclim.inputs.gauges.ecad_files import read_list
@@ -53,8 +54,11 @@ def test_real_series_in_every_layout(here, zipped):
 
 @needs_data
 def test_series_with_missing_metadata_are_counted_and_named(here):
-    table, summary = ingested([ECAD / "blended-2025"], 2018)
-    assert table.empty and kinds(summary["problems"]) == {"no position": 3}
+    with pytest.raises(InputError, match="no station lies on the radar grid.*STAID"):
+        ingested([ECAD / "blended-2025"], 2018)
+    (here / "one.csv").write_text("station,lat,lon,end,precip_mm\na,52,5,2018-07-01T06:00Z,1\n")
+    table, summary = ingested([ECAD / "blended-2025", here / "one.csv"], 2018)
+    assert len(table) == 1 and kinds(summary["problems"]) == {"no position": 3}
     assert "STAID243" in summary["problems"][2][3]
     table, summary = ingested([ECAD / "blended-2024"], 2018)
     assert table["station"].nunique() == 5 and set(table["interval_source"]) == {"default"}

@@ -8,6 +8,8 @@ import pytest
 from helpers import ingested, kinds
 
 from euradclim.core.errors import InputError
+from euradclim.inputs import sheets
+from euradclim.inputs.gauges import spill
 
 CLEAN = """station,lat,lon,end_time,hours,precip_mm
 007,52.5,5.25,2020-07-13T06:00Z,24,3.4
@@ -40,6 +42,15 @@ def as_parquet():
     return table.assign(end_time=local).to_parquet()
 
 
+def as_workbook():
+    table = pd.read_csv(io.StringIO(CLEAN), dtype={"station": str})
+    table["end_time"] = pd.to_datetime(table["end_time"]).dt.tz_convert(None)
+    with pd.ExcelWriter(book := io.BytesIO(), engine="openpyxl") as writer:
+        pd.DataFrame({"About": ["Rain in July"]}).to_excel(writer, sheet_name="Notes", index=False)
+        table.to_excel(writer, sheet_name="Rain", index=False, startrow=2)
+    return book.getvalue()
+
+
 FORMS = {
     "bom": CLEAN.encode("utf-8-sig"),
     "utf-16 with tabs": CLEAN.replace(",", "\t").replace("\n", "\r\n").encode("utf-16"),
@@ -61,6 +72,9 @@ FORMS = {
     "a row of units": CLEAN.replace(HEADER, HEADER + ",deg,deg,UTC,h,mm\n"),
     "a stray byte": ("Göteborg\n" + CLEAN).encode().replace(b"borg", b"\xe9"),
     "parquet": as_parquet(),
+    "workbook": as_workbook(),
+    "tenths": CLEAN.replace("precip_mm", "RR (0.1 mm)").replace("3.4", "34").replace("12.5", "125"),
+    "minutes": CLEAN.replace("hours", "minutes").replace(",24,", ",1440,").replace(",1,", ",60,"),
 }
 
 
@@ -74,6 +88,13 @@ def test_each_form_gives_the_clean_files_result(here, form):
 
 
 AMBIGUOUS = times("01/07/2020 06:00", "02/07/2020 06:00", "02/07/2020 18:00")
+
+
+def rows_at(hours, name="precip_mm", amount=1):
+    rows = "".join(f"a,52,5,2020-07-01 {hour}:00,{amount}\n" for hour in hours)
+    return f"station,lat,lon,time,{name}\n{rows}"
+
+
 BARE_DATES = "station,lat,lon,date,rr\na,52,5,2020-03-29,1\na,52,5,2020-10-25,2\n"
 
 
@@ -85,13 +106,14 @@ BARE_DATES = "station,lat,lon,date,rr\na,52,5,2020-03-29,1\na,52,5,2020-10-25,2\
         (CLEAN.replace("3.4", "3,4"), "row 2.*more values"),
         (CLEAN.replace("12.5", "trace"), "row 4.*not a number"),
         (CLEAN.replace("07-14", "13-14"), "row 3.*not a valid date"),
-        (CLEAN.replace("precip_mm", "precip (in)"), "no column for precip_mm"),
+        (CLEAN.replace("precip_mm", "depth"), "no column for precip_mm.*gauges.columns"),
+        (CLEAN.replace("precip_mm", "PRCP"), "does not say its unit.*gauges.unit"),
+        (CLEAN.replace("hours", "rain").replace("precip_mm", "rr"), "two columns for precip_mm"),
         (CLEAN.replace(",24,0.0", ",,0.0"), "row 3.*hours is empty"),
         ("", "empty"),
-        (
-            "id,lat,lon,time,rr\n" + "".join(f"a,52,5,2020-07-01 {h}:00,1\n" for h in range(20)),
-            "named hours",
-        ),
+        (rows_at([1, 4, 9, 17]), "do not show how long a reading is"),
+        (rows_at(range(20), "rr", 3), "whole numbers may be tenths"),
+        (rows_at(range(20), "rain", 0.31), "hundredths may be inches"),
     ],
 )
 def test_what_is_unclear_is_refused_with_its_cause(here, content, words):
@@ -184,3 +206,97 @@ def test_no_hour_is_covered_twice_and_only_overlapping_rows_go(here, seed):
     assert all(
         e in kept or set(range(e - h, e)) & set(covered) for e, h in zip(ends, hours, strict=True)
     )
+
+
+def test_settings_for_one_path_beat_those_for_all(here):
+    (here / "us.csv").write_text(
+        "site,lat,lon,end_time,hours,depth\n"
+        + "".join(f"u,52,5,2020-07-0{d}T06:00Z,24,{v}\n" for d, v in enumerate("1TM", 1))
+    )
+    (here / "nl.csv").write_text(
+        "station,x,y,end_time,hours,rr\n"
+        "n,155000,463000,2020-07-01T06:00Z,24,104\nn,155000,463000,2020-07-02T06:00Z,24,999.0\n"
+    )
+    own = {"unit": "inch", "columns": {"precip_mm": "depth"}, "trace": "T", "missing": "M"}
+    paths = [{"path": "us.csv", **own}, "nl.csv"]
+    table = ingested(paths, 2020, unit="0.1 mm", crs="EPSG:28992", missing=[999])[0]
+    assert table["precip_mm"].tolist() == [10.4, 25.4, 0]
+    # The Dutch grid's origin is the tower of Amersfoort.
+    assert (table["lat"][0], table["lon"][0]) == pytest.approx((52.15517, 5.38721), abs=1e-4)
+
+
+@pytest.mark.parametrize("minutes", [1, 5, 10, 15, 30])
+def test_short_readings_are_summed_and_an_hour_with_a_gap_is_missing(here, minutes):
+    rng = np.random.default_rng(minutes)
+    ends = pd.date_range("2020-07-01", "2020-07-03", freq=f"{minutes}min")[1:]
+    mm = pd.Series(rng.integers(0, 9, len(ends)) / 10, ends)
+    mm.iloc[rng.choice(len(mm), 3)] = np.nan
+    mm = mm.drop(rng.choice(ends, 3))
+    rows = "".join(f"a,52,5,{end},{value}\n" for end, value in mm.items())
+    table = read(here, "station,lat,lon,end_time,precip_mm\n" + rows)[0]
+    hours = mm.resample("h", closed="right", label="right").sum(min_count=60 // minutes).dropna()
+    assert 42 <= len(hours) < 48 and table["end_time"].tolist() == hours.index.tolist()
+    np.testing.assert_allclose(table["precip_mm"], hours)
+
+
+def test_days_at_midnight_follow_the_setting_unless_the_name_says_end(here):
+    text = "station,lat,lon,time,precip_mm\na,52,5,2020-07-01 00:00,1\na,52,5,2020-07-02 00:00,2\n"
+    table, summary = read(here, text)
+    assert str(table["end_time"][0]) == "2020-07-01 00:00:00"
+    assert kinds(summary["problems"]) == {"midnight": 1}
+    setting = {"default_interval": {"end": "06:00", "day": "next"}}
+    assert str(read(here, text, **setting)[0]["end_time"][0]) == "2020-07-02 06:00:00"
+    table, summary = read(here, text.replace("time", "end_time"), **setting)
+    assert str(table["end_time"][0]) == "2020-07-01 00:00:00" and not summary["problems"]
+
+
+def test_a_list_places_tables_and_follows_a_station_that_moves(here):
+    (here / "list.csv").write_text(
+        "id,lat,lon,start,end\n01,52,5,2000-01-01,2020-07-01\n01,53,5,2020-07-02,\n1,54,5,,\n"
+    )
+    (here / "wide.csv").write_text(
+        "end_time,01,lost\n2020-07-01 06:00,1.5,1\n2020-07-02 06:00,2,1\n"
+    )
+    (here / "long.csv").write_text("station,end_time,precip_mm\n1,2020-07-03 06:00,3\n")
+    (here / "notes.docx").write_text("not a table")
+    table, summary = ingested([here], 2020, unit="mm")
+    assert table[["station", "lat", "precip_mm"]].values.tolist() == [
+        ["01", 52, 1.5],
+        ["01", 53, 2],
+        ["1", 54, 3],
+    ]
+    assert {(p[1], p[2].split("/")[-1], p[3]) for p in summary["problems"]} == {
+        ("no position", "wide.csv", "station lost"),
+        ("not a table", "notes.docx", ""),
+    }
+
+
+def test_input_without_a_usable_gauge_stops(here):
+    (here / "notes.txt").write_text("Ask the water board.")
+    with pytest.raises(InputError, match="no readable file.*notes.txt"):
+        ingested([here], 2020)
+    with pytest.raises(InputError, match="no station lies on the radar grid.*gauges.csv"):
+        read(here, CLEAN.replace("lat,lon", "lon,lat"))
+
+
+def test_a_large_year_in_pieces_equals_the_year_at_once(here, monkeypatch):
+    rng = np.random.default_rng(0)
+    rows = [
+        f"s{k},52,{5 + k % 9},{pd.Timestamp('2020') + pd.Timedelta(hours=h)},{length},{h % 7 + k}\n"
+        for k, h, length in rng.integers([0, 0, 1], [12, 8784, 4], (3000, 3))
+    ]
+    text = HEADER + "".join(rows + [row.replace("s3,", "copy,") for row in rows if "s3," in row])
+    whole, summary = read(here, text)
+    monkeypatch.setattr(spill, "ROWS_AT_ONCE", 700)
+    monkeypatch.setattr(sheets, "_CELLS_AT_ONCE", 4000)
+    pieces, again = read(here, text)
+    pd.testing.assert_frame_equal(pieces, whole)
+    assert again["table"] == summary["table"] and whole["station"].nunique() == 12
+    assert sorted(again["problems"]) == sorted(summary["problems"]) != []
+
+
+@pytest.mark.parametrize("limit", ["MAX_STATIONS", "MAX_READINGS"])
+def test_too_much_is_refused(here, monkeypatch, limit):
+    monkeypatch.setattr(spill, limit, 1)
+    with pytest.raises(InputError, match="gauges.csv.*past the limit.*bbox"):
+        read(here, CLEAN)

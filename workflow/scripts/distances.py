@@ -7,14 +7,14 @@ import numpy as np
 from euradclim.inputs.archive import GivenFile
 from euradclim.inputs.user_table import read_positions
 from euradclim.science import quality
-from euradclim.store.parquet import read_parquet
+from euradclim.store.parquet import parquet_parts
 from euradclim.store.provenance import Provenance, read_domain
 from euradclim.store.stack import new_stack
 
 
 def main(radar_sites: GivenFile | None, domain: Path, gauges: list[Path], distances: Path) -> None:
     grid, record = read_domain(domain).product, Provenance()
-    tables = [read_parquet(path, columns=["x", "y"]).drop_duplicates() for path in gauges]
+    tables = [part.drop_duplicates() for path in gauges for part in parquet_parts(path, ["x", "y"])]
     places = {"gauge": np.vstack([np.empty((0, 2)), *tables]), "radar": np.empty((0, 2))}
     if radar_sites:
         places["radar"] = np.column_stack(grid.project(*read_positions(radar_sites.path)))

@@ -1,11 +1,29 @@
-"""Publish a year's checked gauge readings, with detected intervals if those are asked for."""
+"""Publish a year's checked gauge readings, with detected ends where those are clear."""
 
+import shutil
+from collections.abc import Iterator
 from pathlib import Path
+
+import pandas as pd
 
 from euradclim.core.errors import InputError
 from euradclim.science.gauges.detection import DetectedEnds
 from euradclim.store import cache
-from euradclim.store.parquet import read_parquet, write_parquet
+from euradclim.store.atomic import replacing
+from euradclim.store.parquet import parquet_parts, read_parquet, write_parquet_parts
+
+STATIONS_AT_ONCE = 4000
+
+
+def moved(source: Path, ends: DetectedEnds, verdicts: dict) -> Iterator[pd.DataFrame]:
+    """The stations with known ends as they are, and then the others, some at a time."""
+    open_ends = [("interval_source", "==", "default")]
+    stations = sorted(set(read_parquet(source, columns=["station"], filters=open_ends)["station"]))
+    yield from (part[~part["station"].isin(stations)] for part in parquet_parts(source))
+    for first in range(0, len(stations), STATIONS_AT_ONCE):
+        own = [("station", "in", stations[first : first + STATIONS_AT_ONCE])]
+        yield (after := ends.apply(before := read_parquet(source, filters=own), verdicts))
+        print(f"{len(before) - len(after)} readings overlap others once moved, and are left out.")
 
 
 def main(
@@ -13,8 +31,9 @@ def main(
 ) -> None:
     if parsed is None:
         raise InputError(f"This run has no gauges for {year}. Check gauges.path and period.")
-    readings = read_parquet(cache.path("gauge_tables", parsed, "parquet"))
-    if ends:
-        count, readings = len(readings), ends.apply(readings, map(read_parquet, evidence))
-        print(f"{count - len(readings)} readings overlap others once moved, and are left out.")
-    write_parquet(table, readings)
+    source = cache.path("gauge_tables", parsed, "parquet")
+    if ends and (verdicts := ends.clear_verdicts(map(read_parquet, evidence))):
+        write_parquet_parts(table, moved(source, ends, verdicts))
+    else:
+        with replacing(table) as partial:
+            shutil.copyfile(source, partial)

@@ -1,34 +1,16 @@
 """The config. Defaults are the paper's values; config/README.md is generated from this model."""
 
-import codecs
 from datetime import date
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BaseModel, ConfigDict, Field, field_validator, model_validator
+from pydantic import field_validator, model_validator
 
 from euradclim.config import values as v
+from euradclim.config.gauges import Gauges
+from euradclim.config.section import Section, setting
 from euradclim.core.timeline import ENOUGH
 
 OPEN_ARCHIVE = "https://s3.waw3-1.cloudferro.com/openradar-archive/"
-
-
-def setting(default: Any, description: str, **limits: Any) -> Any:
-    return Field(default, description=description, **limits)
-
-
-class Section(BaseModel):
-    model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
-
-    @model_validator(mode="before")
-    @classmethod
-    def _any_letter_case(cls, content: Any) -> Any:
-        if not isinstance(content, dict):
-            return content
-        keys = [str(key).strip(" \ufeff\xa0").lower() for key in content]
-        for key in keys:
-            if keys.count(key) > 1:
-                raise ValueError(f"{key} is given twice; remove one")
-        return dict(zip(keys, content.values(), strict=True))
 
 
 class Period(Section):
@@ -77,64 +59,6 @@ class Cloud(Section):
     nodata_classes: v.Codes = setting([], "With `rainless_classes`: codes that mean no data.")
     variable: str | None = setting(None, "The variable in CF files, if it has an unusual name.")
     window_cells: v.WindowCells = setting(7, "Side of the window that must be rainless.")
-
-
-class Interval(Section):
-    end: v.Clock = setting(..., 'Time of day at which a reading ends, like `"06:00"`.')
-    day: Annotated[Literal["previous", "same", "next"], v.Lower] = setting(
-        ..., "The day of that end, from the row's date: `previous`, `same` or `next`."
-    )
-    timezone: v.Zone = setting("UTC", "Time zone of `end`; summer time is followed.")
-
-
-class Override(Interval):
-    country: v.Country | None = setting(None, "Applies to this country code.")
-    network: v.Name | None = setting(None, "Applies to this network; beats `country`.")
-    station: v.Name | None = setting(None, "Applies to this station; beats `network`.")
-
-    @model_validator(mode="after")
-    def _one_target(self) -> Self:
-        if sum(key is not None for key in (self.country, self.network, self.station)) != 1:
-            raise ValueError("give exactly one of country, network and station")
-        return self
-
-
-class Withhold(Section):
-    stations: v.Names = setting([], "Stations kept out of the merge, for verification.")
-    networks: v.Names = setting([], "Networks kept out.")
-    fraction: v.Fraction = setting(0.0, "Share of all stations kept out, drawn from their ids.")
-
-
-class Gauges(Section):
-    path: v.Paths = setting(..., "Gauge tables and ECA&D downloads: files, folders or zips.")
-    keep_suspect: bool = setting(False, "Keep values that ECA&D marks as suspect.")
-    max_24h_mm: v.Positive = setting(990.0, "Higher is impossible; scaled by (hours/24)^0.475.")
-    encoding: str | None = setting(None, "Code page of tables that are not Unicode.")
-    date_order: Annotated[Literal["dmy", "mdy", "ymd"], v.Lower] | None = setting(
-        None, "How to read dates like 01/02/2024: `dmy`, `mdy` or `ymd`."
-    )
-    timezone: v.Zone = setting("UTC", "Time zone of table times that name none.")
-    intervals: list[Override] = setting([], "Overrides of daily measuring intervals.")
-    default_interval: Interval | None = setting(
-        None, "For readings whose end is open; otherwise as in docs/gauges.md."
-    )
-    detect_intervals: bool | None = setting(
-        None, "Unset, clear detections replace open ends. `true` also admits bare dates in tables."
-    )
-    min_hours_fraction: v.Fraction = setting(ENOUGH, "Share of radar hours needed for a reading.")
-    withhold: Withhold = Withhold()
-
-    @field_validator("encoding")
-    @classmethod
-    def _known(cls, name: str | None) -> str | None:
-        try:
-            return name and codecs.lookup(name).name
-        except LookupError:
-            raise ValueError(f"{name!r} is not a code page; use one like cp1250") from None
-
-    @property
-    def detects(self) -> bool:
-        return self.detect_intervals is not False
 
 
 class Box(Section):
@@ -259,7 +183,7 @@ class Config(Section):
         named = {
             "radar.path": self.radar.path,
             "cloud.path": self.cloud and self.cloud.path,
-            "gauges.path": self.gauges and self.gauges.path,
+            "gauges.path": self.gauges and self.gauges.paths,
             "radar.grid_from": self.radar.grid_from,
             "static_mask.file": self.static_mask.file,
             "climatology.radar_sites": self.climatology.radar_sites,

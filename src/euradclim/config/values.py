@@ -1,14 +1,16 @@
 """Value types of the config that forgive what YAML and people do to them."""
 
+import codecs
 import os
 import re
 from datetime import date, datetime
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from euradclim.core.dates import DateError, parse_times
+from euradclim.core.units import MM_PER_UNIT, unit_named
 
 
 def _day(value: Any) -> Any:
@@ -66,6 +68,32 @@ def _fraction(value: Any) -> Any:
     return int(match[1]) / int(match[2]) if match else value
 
 
+def _unit(value: Any) -> str:
+    if unit := unit_named("0.1 mm" if value == 0.1 else str(value)):
+        return unit
+    raise ValueError(f"{value!r} is not a unit; use one of {', '.join(MM_PER_UNIT)}")
+
+
+def _crs(value: Any) -> str:
+    from pyproj import CRS
+    from pyproj.exceptions import CRSError
+
+    text = f"EPSG:{value}" if isinstance(value, int) else str(value)
+    try:
+        CRS(text)
+    except CRSError:
+        raise ValueError(f"{value!r} is not a coordinate system; use one like EPSG:28992") from None
+    return text
+
+
+def _code_page(name: str) -> str:
+    try:
+        "".encode(name)
+        return codecs.lookup(name).name
+    except LookupError:
+        raise ValueError(f"{name!r} is not a code page; use one like cp1250") from None
+
+
 Lower = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
 AsList = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
 
@@ -83,3 +111,8 @@ Amount = Annotated[float, Field(ge=0)]
 Fraction = Annotated[float, BeforeValidator(_fraction), Field(ge=0, le=1)]
 WindowCells = Annotated[int, Field(ge=1, le=51), AfterValidator(_odd)]
 Codes = Annotated[list[Annotated[int, Field(ge=0, le=255)]], AsList]
+Unit = Annotated[str, BeforeValidator(_unit)]
+Crs = Annotated[str, BeforeValidator(_crs)]
+CodePage = Annotated[str, AfterValidator(_code_page)]
+DateOrder = Annotated[Literal["dmy", "mdy", "ymd"], Lower]
+Marks = Annotated[list[Annotated[str, BeforeValidator(str)]], AsList]

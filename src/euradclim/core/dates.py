@@ -7,7 +7,8 @@ only if the column or the user proves it.
 import re
 from collections.abc import Sequence
 from datetime import datetime, timedelta
-from typing import NamedTuple
+from functools import lru_cache
+from typing import NamedTuple, cast
 
 _MONTHS = "january february march april may june july august september october november december"
 _ZONES_H = {"z": 0, "utc": 0, "gmt": 0, "wet": 0, "west": 1, "bst": 1, "cet": 1, "cest": 2}
@@ -67,6 +68,8 @@ def _stamp(match: re.Match, order: str) -> Stamp:
     year = int(parts["y"])
     if year < 100:
         year += 1900 if year >= 69 else 2000
+    if not 1700 < year < 2250:
+        raise ValueError
     day = datetime(year, _month(parts["m"]), int(parts["d"]))
     if match["h"] is None:
         return Stamp(day, None, False)
@@ -90,7 +93,7 @@ def _stamp(match: re.Match, order: str) -> Stamp:
 def _try(match: re.Match, order: str) -> Stamp | None:
     try:
         return _stamp(match, order)
-    except (ValueError, KeyError):
+    except (ValueError, KeyError, OverflowError):
         return None
 
 
@@ -116,6 +119,14 @@ def _proven_order(unclear: dict[int, re.Match], texts: Sequence[str]) -> str:
     return fitting[0] if fitting else min(orders, key=lambda order: readings[order].count(None))
 
 
+@lru_cache(300_000)
+def _look_at(text: str) -> Stamp | re.Match | None:
+    """A stamp if the spelling shows its own order, its parts if not, None if it is no time."""
+    tidy = " ".join(text.lower().replace("\u2212", "-").split())
+    match = _FORMS[0].fullmatch(tidy) or _FORMS[1].fullmatch(tidy) if tidy.isascii() else None
+    return _try(match, order) if match and (order := _own_order(match)) else match
+
+
 def parse_times(texts: Sequence[str], order: str | None = None) -> list[Stamp]:
     """Read a column. `order` (dmy, mdy or ymd) applies where a spelling leaves it open."""
 
@@ -123,19 +134,14 @@ def parse_times(texts: Sequence[str], order: str | None = None) -> list[Stamp]:
         cause = f"{texts[position]!r} is not a valid date or time"
         return DateError(position, cause, "Write it like 2015-07-23T06:00Z.")
 
-    matches = []
-    for position, text in enumerate(texts):
-        tidy = " ".join(text.lower().replace("\u2212", "-").split())
-        match = _FORMS[0].fullmatch(tidy) or _FORMS[1].fullmatch(tidy)
-        if match is None:
-            raise unreadable(position)
-        matches.append(match)
-    unclear = {i: match for i, match in enumerate(matches) if _own_order(match) is None}
-    order = order or (_proven_order(unclear, texts) if unclear else "ymd")
-    stamps = []
-    for position, match in enumerate(matches):
-        stamp = _try(match, _own_order(match) or order)
-        if stamp is None:
-            raise unreadable(position)
-        stamps.append(stamp)
-    return stamps
+    found = list(map(_look_at, texts))
+    if None in found:
+        raise unreadable(found.index(None))
+    unclear = {i: match for i, match in enumerate(found) if isinstance(match, re.Match)}
+    if unclear:
+        order = order or _proven_order(unclear, texts)
+        for position, match in unclear.items():
+            found[position] = _try(match, order)
+            if found[position] is None:
+                raise unreadable(position)
+    return cast(list[Stamp], found)

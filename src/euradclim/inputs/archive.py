@@ -15,7 +15,7 @@ import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
-from typing import IO, Any, NamedTuple, Self
+from typing import IO, Any, NamedTuple, Self, cast
 
 from euradclim.core.errors import BrokenFile, InputError, OwnFault
 
@@ -186,15 +186,23 @@ class Reader(ExitStack):
         return self
 
     @contextmanager
-    def open(self, entry: Entry) -> Iterator[IO[bytes]]:
-        """A seekable stream. Errors in the `with` block are judged as the module describes."""
+    def open(self, entry: Entry, lazily: bool = False) -> Iterator[IO[bytes]]:
+        """A seekable stream. Errors in the `with` block are judged as the module describes.
+
+        What is zipped or gzipped is unpacked at once, or `lazily` as it is read.
+        """
         if entry.size == 0:
             raise BrokenFile("it is empty")
-        if entry.member and entry.size > MAX_MEMBER_BYTES:
+        streamed = lazily and entry.path.lower().endswith(".zip")
+        if entry.member and entry.size > MAX_MEMBER_BYTES and not streamed:
             raise _too_large(f"{entry.size:,}")
         with ExitStack() as stack:
             stream: IO[bytes]
-            if entry.member:
+            if entry.member and streamed:
+                raw, packed = self._archive(entry.path)
+                with _blaming(raw):
+                    stream = stack.enter_context(packed.open(entry.member))
+            elif entry.member:
                 if self._last[0] != entry or entry.path not in self._archives:
                     self._last = entry, self._member(entry)
                 stream = io.BytesIO(self._last[1])
@@ -203,20 +211,29 @@ class Reader(ExitStack):
                 raw = stack.enter_context(_Watched(entry.path))
                 stream = io.BufferedReader(raw)
             with _blaming(raw):
-                yield _gunzipped(stream) if entry.name.lower().endswith(".gz") else stream
+                if not entry.name.lower().endswith(".gz"):
+                    yield stream
+                else:
+                    yield (
+                        cast(IO[bytes], gzip.GzipFile(fileobj=stream))
+                        if lazily
+                        else _gunzipped(stream)
+                    )
 
-    def _member(self, entry: Entry) -> bytes:
-        is_zip = entry.path.lower().endswith(".zip")
-        if entry.path not in self._archives:
+    def _archive(self, path: str) -> tuple[_Watched, Any]:
+        if path not in self._archives:
             if len(self._archives) >= 8:
                 self._archives.pop(next(iter(self._archives)))[0].close()
-            raw = _Watched(entry.path)
+            raw = _Watched(path)
             self.callback(raw.close)
-            stream = io.BufferedReader(raw)
+            stream, is_zip = io.BufferedReader(raw), path.lower().endswith(".zip")
             with _blaming(raw):
                 opened = zipfile.ZipFile(stream) if is_zip else tarfile.open(fileobj=stream).fileobj  # noqa: SIM115
-            self._archives[entry.path] = raw, opened
-        raw, archive = self._archives[entry.path]
+            self._archives[path] = raw, opened
+        return self._archives[path]
+
+    def _member(self, entry: Entry) -> bytes:
+        (raw, archive), is_zip = self._archive(entry.path), entry.path.lower().endswith(".zip")
         with _blaming(raw):
             if is_zip:
                 with archive.open(entry.member) as member:

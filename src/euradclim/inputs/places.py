@@ -17,8 +17,7 @@ _NAMES = ("name", "station", "id", "stationid", "site", "label")
 
 
 def read_points(path: str | os.PathLike[str]) -> list[tuple[str, float, float]]:
-    with open(path, "rb") as stream:
-        table = read_table(stream, str(path), {"name": _NAMES, **POSITION}, ("lat", "lon"))
+    table = read_table(os.fspath(path), {"name": _NAMES, **POSITION}, ("lat", "lon"))
     names = table.columns["name"] if "name" in table else table.columns.index
     return list(zip(map(str, names), table.numbers("lat"), table.numbers("lon"), strict=True))
 

@@ -1,7 +1,8 @@
 """`euradclim check`: what a run would find and do, without doing any of it."""
 
+import os
 import shutil
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Iterator
 from itertools import groupby
 from pathlib import Path
@@ -16,6 +17,7 @@ from euradclim.inputs import archive
 from euradclim.inputs.cloud.day import CloudReading
 from euradclim.inputs.cloud.formats import open_cloud
 from euradclim.planning.survey import Survey, take_survey
+from euradclim.store.layout import Layout
 
 # Megabytes for a day on the full OPERA grid, from benchmarks/scaling.py; see docs/performance.md.
 # The last three are estimates.
@@ -29,7 +31,7 @@ _MB_PER_DAY = {
 }
 # Gauge input up to this size is parsed at once; a larger download is described from its lists.
 _PARSED_ZIP_BYTES, _PARSED_SERIES = 10e6, 500
-_SHOWN = 15
+_SHOWN, _SHOWN_SOURCES = 15, 50
 
 
 def _slots(survey: Survey) -> str:
@@ -70,6 +72,8 @@ def _gauges(survey: Survey, domain: Domain) -> str:
     settings = survey.config.gauges
     if settings is None:
         return "Gauges: none."
+    if survey.awaits_download:
+        return "Gauges: not known until they are downloaded."
     title = "Gauges on the grid (the most in any year):"
     rows: list[dict[str, Any]] = [
         row for year in survey.gauges.years.values() for row in year["networks"]
@@ -81,12 +85,35 @@ def _gauges(survey: Survey, domain: Domain) -> str:
         rows = networks_from_lists(survey.gauges.files, settings, domain, survey.days)
     most: Counter[tuple] = Counter()
     for row in rows:
-        interval = row["interval"] if row["hours"] == 24 else f"{row['hours']} h"
-        key = (row["network"] or "-", row["element"] or "-", interval, row["interval_source"])
+        key = (
+            row["network"] or "-",
+            row["element"] or "-",
+            row["interval"],
+            row["interval_source"],
+        )
         most[key] = max(most[key], row["stations"])
     header = ["Network", "Element", "Interval or its end", "From", "Stations"]
     table = tabulate([[*key, n] for key, n in sorted(most.items())], header, disable_numparse=True)
     return f"{title}\n{table}"
+
+
+def _gauge_sources(survey: Survey) -> str:
+    years = defaultdict(list)
+    for *source, ends, stations, yearly_mm in (
+        s for y in survey.gauges.years.values() for s in y["sources"]
+    ):
+        years[tuple(source)].append((ends, stations, yearly_mm))
+    lines = ["Gauge sources. A yearly total is scaled from the readings in the period's years."]
+    for (name, reader, columns, unit), own in sorted(years.items())[:_SHOWN_SOURCES]:
+        ends = list(dict.fromkeys(end for each, _, _ in own for end in each))
+        mean_mm = sum(n * mm for _, n, mm in own) / sum(n for _, n, _ in own)
+        lines.append(
+            f"  {name}\n    Reader: {reader}. Columns: {columns}. Unit: {unit}.\n    "
+            f"Interval or its end: {', '.join(ends[:4])}{', ...' * (len(ends) > 4)}. Stations: "
+            f"{max(n for _, n, _ in own)}. Mean yearly total: {mean_mm:,.0f} mm."
+        )
+    more = [f"  and {len(years) - _SHOWN_SOURCES} more"] * (len(years) > _SHOWN_SOURCES)
+    return "\n".join(lines + more)
 
 
 def _masks(survey: Survey) -> Iterator[str]:
@@ -124,9 +151,18 @@ def _disk(survey: Survey, domain: Domain) -> str:
 def describe_run(config: Config) -> Iterator[str]:
     """Paragraphs to print. Raises InputError for what would stop the run."""
     files = [
-        archive.loose(path) for path in archive.walk(config.gauges.path if config.gauges else [])
+        archive.loose(path)
+        for path in archive.walk(
+            filter(os.path.exists, [*config.gauges.paths, Layout(config.results).ecad])
+            if config.gauges
+            else []
+        )
     ]
-    zipped = sum(entry.size for entry in files if archive.is_archive(entry.path))
+    zipped = sum(
+        entry.size
+        for entry in files
+        if archive.is_archive(entry.path) and "ECA" in entry.name.upper()
+    )
     many = sum("_STAID" in entry.name or "_SOUID" in entry.name for entry in files)
     survey = take_survey(config, parse_gauges=zipped < _PARSED_ZIP_BYTES and many < _PARSED_SERIES)
     if survey.domain is None:
@@ -142,6 +178,8 @@ def describe_run(config: Config) -> Iterator[str]:
     )
     if config.radar.path:
         yield f"{_slots(survey)}\nSlots are counted by name and size; a run reports damage."
+    if survey.gauges.years:
+        yield _gauge_sources(survey)
     yield _gauges(survey, domain)
     yield "\n".join(_masks(survey))
     yield _disk(survey, domain)

@@ -103,6 +103,16 @@ class Engine:
 
         workflow._build_dag = build_with_hook
 
+    def before_planning_jobs(self, action: Callable[[], None]) -> None:
+        """Call `action` once it is known whether this is a dry run."""
+        build = self._workflow._build_dag
+
+        def act_and_build() -> None:
+            action()
+            build()
+
+        self._workflow._build_dag = act_and_build
+
     def after_deciding(self, action: Callable[[], None]) -> None:
         """Call `action` when it is settled which jobs run, and before any does."""
         build = self._workflow._build_dag

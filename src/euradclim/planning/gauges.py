@@ -12,7 +12,8 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
-from euradclim.config.model import Config, Gauges
+from euradclim.config.gauges import Gauges
+from euradclim.config.model import Config
 from euradclim.core.digests import digest, file_checksum
 from euradclim.core.grid import Domain, Grid
 from euradclim.inputs import archive
@@ -27,7 +28,7 @@ from euradclim.store.provenance import read_domain
 
 _INGEST = "euradclim.inputs.gauges.ingest"
 _EMPTY = hashlib.sha256().hexdigest()
-_NOT_FOR_READING = {"withhold", "min_hours_fraction"}
+_NOT_FOR_READING = {"withhold", "min_hours_fraction", "url", "download_after"}
 
 
 @dataclass
@@ -46,8 +47,10 @@ class GaugeInput:
 
 def _reading(settings: Gauges, work: Grid) -> str:
     """What a stored table depends on besides its files."""
-    others = {"path", "detect_intervals", *_NOT_FOR_READING}
-    return digest([settings.model_dump(exclude=others, exclude_defaults=True), repr(work)])
+    others = {"path", "download", "detect_intervals", *_NOT_FOR_READING}
+    shared = settings.model_dump(exclude=others, exclude_defaults=True)
+    own = [e.model_dump(exclude={"path"}, exclude_unset=True) for e in settings.path]
+    return digest([shared, repr(work), *filter(None, own)])
 
 
 def _kept_table(history: History, year: int) -> Path:
@@ -87,8 +90,9 @@ def find_gauges(
     known = {path for note in earlier.values() for path in note["files"]}
     lost = {path for path in known if archive.loose(history.path_at(path)).size <= 0}
     lost -= {p for n in earlier.values() for p, row in n["files"].items() if row[3] == _EMPTY}
+    roots = settings.paths + [str(history.paths.ecad)] * bool(settings.download)
     stubs = set(map(history.path_at, lost))
-    paths = archive.walk(filter(os.path.lexists, settings.path), skip=[config.results])
+    paths = archive.walk(filter(os.path.lexists, roots), skip=[config.results])
     found = GaugeInput(files=[archive.loose(p) for p in paths if os.path.abspath(p) not in stubs])
     reading, carry = _reading(settings, domain.work), {}
     for year, note in earlier.items():

@@ -65,15 +65,17 @@ class Guard:
                 return False
             return is_index or not stack.provenance.clash_with(Provenance(filters))
 
+    def hold(self) -> None:
+        """Take the results folder for a run."""
+        if self.plan.failure:
+            raise InputError(self.plan.failure)
+        self.lock = lock(self.plan.paths)
+        if self.lock is None:
+            self.say(f"{self.plan.paths.root} cannot be locked there. Start no second run on it.")
+
     def stale_outputs(self, jobs: list[Job]) -> Iterator[str]:
         """Outputs to make again, though Snakemake would take them as current."""
         plan, paths = self.plan, self.plan.paths
-        if self.engine.runs_jobs:
-            if plan.failure:
-                raise InputError(plan.failure)
-            if (held := lock(paths)) is None:
-                self.say(f"{paths.root} cannot be locked there. Start no second run on it.")
-            self.lock = held
         self.planned = {path for job in jobs for path in job.outputs}
         self.verdict = judge(
             jobs,

@@ -26,6 +26,7 @@ _NOT_IN_THE_LOOK: dict[str, Any] = {
     **dict.fromkeys(("period", "results", "strict", "accept_missing_inputs"), True),
     **dict.fromkeys(("products", "verification", "climatology"), True),
     "radar": {"retries", "grid_from"},
+    "gauges": {"download_after"},
 }
 
 

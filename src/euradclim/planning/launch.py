@@ -13,6 +13,7 @@ from typing import Any
 from euradclim.config.load import read_yaml, validate
 from euradclim.config.model import Config
 from euradclim.core.errors import InputError
+from euradclim.inputs.gauges import download
 from euradclim.planning import forks
 from euradclim.planning.engine import Engine, Job
 from euradclim.planning.guard import Guard
@@ -62,6 +63,19 @@ def _checked(step: Callable[[list[Job]], Iterable[str]]) -> Callable[[list[Job]]
     return run
 
 
+def _prepare(engine: Engine, plan: Plan, guard: Guard) -> None:
+    if not engine.runs_jobs:
+        return
+    with _plain_failure():
+        guard.hold()
+        if plan.awaits_download and plan.config.gauges:
+            told = plan.notices
+            download.fetch(plan.config.gauges, plan.paths, plan.config.radar.retries)
+            plan.survey_again()
+            for notice in (notice for notice in plan.notices if notice not in told):
+                say(notice)
+
+
 def _start(engine: Engine, plan: Plan, guard: Guard | None) -> None:
     with _plain_failure():
         if guard and engine.executes:
@@ -82,6 +96,7 @@ def plan_run(engine: Engine, content: dict[str, Any]) -> Plan:
         for notice in (*plan.notices, *plan.remarks):
             say(notice)
         engine.around_deciding(_checked(guard.stale_outputs), _checked(guard.missing_downloads))
+        engine.before_planning_jobs(partial(_prepare, engine, plan, guard))
     engine.after_deciding(partial(_start, engine, plan, guard))
     return plan
 

@@ -5,17 +5,21 @@ from collections import Counter
 from collections.abc import Iterator
 from datetime import date
 from importlib import metadata
+from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 from euradclim.core.digests import file_checksum
 from euradclim.core.errors import InputError, Problem
 from euradclim.core.timeline import Cadence
+from euradclim.science.verification.units import SourceTotals
 from euradclim.store import cache
+from euradclim.store.gauge_hours import gauge_hours_in
 from euradclim.store.provenance import APPLIED, read_json
 from euradclim.store.stack import open_stack
 
 _LIBRARIES = "snakemake numpy numba scipy pandas h5py isal pyproj wradlib opencv-python-headless"
+_FOR_TOTALS = ("station", "network", "is_last", "total_mm", "radar_total_mm")
 CHECKSUMS = ["input", "slot_end", "file", "sha256"]
 
 
@@ -27,11 +31,6 @@ def versions() -> dict[str, str | None]:
             return None
 
     return {"python": platform.python_version(), **{n: version(n) for n in _LIBRARIES.split()}}
-
-
-def _hours_without_gauges(path: Path) -> int:
-    with open_stack(path) as stack:
-        return int(stack.attr("hours_without_gauges"))
 
 
 class InputsUsed:
@@ -71,10 +70,18 @@ class InputsUsed:
         if self.config["cloud"] and (bare := slots["radar"] - slots["cloud"]):
             yield f"{bare} of {slots['radar']} composites have no cloud image and are not masked."
         if suspect := self.survey["suspect"]:
-            yield f"{suspect} suspect ECA&D values in these years are left out."
+            yield f"{suspect} suspect gauge values in these years are left out."
         for kind, n in Counter(p.kind for p in self.problems if p.kind.startswith("no ")).items():
-            yield f"{n} ECA&D source(s) have {kind} in the lists given."
-        if bare := sum(map(_hours_without_gauges, pairs)):
+            yield f"{n} gauge series have {kind} in the lists given."
+        bare, totals = 0, SourceTotals()
+        for year, days in groupby(pairs, lambda path: path.parent.name):
+            sources = {(s, n): name for s, n, name in self.survey["gauge_sources"].get(year, ())}
+            for path in days:
+                with open_stack(path) as stack:
+                    bare += int(stack.attr("hours_without_gauges"))
+                    totals.add(gauge_hours_in(stack, _FOR_TOTALS), sources)
+        yield from totals.notices()
+        if bare:
             yield (
                 f"{bare} hour(s) with radar have no gauge value and are not adjusted. A daily "
                 "reading needs radar for most of its hours."

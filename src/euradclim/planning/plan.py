@@ -57,8 +57,13 @@ class Plan:
         plan = cls(config, content)
         plan.losses, plan.days_to_retry = survey.losses, survey.days_to_retry
         plan.remarks, plan.gauge_notes = survey.remarks, survey.gauges.notes
+        plan.awaits_download = survey.awaits_download
         plan.gauge_files = [entry.path for entry in survey.gauges.files]
         return plan
+
+    def survey_again(self) -> None:
+        """After a download. The rules ask for all that can change only when jobs are planned."""
+        vars(self).update(vars(self.surveyed(self.config)))
 
     def freeze(self) -> Path:
         """Store the plan, and return a config file that stands for it."""
@@ -86,11 +91,11 @@ class Plan:
         self.remarks: list[str] = []
         self.gauge_notes: dict[int, dict[str, Any]] = {}
         self.gauge_files: list[str] = []
+        self.awaits_download = False
         self.domain: Domain | None = content["domain"] and Domain.from_dict(content["domain"])
         self.cadence = Cadence(content["slot_minutes"])
         self.failure: str = content["failure"]
         self.notices: list[str] = content["notices"]
-        self.survey: str = content["survey"]
         self.days = days_between(config.period.start, config.period.end)
         self.years = sorted({day.year for day in self.days})
         self.months: dict[str, list[date]] = defaultdict(list)
@@ -118,6 +123,9 @@ class Plan:
         return [pattern.day(day) for day in days if day in self._radar_days]
 
     # Settings that follow from the survey. Listings and tables are keys into the cache.
+
+    def survey(self, wildcards: Wildcards) -> str:
+        return self._content["survey"]
 
     def radar_listing(self, wildcards: Wildcards) -> str | None:
         return self._content["listings"][str(self.day(wildcards))]["radar"]

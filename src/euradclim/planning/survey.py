@@ -14,6 +14,7 @@ from euradclim.core.grid import Domain
 from euradclim.core.timeline import DAY, QUARTERS, Cadence, days_between, days_of_year
 from euradclim.core.version import __version__
 from euradclim.inputs import archive
+from euradclim.inputs.gauges import download
 from euradclim.inputs.radar import eras
 from euradclim.planning import inventory, masks, standing
 from euradclim.planning.domain import make_domain, source_grid
@@ -26,6 +27,13 @@ from euradclim.science.gauges import DAYS_TO_DETECT
 from euradclim.science.merge.methods import merge_method
 from euradclim.store import cache
 from euradclim.store.layout import Layout
+
+_TOLD_AT_ONCE = {
+    "not a table": "passed over, as no gauge readings were recognised.",
+    "unit": "no unit is stated, so amounts are read as mm. Set gauges.unit to confirm it.",
+    "midnight": "days stamped 00:00 are taken to end then. If the stamp only labels the day, set "
+    "gauges.default_interval.",
+}
 
 
 @dataclass
@@ -43,6 +51,7 @@ class Survey:
     cloud: Inventory = field(default_factory=Inventory)
     domain: Domain | None = None
     failure: str = ""
+    awaits_download: bool = False
     masks: dict[int, Choice] = field(default_factory=dict)
     gauges: GaugeInput = field(default_factory=GaugeInput)
     losses: dict[date, Loss] = field(default_factory=dict)
@@ -88,6 +97,9 @@ class Survey:
             "other_files": [(kind, entry.path) for kind, entry in others],
             "stamps": digest(others),
             "suspect": sum(year["suspect"] for year in self.gauges.years.values()),
+            "gauge_sources": {
+                str(y): summary["stations"] for y, summary in self.gauges.years.items()
+            },
             "config": self.config.model_dump(mode="json"),
         }
         gone = {entry.path: sha256 for entry, sha256 in self.gauges.gone.items()}
@@ -175,6 +187,14 @@ def _find_gauges(survey: Survey, history: History, domain: Domain, parse: bool) 
     if settings is None:
         survey.notices.append("No gauge input: the merge is left out; the products are radar only.")
         return
+    if download.is_due(settings, history.paths):
+        survey.awaits_download = True
+        return
+    if settings.download and not history.paths.ecad.path.exists():
+        survey.notices.append(
+            f"{history.paths.ecad} is gone, so further years get no readings from it. To fetch a "
+            "new one, set gauges.download_after to today."
+        )
     first = survey.days[0] - DAY
     years = sorted({day.year for day in [first] * (first in survey.radar_days) + survey.days})
     survey.gauges = find_gauges(survey.config, domain, years, history, parse)
@@ -182,7 +202,7 @@ def _find_gauges(survey: Survey, history: History, domain: Domain, parse: bool) 
     if not summaries:
         return
     known = {
-        "stations": {name for year in summaries for name in year["stations"]},
+        "stations": {name for year in summaries for name, _, _ in year["stations"]},
         "networks": {row["network"] for year in summaries for row in year["networks"]},
     }
     for kind, names in known.items():
@@ -201,6 +221,12 @@ def _find_gauges(survey: Survey, history: History, domain: Domain, parse: bool) 
             f"The gauge input does not say when the days of {open_ends} station(s) end. They get "
             f"{used}the default; see verification/intervals.csv."
         )
+    for kind, words in _TOLD_AT_ONCE.items():
+        if files := sorted(
+            {p.file for p in survey.problems if (p.input, p.kind) == ("gauges", kind)}
+        ):
+            more = f" and {len(files) - 3} more" * (len(files) > 3)
+            survey.notices.append(f"{', '.join(files[:3])}{more}: {words}")
     covered = {day for year in summaries for day in year["days"]}
     if bare := sum(day.isoformat() not in covered for day in survey.days):
         survey.notices.append(
@@ -237,6 +263,10 @@ def take_survey(config: Config, parse_gauges: bool = True) -> Survey:
     mask_years = {year for year in sources if year is not None}
     survey.notices += eras.notices(grid, survey.days, mask_years)
     survey.remarks = standing.remarks(survey.losses) + survey.gauges.remarks
+    if survey.awaits_download:
+        survey.remarks.append(
+            f"A run first downloads {config.gauges and config.gauges.url}. {download.TERMS}"
+        )
     if config.strict and (broken := survey.radar.problems + survey.cloud.problems):
         raise InputError(f"{broken[0]} (strict is set)")
     return survey
@@ -255,7 +285,7 @@ def _require_separate(config: Config) -> None:
     results = Path(config.results).resolve()
     if results.exists() and not results.is_dir():
         raise InputError(f"results: {config.results} is a file. Name a folder.")
-    for section in (config.radar, config.cloud, config.gauges):
-        for path in (section.path if section else None) or ():
+    for paths in config.input_paths().values():
+        for path in paths:
             if Path(path).resolve() == results:
                 raise InputError(f"results: {path} is also an input. Name another folder.")

@@ -35,6 +35,8 @@ class Layout:
     quality = Pattern("netcdf/quality/{year}/quality_{day}.nc")
     coordinates = Pattern("netcdf/grid.nc")
     ledger = Pattern(".euradclim")
+    ecad = Pattern("downloads/ECA_nonblend_rr.zip")
+    ecad_record = Pattern("downloads/ECA_nonblend_rr.json")
     superseded = Pattern("superseded")
     odim = Pattern("odim")
     manifest = Pattern("manifest.json")

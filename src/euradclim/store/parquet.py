@@ -1,5 +1,7 @@
 """The Parquet tables that jobs pass on, stamped with the format version."""
 
+from collections.abc import Iterable, Iterator
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,11 +17,38 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def write_parquet(path: Path, table: "pd.DataFrame", shared: bool = False) -> None:
+def write_parquet(path: Path, table: "pd.DataFrame") -> None:
+    write_parquet_parts(path, [table])
+
+
+def write_parquet_parts(path: Path, parts: Iterable["pd.DataFrame"]) -> None:
+    """One table from at least one part, holding no more than one at a time."""
     stamp = {FORMAT_KEY: str(FORMAT_VERSION), "software_version": __version__}
-    content = pa.Table.from_pandas(table, preserve_index=False, nthreads=1)
-    with replacing(path, shared) as partial:
-        pq.write_table(content.replace_schema_metadata(stamp), partial, row_group_size=100_000)
+    with replacing(path) as partial, ExitStack() as opened:
+        writer = None
+        for part in parts:
+            content = pa.Table.from_pandas(part, preserve_index=False, nthreads=1)
+            if writer is None:
+                schema = pa.schema(map(_with_wide_codes, content.schema), stamp)
+                writer = opened.enter_context(pq.ParquetWriter(partial, schema))
+            writer.write_table(content.cast(schema), row_group_size=100_000)
+
+
+def _with_wide_codes(column: Any) -> Any:
+    """Parts may differ in their number of categories."""
+    if not pa.types.is_dictionary(column.type):
+        return column
+    values = pa.string() if pa.types.is_null(column.type.value_type) else column.type.value_type
+    return column.with_type(pa.dictionary(pa.int32(), values))
+
+
+def parquet_parts(path: Path, columns: list[str] | None = None) -> Iterator["pd.DataFrame"]:
+    """Half a million rows or so at a time; an empty table is one part."""
+    file = pq.ParquetFile(path, pre_buffer=False)
+    check_format((file.schema_arrow.metadata or {}).get(FORMAT_KEY.encode()), path)
+    for first in range(0, max(file.num_row_groups, 1), 5):
+        groups = range(first, min(first + 5, file.num_row_groups))
+        yield file.read_row_groups(groups, columns, use_threads=False).to_pandas(use_threads=False)
 
 
 def read_parquet(path: Path, **options: Any) -> "pd.DataFrame":

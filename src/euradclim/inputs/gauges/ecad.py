@@ -8,14 +8,13 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from tqdm import tqdm
 
 from euradclim.core import text
 from euradclim.core.errors import BrokenFile, InputError, Problem
 from euradclim.inputs.archive import Entry, Reader
 from euradclim.inputs.gauges import ecad_files
 from euradclim.inputs.gauges.ecad_files import Listed, Series
-from euradclim.inputs.gauges.intake import GaugeFormat, Intake, span
+from euradclim.inputs.gauges.intake import NO_POSITION, GaugeFormat, Intake, span
 from euradclim.science.gauges import readings
 from euradclim.science.gauges.intervals import COUNTRY_TIME, Element, end_at
 
@@ -37,7 +36,7 @@ _ELEMENTS = {
     "RR13": Element(end_at(0, 23), stated=False),
     "RR17": Element(end_at(0, 21), stated=False),
 }
-_BATCH_ROWS = 2_000_000
+_BATCH_ROWS = 1_000_000
 # Five-column blended files give source ids this much lower than the non-blended list.
 _BLENDED_OFFSET = 100_000
 _SYNOP = 900_000
@@ -100,7 +99,7 @@ class _Download:
         if place is None:
             cause = "no list gives its position, so it is left out"
             remedy = "Add ECA&D's stations.txt or sources.txt to gauges.path."
-            return -1, Problem("gauges", "no position", file, where, cause, remedy)
+            return -1, Problem("gauges", NO_POSITION, file, where, cause, remedy)
         network = network_of(place.country, source)
         element = source.element if source else "unlisted"
         identity = source.source if source else number
@@ -130,7 +129,7 @@ class _Download:
     def take_batch(self) -> pd.DataFrame:
         """The rows added since the last batch."""
         if not self.batch_rows:
-            return readings.combine([])
+            return readings.new_table(0)
         origin, day, tenths, row = np.concatenate(self.batch).T
         origins = pd.DataFrame(self.origins).astype(dict.fromkeys(readings.TEXT, "category"))
         self.origins, self.batch, self.batch_rows = [], [], 0
@@ -143,6 +142,7 @@ class _Download:
             hours=np.float32(24),
             precip_mm=tenths / 10,
             row=row.copy(),
+            midnight=False,
         )
 
 
@@ -171,8 +171,7 @@ def lists_and_series(files: Sequence[Entry], reader: Reader) -> tuple[list[Liste
 def _read(files: Sequence[Entry], intake: Intake) -> Iterator[pd.DataFrame]:
     download, (listed, series) = _Download(intake), lists_and_series(files, intake)
     download.add_list(listed)
-    intake.files_read += len(series)
-    for entry in tqdm(series, "Reading ECA&D", unit=" series", delay=3, mininterval=2):
+    for entry in intake.each(series):
         try:
             with intake.open(entry) as stream:
                 found = ecad_files.read_series(stream.read(), entry.name, *intake.span)
@@ -181,9 +180,10 @@ def _read(files: Sequence[Entry], intake: Intake) -> Iterator[pd.DataFrame]:
             intake.report(Problem("gauges", "broken", str(entry), "", cause, error.remedy))
             continue
         download.add_series(found, str(entry))
+        intake.read_as(entry, "ECA&D", "DATE, RR, Q_RR", "0.1 mm")
         if download.batch_rows >= _BATCH_ROWS:
             yield download.take_batch()
     yield download.take_batch()
 
 
-FORMAT = GaugeFormat(_knows, _read, _ELEMENTS)
+FORMAT = GaugeFormat(_knows, _read, elements=_ELEMENTS)

@@ -15,111 +15,122 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
-from tqdm import tqdm
 
-from euradclim.config.model import Gauges
-from euradclim.core.errors import BrokenFile, InputError
+from euradclim.config.gauges import Gauges
+from euradclim.core.errors import InputError
 from euradclim.core.grid import Domain
 from euradclim.inputs import archive
 from euradclim.inputs.archive import Entry
-from euradclim.inputs.gauges.formats import ELEMENTS, FORMATS
-from euradclim.inputs.gauges.intake import Intake, span
-from euradclim.science.gauges import intervals, readings, years
+from euradclim.inputs.gauges.formats import FORMATS
+from euradclim.inputs.gauges.intake import HEAD_BYTES, NO_POSITION, Intake, span
+from euradclim.inputs.gauges.spill import Spill
+from euradclim.inputs.gauges.year_table import STORED, YearTable, refusal
+from euradclim.science.gauges import readings
 from euradclim.store import cache
-from euradclim.store.parquet import read_parquet, write_parquet
+from euradclim.store.parquet import parquet_parts
 
-_TABLES = re.compile(r"\.(csv|tsv|txt|dat|tab|parquet|pq|xlsx?)(\.gz)?$", re.I)
+_ENDINGS = re.compile(r"\.(csv|tsv|txt|dat|tab|dly|parquet|pq|xls[xmb]?|ods|nc4?)(\.gz)?$", re.I)
+_OFF_GRID = "off the grid"
 
 
-def entries(paths: list[str], named: list[str]) -> Iterator[Entry]:
+def entries(paths: list[str]) -> Iterator[Entry]:
     for path in paths:
-        if archive.is_archive(path):
-            found, damage = archive.members(path)
-            if damage:
-                raise InputError(f"{path}: {damage}. Download it again.")
-            yield from (entry for entry in found if _TABLES.search(entry.name))
-        elif path in named or _TABLES.search(path):
-            yield archive.loose(path)
+        found, damage = (
+            archive.members(path) if archive.is_archive(path) else ([archive.loose(path)], "")
+        )
+        if damage:
+            raise InputError(f"{path}: {damage}. Download it again.")
+        yield from found
+
+
+def _may_be_table(intake: Intake, entry: Entry) -> bool:
+    return bool(_ENDINGS.search(entry.name)) or str(entry) in intake.settings.paths
 
 
 def _head(intake: Intake, entry: Entry) -> bytes:
-    try:
-        with intake.open(entry) as stream:
-            return stream.read(8192)
-    except BrokenFile as error:
-        raise InputError(f"{entry}: {error.cause}. {error.remedy}") from None
+    if not _may_be_table(intake, entry):
+        return b""
+    with intake.stream(entry) as stream:
+        return stream.read(HEAD_BYTES)
 
 
 def _batches(paths: list[str], intake: Intake) -> Iterator[pd.DataFrame]:
     picked = defaultdict(list)
-    for entry in entries(paths, intake.settings.path):
+    for entry in entries(paths):
         head = memoized(partial(_head, intake, entry))
-        picked[next(i for i, f in enumerate(FORMATS) if f.knows(entry.name, head))].append(entry)
-    for i, files in sorted(picked.items(), reverse=True):
-        yield from FORMATS[i].read(files, intake)
+        number = next(i for i, format in enumerate(FORMATS) if format.knows(entry.name, head))
+        if number < len(FORMATS) - 1 or _may_be_table(intake, entry):
+            picked[number].append(entry)
+        else:
+            packed = archive.is_archive(entry.name)
+            remedy = (
+                "Unpack the outer archive." if packed else "If it is a table, end its name in .csv."
+            )
+            intake.pass_over(entry, "its name is not that of a table", remedy)
+    formats = [(FORMATS[i], files) for i, files in sorted(picked.items(), reverse=True)]
+    for format, files in formats:
+        format.read_lists(files, intake)
+    everything = [entry for _, files in formats for entry in files]
+    intake.lists.note_readings_in(entry for entry in everything if entry not in intake.lists.lists)
+    intake.progress.total = len(everything)
+    for format, files in formats:
+        for batch in format.read(files, intake):
+            intake.progress.set_postfix_str(f"row {batch['row'].max():,}", refresh=False)
+            intake.progress.update(0)
+            yield batch
+    intake.progress.close()
 
 
-def _spill(paths: list[str], intake: Intake, scratch: Path) -> None:
-    """Rows go through temporary files by year, so that memory does not grow with the years."""
-    for number, batch in enumerate(_batches(paths, intake)):
-        undated, cause = batch[batch["date"].isna()], "the date does not exist; left out"
+class _Sorter:
+    """Puts the readings that lie on the grid into their years."""
+
+    def __init__(self, intake: Intake, domain: Domain, scratch: Path) -> None:
+        self.intake, self.domain, self.any_on_grid = intake, domain, False
+        self.spills = {year: Spill(scratch, year) for year in intake.years}
+
+    def add(self, table: pd.DataFrame, years: list[int]) -> None:
+        """Gauges on the grid but beyond a bounding box's reach go without a word."""
+        if table.empty:
+            return
+        undated, cause = table[table["date"].isna()], "the date does not exist; left out"
         for problem in readings.problems_with(undated, "impossible", cause, "Correct it."):
-            intake.report(problem)
-        for year in intake.years:
+            self.intake.report(problem)
+        source, work = self.domain.source, self.domain.work
+        site, places = readings.number_sites(table, ["lat", "lon"])
+        x, y = source.project(places["lon"], places["lat"])
+        on_grid, needed = source.locate(x, y)[2][site], work.locate(x, y)[2][site]
+        table, self.any_on_grid = (
+            table.assign(x=x[site], y=y[site]),
+            self.any_on_grid or on_grid.any(),
+        )
+        cause = "the position is empty or off the radar grid; left out"
+        remedy = "If it should be on it, check lat and lon and their order."
+        for year in years:
             first, last = map(pd.Timestamp, span([year]))
-            rows = batch["date"].between(first, last)
-            if rows.any():
-                batch[rows].to_pickle(scratch / f"{year}-{number:06}")
+            rows = table["date"].between(first, last).to_numpy()
+            if (off := rows & ~on_grid & table["precip_mm"].notna().to_numpy()).any():
+                for problem in readings.problems_with(table[off], _OFF_GRID, cause, remedy):
+                    self.intake.report(problem, [year])
+            if (rows := rows & needed).any():
+                self.spills[year].add(table if rows.all() else table[rows])
 
+    def require_gauges(self) -> None:
+        intake, shown = self.intake, ", ".join(self.intake.settings.paths) or "gauges.download"
+        problems = [problem for year in intake.years for problem in intake.problems[year]]
+        if not intake.sources:
+            detail = f" {problems[0]}" if problems else " Correct gauges.path."
+            raise InputError(f"{shown}: no readable file of gauge readings was found.{detail}")
+        unplaced = [problem for problem in problems if problem.kind in (_OFF_GRID, NO_POSITION)]
+        if unplaced and not self.any_on_grid:
+            raise InputError(f"{shown}: no station lies on the radar grid. {unplaced[0]}")
 
-def _require_files(intake: Intake) -> None:
-    if not intake.files_read:
-        problems = intake.problems[intake.years[0]]
-        detail = f" {problems[0]}" if problems else " Correct gauges.path."
-        shown = ", ".join(intake.settings.path)
-        raise InputError(f"{shown}: no gauge table or ECA&D RR series was found.{detail}")
-
-
-def _stored(year: int, table: pd.DataFrame, carry: dict[str, Any] | None) -> pd.DataFrame | None:
-    """The year's earlier table, if files of it are gone and it can stand in for them."""
-    if carry is None:
-        return None
-    path, size = carry["table"][0], carry["table"][2]
-    stored = read_parquet(path) if size > 0 else None
-    if stored is not None and carry["same_settings"]:
-        return stored
-    if stored is not None and not len(years.not_among(stored, table, "date")):
-        return None
-    why = f"{path} is gone too" if stored is None else "gauge settings or bbox have changed"
-    raise InputError(
-        f"The gauge table of {year} would be made again, as {why}, but it was made from "
-        f"{carry['example']}, which is gone. No job has run. Bring the file back, or undo the "
-        f"change. To give up its readings, set\n  {carry['accepting']}"
-    )
-
-
-def _finish_year(
-    year: int, intake: Intake, scratch: Path, domain: Domain, carry: dict[str, Any] | None
-) -> dict[str, Any]:
-    settings = intake.settings
-    table = readings.combine([pd.read_pickle(path) for path in sorted(scratch.glob(f"{year}-*"))])
-    matched = [bool(intervals.matches(table, override).any()) for override in settings.intervals]
-    stored, table = _stored(year, table, carry), intervals.assign(table, settings, ELEMENTS)
-    carried = table[:0] if stored is None else years.not_among(stored, table, "end_time")
-    table, problems = years.checked_year(years.joined(table, carried), year, settings, domain)
-    key = years.content_key(table)
-    write_parquet(cache.path("gauge_tables", key, "parquet"), table, shared=True)
-    return {
-        "table": key,
-        "carried": len(carried),
-        "open_ends": table["station"][table["interval_source"] == "default"].nunique(),
-        "problems": intake.problems[year] + problems,
-        "suspect": intake.suspect[year],
-        "networks": years.networks(table),
-        "stations": list(table["station"].cat.categories),
-        "days": years.days_touched(table),
-        "overrides_matched": matched,
-    }
+    def add_stored(self, year: int, carry: dict[str, Any]) -> None:
+        path, _, size = carry["table"][:3]
+        if size <= 0:
+            raise refusal(year, f"{path} is gone too", carry)
+        for part in parquet_parts(path):
+            file = readings.constant(STORED, len(part))
+            self.add(part.assign(file=file, row=0, source=0, midnight=False), [year])
 
 
 def ingest(request: dict[str, Any]) -> None:
@@ -130,14 +141,15 @@ def ingest(request: dict[str, Any]) -> None:
         tempfile.TemporaryDirectory(dir=cache.FOLDER) as scratch,
         Intake(settings, list(keys)) as intake,
     ):
-        _spill(request["files"], intake, Path(scratch))
+        sorter = _Sorter(intake, domain, Path(scratch))
+        for batch in _batches(request["files"], intake):
+            sorter.add(batch, intake.years)
         if not request.get("lost"):
-            _require_files(intake)
-        for year, key in tqdm(keys.items(), "Checking gauges", unit=" years", delay=3):
-            carry = request.get("carry", {}).get(str(year))
-            cache.store(
-                "gauge_years", key, _finish_year(year, intake, Path(scratch), domain, carry)
-            )
+            sorter.require_gauges()
+        for year, key in keys.items():
+            if carry := request.get("carry", {}).get(str(year)):
+                sorter.add_stored(year, carry)
+            cache.store("gauge_years", key, YearTable(sorter.spills[year], intake, carry).store())
 
 
 def main(request: str) -> None:

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from euradclim.config.model import Gauges
+from euradclim.config.gauges import Gauges
 from euradclim.core.grid import Domain
 from euradclim.inputs.archive import Entry, Reader
 from euradclim.inputs.gauges import ecad, ingest
@@ -20,7 +20,9 @@ def networks_from_lists(
     """Like the `networks` of a year's summary, for the listed sources of the period."""
     with Reader() as reader:
         found = [
-            e for e in ingest.entries([file.path for file in files], settings.path) if e.size > 0
+            e
+            for e in ingest.entries([file.path for file in files])
+            if e.size > 0 and e.name.endswith(".txt")
         ]
         listed = {item.source: item for item in ecad.lists_and_series(found, reader)[0]}
     first = f"{days[0]:%Y%m%d}"

@@ -1,16 +1,18 @@
-"""Readings that cannot be used: impossible, off the grid, repeated or overlapping."""
+"""Readings that cannot be used: impossible, incomplete, repeated or overlapping."""
 
 import numpy as np
 import pandas as pd
 
 from euradclim.core.errors import InputError, Problem
-from euradclim.core.grid import Domain
 from euradclim.core.timeline import LONGEST_DAY_H
 from euradclim.science.gauges.readings import SITE, number_sites, problems_with
+from euradclim.science.gauges.steps import summed_to_hours
+from euradclim.science.gauges.twins import repeated_by_twins
 
 # The world's record depths grow with this power of the duration (Jennings 1950).
 _DEPTH_DURATION = 0.475
 _WET_VALUES_FOR_A_COPY = 10
+COPY = "the same readings appear elsewhere too", "Nothing: they count once."
 
 
 class Checks:
@@ -25,49 +27,40 @@ class Checks:
             self.problems += problems_with(self.table[rows], kind, f"{cause}; left out", remedy)
             self.table = self.table[~rows]
 
+    def signs(self) -> None:
+        self.table = self.table[self.table["precip_mm"].notna()]
+        remedy = "Correct it, or list a code for missing values in gauges.missing."
+        self.drop(self.table["precip_mm"] < 0, "negative", "the amount is negative", remedy)
+
+    def whole_hours(self) -> None:
+        self.table, gaps = summed_to_hours(self.table)
+        cause = "its hour lacks other readings, or they do not join up; left out"
+        self.problems += problems_with(gaps, "incomplete", cause, "Nothing: that hour is missing.")
+
     def values(self, max_24h_mm: float) -> None:
         hours = self.table["hours"]
         self.drop(
             ~hours.between(0.99, LONGEST_DAY_H + 0.01) | ((hours - hours.round()).abs() > 0.01),
             "length",
-            f"the interval is not a whole number of hours from 1 to {LONGEST_DAY_H}",
-            "Sum shorter readings to hours.",
+            f"the interval is neither up to 30 minutes nor 1 to {LONGEST_DAY_H} whole hours",
+            "Correct it, or remove the row.",
         )
-        remedy = "Correct it, or leave a missing value empty."
-        self.drop(self.table["precip_mm"] < 0, "negative", "the amount is negative", remedy)
         limit = max_24h_mm * (self.table["hours"] / 24) ** _DEPTH_DURATION
         remedy = "Correct it, or raise gauges.max_24h_mm."
         self.drop(self.table["precip_mm"] > limit, "impossible", "the amount is impossible", remedy)
         self.table = self.table.assign(hours=self.table["hours"].round().astype(np.int8))
 
-    def positions(self, domain: Domain) -> None:
-        """Add x and y. Gauges on the grid but beyond a bounding box's reach go without a word."""
-        site, places = number_sites(self.table, ["lat", "lon"])
-        x, y = domain.source.project(places["lon"], places["lat"])
-        on_grid, needed = domain.source.locate(x, y)[2][site], domain.work.locate(x, y)[2][site]
-        self.table = self.table.assign(x=x[site], y=y[site])
-        remedy = "If it should be on it, check lat and lon and their order."
-        self.drop(~on_grid, "off the grid", "the position is empty or off the radar grid", remedy)
-        if not needed[on_grid].all():
-            self.table = self.table[needed[on_grid]]
-
     def copies(self) -> None:
-        """Count once what appears twice: a row, an ECA&D source, or a station's whole series."""
-        cause, remedy = "the same readings appear elsewhere too", "Nothing: they count once."
+        """Count once what appears twice: a row, or an ECA&D source."""
         self.table = self.table.sort_values([*SITE, "end_time", "hours"], kind="stable")
         again = self.table.duplicated(["station", "lat", "lon", "end_time", "hours", "precip_mm"])
-        shared = (self.table["source"] > 0) & self.table.duplicated(["source", "date"])
-        self.drop(again | shared, "duplicate", cause, remedy)
+        if (listed := self.table["source"] > 0).any():
+            again |= listed & self.table.duplicated(["source", "date"])
+        self.drop(again, "duplicate", *COPY)
 
-        site, sites = number_sites(self.table)
-        content = self.table[["end_time", "hours", "precip_mm"]]
-        hashes = pd.util.hash_pandas_object(content, index=False).to_numpy()
-        series = sites[["lat", "lon"]].reset_index(drop=True)
-        series["content"] = pd.Series(hashes).groupby(site).sum()
-        telling = np.bincount(site, content["precip_mm"] > 0) >= _WET_VALUES_FOR_A_COPY
-        # Few readings can be equal by chance, so they must also share their position.
-        copy = series.duplicated() | (series.duplicated("content") & telling)
-        self.drop(copy.to_numpy()[site], "duplicate", cause, remedy)
+    def twins(self) -> None:
+        cause = "another source has this gauge, with readings that are as fine or finer"
+        self.drop(repeated_by_twins(self.table), "duplicate", cause, COPY[1])
 
     def overlaps(self) -> None:
         losers = overlapping(self.table)
@@ -79,6 +72,23 @@ class Checks:
             )
         remedy = "Keep one series for each station. Shorter and earlier intervals are preferred."
         self.drop(losers, "overlap", "the interval overlaps another of its station", remedy)
+
+
+def signatures(table: pd.DataFrame) -> pd.DataFrame:
+    """Each site's first row, with a hash of its whole series and its number of wet values."""
+    site, sites = number_sites(table)
+    content = table[["end_time", "hours", "precip_mm"]]
+    hashes = pd.Series(pd.util.hash_pandas_object(content, index=False).to_numpy())
+    wet = np.bincount(site, content["precip_mm"] > 0)
+    return sites.assign(content=hashes.groupby(site).sum().to_numpy(), wet=wet)
+
+
+def whole_copies(sites: pd.DataFrame) -> pd.DataFrame:
+    """Those of the `signatures` whose series an earlier site has too."""
+    sites = sites.sort_values(SITE, ignore_index=True)
+    # Few readings can be equal by chance, so they must also share their position.
+    telling = sites.duplicated("content") & (sites["wet"] >= _WET_VALUES_FOR_A_COPY)
+    return sites[telling | sites.duplicated(["lat", "lon", "content"])]
 
 
 def overlapping(table: pd.DataFrame) -> np.ndarray:

@@ -128,17 +128,19 @@ def examine(months: Iterable[pd.DataFrame]) -> Iterator[tuple[tuple, pd.DataFram
 
 @dataclass(frozen=True)
 class DetectedEnds(Part):
-    def apply(self, table: pd.DataFrame, months: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    def clear_verdicts(self, months: Iterable[pd.DataFrame]) -> dict[tuple, Verdict]:
+        return {group: v for group, _, v in examine(months) if v and v.clear}
+
+    def apply(self, table: pd.DataFrame, verdicts: dict[tuple, Verdict]) -> pd.DataFrame:
         """Move readings that have only a default end to a clearly detected one."""
         end, hours = table["end_time"].to_numpy().copy(), table["hours"].to_numpy().copy()
         interval = table["interval"].copy()
         source: pd.Series = table["interval_source"].cat.set_categories(SOURCES)
-        for (network, element), _, verdict in examine(months):
-            if verdict and verdict.clear:
-                own = (table["network"] == network) & (table["element"] == element)
-                rows, words = (own & (source == "default")).to_numpy(), verdict.describe()
-                end[rows], hours[rows] = verdict.end.apply(table["date"].to_numpy()[rows])
-                interval = interval.cat.set_categories(interval.cat.categories.union([words]))
-                interval, source = interval.mask(rows, words), source.mask(rows, "detected")
+        for (network, element), verdict in verdicts.items():
+            own = (table["network"] == network) & (table["element"] == element)
+            rows, words = (own & (source == "default")).to_numpy(), verdict.describe()
+            end[rows], hours[rows] = verdict.end.apply(table["date"].to_numpy()[rows])
+            interval = interval.cat.set_categories(interval.cat.categories.union([words]))
+            interval, source = interval.mask(rows, words), source.mask(rows, "detected")
         table = table.assign(end_time=end, hours=hours, interval=interval, interval_source=source)
         return table[~overlapping(table)].sort_values("end_time", kind="stable", ignore_index=True)

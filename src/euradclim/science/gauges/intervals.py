@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from euradclim.config.model import Gauges, Interval, Override
+from euradclim.config.gauges import Gauges, Interval, Override
 from euradclim.core.errors import InputError
 from euradclim.core.timeline import is_daily
 
@@ -138,8 +138,9 @@ def assign(table: pd.DataFrame, settings: Gauges, elements: Elements) -> pd.Data
         row = table[np.isnat(end)].iloc[0]
         raise InputError(
             f"{row['file']}, row {row['row']}: {row['date']:%Y-%m-%d} is a date with no end hour. "
-            "Add the time, or say when daily readings end under gauges, like this:\n"
-            '  default_interval: {end: "06:00", day: same, timezone: UTC}'
+            "Add the time, or say under gauges when daily readings end, and whether that is on "
+            "the row's date or the day after; the service's description tells:\n"
+            '  default_interval: {end: "HH:MM", day: same or next, timezone: UTC}'
         )
     return table.assign(
         end_time=end,

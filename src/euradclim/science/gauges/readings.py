@@ -1,15 +1,17 @@
 """The table that every gauge reader returns, a row a reading.
 
-station, network, country, element, file: categorical text. lat, lon: degrees. date: the day that
-the row is labelled with. end_time: UTC, or NaT until an interval is assigned. hours, precip_mm.
-source: ECA&D's source id, or 0. row: the row's number in its file.
+station, network, country, file: categorical text. element: the kind of series in a collection such
+as ECA&D, else empty. lat, lon: degrees. date: the day that the row is labelled with. end_time: UTC,
+or NaT until an interval is assigned. hours: NaN if the rows' spacing must tell. precip_mm: NaN if
+missing. source: ECA&D's source id, or 0. row: the row's number in its file. midnight: the time is
+00:00 under a name that does not say that it is the end.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import union_categoricals
 
 from euradclim.core.errors import Problem
 
@@ -23,6 +25,7 @@ NUMBERS = {
     "precip_mm": "float64",
     "source": "int32",
     "row": "int32",
+    "midnight": "bool",
 }
 SITE = ["station", "network", "lat", "lon"]
 _SHOWN_RANGES = 200
@@ -32,17 +35,17 @@ def constant(text: str, length: int) -> "pd.Categorical[str]":
     return pd.Categorical.from_codes(np.zeros(length, np.int8), pd.Index([text], dtype=str))
 
 
-def combine(parts: Sequence[pd.DataFrame]) -> pd.DataFrame:
-    parts = [part for part in parts if len(part)]
-    if not parts:
-        empty = {name: np.empty(0, dtype) for name, dtype in NUMBERS.items()}
-        return pd.DataFrame({name: constant("", 0) for name in TEXT} | empty)
-    text = {n: union_categoricals([p[n].array for p in parts], sort_categories=True) for n in TEXT}
-    numbers = {
-        name: np.concatenate([part[name].to_numpy(dtype) for part in parts])
-        for name, dtype in NUMBERS.items()
-    }
-    return pd.DataFrame(text | numbers, copy=False)
+def new_table(length: int, **columns: Any) -> pd.DataFrame:
+    """From arrays and single values. Text that is not given is empty, and numbers are unknown."""
+    unknown = {"source": 0, "midnight": False, "end_time": "NaT", "date": "NaT", "row": 0}
+    table: dict[str, Any] = {}
+    for name in TEXT:
+        value = columns.pop(name, "")
+        table[name] = constant(value, length) if isinstance(value, str) else pd.Categorical(value)
+    for name, dtype in NUMBERS.items():
+        value = np.asarray(columns.pop(name, unknown.get(name, np.nan)), dtype)
+        table[name] = value if value.ndim else np.full(length, value)
+    return pd.DataFrame(table | columns, copy=False)
 
 
 def number_sites(table: pd.DataFrame, keys: list[str] = SITE) -> tuple[np.ndarray, pd.DataFrame]:

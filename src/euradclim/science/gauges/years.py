@@ -1,20 +1,19 @@
 """From the readings around a year to its checked table."""
 
-import hashlib
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from euradclim.config.model import Gauges
+from euradclim.config.gauges import Gauges
 from euradclim.core.errors import Problem
-from euradclim.core.grid import Domain
 from euradclim.core.timeline import is_daily
-from euradclim.science.gauges import readings
+from euradclim.science.gauges import intervals, readings, steps
 from euradclim.science.gauges.checks import Checks
 
 COLUMNS = [*readings.SITE, "x", "y", "country", "element", "date", "end_time", "hours"]
 COLUMNS += ["precip_mm", "interval", "interval_source"]
+MIDNIGHT = "midnight"
 
 
 def _reaching(table: pd.DataFrame, year: int, settings: Gauges) -> pd.DataFrame:
@@ -35,33 +34,41 @@ def not_among(stored: pd.DataFrame, table: pd.DataFrame, time: str) -> pd.DataFr
 def joined(table: pd.DataFrame, stored: pd.DataFrame) -> pd.DataFrame:
     if stored.empty:
         return table
-    stored = stored.assign(file="the stored table", row=0, source=0)[table.columns]
     kinds = {
         name: "category" if isinstance(kind, pd.CategoricalDtype) else kind
         for name, kind in table.dtypes.items()
     }
-    return pd.concat([table, stored], ignore_index=True).astype(kinds)
+    return pd.concat([table, stored[table.columns]], ignore_index=True).astype(kinds)
 
 
-def checked_year(
-    table: pd.DataFrame, year: int, settings: Gauges, domain: Domain
+def with_ends(
+    table: pd.DataFrame, settings: Gauges, elements: intervals.Elements
 ) -> tuple[pd.DataFrame, list[Problem]]:
-    """Of readings with their ends: the usable ones in order of time, and the others' faults."""
+    """A reader's rows as whole hours or days, each with its end."""
+    checks = Checks(steps.with_lengths(table))
+    labels = steps.all_at_midnight(checks.table)
+    if settings.default_interval:
+        checks.table = checks.table.assign(end_time=checks.table["end_time"].mask(labels))
+    else:
+        for override in settings.intervals:
+            labels &= ~intervals.matches(table, override)
+        cause = "its days are all stamped 00:00, and are taken to end then"
+        remedy = "If that only labels the day, set gauges.default_interval; else name it end_time."
+        files = table["file"][labels].unique()
+        checks.problems += [Problem("gauges", MIDNIGHT, file, "", cause, remedy) for file in files]
+    checks.signs()
+    checks.whole_hours()
+    return intervals.assign(checks.table, settings, elements), checks.problems
+
+
+def checked(table: pd.DataFrame, year: int, settings: Gauges) -> tuple[pd.DataFrame, list[Problem]]:
+    """The usable readings of some stations, and what is wrong with the others."""
     checks = Checks(_reaching(table, year, settings))
     checks.values(settings.max_24h_mm)
-    checks.positions(domain)
     checks.copies()
     checks.overlaps()
-    table = checks.table[COLUMNS].sort_values(["end_time", *readings.SITE], ignore_index=True)
-    for name in table.select_dtypes("category"):
-        used = table[name].cat.remove_unused_categories()
-        table[name] = used.cat.reorder_categories(used.cat.categories.sort_values())
-    return table, checks.problems
-
-
-def content_key(table: pd.DataFrame) -> str:
-    content = pd.util.hash_pandas_object(table, index=False).to_numpy()
-    return hashlib.sha256(content.tobytes()).hexdigest()[:24]
+    checks.twins()
+    return checks.table, checks.problems
 
 
 def days_touched(table: pd.DataFrame) -> list[str]:
@@ -71,15 +78,33 @@ def days_touched(table: pd.DataFrame) -> list[str]:
     return days.astype(str).tolist()
 
 
+def ends_in_words(table: pd.DataFrame) -> pd.Series:
+    """Each reading's length, or for a daily one its end. D is the row's date."""
+    late = ((table["end_time"] - table["date"]) // pd.Timedelta(hours=1)).to_numpy()
+    stated, daily = (
+        (table["interval_source"] == "table").to_numpy(),
+        is_daily(table["hours"].to_numpy()),
+    )
+    keys = np.select(
+        [~daily, stated],
+        [-1000 - table["hours"].to_numpy(int), late],
+        1000 + table["interval"].cat.codes.to_numpy(int),
+    )
+    codes, distinct = pd.factorize(keys)
+    words = [
+        f"{-1000 - key} h"
+        if key <= -1000
+        else table["interval"].cat.categories[key - 1000]
+        if key >= 1000
+        else str(intervals.End(60 * key))
+        for key in distinct.tolist()
+    ]
+    own, names = pd.factorize(np.array(words, object))
+    return pd.Series(pd.Categorical.from_codes(own[codes], pd.Index(names)), table.index)
+
+
 def networks(table: pd.DataFrame) -> list[dict[str, Any]]:
-    keys = ["network", "element", "interval", "interval_source", "hours", "hour"]
-    plain = table["interval_source"] == "table"
-    # Tables state their own ends; name the hour of those that are daily.
-    hour = table["end_time"].dt.hour.where(plain & is_daily(table["hours"]), -1)
-    groups = table.assign(hours=table["hours"].mask(is_daily(table["hours"]), 24), hour=hour)
-    counts = groups.groupby(keys, observed=True)["station"].agg(stations="nunique", readings="size")
-    rows: list[Any] = counts.reset_index().to_dict("records")
-    for row in rows:
-        if (hour := row.pop("hour")) >= 0:
-            row["interval"] = f"D {hour:02}:00 UTC"
+    keys = ["network", "element", "interval", "interval_source"]
+    groups = table.assign(interval=ends_in_words(table)).groupby(keys, observed=True)
+    rows: list[Any] = groups["station"].nunique().reset_index(name="stations").to_dict("records")
     return rows

@@ -1,0 +1,191 @@
+"""The readings in one sheet of a plain table, once it is known to hold them."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from euradclim.config.gauges import GaugePath
+from euradclim.core.errors import InputError, Problem
+from euradclim.core.text import WESTERN
+from euradclim.core.units import in_mm, unit_named
+from euradclim.inputs.archive import Entry
+from euradclim.inputs.gauges import columns, doubts
+from euradclim.inputs.gauges.intake import Intake, Source
+from euradclim.inputs.gauges.station_lists import Numbering
+from euradclim.inputs.gauges.times import HOUR, ClockChanges, Times
+from euradclim.inputs.sheets import Sheet
+from euradclim.inputs.user_table import Table, as_text, data_rows, key_of
+from euradclim.science.gauges.readings import new_table
+
+_WHEN = ("end_time", "time", "hour", "start_hour")
+
+
+def degrees(table: Table, own: GaugePath) -> tuple[np.ndarray, np.ndarray]:
+    if "x" not in table or "y" not in table:
+        return table.numbers("lat"), table.numbers("lon")
+    if own.crs is None:
+        raise InputError(
+            f"{table.file}: it does not say which system its x and y are in. Set gauges.crs, like "
+            "EPSG:28992, or EPSG:4326 for degrees."
+        )
+    from pyproj import Transformer
+
+    to_degrees = Transformer.from_crs(own.crs, "EPSG:4326", always_xy=True)
+    codes, places = pd.factorize(
+        table.numbers("x") + 1j * table.numbers("y"), use_na_sentinel=False
+    )
+    lon, lat = to_degrees.transform(places.real.tolist(), places.imag.tolist())
+    return np.array(lat, float)[codes], np.array(lon, float)[codes]
+
+
+class Readings:
+    """One sheet of readings. A wide one has `stations` in place of station and precip_mm."""
+
+    def __init__(
+        self, sheet: Sheet, entry: Entry, own: GaugePath, intake: Intake, wide: bool
+    ) -> None:
+        self.sheet, self.entry, self.own, self.intake = sheet, entry, own, intake
+        found = columns.candidates(sheet.header, own.columns)
+        found = {
+            role: found[role]
+            for role in sorted(found, key="precip_mm".__eq__)
+            if not wide or role in _WHEN
+        }
+        self.chosen = columns.chosen(sheet.file, sheet.header, found)
+        self.names = {role: sheet.header[i] for role, i in self.chosen.items()}
+        others = (
+            i for i, name in enumerate(sheet.header) if name and i not in self.chosen.values()
+        )
+        self.stations = list(others) if wide else []
+        named_utc = any("utc" in self.names.get(role, "").lower() for role in _WHEN)
+        self.zone = "UTC" if named_utc else own.timezone
+        self.unit, self.has_unit_row = self._stated_unit()
+
+    def _stated_unit(self) -> tuple[str | None, bool]:
+        header, second, own = self.sheet.header, self.sheet.second_row, self.own
+        amounts = self.stations or [self.chosen["precip_mm"]]
+        below = {unit_named(second[i]) for i in amounts if i < len(second)}
+        in_row = below.pop() if len(below) == 1 else None
+        stated = in_row or (None if self.stations else columns.name_and_unit(header[amounts[0]])[1])
+        if stated and own.unit and stated != own.unit and "unit" in own.model_fields_set:
+            raise InputError(
+                f"{self.sheet.file}: its header gives the unit {stated}, but its entry in "
+                f"gauges.path gives {own.unit}. Correct one of them."
+            )
+        return stated or own.unit, bool(in_row)
+
+    def _is_guessed(self, role: str, keys: Sequence[str]) -> bool:
+        return key_of(self.names.get(role, "")) in keys and role not in self.own.columns
+
+    def _tables(self) -> Iterator[Table]:
+        header, skip = self.sheet.header, self.has_unit_row
+        for cells in self.sheet.pieces(None):
+            cells, skip = cells[int(skip) :], False
+            rows = data_rows(cells, header, self.chosen)
+            if self.stations:
+                amounts = cells.loc[rows.index, self.stations]
+                station = np.tile(np.array(header, object)[self.stations], len(rows))
+                rows = rows.iloc[np.repeat(np.arange(len(rows)), len(self.stations))].assign(
+                    station=as_text(station), precip_mm=as_text(amounts.to_numpy().ravel())
+                )
+            yield Table(self.sheet.file, rows)
+
+    def _hours(self, table: Table, end: np.ndarray, has_value: np.ndarray) -> np.ndarray | float:
+        if "minutes" in table:
+            return table.numbers("minutes") / 60
+        if "hours" in table:
+            hours = table.numbers("hours")
+            blank = np.isnan(hours)
+            if (blank & has_value).any() and (hours[~blank & has_value] != 24).any():
+                cause = "hours is empty, and not all rows are daily"
+                raise table.error(blank & has_value, cause, "Fill it in.")
+            return hours
+        if "start_time" in table and not np.isnat(end).any() and (table["start_time"] != "").all():
+            return (end - Times(table, "start_time", self.zone, self.own.date_order).utc) / HOUR
+        return self.own.hours or np.nan
+
+    def _of(self, table: Table) -> tuple[pd.DataFrame, np.ndarray]:
+        """Rows without a value are kept if they can be, as they show the station's step."""
+        remedy = "Correct it, leave it empty, or list it in gauges.missing or gauges.trace."
+        amount = table.numbers("precip_mm", self.own.missing, self.own.trace, remedy)
+        has_value = ~np.isnan(amount)
+        if (nameless := (table["station"] == "").to_numpy() & has_value).any():
+            raise table.error(nameless, "the station is empty", "Name it on every row.")
+        try:
+            return self._timed(table, amount)
+        except InputError:
+            return self._timed(table.where(has_value), amount[has_value])
+
+    def _timed(self, table: Table, amount: np.ndarray) -> tuple[pd.DataFrame, np.ndarray]:
+        if (
+            self._is_guessed("hour", ("hour", "hh", "hourutc"))
+            and table["hour"].isin(["0", "00"]).any()
+        ):
+            raise InputError(
+                f"{table.file}: hours from 0 to 23 can be the start or the end of a reading. Set "
+                f"gauges.columns to {{hour: {self.names['hour']}}} for the end, or to "
+                f"{{start_hour: {self.names['hour']}}}."
+            )
+        times = Times(table, "end_time", self.zone, self.own.date_order)
+        placed = ("lat" in table and "lon" in table) or ("x" in table and "y" in table)
+        lat, lon = degrees(table, self.own) if placed else (np.nan, np.nan)
+        readings = new_table(
+            len(table),
+            **{
+                name: table[name].array
+                for name in ("station", "network", "country")
+                if name in table
+            },
+            file=table.file,
+            lat=lat,
+            lon=lon,
+            date=times.date,
+            end_time=times.utc,
+            hours=self._hours(table, times.utc, ~np.isnan(amount)),
+            precip_mm=amount,
+            row=table.columns.index,
+            midnight=times.midnight & (key_of(self.names["end_time"]) not in columns.SAYS_END),
+            repeated=times.repeated,
+        )
+        readings = readings[readings["station"] != ""]
+        readings = readings if placed else self.intake.placed(readings, self.entry, Numbering())
+        return readings, readings.pop("repeated").to_numpy()
+
+    def _note(self, kind: str, cause: str, remedy: str) -> None:
+        self.intake.report(Problem("gauges", kind, self.sheet.file, "", cause, remedy))
+
+    def read(self) -> Iterator[pd.DataFrame]:
+        file, name = self.sheet.file, self.names.get("precip_mm", "its header")
+        keys, changes, foreign = list(map(key_of, self.sheet.header)), ClockChanges(), list[str]()
+        doubt = None if self.unit else doubts.UnstatedUnit(file, name, keys)
+        for table in self._tables():
+            readings, repeated = self._of(table)
+            if self._is_guessed("station", ("id",)):
+                doubts.require_station_ids(readings, file, self.names["station"])
+            if self._is_guessed("hours", columns.LOOSE_LENGTHS):
+                doubts.require_hours(readings, file, self.names["hours"])
+            if doubt:
+                doubt.add(readings["precip_mm"].to_numpy())
+            elif self.unit != "mm":
+                readings["precip_mm"] = in_mm(readings["precip_mm"].to_numpy(), str(self.unit))
+            foreign = foreign or [s for s in table["station"].cat.categories if not s.isascii()]
+            yield changes.without_repeated(readings, repeated)
+        yield from changes.resolved(self.zone)
+        if doubt:
+            doubt.require_millimetres()
+            self._note(
+                "unit",
+                f"{name} does not say its unit; read as mm",
+                "Set gauges.unit to confirm it.",
+            )
+        if foreign and self.sheet.encoding == WESTERN and self.own.encoding is None:
+            cause = f"it is not Unicode and was read as {WESTERN}, giving names like {foreign[0]}"
+            self._note(
+                "encoding",
+                cause,
+                "If that is misspelt, set gauges.encoding. Values are not affected.",
+            )
+        used = ", ".join(r if r == n else f"{r}: {n}" for r, n in self.names.items())
+        reader = "wide table" if self.stations else "table"
+        self.intake.sources[file] = Source(file, reader, used, self.unit or "mm (not stated)")

@@ -1,0 +1,1 @@
+"""The national weather services' downloads, a module each."""

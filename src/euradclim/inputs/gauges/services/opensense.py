@@ -1,0 +1,67 @@
+"""Gauges in OpenSense's NetCDF: amounts by id and time, each ending at its time."""
+
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from euradclim.core.errors import BrokenFile
+from euradclim.core.units import in_mm, unit_named
+from euradclim.inputs.archive import Entry
+from euradclim.inputs.gauges.intake import GaugeFormat, Intake
+from euradclim.inputs.names import NETCDF_ENDINGS
+from euradclim.inputs.netcdf import open_netcdf
+from euradclim.inputs.user_table import as_text
+from euradclim.science.gauges.readings import new_table
+
+_AMOUNTS = ("rainfall_amount", "rainfall")
+_VALUES_AT_ONCE = 1_000_000
+
+
+def _read(files: Sequence[Entry], intake: Intake) -> Iterator[pd.DataFrame]:
+    for entry in intake.each(files):
+        with intake.stream(entry) as stream, open_netcdf(stream) as data:
+            name = next((name for name in _AMOUNTS if name in data), None)
+            if not (
+                name
+                and {"id", "time"} == set(data[name].dims)
+                and {"lat", "lon"} <= set(data.variables)
+            ):
+                cause = "it is NetCDF without rainfall_amount(id, time), lat and lon"
+                intake.pass_over(entry, cause, "Convert it to OpenSense's layout or to a table.")
+                continue
+            stated = data[name].attrs.get("units")
+            if (unit := unit_named(str(stated or "mm"))) is None or data["time"].dtype.kind != "M":
+                cause = f"{name} is in {stated}" if unit is None else "its time has no CF units"
+                raise BrokenFile(cause, "Give amounts in mm at times in UTC.")
+            dates = data["time"].to_numpy().astype("datetime64[D]")
+            wanted = np.flatnonzero(
+                (dates >= np.datetime64(intake.span[0])) & (dates <= np.datetime64(intake.span[1]))
+            )
+            size = max(_VALUES_AT_ONCE // max(data.sizes["id"], 1), 1)
+            for first in range(0, len(wanted), size):
+                times = wanted[first : first + size]
+                yield _readings(data, data[name].isel(time=times), unit, str(entry), times + 1)
+        intake.read_as(entry, "OpenSense", name, unit)
+
+
+def _readings(data: Any, amount: Any, unit: str, file: str, rows: np.ndarray) -> pd.DataFrame:
+    gauge, time = np.divmod(np.arange(amount.size), len(rows))
+    ids = [name.decode() if isinstance(name, bytes) else name for name in data["id"].to_numpy()]
+    end = amount["time"].to_numpy()[time]
+    return new_table(
+        amount.size,
+        station=as_text(np.array(ids, object))[gauge],
+        network="OpenSense",
+        file=file,
+        lat=data["lat"].to_numpy()[gauge],
+        lon=data["lon"].to_numpy()[gauge],
+        date=end.astype("datetime64[D]"),
+        end_time=end,
+        precip_mm=in_mm(amount.transpose("id", "time").to_numpy().astype(float).ravel(), unit),
+        row=rows[time],
+    )
+
+
+FORMAT = GaugeFormat(lambda name, head: name.lower().endswith(NETCDF_ENDINGS), _read)

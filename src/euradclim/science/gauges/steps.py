@@ -1,0 +1,110 @@
+"""A reading's length where no column gives it, and readings of minutes summed to hours."""
+
+import numpy as np
+import pandas as pd
+
+from euradclim.core.errors import InputError
+from euradclim.science.gauges.readings import number_sites
+
+# Gaps in minutes. From this on, the rows are days whose time of reading varies.
+_DAILY, _DAY = 18 * 60, 24 * 60
+# So many equal gaps in a row are a step of their own, and no run of missing rows.
+_RUN = 5
+
+
+def _minutes(table: pd.DataFrame) -> np.ndarray:
+    end = table["end_time"].fillna(table["date"]).to_numpy() + np.timedelta64(30, "s")
+    return end.astype("datetime64[m]").astype(np.int64)
+
+
+def _step(minutes: np.ndarray) -> float | None:
+    """Minutes; NaN for a lone row, and None if the spacing does not tell."""
+    gaps = np.diff(np.unique(minutes))
+    if not len(gaps):
+        return np.nan
+    kinds = np.where(gaps >= _DAILY, _DAY, gaps)
+    values, counts = np.unique(kinds, return_counts=True)
+    step = int(values[counts.argmax()])
+    runs = np.flatnonzero(np.diff(gaps, prepend=-1, append=-1))
+    if (kinds[runs[:-1][np.diff(runs) >= _RUN]] != step).any():
+        return None
+    if step == _DAY:
+        return _DAY if counts[-1] * 4 >= len(gaps) * 3 else None
+    # Two or three rows some hours apart may be the wet ones among hours.
+    return step if not (gaps % step).any() and (step <= 60 or counts.max() >= 3) else None
+
+
+def with_lengths(table: pd.DataFrame) -> pd.DataFrame:
+    """Judge each station's step from its own rows. A lone row takes that of its file's others."""
+    hours = table["hours"].to_numpy().copy()
+    hours[np.isnan(hours) & table["end_time"].isna().to_numpy()] = 24
+    if not (unknown := np.flatnonzero(np.isnan(hours))).size:
+        return table.assign(hours=hours)
+    rows, minutes = table.iloc[unknown], _minutes(table)[unknown]
+    file = rows["file"].cat.codes.to_numpy()
+    for own in map(
+        np.asarray, rows.groupby(["station", "network"], observed=True).indices.values()
+    ):
+        step = _step(minutes[own])
+        # One station's files may differ in their step.
+        for part in [own] if step else (own[file[own] == i] for i in np.unique(file[own])):
+            found = step or _step(minutes[part])
+            if found is None or (step is None and np.isnan(found)):
+                raise _unclear(rows.iloc[part[0]])
+            hours[unknown[part]] = found / 60
+    lone = np.isnan(hours)
+    for name in table["file"][lone].unique():
+        in_file = (table["file"] == name).to_numpy()
+        others = np.unique(hours[in_file & ~lone])
+        if len(others) > 1:
+            raise _unclear(table[in_file & lone].iloc[0])
+        hours[in_file & lone] = others[0] if len(others) else 24
+    return table.assign(hours=hours)
+
+
+def _unclear(row: pd.Series) -> InputError:
+    return InputError(
+        f"{row['file']}: the rows of station {row['station']} do not show how long a reading is. "
+        "Give the length in a column named hours, or set gauges.hours."
+    )
+
+
+def all_at_midnight(table: pd.DataFrame) -> np.ndarray:
+    """The daily rows of stations whose days are all stamped 00:00, and so may be labels."""
+    daily = table["hours"].to_numpy() == 24
+    if not (table["midnight"].to_numpy() & daily).any():
+        return np.zeros(len(table), bool)
+    series = number_sites(table, ["station", "network", "file"])[0]
+    return daily & (np.bincount(series, daily & ~table["midnight"].to_numpy())[series] == 0)
+
+
+def summed_to_hours(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """With readings of up to 30 minutes as whole hours; and the rows of hours that have gaps."""
+    is_short = (table["hours"] > 0.01) & (table["hours"] < 0.501) & table["end_time"].notna()
+    if not is_short.any():
+        return table, table[:0]
+    short = table[is_short]
+    end, length = _minutes(short), np.rint(short["hours"].to_numpy() * 60).astype(int)
+    keys = {
+        "site": number_sites(short)[0],
+        "end": end,
+        "length": length,
+        "mm": short["precip_mm"].to_numpy(),
+    }
+    order = pd.DataFrame(keys).drop_duplicates().sort_values(["site", "end"]).index.to_numpy()
+    short, site, end, length = short.iloc[order], keys["site"][order], end[order], length[order]
+    hour_end = -(-end // 60) * 60
+    is_first = (np.diff(site, prepend=-1) != 0) | (np.diff(hour_end, prepend=0) != 0)
+    firsts, hour = np.flatnonzero(is_first), is_first.cumsum() - 1
+    joins = end - length == np.where(is_first, hour_end - 60, np.roll(end, 1))
+    whole = np.logical_and.reduceat(joins, firsts) & (
+        np.maximum.reduceat(end, firsts) == hour_end[firsts]
+    )
+    ends = hour_end[firsts].astype("datetime64[m]").astype("datetime64[s]")
+    sums = short.iloc[firsts].assign(
+        end_time=ends,
+        date=ends.astype("datetime64[D]").astype("datetime64[s]"),
+        hours=np.float32(1),
+        precip_mm=np.add.reduceat(short["precip_mm"].to_numpy(), firsts).round(6),
+    )
+    return pd.concat([table[~is_short], sums[whole]], ignore_index=True), short[~whole[hour]]

@@ -1,0 +1,139 @@
+"""The national services' downloads: real files, and typed ones for what those lack."""
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import pytest
+from helpers import DATA, ingested, kinds, needs_data
+
+from euradclim.core.errors import InputError
+from euradclim.demo import files
+
+SERVICES = DATA / "services"
+# Folder, station, month, readings, their sum, the largest and its end, and the latitude.
+REAL = [
+    ("dwd-hourly", "1975", "2020-06", 720, 53.9, 8.1, "03 17", 53.6332),
+    ("dwd-daily", "1526", "2017-07", 31, 121.9, 39.8, "26 06", 50.57),
+    ("knmi", "550", "2000-05", 31, 88.8, 24.1, "17 08", 52.1),
+    ("knmi", "260", "2000-05", 744, 84.8, 7.5, "16 18", 52.1),
+    ("meteofrance", "91027002", "2023-08", 31, 77.4, 33.2, "02 06", None),
+    ("meteoswiss", "INT", "2025-07", 743, 202.2, 11.8, "20 20", None),
+    ("smhi", "53540", "2018-08", 31, 88.0, 20.5, "13 06", 55.881371),
+    ("midas-daily", "272734", "1991-06", 30, 82.4, 17.5, "24 09", 51.39),
+    ("midas-hourly", "272734", "1991-06", 209, 13.4, 3.4, None, 51.39),
+    ("geosphere", "19821", "2025-07", 31, 180.4, 63.4, "07 06", 47.0),
+]
+
+
+@needs_data
+@pytest.mark.parametrize("folder, station, month, count, total, largest, when, lat", REAL)
+def test_real_downloads(here, folder, station, month, count, total, largest, when, lat):
+    table, summary = ingested([SERVICES / folder], int(month[:4]))
+    start = pd.Timestamp(month)
+    in_month = table["end_time"].between(start, start + pd.DateOffset(months=1), "right")
+    own = table[(table["station"] == station) & in_month].set_index("end_time")
+    assert (len(own), own["precip_mm"].max()) == (count, largest)
+    assert own["precip_mm"].sum() == pytest.approx(total)
+    assert when in (None, f"{own['precip_mm'].idxmax():%d %H}") and lat in (None, *own["lat"])
+    assert set(own["interval_source"]) == {"table"} and "" not in set(own["network"])
+    assert "not a table" not in kinds(summary["problems"])
+
+
+@needs_data
+def test_real_noaa_files(here):
+    table = ingested([SERVICES / "ghcn"], 2018)[0]
+    july = table[table["date"].dt.month == 7]
+    assert len(july) == 31 and july["precip_mm"].sum() == pytest.approx(153.2)
+    assert set(table["interval_source"]) == {"default"}
+    interval = {"end": "06:00", "day": "next"}
+    order = ingested([SERVICES / "noaa-order"], 1952, unit="inch", default_interval=interval)[0]
+    assert order["precip_mm"][0] == pytest.approx(7.9, abs=0.05)
+
+
+@needs_data
+def test_real_opensense_minutes_sum_to_the_hourly_table(here):
+    ours = ingested([SERVICES / "opensense"], 2015)[0]
+    theirs = ingested([DATA / "gothenburg/gauges_hourly.csv"], 2015)[0]
+    pairs = pd.merge(*(t.round({"lat": 3}) for t in (ours, theirs)), on=["lat", "end_time"])
+    assert len(pairs) == len(theirs) and pairs["precip_mm_x"].sum() > 400
+    np.testing.assert_allclose(pairs["precip_mm_x"], pairs["precip_mm_y"], atol=0.0501)
+
+
+def put(folder, **contents):
+    folder.mkdir(exist_ok=True)
+    for name, text in contents.items():
+        (folder / f"{name}.txt").write_text(text)
+
+
+def dwd_hours(station, amounts, first="2020-07-01 01:00"):
+    ends = pd.date_range(first, periods=len(amounts), freq="h")
+    rows = (
+        f"{station:11};{end:%Y%m%d%H};3;{mm};eor\n" for end, mm in zip(ends, amounts, strict=True)
+    )
+    return "STATIONS_ID;MESS_DATUM;QN_8;  R1;eor\n" + "".join(rows)
+
+
+def test_a_dwd_station_moves(here):
+    periods = (
+        "Stations_id;Stationshoehe;Geogr.Breite;Geogr.Laenge;von_datum;bis_datum;Stationsname\n"
+        "7;10.0;52.0;9.0;19900101;20200701;Alt\n7;12.0;52.1;9.0;20200702;        ;Neu\n"
+    )
+    hours = dwd_hours(7, [1.0, -999, 2.0], "2020-07-01 23:00")
+    put(here, Metadaten_Geographie_00007=periods, produkt_rr_stunde=hours)
+    assert ingested([here], 2020)[0][["lat", "precip_mm"]].values.tolist() == [[52, 1], [52.1, 2]]
+
+
+FLAGGED = {
+    "meteofrance": "NUM_POSTE;LAT;LON;AAAAMMJJHH;RR1;QRR1\n"
+    "1014002;46.2;5.6;2020070106;1.5;1\n1014002;46.2;5.6;2020070107;80;2\n",
+    "ghcn": "GME00000001,20200630,PRCP,15,,,E,\nGME00000001,20200630,TMAX,200,,,E,\n"
+    "GME00000001,20200701,PRCP,800,,O,E,\n",
+    "smhi": "Stationsnamn;Stationsnummer\nBy;5\n\n"
+    "1990-01-01 00:00:00;2021-01-01 00:00:00;9.0;56.0;13.0\n\n"
+    "Från Datum Tid (UTC);Till Datum Tid (UTC);Representativt dygn;Nederbördsmängd;Kvalitet\n"
+    "2020-06-30 06:00:01;2020-07-01 06:00:00;2020-06-30;1.5;G\n"
+    "2020-07-01 06:00:01;2020-07-02 06:00:00;2020-07-01;80.0;Y\n",
+    "midas": "location,G,51.4,-0.8\ndata\n"
+    "ob_end_time,id,ob_hour_count,version_num,prcp_amt,prcp_amt_q\n"
+    "2020-07-01 06:00:00,9,1,1,1.5,6\n2020-07-01 07:00:00,9,1,0,80,6\nend data\n",
+}
+
+
+@pytest.mark.parametrize("service", FLAGGED)
+def test_suspect_values_go_unless_they_are_kept(here, service):
+    put(here, readings=FLAGGED[service], **{"ghcnd-stations": "GME00000001  50.0000   10.0000 9.0"})
+    table, summary = ingested([here], 2020)
+    assert table[["end_time", "precip_mm"]].values.tolist() == [
+        [pd.Timestamp("2020-07-01 06"), 1.5]
+    ]
+    assert summary["suspect"] == 1 and (
+        service != "meteofrance" or table["station"][0] == "01014002"
+    )
+    assert ingested([here], 2020, keep_suspect=True)[0]["precip_mm"].tolist() == [1.5, 80]
+
+
+def test_equal_ids_of_two_services_stay_apart(here):
+    knmi = "# STN,YYYYMMDD,   HH,   RH\n  260,20200701,    1,   20\n"
+    put(here / "de", rain=dwd_hours(260, [1.0]), stations="station,lat,lon\n00260,51,10\n")
+    put(here / "nl", rain=knmi, stations="station,lat,lon\n260,52,5\n")
+    assert ingested([here], 2020)[0][["network", "lat", "precip_mm"]].values.tolist() == [
+        ["DWD", 51, 1],
+        ["KNMI", 52, 2],
+    ]
+    (here / "de/stations.txt").unlink()
+    (here / "nl/stations.txt").rename(here / "stations.txt")
+    with pytest.raises(InputError, match="station 260 could be of KNMI or of DWD"):
+        ingested([here], 2020)
+
+
+@pytest.mark.parametrize("north, days_kept", [(0.001, 1), (0.01, 1), (0.05, 3)])
+def test_a_gauge_in_ecad_too_counts_once_and_its_hours_win(here, north, days_kept):
+    hours = dwd_hours(7, [0.5] * 48, "2020-07-01 07:00")
+    put(here / "de", rain=hours, stations="station,lat,lon\n7,52,9\n")
+    sources = files.ecad_sources([files.Source(100001, "DE", 52 + north, 9, "RR9")])
+    series = files.ecad_series(100001, date(2020, 7, 1), [12, 12, 3])
+    put(here / "ecad", sources=sources, RR_SOUID100001=series)
+    table = ingested([here], 2020)[0]
+    assert table["hours"].value_counts().to_dict() == {1: 48, 24: days_kept}
+    assert table["precip_mm"].iloc[-1] == 3
