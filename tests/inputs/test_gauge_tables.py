@@ -10,6 +10,7 @@ from helpers import ingested, kinds
 from euradclim.core.errors import InputError
 from euradclim.inputs import sheets
 from euradclim.inputs.gauges import spill
+from euradclim.inputs.places import read_points
 
 CLEAN = """station,lat,lon,end_time,hours,precip_mm
 007,52.5,5.25,2020-07-13T06:00Z,24,3.4
@@ -95,6 +96,7 @@ def rows_at(hours, name="precip_mm", amount=1):
     return f"station,lat,lon,time,{name}\n{rows}"
 
 
+MONTHS = "station,lat,lon,date,precip_mm\n" + "".join(f"a,52,5,2020-0{m}-01,80\n" for m in "1234")
 BARE_DATES = "station,lat,lon,date,rr\na,52,5,2020-03-29,1\na,52,5,2020-10-25,2\n"
 
 
@@ -112,6 +114,8 @@ BARE_DATES = "station,lat,lon,date,rr\na,52,5,2020-03-29,1\na,52,5,2020-10-25,2\
         (CLEAN.replace(",24,0.0", ",,0.0"), "row 3.*hours is empty"),
         ("", "empty"),
         (rows_at([1, 4, 9, 17]), "do not show how long a reading is"),
+        (MONTHS, "do not show how long a reading is"),
+        (MONTHS.replace("-01,", "-01 06:00,"), "do not show how long a reading is"),
         (rows_at(range(20), "rr", 3), "whole numbers may be tenths"),
         (rows_at(range(20), "rain", 0.31), "hundredths may be inches"),
     ],
@@ -300,3 +304,8 @@ def test_too_much_is_refused(here, monkeypatch, limit):
     monkeypatch.setattr(spill, limit, 1)
     with pytest.raises(InputError, match="gauges.csv.*past the limit.*bbox"):
         read(here, CLEAN)
+
+
+def test_point_names_stay_text(here):
+    (here / "points.csv").write_text("name,lat,lon\n007,52,5\n1.10,52,6\nNA,52,7\n")
+    assert [name for name, _, _ in read_points("points.csv")] == ["007", "1.10", "NA"]

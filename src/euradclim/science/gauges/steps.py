@@ -22,6 +22,8 @@ def _step(minutes: np.ndarray) -> float | None:
     gaps = np.diff(np.unique(minutes))
     if not len(gaps):
         return np.nan
+    if len(gaps) >= 3 and 1.5 * _DAY < gaps.min() > 0.7 * gaps.max():
+        return None  # perhaps totals of weeks or months
     kinds = np.where(gaps >= _DAILY, _DAY, gaps)
     values, counts = np.unique(kinds, return_counts=True)
     step = int(values[counts.argmax()])
@@ -37,14 +39,13 @@ def _step(minutes: np.ndarray) -> float | None:
 def with_lengths(table: pd.DataFrame) -> pd.DataFrame:
     """Judge each station's step from its own rows. A lone row takes that of its file's others."""
     hours = table["hours"].to_numpy().copy()
-    hours[np.isnan(hours) & table["end_time"].isna().to_numpy()] = 24
+    bare = table["end_time"].isna().to_numpy()
     if not (unknown := np.flatnonzero(np.isnan(hours))).size:
         return table.assign(hours=hours)
     rows, minutes = table.iloc[unknown], _minutes(table)[unknown]
     file = rows["file"].cat.codes.to_numpy()
-    for own in map(
-        np.asarray, rows.groupby(["station", "network"], observed=True).indices.values()
-    ):
+    series = rows.assign(bare=bare[unknown]).groupby(["station", "network", "bare"], observed=True)
+    for own in map(np.asarray, series.indices.values()):
         step = _step(minutes[own])
         # One station's files may differ in their step.
         for part in [own] if step else (own[file[own] == i] for i in np.unique(file[own])):
@@ -52,6 +53,7 @@ def with_lengths(table: pd.DataFrame) -> pd.DataFrame:
             if found is None or (step is None and np.isnan(found)):
                 raise _unclear(rows.iloc[part[0]])
             hours[unknown[part]] = found / 60
+    hours[np.isnan(hours) & bare] = 24
     lone = np.isnan(hours)
     for name in table["file"][lone].unique():
         in_file = (table["file"] == name).to_numpy()
