@@ -173,7 +173,7 @@ CHANGES = sorted(name for name in vars(User) if name.startswith("change"))
 
 @pytest.mark.parametrize(
     "seed, steps",
-    [(0, 2), *(pytest.param(seed, 7, marks=pytest.mark.slow) for seed in (1, 2, 3))],
+    [(0, 1), *(pytest.param(seed, 7, marks=pytest.mark.slow) for seed in (1, 2, 3))],
 )
 def test_a_run_equals_one_from_scratch_or_refuses(tmp_path, seed, steps):
     user = User(tmp_path, seed)

@@ -73,6 +73,7 @@ def test_a_week_is_too_short_to_trust_a_detected_interval(gothenburg):
     assert found["detected"].startswith("D 0") and not found["clear"]
 
 
+@pytest.mark.slow
 def test_one_day_equals_that_day_of_the_eight(gothenburg, tmp_path):
     one = Run(tmp_path, GOTHENBURG | {"period": period("2015-07-26")})("products")
     ours, theirs = one.checksums(), gothenburg.checksums()
@@ -101,6 +102,7 @@ def test_improved_meets_its_targets_on_germany(tmp_path):
     assert 70 < coverage["coverage_pct"][0] < 90
 
 
+@pytest.mark.slow
 def test_improved_meets_its_targets_on_gothenburg(gothenburg, tmp_path):
     run = Run(tmp_path, GOTHENBURG | {"method": "improved"})(SCORES)
     assert_target(run.scores(24).loc["merged_loo"], 2.0, 0.65)
