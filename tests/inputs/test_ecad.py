@@ -56,7 +56,9 @@ def test_real_series_in_every_layout(here, zipped):
 def test_series_with_missing_metadata_are_counted_and_named(here):
     with pytest.raises(InputError, match="no station lies on the radar grid.*STAID"):
         ingested([ECAD / "blended-2025"], 2018)
-    (here / "one.csv").write_text("station,lat,lon,end,precip_mm\na,52,5,2018-07-01T06:00Z,1\n")
+    (here / "one.csv").write_text(
+        "station,lat,lon,end,hours,precip_mm\na,52,5,2018-07-01T06:00Z,24,1\n"
+    )
     table, summary = ingested([ECAD / "blended-2025", here / "one.csv"], 2018)
     assert len(table) == 1 and kinds(summary["problems"]) == {"no position": 3}
     assert "STAID243" in summary["problems"][2][3]

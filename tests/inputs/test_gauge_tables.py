@@ -272,6 +272,7 @@ def test_a_list_places_tables_and_follows_a_station_that_moves(here):
     assert {(p[1], p[2].split("/")[-1], p[3]) for p in summary["problems"]} == {
         ("no position", "wide.csv", "station lost"),
         ("not a table", "notes.docx", ""),
+        ("lone", "long.csv", ""),
     }
 
 
@@ -309,3 +310,11 @@ def test_too_much_is_refused(here, monkeypatch, limit):
 def test_point_names_stay_text(here):
     (here / "points.csv").write_text("name,lat,lon\n007,52,5\n1.10,52,6\nNA,52,7\n")
     assert [name for name, _, _ in read_points("points.csv")] == ["007", "1.10", "NA"]
+
+
+@pytest.mark.parametrize("second, kept, kind", [("01 07", [], "length"), ("02 06", [24], "lone")])
+def test_a_lone_row_is_never_given_a_length_in_silence(here, second, kept, kind):
+    rows = f"a,52,5,2020-07-01 06:00,1\na,52,5,2020-07-{second}:00,1\nb,53,5,2020-07-01 06:00,9\n"
+    table, summary = read(here, "station,lat,lon,end_time,precip_mm\n" + rows)
+    assert table["hours"][table["station"] == "b"].tolist() == kept
+    assert kinds(summary["problems"]) == {kind: 1}

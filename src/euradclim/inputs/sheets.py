@@ -19,7 +19,7 @@ import pandas as pd
 from euradclim.core.errors import InputError
 from euradclim.core.text import find_encoding
 
-BLANKS = " \t\r\n\xa0\ufeff\u200b\u202f\x1a"
+BLANKS = " \t\r\n\xa0\ufeff\u200b\u202f\x1a\0"
 _HEADER_LINES = 200
 _CELLS_AT_ONCE = 4_000_000
 _SPARE = 2

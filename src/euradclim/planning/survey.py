@@ -31,6 +31,7 @@ from euradclim.store.layout import Layout
 _TOLD_AT_ONCE = {
     "not a table": "passed over, as no gauge readings were recognised.",
     "unit": "no unit is stated, so amounts are read as mm. Set gauges.unit to confirm it.",
+    "lone": "a station's only row is read as 24 hours. Set gauges.hours to confirm it.",
     "midnight": "days stamped 00:00 are taken to end then. If the stamp only labels the day, set "
     "gauges.default_interval.",
 }

@@ -51,7 +51,7 @@ class YearTable:
         self.matched |= np.array(
             [intervals.matches(table, o).any() for o in settings.intervals], bool
         )
-        table, found = years.with_ends(table, settings, ELEMENTS)
+        table, found = years.with_ends(table, self.year, settings, ELEMENTS)
         stored = years.not_among(stored, table, "end_time") if len(stored) else stored
         table, more = years.checked(years.joined(table, stored), self.year, settings)
         self.problems += found + more

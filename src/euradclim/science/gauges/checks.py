@@ -27,6 +27,19 @@ class Checks:
             self.problems += problems_with(self.table[rows], kind, f"{cause}; left out", remedy)
             self.table = self.table[~rows]
 
+    def lone_rows(self, lone: np.ndarray) -> None:
+        lone, unknown = lone & self.table["precip_mm"].notna(), self.table["hours"].isna()
+        cause = "a station's only row does not show how long it is"
+        remedy = "Give the length in a column named hours, or set gauges.hours."
+        for file in self.table["file"][lone & ~unknown].unique():
+            self.problems.append(
+                Problem("gauges", "lone", file, "", f"{cause}; read as 24 h", remedy)
+            )
+        self.problems += problems_with(
+            self.table[lone & unknown], "length", f"{cause}; left out", remedy
+        )
+        self.table = self.table[~unknown]
+
     def signs(self) -> None:
         self.table = self.table[self.table["precip_mm"].notna()]
         remedy = "Correct it, or list a code for missing values in gauges.missing."

@@ -36,12 +36,15 @@ def _step(minutes: np.ndarray) -> float | None:
     return step if not (gaps % step).any() and (step <= 60 or counts.max() >= 3) else None
 
 
-def with_lengths(table: pd.DataFrame) -> pd.DataFrame:
-    """Judge each station's step from its own rows. A lone row takes that of its file's others."""
+def with_lengths(table: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
+    """Judge each station's step from its own rows. Also says which rows stand alone.
+
+    A lone row is a day, unless its file has other lengths; then its length stays unknown.
+    """
     hours = table["hours"].to_numpy().copy()
     bare = table["end_time"].isna().to_numpy()
     if not (unknown := np.flatnonzero(np.isnan(hours))).size:
-        return table.assign(hours=hours)
+        return table, np.zeros(len(table), bool)
     rows, minutes = table.iloc[unknown], _minutes(table)[unknown]
     file = rows["file"].cat.codes.to_numpy()
     series = rows.assign(bare=bare[unknown]).groupby(["station", "network", "bare"], observed=True)
@@ -55,13 +58,9 @@ def with_lengths(table: pd.DataFrame) -> pd.DataFrame:
             hours[unknown[part]] = found / 60
     hours[np.isnan(hours) & bare] = 24
     lone = np.isnan(hours)
-    for name in table["file"][lone].unique():
-        in_file = (table["file"] == name).to_numpy()
-        others = np.unique(hours[in_file & ~lone])
-        if len(others) > 1:
-            raise _unclear(table[in_file & lone].iloc[0])
-        hours[in_file & lone] = others[0] if len(others) else 24
-    return table.assign(hours=hours)
+    mixed = table["file"].isin(table["file"][~lone & (hours != 24)].unique()).to_numpy()
+    hours[lone & ~mixed] = 24
+    return table.assign(hours=hours), lone
 
 
 def _unclear(row: pd.Series) -> InputError:

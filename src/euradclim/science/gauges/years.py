@@ -42,10 +42,11 @@ def joined(table: pd.DataFrame, stored: pd.DataFrame) -> pd.DataFrame:
 
 
 def with_ends(
-    table: pd.DataFrame, settings: Gauges, elements: intervals.Elements
+    table: pd.DataFrame, year: int, settings: Gauges, elements: intervals.Elements
 ) -> tuple[pd.DataFrame, list[Problem]]:
     """A reader's rows as whole hours or days, each with its end."""
-    checks = Checks(steps.with_lengths(table))
+    table, lone = steps.with_lengths(table)
+    checks = Checks(table)
     labels = steps.all_at_midnight(checks.table)
     if settings.default_interval:
         checks.table = checks.table.assign(end_time=checks.table["end_time"].mask(labels))
@@ -56,6 +57,8 @@ def with_ends(
         remedy = "If that only labels the day, set gauges.default_interval; else name it end_time."
         files = table["file"][labels].unique()
         checks.problems += [Problem("gauges", MIDNIGHT, file, "", cause, remedy) for file in files]
+    if lone.any():
+        checks.lone_rows(lone & (table["date"].dt.year == year).to_numpy())
     checks.signs()
     checks.whole_hours()
     return intervals.assign(checks.table, settings, elements), checks.problems
