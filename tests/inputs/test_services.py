@@ -113,6 +113,18 @@ def test_suspect_values_go_unless_they_are_kept(here, service):
     assert ingested([here], 2020, keep_suspect=True)[0]["precip_mm"].tolist() == [1.5, 80]
 
 
+def test_geospheres_hours_are_told_from_its_days_also_with_a_damaged_row(here):
+    def ends(*stamps):
+        rows = "".join(f"2020-07-{stamp}:00+00:00,5,1.0\n" for stamp in stamps)
+        put(here, rain=f"time,station,rr\n{rows}", stations="station,lat,lon\n5,47,14\n")
+        return ingested([here], 2020)[0]["end_time"].dt.strftime("%d %H").tolist()
+
+    assert ends("01T00", "01T01", "01T02") == ["01 00", "01 01", "01 02"]
+    assert ends("01T00", "02T00") == ["02 06", "03 06"]
+    with pytest.raises(InputError, match="row 3.*not a time"):
+        ends("01T00", "02T01", "03T00")
+
+
 def test_equal_ids_of_two_services_stay_apart(here):
     knmi = "# STN,YYYYMMDD,   HH,   RH\n  260,20200701,    1,   20\n"
     put(here / "de", rain=dwd_hours(260, [1.0]), stations="station,lat,lon\n00260,51,10\n")
