@@ -4,6 +4,7 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
+import pytest
 from helpers import Run, composite_path, period, sha256, small_inputs
 
 import euradclim
@@ -13,6 +14,7 @@ DAY = date(2020, 1, 1)
 ENDS = QUARTERS.ends(DAY)
 
 
+@pytest.mark.slow
 def test_the_run_names_a_broken_file_and_picks_up_its_replacement(tmp_path):
     config = {"period": period(DAY), "radar": small_inputs(tmp_path, [DAY], count=1)["radar"]}
     path = composite_path(tmp_path / "radar", ENDS[5])

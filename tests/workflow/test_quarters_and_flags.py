@@ -11,7 +11,7 @@ from helpers import SMALL, Run, composite_path, period, small_inputs
 from euradclim.demo.files import write_composite
 
 
-@pytest.mark.parametrize("method", ["paper", "improved"])
+@pytest.mark.parametrize("method", ["paper", pytest.param("improved", marks=pytest.mark.slow)])
 def test_quarters_sum_to_the_hour_and_changes_are_flagged_and_listed(tmp_path, method):
     day, spike = date(2020, 7, 1), datetime(2020, 7, 1, 3, 30)
     inputs = small_inputs(tmp_path, [day], count=12, end_hour=24)

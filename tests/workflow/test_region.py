@@ -3,6 +3,7 @@
 from datetime import date
 
 import numpy as np
+import pytest
 import xarray as xr
 from helpers import Run, period, small_inputs
 
@@ -13,6 +14,7 @@ from euradclim.core.grid import OPERA_PROJDEF, Grid
 STRIP = Grid.build(OPERA_PROJDEF, 700e3, -2300e3, 10e3, 10e3, 20, 240)
 
 
+@pytest.mark.slow
 def test_inside_the_box_the_values_are_the_full_runs(tmp_path):
     day = date(2020, 1, 1)
     inputs = small_inputs(tmp_path, [day], STRIP, count=60, end_hour=24)
