@@ -4,6 +4,7 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
+import pytest
 from helpers import Run, period, write_radar
 
 from euradclim.core.grid import Grid
@@ -12,6 +13,7 @@ from euradclim.demo import files
 from euradclim.demo.weather import Weather
 
 
+@pytest.mark.slow
 def test_the_workflow_uses_a_detected_end_only_where_the_metadata_is_open(tmp_path):
     days = days_between(date(2020, 7, 1), date(2020, 7, 17))
     weather = Weather(Grid.opera().crop((slice(1200, 1248), slice(800, 848))))
