@@ -16,8 +16,8 @@ from euradclim.science.gauges import readings, twins
 MAX_STATIONS, MAX_READINGS = 30_000, 100_000_000
 ROWS_AT_ONCE = 1_500_000
 # What many rows share. A stored table's rows also bring their interval.
-_TEXT = ["station", "network", "country", "element", "interval", "interval_source"]
-_ORIGIN = [*_TEXT, "lat", "lon", "x", "y", "source"]
+TEXT = ["station", "network", "country", "element", "interval", "interval_source"]
+_ORIGIN = [*TEXT, "lat", "lon", "x", "y", "source"]
 _OWN = ["date", "end_time", "hours", "precip_mm", "row", "midnight"]
 _ROW = np.dtype([("origin", "i4"), ("file", "i4"), *((n, readings.NUMBERS[n]) for n in _OWN)])
 
@@ -76,9 +76,9 @@ class Spill:
 
     def split(self) -> list[Path]:
         """Sort the rows into files of whole stations."""
-        kinds = dict.fromkeys(_ORIGIN, float) | dict.fromkeys(_TEXT, str) | {"source": np.int32}
+        kinds = dict.fromkeys(_ORIGIN, float) | dict.fromkeys(TEXT, str) | {"source": np.int32}
         origins = pd.DataFrame(list(self.origins), columns=_ORIGIN).astype(kinds)
-        self._origins = origins.astype(dict.fromkeys(_TEXT, "category"))
+        self._origins = origins.astype(dict.fromkeys(TEXT, "category"))
         if self.counts.sum() <= ROWS_AT_ONCE:
             return [self.path]
         group = self._groups(self._origins)

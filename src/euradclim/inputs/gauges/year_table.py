@@ -11,7 +11,7 @@ from tqdm import tqdm
 from euradclim.core.errors import InputError, Problem
 from euradclim.inputs.gauges.formats import ELEMENTS
 from euradclim.inputs.gauges.intake import Intake, Source
-from euradclim.inputs.gauges.spill import Spill
+from euradclim.inputs.gauges.spill import TEXT, Spill
 from euradclim.science.gauges import checks, intervals, years
 from euradclim.science.gauges.readings import SITE, number_sites
 from euradclim.store import cache
@@ -20,7 +20,6 @@ from euradclim.store.parquet import write_parquet_parts
 # In place of a file's name, for the rows that come from the year's earlier table.
 STORED = "the stored table"
 _HOURS_A_YEAR = 8766
-_TEXT = ["station", "network", "country", "element", "interval", "interval_source"]
 
 
 def refusal(year: int, why: str, carry: dict[str, Any]) -> InputError:
@@ -61,7 +60,7 @@ class YearTable:
     def _note_usage(self, table: pd.DataFrame) -> None:
         self.days.update(years.days_touched(table))
         sums = table.assign(ends=years.ends_in_words(table), hours=table["hours"].astype(float))
-        keys = [*SITE, "file", "ends", *_TEXT[2:]]
+        keys = [*SITE, "file", "ends", *TEXT[2:]]
         usage = sums.groupby(keys, observed=True)[["precip_mm", "hours"]].sum().reset_index()
         self.usage.append(usage.astype({name: str for name in keys if name not in ("lat", "lon")}))
 
@@ -70,7 +69,7 @@ class YearTable:
     ) -> Iterator[pd.DataFrame]:
         kinds = {
             name: pd.CategoricalDtype(pd.Index(sorted(set(usage[name])), dtype=str))
-            for name in _TEXT
+            for name in TEXT
         }
         for paths in pieces:
             parts = [_without(pd.read_pickle(path), copies) for path in paths]

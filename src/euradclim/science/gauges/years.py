@@ -13,7 +13,6 @@ from euradclim.science.gauges.checks import Checks
 
 COLUMNS = [*readings.SITE, "x", "y", "country", "element", "date", "end_time", "hours"]
 COLUMNS += ["precip_mm", "interval", "interval_source"]
-MIDNIGHT = "midnight"
 
 
 def _reaching(table: pd.DataFrame, year: int, settings: Gauges) -> pd.DataFrame:
@@ -56,7 +55,9 @@ def with_ends(
         cause = "its days are all stamped 00:00, and are taken to end then"
         remedy = "If that only labels the day, set gauges.default_interval; else name it end_time."
         files = table["file"][labels].unique()
-        checks.problems += [Problem("gauges", MIDNIGHT, file, "", cause, remedy) for file in files]
+        checks.problems += [
+            Problem("gauges", "midnight", file, "", cause, remedy) for file in files
+        ]
     if lone.any():
         checks.lone_rows(lone & (table["date"].dt.year == year).to_numpy())
     checks.signs()
