@@ -46,7 +46,7 @@ def main() -> None:
     for end in ENDS:
         truth, rates = weather.hour(end), radar_rates(weather, end, covered)
         plain = sums.hourly(rates, 4)[0]
-        moved = motion.MotionCorrection().smear(plain, motion.estimate(rates, GRID), GRID)
+        moved = motion.MotionCorrection(4).smear(plain, motion.estimate(rates, GRID), GRID)
         gauge = (truth[everywhere.row, everywhere.col] * rng.lognormal(-0.02, 0.2, len(x))).round(1)
         truths.append(truth[covered])
         found = {"Radar": plain, "Radar + motion": moved}

@@ -15,11 +15,11 @@ from euradclim.core.errors import InputError, OwnFault
 from euradclim.core.grid import Grid
 from euradclim.core.timeline import QUARTERS
 from euradclim.demo.files import write_composite
-from euradclim.inputs import archive, odim
+from euradclim.inputs import archive, placement
 from euradclim.inputs.radar import odim as radar_odim
 from euradclim.inputs.radar.day import Composites, RadarReading
 from euradclim.inputs.slots import Slots
-from euradclim.planning.inventory import scan_radar
+from euradclim.planning.radar_files import Form, RadarFiles
 
 DAY = date(2020, 1, 1)
 ENDS = QUARTERS.ends(DAY)
@@ -30,10 +30,14 @@ def write(path, slot=0, value=1.0, grid=SMALL, **options):
     return path
 
 
+def scan_radar(folder, days):
+    return RadarFiles([str(folder)], "results", set(days), days, None).inventory(days, Form())
+
+
 def read_day(folder, strict=False):
     """Each filled slot's field, and all problems."""
-    inventory, fields = scan_radar([str(folder)], "results", {DAY}, QUARTERS), {}
-    with Slots("radar", DAY, QUARTERS, inventory.days[DAY], strict) as slots:
+    inventory, fields = scan_radar(folder, [DAY]), {}
+    with Slots("radar", DAY, QUARTERS, inventory.days.get(DAY, []), strict) as slots:
         composites = Composites(slots, SMALL, RadarReading(False))
         for slot in range(96):
             field = np.empty(SMALL.shape, np.float32)
@@ -139,7 +143,7 @@ def test_a_changed_member_changes_only_its_own_day(here):
     for value in (np.ones(SMALL.shape), np.random.default_rng(0).random(SMALL.shape)):
         write_composite(composite_path(here / "loose", tomorrow), value, SMALL, tomorrow)
         pack(here / "loose", here / "packed/month.tar")
-        inventory = scan_radar([str(here / "packed")], "results", {DAY, tomorrow.date()}, QUARTERS)
+        inventory = scan_radar(here / "packed", [DAY, tomorrow.date()])
         keys.append([inventory.store(day) for day in (DAY, tomorrow.date())])
     assert keys[0][0] == keys[1][0] and keys[0][1] != keys[1][1]
 
@@ -177,7 +181,7 @@ def test_broken_files_become_missing_slots_with_a_cause(here):
         "another place",
         "name says",
         "damaged",
-        f"{odim.MAX_CELLS:,}",
+        f"{placement.MAX_CELLS:,}",
         "damaged",
     ]
     assert all(words in problem.cause for words, problem in zip(causes, problems, strict=True))

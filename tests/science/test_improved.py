@@ -18,7 +18,7 @@ from euradclim.science.merge.day import DayMerge
 GRID = Grid.build(OPERA_PROJDEF, 1e6, -2e6, 2000.0, 2000.0, 150, 150)
 ROW, COL = np.mgrid[:150, :150]
 END = datetime(2020, 7, 1, 12)
-KRIGING, MOTION = part(kriging.Kriging, "improved"), motion.MotionCorrection()
+KRIGING, MOTION = part(kriging.Kriging, "improved"), motion.MotionCorrection(4)
 
 
 def random_sites(count, seed=0, grid=GRID):

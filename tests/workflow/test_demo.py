@@ -85,6 +85,7 @@ def test_odim_has_the_published_layout_and_the_netcdf_values(demo):
         np.testing.assert_array_equal(read_odim(path, 2), day["hour_count"])
         what = dict(file["dataset1/what"].attrs)
         assert (what["quantity"], file["dataset2/what"].attrs["quantity"]) == (b"ACRR", b"COUNT")
+        assert file["dataset2/data1/data"].dtype == np.int32
         assert (what["startdate"], what["enddate"], what["endtime"]) == (
             b"20200603",
             b"20200604",

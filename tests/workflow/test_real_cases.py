@@ -10,6 +10,7 @@ import plainly
 import pytest
 import xarray as xr
 from helpers import DATA, Run, composite_path, needs_data, period, read_odim
+from inprocess import run_in
 
 from euradclim.core.grid import Grid
 from euradclim.demo.files import write_composite
@@ -30,7 +31,7 @@ GERMANY = {
     "radar": {"path": DATA / "germany/radar"},
     "gauges": {"path": DATA / "germany/gauges_hourly.csv"},
 }
-SCORES = "results/verification/scores.csv"
+SCORES = "verification/scores.csv"
 
 
 def assert_scores(found, bias_pct, rho, mae_mm, cv):
@@ -52,8 +53,8 @@ def true_hourly_pairs(run):
 
 @pytest.fixture(scope="module")
 def gothenburg(tmp_path_factory):
-    run = Run(tmp_path_factory.mktemp("gothenburg"), GOTHENBURG)
-    return run("products", SCORES, "results/verification/intervals.csv")
+    folder = tmp_path_factory.mktemp("gothenburg")
+    return run_in(folder, GOTHENBURG, SCORES, "verification/intervals.csv")
 
 
 def test_gothenburg_scores(gothenburg):
@@ -76,14 +77,14 @@ def test_a_week_is_too_short_to_trust_a_detected_interval(gothenburg):
 @pytest.mark.slow
 def test_one_day_equals_that_day_of_the_eight(gothenburg, tmp_path):
     one = Run(tmp_path, GOTHENBURG | {"period": period("2015-07-26")})("products")
-    ours, theirs = one.checksums(), gothenburg.checksums()
+    ours, theirs = one.checksums(), gothenburg("products").checksums()
     assert len(ours) == 51
     assert ours == {name: theirs[name] for name in ours}
     assert float(one.hours().sum()) > 0
 
 
 def test_germany_scores(tmp_path):
-    hourly = Run(tmp_path, GERMANY)(SCORES).scores(1)
+    hourly = run_in(tmp_path, GERMANY, SCORES).scores(1)
     assert set(hourly["n"]) == {825}
     assert_scores(hourly.loc["raw"], -9.3, 0.888, 0.141, 1.385)
     assert_scores(hourly.loc["gabella"], -11.2, 0.885, 0.142, 1.405)
@@ -96,7 +97,7 @@ def assert_target(found, mae_mm, cv):
 
 
 def test_improved_meets_its_targets_on_germany(tmp_path):
-    run = Run(tmp_path, GERMANY | {"method": "improved"})(SCORES)
+    run = run_in(tmp_path, GERMANY | {"method": "improved"}, SCORES)
     assert_target(run.scores(1).loc["merged_loo"], 0.106, 1.15)
     coverage = pd.read_csv(run.results / "verification/range_coverage.csv")
     assert 70 < coverage["coverage_pct"][0] < 90
@@ -104,7 +105,7 @@ def test_improved_meets_its_targets_on_germany(tmp_path):
 
 @pytest.mark.slow
 def test_improved_meets_its_targets_on_gothenburg(gothenburg, tmp_path):
-    run = Run(tmp_path, GOTHENBURG | {"method": "improved"})(SCORES)
+    run = run_in(tmp_path, GOTHENBURG | {"method": "improved"}, SCORES)
     assert_target(run.scores(24).loc["merged_loo"], 2.0, 0.65)
     pairs = true_hourly_pairs(run).merge(true_hourly_pairs(gothenburg)[["station", "time"]])
     assert len(pairs) == 1736
@@ -167,8 +168,8 @@ def test_odyssey(tmp_path):
 
 def test_nimbus_equals_operas_own_hour_and_other_products_are_passed_over(tmp_path):
     config = {"period": period("2024-11-26"), "radar": {"path": DATA / "opera"}}
-    run = Run(tmp_path, config | {"gabella": {"enabled": False}})
-    run("results/intermediate/hourly/2024/20241126.nc", "results/input_problems.csv")
+    targets = "intermediate/hourly/2024/20241126.nc", "input_problems.csv"
+    run = run_in(tmp_path, config | {"gabella": {"enabled": False}}, *targets)
     with run.open("intermediate/hourly/2024/*.nc") as hourly:
         ours = hourly["precipitation_amount"].sel(time="2024-11-26T02:00").values
     gap = np.abs(ours - read_odim(DATA / "opera/other-products/T_PASH22_C_EUOC_20241126020000.hdf"))
@@ -180,7 +181,7 @@ def test_nimbus_equals_operas_own_hour_and_other_products_are_passed_over(tmp_pa
 def test_both_eras_are_one_grid():
     for era in ("odyssey", "nimbus"):
         with h5py.File(next((DATA / "opera" / era).iterdir())) as file:
-            assert odim.read_grid(odim.find_layer(file, "RATE")) == Grid.opera()
+            assert odim.place(odim.find_layer(file, "RATE")) == (Grid.opera(), "")
 
 
 @pytest.mark.parametrize(
@@ -205,15 +206,15 @@ def test_cloud_files(tmp_path, pattern, start, seen, rainless, masked):
         "radar": {"path": "radar"},
         "cloud": {"path": "cloud"},
     }
-    run = Run(tmp_path, config)(f"results/intermediate/filtered/{start:%Y/%Y%m%d}.nc")
+    run = run_in(tmp_path, config, f"intermediate/filtered/{start:%Y/%Y%m%d}.nc")
     with run.open("intermediate/filtered/*/*.nc") as filtered:
         # The GEO file gives its pixels to 0.25 m, which leaves a few cells on an edge in doubt.
         assert int((filtered["rate"].sel(time=end) == 0).sum()) == pytest.approx(masked, abs=1)
         assert int((filtered["rate"].sel(time=start) == 0).sum()) == 0
 
     (index,) = (tmp_path / ".snakemake/euradclim/cloud_index").iterdir()
-    with path.open("rb") as stream, open_cloud(stream, grid, None) as file:
-        meaning = classes.establish(file.attrs, file.kind, None, path.name)
+    with path.open("rb") as stream, open_cloud(path.name, stream, grid, None) as file:
+        meaning = classes.establish(file.attrs, file.kind, None, path.name).table()
         clouds = cloud_mask.CloudImage(
             file.read(0, slice(None)), meaning, np.load(index)
         ).on_radar_grid()

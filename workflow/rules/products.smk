@@ -47,14 +47,14 @@ rule product_15min:
     """15-minute precipitation that sums to the hours."""
     input:
         filtered=paths.filtered,
-        motion=paths.motion if settings.uses("motion") else [],
+        motion=paths.motion if plan.motion else [],
         merged=paths.merged,
     output:
         netcdf=paths.netcdf_15min,
     log:
         paths.log("product_15min/{year}/{day}"),
     params:
-        **step("product_15min", correction=MotionCorrection() if settings.uses("motion") else None),
+        **step("product_15min", correction=plan.motion),
     shell:
         JOB
 

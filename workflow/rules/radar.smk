@@ -1,5 +1,4 @@
 from euradclim.inputs.cloud.day import CloudReading
-from euradclim.inputs.radar.day import RadarReading
 from euradclim.science.clutter.cloud_mask import CloudMask
 from euradclim.science.clutter.gabella import Gabella
 from euradclim.science.clutter.rate_limit import RateLimit
@@ -51,11 +50,12 @@ rule filter:
             domain=plan.domain,
             cadence=plan.cadence,
             radar_listing=plan.radar_listing,
-            radar_reading=RadarReading.take(settings.radar),
+            radar_reading=plan.radar_reading,
             cloud_listing=plan.cloud_listing,
             cloud_reading=CloudReading.of(settings.cloud),
             gabella=Gabella.of(settings.gabella, settings.gabella.enabled),
             cloud_mask=CloudMask.of(settings.cloud),
+            no_cloud_mask=plan.no_cloud_mask,
             rate_limit=RateLimit.of(settings.improved, settings.uses("outliers")),
             strict=Incidental(settings.strict),
         ),
@@ -105,7 +105,7 @@ rule radar_quality:
             domain=plan.domain,
             cadence=plan.cadence,
             radar_listing=plan.radar_listing,
-            radar_reading=RadarReading.take(settings.radar),
+            radar_reading=plan.radar_reading,
         ),
     shell:
         JOB

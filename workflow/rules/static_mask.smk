@@ -1,6 +1,5 @@
 from euradclim.science.clutter.local_mask import LocalMask
 from euradclim.science.clutter.static_mask import Donors, HistogramMask
-from euradclim.science.motion import MotionCorrection
 
 
 rule annual:
@@ -48,12 +47,12 @@ rule clean:
     input:
         hourly=paths.hourly,
         mask=plan.of_nearest_year(paths.static_mask),
-        motion=paths.motion if settings.uses("motion") else [],
+        motion=paths.motion if plan.motion else [],
     output:
         cleaned=paths.cleaned,
     log:
         paths.log("clean/{year}/{day}"),
     params:
-        **step("clean", correction=MotionCorrection() if settings.uses("motion") else None),
+        **step("clean", correction=plan.motion, no_motion=plan.no_motion),
     shell:
         JOB

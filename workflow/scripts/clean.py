@@ -13,6 +13,7 @@ from euradclim.store.stack import new_stack, open_optional, open_stack
 
 def main(
     correction: MotionCorrection | None,
+    no_motion: str | None,
     hourly: Path,
     mask: Path,
     motion: Path | None,
@@ -25,6 +26,7 @@ def main(
         new_stack(cleaned, "Cleaned hours", source.grid, source.spans) as stack,
     ):
         record, neighbours = source.provenance.joined(masks.provenance), read_neighbours(masks)
+        record = record.without("motion", no_motion) if no_motion else record
         stack.describe(record.joined(flows.provenance) if flows else record)
         if neighbours is None and flows is None:
             stack.copy_field(source)

@@ -29,7 +29,7 @@ def main(
         partials.write_maxima(partials.add_maxima(stack), months)
     with new_summary(clutter_stages, "Clutter stages", months) as stack:
         add_summaries(stack, period.clutter_stages())
-    top = events.largest(partials.notes(months, "events"), event_count)
+    top = events.largest(partials.notes(months, "events"), event_count, grid)
     write_rows(catalogue, events.HEADER, ((e[0], *located(grid, *e[1:4]), *e[4:]) for e in top))
     hourly, listed = (partials.notes(months, name) for name in ("coverage", "outliers"))
     write_rows(coverage, COVERAGE, ((from_minutes(row[0]), *row[1:]) for row in hourly))

@@ -9,7 +9,8 @@ import numpy as np
 from euradclim.core.grid import NO_CELLS, Domain, window
 from euradclim.core.stages import COMPOSITE_REMOVALS
 from euradclim.core.timeline import Cadence
-from euradclim.inputs.cloud.day import CloudReading
+from euradclim.inputs.cloud.day import CloudImages, CloudReading
+from euradclim.inputs.radar.composite import RATE
 from euradclim.inputs.radar.day import Composites, RadarReading, claims_of
 from euradclim.inputs.slots import Slots, listed_claims
 from euradclim.science.clutter.cloud_mask import CloudMask
@@ -23,16 +24,21 @@ from euradclim.store.provenance import APPLIED, Provenance, write_json
 from euradclim.store.stack import new_stack, spans
 
 
-def provenance(filters: Filters, reading: CloudReading | None, read: int, seen: int) -> Provenance:
+def provenance(
+    filters: Filters, images: CloudImages | None, read: int, no_cloud_mask: str | None
+) -> Provenance:
     gabella, cloud_mask, rate_limit = filters
     record = Provenance().then("gabella", gabella and vars(gabella))
     if not gabella:
         record = record.without("gabella", "switched off")
+    seen = len(images.slots.used) if images else 0
     outcome = APPLIED if seen == read else f"{APPLIED} to {seen} of {read} composites"
-    record = record.then("cloud_mask", reading and vars(reading) | vars(cloud_mask), outcome)
+    if images and (plain := len(images.clear_sky_only)):
+        outcome += " (clear sky only)" if plain == seen else " (in part clear sky only)"
+    record = record.then("cloud_mask", images and vars(images.reading) | vars(cloud_mask), outcome)
     if not seen:
         reason = "no cloud image on this day" if cloud_mask else "no cloud input"
-        record = record.without("cloud_mask", reason)
+        record = record.without("cloud_mask", no_cloud_mask or reason)
     return record.then("rate_limit", vars(rate_limit)) if rate_limit else record
 
 
@@ -46,6 +52,7 @@ def main(
     cloud_reading: CloudReading | None,
     gabella: Gabella | None,
     cloud_mask: CloudMask | None,
+    no_cloud_mask: str | None,
     rate_limit: RateLimit | None,
     strict: bool,
     code: str,
@@ -80,8 +87,15 @@ def main(
         for name, slots in removed.items():
             stack.add_removed(name, slots, "rate", "mm h-1")
         add_sources(stack, np.isin(range(cadence.per_day), list(cloud.used)), radars)
-        stack.describe(provenance(filters, cloud_reading, len(radar.used), len(cloud.used)))
-    files = {"radar": radar.files(), "cloud": cloud.files()}
-    write_json(files_used, {"day": str(day), **files, "problems": radar.problems + cloud.problems})
+        record = provenance(filters, images, len(radar.used), no_cloud_mask)
+        if unusual := radar_reading.describe(cadence):
+            record = Provenance({"composites": unusual}).joined(record)
+        stack.describe(record)
+    form = {"quantity": radar_reading.quantity or RATE, "step_minutes": cadence.minutes}
+    files = {"radar": radar.files(), "cloud": cloud.files(), "composites": form}
+    plain = {"clear_sky_only": bool(images and images.clear_sky_only)}
+    write_json(
+        files_used, {"day": str(day), **files, **plain, "problems": radar.problems + cloud.problems}
+    )
     note = {"radar": radar.note(radar_listing), "cloud": cloud.note(cloud_listing)}
-    Ledger(results).write(Ledger.day_note(day), note)
+    Ledger(results).write(Ledger.day_note(day), note | {"composites": form})

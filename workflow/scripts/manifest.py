@@ -28,6 +28,7 @@ def main(
         "versions": versions(),
         "csv_format_version": FORMAT_VERSION,
         "input_checksums": {"file": checksums.name, "sha256": file_checksum(checksums)},
+        "composites": inputs.survey["composites"],
         "slots": dict(inputs.slots),
         "notices": list(inputs.notices(pairs, masks)),
         "problem_count": len(inputs.problems),

@@ -79,7 +79,7 @@ def open_run(
     start: TimeLike | None = None,
     end: TimeLike | None = None,
 ) -> xr.Dataset:
-    """Open a results folder, or a folder or archive of EURADCLIM's ODIM files, without reading it.
+    """Open a results folder, or a folder or archive of EURADCLIM's files, without reading it.
 
     `product` is "1h", "24h" or "15min". Fields that end after `start` and up to `end` are included.
     """

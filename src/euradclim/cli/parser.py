@@ -22,7 +22,7 @@ def build() -> argparse.ArgumentParser:
         sub = commands.add_parser(name, help=words, description=words, allow_abbrev=False)
         sub.set_defaults(action=action)
         if reads_results:
-            sub.add_argument("results", help="a results folder, or EURADCLIM's ODIM files")
+            sub.add_argument("results", help="a results folder, or EURADCLIM's files")
         return sub
 
     for name, action, words in (
@@ -47,7 +47,7 @@ def build() -> argparse.ArgumentParser:
         help="share of a catchment that needs data",
     )
     compare = command("compare", results.compare, "Give the differences between two results.")
-    compare.add_argument("other", help="another results folder, or EURADCLIM's ODIM files")
+    compare.add_argument("other", help="another results folder, or EURADCLIM's files")
     for sub in (info, extract, compare):
         sub.add_argument("--product", choices=("1h", "24h", "15min"), default="1h")
     fields = [

@@ -31,7 +31,13 @@ class Period(Section):
 
 class Radar(Section):
     path: v.Paths | None = setting(
-        None, "Folders, files or archives of ODIM rates. Without it, they are downloaded."
+        None, "Folders, files or archives of composites. Without it, OPERA's are downloaded."
+    )
+    quantity: Annotated[Literal["RATE", "ACRR", "DBZH"], v.Upper] | None = setting(
+        None, "`RATE`, `ACRR` or `DBZH`. Unset, a rate, else the only one there is."
+    )
+    step_minutes: v.Step | None = setting(
+        None, "5, 10, 15, 30 or 60. Unset, 15 if the quarter hours are there, else the files' step."
     )
     url: str = setting(OPEN_ARCHIVE, "The S3 bucket to download from.", pattern="^https?://")
     retries: int = setting(5, "Further tries of a failed request.", ge=0, le=20)
@@ -48,6 +54,12 @@ class Radar(Section):
         if path is None:
             raise ValueError("it is empty; give a path, or remove the key to download")
         return path
+
+    @model_validator(mode="after")
+    def _as_downloaded(self) -> Self:
+        if not self.path and (self.quantity not in (None, "RATE") or self.step_minutes in (5, 10)):
+            raise ValueError("downloads are rates, 15 minutes apart; give a path for others")
+        return self
 
 
 class Cloud(Section):
@@ -81,7 +93,7 @@ class Gabella(Section):
     min_neighbours: int = setting(6, "Fewer near neighbours mean clutter.", ge=0)
     echo_dbz: float = setting(0.0, "Cells above this form echo regions.")
     min_area_ratio: v.Amount = setting(1.3, "A lower area over boundary means clutter.")
-    zr_a: v.Positive = setting(200.0, "a in Z = a R^b.")
+    zr_a: v.Positive = setting(200.0, "a in Z = a R^b, also for reading `DBZH`.")
     zr_b: v.Positive = setting(1.6, "b in Z = a R^b.")
 
 

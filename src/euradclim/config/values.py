@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from euradclim.core.dates import DateError, parse_times
+from euradclim.core.timeline import STEP_MINUTES
 from euradclim.core.units import MM_PER_UNIT, unit_named
 
 
@@ -94,6 +95,13 @@ def _code_page(name: str) -> str:
         raise ValueError(f"{name!r} is not a code page; use one like cp1250") from None
 
 
+def _step(minutes: int) -> int:
+    if minutes not in STEP_MINUTES:
+        raise ValueError(f"use one of {', '.join(map(str, STEP_MINUTES))}, not {minutes}")
+    return minutes
+
+
+Upper = BeforeValidator(lambda value: value.strip().upper() if isinstance(value, str) else value)
 Lower = BeforeValidator(lambda value: value.strip().lower() if isinstance(value, str) else value)
 AsList = BeforeValidator(lambda value: value if isinstance(value, list | tuple) else [value])
 
@@ -110,6 +118,7 @@ Positive = Annotated[float, Field(gt=0)]
 Amount = Annotated[float, Field(ge=0)]
 Fraction = Annotated[float, BeforeValidator(_fraction), Field(ge=0, le=1)]
 WindowCells = Annotated[int, Field(ge=1, le=51), AfterValidator(_odd)]
+Step = Annotated[int, AfterValidator(_step)]
 Codes = Annotated[list[Annotated[int, Field(ge=0, le=255)]], AsList]
 Unit = Annotated[str, BeforeValidator(_unit)]
 Crs = Annotated[str, BeforeValidator(_crs)]

@@ -2,11 +2,13 @@
 
 import json
 import math
-from dataclasses import asdict, dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
+
+from euradclim.core import projections
 
 Window = tuple[slice, slice]
 OPERA_PROJDEF = (
@@ -19,7 +21,8 @@ class Grid:
     """`left` and `top` are outer edges.
 
     The corners (lon, lat) and the CF grid mapping are worked out once, by `build`, and travel
-    with the grid, so that most jobs need not load PROJ.
+    with the grid, so that most jobs need not load PROJ. So does `ground_scale`, which a projection
+    has if it is far from true to scale, as Mercator is.
     """
 
     projdef: str
@@ -31,6 +34,7 @@ class Grid:
     cols: int
     corners: dict[str, list[float]] = field(compare=False, repr=False)
     cf: dict[str, Any] = field(compare=False, repr=False)
+    ground_scale: float | None = None
 
     @classmethod
     def build(
@@ -50,7 +54,8 @@ class Grid:
         if cf.get("grid_mapping_name") == "polar_stereographic":
             pole = math.copysign(90.0, cf.get("standard_parallel", 1))
             cf.setdefault("latitude_of_projection_origin", pole)
-        return cls(projdef, left, top, dx, dy, rows, cols, corners, cf)
+        scale = projections.ground_scale(projdef, (left + right) / 2, (top + bottom) / 2)
+        return cls(projdef, left, top, dx, dy, rows, cols, corners, cf, scale)
 
     @classmethod
     def opera(cls) -> Self:
@@ -60,11 +65,15 @@ class Grid:
     def from_json(cls, text: str) -> Self:
         return cls(**json.loads(text))
 
+    def to_dict(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if value is not None}
+
     def to_json(self) -> str:
-        return json.dumps(asdict(self), sort_keys=True)
+        return json.dumps(self.to_dict(), sort_keys=True)
 
     def __str__(self) -> str:
-        return f"{self.rows} x {self.cols} cells of {self.dx / 1000:g} km"
+        true = f" ({self.cell_m / 1000:.3g} km on the ground)" if self.ground_scale else ""
+        return f"{self.rows} x {self.cols} cells of {self.dx / 1000:.4g} km{true}"
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -79,8 +88,23 @@ class Grid:
         return self.top - (np.arange(self.rows) + 0.5) * self.dy
 
     @property
+    def ground(self) -> float:
+        """Metres on the ground to one of the projection."""
+        return self.ground_scale or 1.0
+
+    @property
+    def cell_m(self) -> float:
+        """A cell's width on the ground."""
+        return self.dx * self.ground
+
+    @property
     def cell_km2(self) -> float:
-        return self.dx * self.dy / 1e6
+        return self.dx * self.dy * self.ground**2 / 1e6
+
+    def on_ground(self) -> Self:
+        """The same cells with true lengths, for measuring. It can no longer be projected."""
+        lengths = {key: getattr(self, key) * self.ground for key in ("left", "top", "dx", "dy")}
+        return replace(self, **lengths, ground_scale=None)
 
     def project(self, lon: ArrayLike, lat: ArrayLike) -> tuple[np.ndarray, np.ndarray]:
         return self._transform(lon, lat, inverse=False)
@@ -121,7 +145,8 @@ class Grid:
         row0, row1, _ = window[0].indices(self.rows)
         col0, col1, _ = window[1].indices(self.cols)
         left, top = self.left + col0 * self.dx, self.top - row0 * self.dy
-        return self.build(self.projdef, left, top, self.dx, self.dy, row1 - row0, col1 - col0)
+        part = self.build(self.projdef, left, top, self.dx, self.dy, row1 - row0, col1 - col0)
+        return replace(part, ground_scale=self.ground_scale)
 
     def window_of(self, part: "Grid") -> Window | None:
         """Where `part` lies in this grid; None unless its cells are cells of this one."""
@@ -137,6 +162,7 @@ class Grid:
 
     def around(self, x: np.ndarray, y: np.ndarray, margin_m: float = 0.0) -> Self | None:
         """The part that covers the given points and a margin; None if they miss the grid."""
+        margin_m /= self.ground
         row0 = max(math.floor((self.top - y.max() - margin_m) / self.dy), 0)
         row1 = min(math.floor((self.top - y.min() + margin_m) / self.dy) + 1, self.rows)
         col0 = max(math.floor((x.min() - margin_m - self.left) / self.dx), 0)
@@ -162,7 +188,7 @@ class Domain:
         return cls(*(Grid(**content[name]) for name in ("source", "work", "product")))
 
     def to_dict(self) -> dict[str, Any]:
-        return asdict(self)
+        return {name: grid.to_dict() for name, grid in vars(self).items()}
 
 
 def window(whole: Grid, part: Grid) -> Window:

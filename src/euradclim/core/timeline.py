@@ -43,13 +43,14 @@ class Cadence:
     def ends(self, day: date) -> list[datetime]:
         return [midnight(day) + self.length * (i + 1) for i in range(self.per_day)]
 
-    def slot_starting(self, start: datetime) -> int | None:
-        """The slot's number in its day; None if no slot starts then."""
-        slot, rest = divmod(60 * start.hour + start.minute, self.minutes)
-        return None if rest else slot
+    def slot_ending(self, end: datetime) -> int | None:
+        """The slot's number in its day; None if no slot ends then."""
+        slot, rest = divmod(60 * end.hour + end.minute, self.minutes)
+        return None if rest else (slot - 1) % self.per_day
 
 
 QUARTERS = Cadence(15)
+STEP_MINUTES = (5, 10, 15, 30, 60)
 
 
 def hour_ends(day: date) -> list[datetime]:

@@ -12,8 +12,8 @@ import os
 import tarfile
 import tempfile
 import zipfile
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from dataclasses import dataclass, field
 from typing import IO, Any, NamedTuple, Self, cast
 
@@ -181,6 +181,8 @@ class Reader(ExitStack):
         self._spooled: dict[Entry, int] = {}
         self._spool: IO[bytes] | None = None
         self._last: tuple[Entry | None, bytes] = None, b""
+        self._kept: tuple[Entry, _Watched, Any] | None = None
+        self._keeping = self.enter_context(ExitStack())
 
     def __enter__(self) -> Self:
         return self
@@ -191,34 +193,50 @@ class Reader(ExitStack):
 
         What is zipped or gzipped is unpacked at once, or `lazily` as it is read.
         """
+        with ExitStack() as stack:
+            raw, stream = self._stream(entry, lazily, stack)
+            with _blaming(raw):
+                yield stream
+
+    @contextmanager
+    def keep(
+        self, entry: Entry, opener: Callable[[IO[bytes]], AbstractContextManager[Any]]
+    ) -> Iterator[Any]:
+        """Like `open`, but for what `opener` makes of it, which stays open for the next call."""
+        if self._kept is None or self._kept[0] != entry:
+            self._kept = None
+            self._keeping.close()
+            raw, stream = self._stream(entry, False, self._keeping)
+            with _blaming(raw):
+                self._kept = entry, raw, self._keeping.enter_context(opener(stream))
+        with _blaming(self._kept[1]):
+            yield self._kept[2]
+
+    def _stream(self, entry: Entry, lazily: bool, stack: ExitStack) -> tuple[_Watched, IO[bytes]]:
         if entry.size == 0:
             raise BrokenFile("it is empty")
         streamed = lazily and entry.path.lower().endswith(".zip")
         if entry.member and entry.size > MAX_MEMBER_BYTES and not streamed:
             raise _too_large(f"{entry.size:,}")
-        with ExitStack() as stack:
-            stream: IO[bytes]
-            if entry.member and streamed:
-                raw, packed = self._archive(entry.path)
-                with _blaming(raw):
-                    stream = stack.enter_context(packed.open(entry.member))
-            elif entry.member:
-                if self._last[0] != entry or entry.path not in self._archives:
-                    self._last = entry, self._member(entry)
-                stream = io.BytesIO(self._last[1])
-                raw = self._archives[entry.path][0]
-            else:
-                raw = stack.enter_context(_Watched(entry.path))
-                stream = io.BufferedReader(raw)
+        stream: IO[bytes]
+        if entry.member and streamed:
+            raw, packed = self._archive(entry.path)
             with _blaming(raw):
-                if not entry.name.lower().endswith(".gz"):
-                    yield stream
-                else:
-                    yield (
-                        cast(IO[bytes], gzip.GzipFile(fileobj=stream))
-                        if lazily
-                        else _gunzipped(stream)
-                    )
+                stream = stack.enter_context(packed.open(entry.member))
+        elif entry.member:
+            if self._last[0] != entry or entry.path not in self._archives:
+                self._last = entry, self._member(entry)
+            stream = io.BytesIO(self._last[1])
+            raw = self._archives[entry.path][0]
+        else:
+            raw = stack.enter_context(_Watched(entry.path))
+            stream = io.BufferedReader(raw)
+        if not entry.name.lower().endswith(".gz"):
+            return raw, stream
+        with _blaming(raw):
+            return raw, cast(IO[bytes], gzip.GzipFile(fileobj=stream)) if lazily else _gunzipped(
+                stream
+            )
 
     def _archive(self, path: str) -> tuple[_Watched, Any]:
         if path not in self._archives:

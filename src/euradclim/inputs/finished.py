@@ -1,11 +1,12 @@
-"""Finished precipitation as frames in time: a run of ours, or EURADCLIM's published ODIM files."""
+"""Finished precipitation as frames in time: a run of ours, or EURADCLIM's published files."""
 
 import os
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import h5py
 import numpy as np
@@ -14,8 +15,9 @@ from tqdm import tqdm
 from euradclim.core.errors import BrokenFile, InputError
 from euradclim.core.grid import Grid, Window
 from euradclim.core.timeline import DAY, HOUR, QUARTERS, day_of, days_between, hour_ends
-from euradclim.inputs import archive, names, odim
+from euradclim.inputs import archive, names, odim, placement
 from euradclim.inputs.archive import Entry, Reader
+from euradclim.inputs.published_netcdf import PublishedField
 from euradclim.store.hdf5 import read_attrs
 from euradclim.store.layout import ODIM_PREFIX, Layout, odim_name, odim_stamp
 from euradclim.store.ledger import Ledger
@@ -27,24 +29,38 @@ _QUANTITIES = {AMOUNT: "ACRR", COUNT: "COUNT"}
 
 
 class Frame(NamedTuple):
-    """`position` is the frame's place in a NetCDF file, or None for an ODIM file."""
+    """`position` is the frame's place in a day's stack, or None for a file of one field."""
 
     end: datetime
     entry: Entry
     position: int | None
 
 
-def _odim(entry: Entry, name: str, use: Any) -> Any:
+@contextmanager
+def _opened(entry: Entry) -> Iterator[IO[bytes]]:
     try:
-        with Reader() as reader, reader.open(entry) as stream, h5py.File(stream, "r") as file:
-            layer = odim.find_layer(file, _QUANTITIES[name])
-            if layer is None and name == COUNT:
-                return None
-            if layer is None:
-                raise BrokenFile("it holds no quantity ACRR", "Use files of accumulations.")
-            return use(file, layer)
+        with Reader() as reader, reader.open(entry) as stream:
+            yield stream
     except BrokenFile as error:
         raise InputError(f"{entry}: {error.cause}. {error.remedy}") from None
+
+
+def _odim(entry: Entry, name: str, use: Any) -> Any:
+    with _opened(entry) as stream, h5py.File(stream, "r") as file:
+        layer = odim.find_layer(file, _QUANTITIES[name])
+        if layer is None and name == COUNT:
+            return None
+        if layer is None:
+            raise BrokenFile("it holds no quantity ACRR", "Use files of accumulations.")
+        return use(file, layer)
+
+
+@contextmanager
+def _netcdf(frame: Frame) -> Iterator[PublishedField]:
+    with _opened(frame.entry) as stream:
+        field = PublishedField(stream, frame.end)
+        with field.data:
+            yield field
 
 
 def _provenance_in(file: Any) -> Provenance | None:
@@ -96,11 +112,16 @@ class Source:
             if name == AMOUNT:
                 odim.require_grid(layer, self.grid)
                 self._require_alike(frame, _provenance_in(file), True)
-            return layer.read(window).astype(np.float32)
+            return layer.read(window)
 
-        values = _odim(frame.entry, name, use)
+        if frame.entry.name.endswith(".nc"):
+            with _netcdf(frame) as field:
+                placement.require_same(field.grid, self.grid)
+                values = field.read(name, window)
+        else:
+            values = _odim(frame.entry, name, use)
         shape = [part.stop - part.start for part in window]
-        return np.full(shape, np.nan, np.float32) if values is None else values
+        return np.full(shape, np.nan, np.float32) if values is None else values.astype(np.float32)
 
     @property
     def everything(self) -> Window:
@@ -139,7 +160,12 @@ def _published_frames(root: str, product: str) -> list[Frame]:
             raise InputError(f"{path}: {damage}. Download it again.")
         for entry in entries:
             end = names.time_in(entry.name)
-            if prefix and end and entry.name.startswith(prefix) and entry.name.endswith(".h5"):
+            if (
+                prefix
+                and end
+                and entry.name.startswith(prefix)
+                and entry.name.endswith((".h5", ".nc"))
+            ):
                 if end in frames:
                     raise InputError(
                         f"{entry} and {frames[end].entry} hold the same hour. Name one set."
@@ -175,9 +201,12 @@ def find_source(path: str, product: str, after: datetime, until: datetime) -> So
             raise InputError(f"{file} is missing. Run the workflow again to remake it.")
     _require_one_look(paths, product, chosen)
     first, attrs = chosen[0].entry, {}
-    if chosen[0].position is None:
+    if chosen[0].position is None and first.name.endswith(".nc"):
+        with _netcdf(chosen[0]) as field:
+            grid, made = field.grid, None
+    elif chosen[0].position is None:
         grid, made = _odim(
-            first, AMOUNT, lambda f, layer: (odim.read_grid(layer), _provenance_in(f))
+            first, AMOUNT, lambda f, layer: (odim.place(layer).grid, _provenance_in(f))
         )
     else:
         with open_stack(Path(first.path)) as stack:

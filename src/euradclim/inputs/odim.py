@@ -4,7 +4,7 @@ import math
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import datetime, timedelta
 from typing import Any
 
 import h5py
@@ -12,20 +12,19 @@ import numpy as np
 
 from euradclim.core.errors import BrokenFile
 from euradclim.core.grid import Grid
+from euradclim.inputs import placement
+from euradclim.inputs.placement import CORNERS, SAME_PLACE_M, Placement
 from euradclim.store.hdf5 import plain, read_attrs
 
-MAX_CELLS = 64_000_000
-_CORNERS = {"UL": (0, 0), "UR": (0, 1), "LL": (1, 0), "LR": (1, 1)}
-_SAME_PLACE_M = 10.0
 _WANTED = {
     "what": ("quantity", "gain", "offset", "nodata", "undetect", "date", "time"),
     "where": (
         "projdef",
         "xscale",
         "yscale",
-        *(f"{c}_{a}" for c in _CORNERS for a in ("lon", "lat")),
+        *(f"{c}_{a}" for c in CORNERS for a in ("lon", "lat")),
     ),
-    "how": ("task",),
+    "how": ("task", "simulated"),
 }
 
 
@@ -44,13 +43,17 @@ class Layer:
         gain, offset = float(self.what.get("gain", 1)), float(self.what.get("offset", 0))
         return gain, offset, codes[0], codes[1]
 
-    def read(self, window: Any = ...) -> np.ndarray:
-        """float64 values; undetect is 0, and nodata, infinite and negative values are NaN."""
+    @property
+    def quantity(self) -> str:
+        return str(self.what.get("quantity")).upper()
+
+    def read(self, window: Any = ..., least: float = 0.0) -> np.ndarray:
+        """float64 values. Undetect is `least`; nodata, infinite and lower values are NaN."""
         gain, offset, nodata, undetect = self.coding()
         raw = self.dataset[window].astype(np.float64)
         values = raw * gain + offset
-        values[~np.isfinite(values) | (values < 0) | (raw == nodata)] = np.nan
-        values[(raw == undetect) & (raw != nodata)] = 0
+        values[(values == np.inf) | (values < least) | (raw == nodata)] = np.nan
+        values[(raw == undetect) & (raw != nodata)] = least
         return values
 
 
@@ -64,15 +67,16 @@ def _attrs(group: Any, name: str) -> dict[str, Any]:
     return read_attrs(group[name], _WANTED[name]) if name in group else {}
 
 
-def find_layer(file: Any, quantity: str) -> Layer | None:
-    """The first layer of a quantity, wherever it lies. Inner attributes override outer ones."""
+def layers(file: Any) -> Iterator[Layer]:
+    """All quantities, wherever they lie. Inner attributes override outer ones."""
     for dataset in _numbered(file, "dataset"):
         outer = _attrs(dataset, "what")
         for data in _numbered(dataset, "data"):
-            what = outer | _attrs(data, "what")
-            if str(what.get("quantity")).upper() == quantity:
-                return Layer(_checked(data["data"]), what)
-    return None
+            yield Layer(data.get("data"), outer | _attrs(data, "what"))
+
+
+def find_layer(file: Any, quantity: str) -> Layer | None:
+    return next((checked(layer) for layer in layers(file) if layer.quantity == quantity), None)
 
 
 def find_quality(file: Any, rate: Layer) -> Layer | None:
@@ -80,25 +84,48 @@ def find_quality(file: Any, rate: Layer) -> Layer | None:
     for quality in _numbered(rate.dataset.parent, "quality"):
         what = _attrs(quality, "what")
         if what.get("quantity") == "QIND" or "qi_total" in _attrs(quality, "how").get("task", ""):
-            return Layer(_checked(quality["data"]), what)
+            return checked(Layer(quality["data"], what))
     return find_layer(file, "QIND")
 
 
-def _checked(dataset: Any) -> Any:
-    if not isinstance(dataset, h5py.Dataset) or dataset.ndim != 2:
+def checked(layer: Layer) -> Layer:
+    if not isinstance(layer.dataset, h5py.Dataset) or layer.dataset.ndim != 2:
         raise BrokenFile("its data are not a two-dimensional field")
-    if max(dataset.size, math.prod(dataset.chunks or ())) > MAX_CELLS:
-        raise BrokenFile(
-            f"its grid of {dataset.shape[0]} x {dataset.shape[1]} cells is past the limit of "
-            f"{MAX_CELLS:,} cells",
-            "Cut the composites to a smaller grid.",
-        )
-    return dataset
+    placement.require_size(layer.dataset.shape, layer.dataset.chunks)
+    return layer
 
 
-def require_odim(file: Any) -> None:
+def require_composite(file: Any) -> None:
     if "what" not in file or "dataset1" not in file:
-        raise BrokenFile("it is HDF5 but lacks ODIM's /what or /dataset1")
+        raise BrokenFile(
+            f"it is HDF5 but not ODIM, with the groups {', '.join(list(file)[:4]) or 'missing'}",
+            "Convert it to CF NetCDF, named .nc; see docs/inputs.md.",
+        )
+    if read_attrs(file["what"], ["object"]).get("object") in ("PVOL", "SCAN"):
+        raise BrokenFile(
+            "it is one radar's polar scan", "Make Cartesian composites of them, as wradlib can."
+        )
+
+
+def _time(what: dict[str, Any], prefix: str = "") -> datetime:
+    text = f"{what[f'{prefix}date']}{what[f'{prefix}time']}"
+    return datetime.strptime(text.ljust(14, "0")[:14], "%Y%m%d%H%M%S")
+
+
+def interval(layer: Layer) -> tuple[datetime, datetime] | None:
+    """The start and end of a sum, to the nearest minute."""
+    keys = [f"{side}{part}" for side in ("start", "end") for part in ("date", "time")]
+    what: dict[str, Any] = {}
+    for group in (layer.dataset.parent.parent, layer.dataset.parent):
+        what |= read_attrs(group["what"], keys) if "what" in group else {}
+    if len(what) < len(keys):
+        return None
+    start, end = (_time(what, side) + timedelta(seconds=30) for side in ("start", "end"))
+    return start.replace(second=0), end.replace(second=0)
+
+
+def is_forecast(file: Any) -> bool:
+    return str(_attrs(file, "how").get("simulated")).lower() == "true"
 
 
 def nominal_time(file: Any) -> datetime:
@@ -120,50 +147,28 @@ def _where(layer: Layer) -> dict[str, Any]:
 def _corners(where: dict[str, Any]) -> dict[str, tuple[float, float]]:
     return {
         name: (float(where[f"{name}_lon"]), float(where[f"{name}_lat"]))
-        for name in _CORNERS
+        for name in CORNERS
         if f"{name}_lon" in where
     }
 
 
-def _tidy(edge: float, cell: float) -> float:
-    """Corners are given in degrees and wobble by metres; snap to whole cells where they agree."""
-    whole = round(edge / cell) * cell
-    return (whole if abs(edge - whole) < _SAME_PLACE_M else round(edge, 2)) + 0.0
-
-
-def read_grid(layer: Layer) -> Grid:
-    from pyproj import Proj
-
+def place(layer: Layer) -> Placement:
     where = _where(layer)
     corners = _corners(where)
-    if not corners or not {"projdef", "xscale", "yscale"} <= where.keys():
-        raise BrokenFile("/where lacks projdef, xscale, yscale or the corners")
-    rows, cols = layer.dataset.shape
-    dx, dy = float(where["xscale"]), float(where["yscale"])
-    proj = Proj(where["projdef"], preserve_units=False)
-    if proj.crs.is_geographic:
-        raise BrokenFile("its grid is in degrees", "Use composites on a projected grid.")
-    points = {_CORNERS[name]: proj(*lonlat) for name, lonlat in corners.items()}
-    for inset in (0.0, 0.5):  # ODIM asks for outer edges; some producers give cell centres
-        width, height = (cols - 2 * inset) * dx, (rows - 2 * inset) * dy
-        lefts = [x - east * width - inset * dx for (_, east), (x, _) in points.items()]
-        tops = [y + south * height + inset * dy for (south, _), (_, y) in points.items()]
-        if np.ptp(lefts) < dx / 2 and np.ptp(tops) < dy / 2:
-            left, top = _tidy(lefts[0], dx), _tidy(tops[0], dy)
-            return Grid.build(where["projdef"], left, top, dx, dy, rows, cols)
-    raise BrokenFile("the corners in /where do not fit its projection, cell size and shape")
+    if lacking := sorted({"projdef", "xscale", "yscale"} - where.keys()) + ["corners"] * (
+        not corners
+    ):
+        raise BrokenFile(f"/where lacks {', '.join(lacking)}", "Add what is lacking.")
+    stated = float(where["xscale"]), float(where["yscale"])
+    return placement.from_corners(where["projdef"], corners, stated, layer.dataset.shape)
 
 
 def require_grid(layer: Layer, grid: Grid) -> None:
     """Refuse a composite on another grid. Corners a few metres apart are the same place."""
     corners = _corners(_where(layer))
     near = all(
-        math.dist(lonlat, grid.corners[name]) * 111_000 < _SAME_PLACE_M
+        math.dist(lonlat, grid.corners[name]) * 111_000 < SAME_PLACE_M
         for name, lonlat in corners.items()
     )
-    if layer.dataset.shape == grid.shape and corners and near:
-        return
-    own = read_grid(layer)
-    if not own.is_like(grid):
-        place = " in another place" if str(own) == str(grid) else ""
-        raise BrokenFile(f"its grid ({own}{place}) is not the run's ({grid})")
+    if not (layer.dataset.shape == grid.shape and corners and near):
+        placement.require_same(place(layer).grid, grid)

@@ -46,6 +46,7 @@ class Slots(Reader):
             self.claims[claim.slot].append(claim)
         self.used: dict[int, Claim] = {}
         self.problems: list[Problem] = []
+        self._checksums: dict[Entry, str] = {}
 
     def report(self, claim: Claim, kind: str, cause: str, remedy: str) -> None:
         where = f"slot {self.ends[claim.slot]:%Y-%m-%d %H:%M}"
@@ -79,10 +80,10 @@ class Slots(Reader):
         return found
 
     def _checksum(self, claim: Claim) -> str:
-        if claim.sha256:
-            return claim.sha256
-        with self.open(claim.entry) as stream:
-            return checksum(stream)
+        if not claim.sha256 and claim.entry not in self._checksums:
+            with self.open(claim.entry) as stream:
+                self._checksums[claim.entry] = checksum(stream)
+        return claim.sha256 or self._checksums[claim.entry]
 
     def note(self, listing: str | None) -> dict[str, Any]:
         """For the ledger: what tells later whether the files used are still there and the same."""
@@ -94,10 +95,7 @@ class Slots(Reader):
         return {slot: (str(claim.entry), claim.sha256) for slot, claim in self.used.items()}
 
 
-def frame_at(times: list[datetime], named: datetime, remedy: str) -> int:
-    if named not in times:
-        raise BrokenFile(
-            f"its name says {named:%Y-%m-%d %H:%M} but its content says {times[0]:%Y-%m-%d %H:%M}",
-            remedy,
-        )
-    return times.index(named)
+def misnamed(named: datetime, held: datetime, remedy: str) -> BrokenFile:
+    return BrokenFile(
+        f"its name says {named:%Y-%m-%d %H:%M} but its content says {held:%Y-%m-%d %H:%M}", remedy
+    )

@@ -14,6 +14,7 @@ from euradclim.config.model import Config
 from euradclim.core.errors import BrokenFile, InputError
 from euradclim.core.grid import Domain, Grid
 from euradclim.inputs import archive
+from euradclim.inputs.cloud.classes import CLEAR_SKY_ONLY
 from euradclim.inputs.cloud.day import CloudReading
 from euradclim.inputs.cloud.formats import open_cloud
 from euradclim.planning.survey import Survey, take_survey
@@ -45,7 +46,7 @@ def _slots(survey: Survey) -> str:
             (d, c.slot) for d in days for c in survey.cloud.days.get(d, ()) if c.entry.size > 0
         }
         covered = f"{len(radar & cloud)} ({len(radar & cloud) / len(radar):.0%})" if radar else "0"
-        missing = survey.cadence.per_day * len(days) - len(radar)
+        missing = survey.form.cadence.per_day * len(days) - len(radar)
         rows.append([month, len(radar), missing, covered if survey.config.cloud else "-"])
     return tabulate(rows, ["Month", "Slots present", "Missing", "With a cloud image"])
 
@@ -61,9 +62,11 @@ def _try_cloud_scheme(survey: Survey, grid: Grid) -> None:
             try:
                 with (
                     reader.open(claim.entry) as stream,
-                    open_cloud(stream, grid, reading.variable) as file,
+                    open_cloud(claim.entry.name, stream, grid, reading.variable) as file,
                 ):
-                    reading.meanings(file, str(claim.entry))
+                    is_mask = reading.scheme_of(file, str(claim.entry)).clear_sky_only
+                if is_mask and CLEAR_SKY_ONLY not in survey.notices:
+                    survey.notices.append(CLEAR_SKY_ONLY)
             except BrokenFile as error:
                 survey.notices.append(f"{claim.entry}: {error.cause}. {error.remedy}")
 
@@ -174,7 +177,8 @@ def describe_run(config: Config) -> Iterator[str]:
     )
     yield (
         f"Period: {survey.days[0]} to {survey.days[-1]}, {len(survey.days)} day(s). "
-        f"Method: {config.method}.\nGrid: {domain.source}{region}."
+        f"Method: {config.method}.\nGrid: {domain.source}{region}.\n"
+        f"Composites: {survey.form.quantity}, every {survey.form.step_minutes} minutes."
     )
     if config.radar.path:
         yield f"{_slots(survey)}\nSlots are counted by name and size; a run reports damage."

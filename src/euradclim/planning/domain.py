@@ -9,7 +9,9 @@ from euradclim.core.errors import BrokenFile, InputError
 from euradclim.core.grid import Domain, Grid
 from euradclim.inputs import archive
 from euradclim.inputs.archive import Entry, Reader
+from euradclim.inputs.placement import Placement
 from euradclim.inputs.radar.day import open_radar
+from euradclim.planning.radar_files import spread_out
 from euradclim.science.clutter.static_mask import DONORS_KM
 from euradclim.science.merge.methods import merge_method
 from euradclim.science.merge.outliers import FAULT_KM
@@ -18,32 +20,29 @@ from euradclim.science.motion import MOTION_KM
 _VOTERS = 9
 
 
-def _spread_out(entries: Sequence[Entry]) -> Iterator[Entry]:
-    step = max(len(entries) // _VOTERS, 1)
-    for first in range(step):
-        yield from entries[first::step]
-
-
-def source_grid(config: Config, entries: Sequence[Entry]) -> Grid | str:
+def source_grid(config: Config, entries: Sequence[Entry], quantity: str) -> Placement | str:
     """The commonest grid in a sample of the composites, or why none can be read."""
     if config.radar.grid_from:
         entries = [archive.loose(config.radar.grid_from)]
     elif config.radar.path is None:
-        return Grid.opera()
-    votes: list[list[tuple[Grid, Entry]]] = []
+        return Placement(Grid.opera())
+    votes: list[list[tuple[Placement, Entry]]] = []
     failure = ""
     with Reader() as reader:
-        for entry in _spread_out(entries):
+        for entry in spread_out(list(dict.fromkeys(entries)), _VOTERS):
             try:
                 with open_radar(reader, entry) as file:
-                    grid = file.grid()
+                    if not (frames := file.frames(quantity)):
+                        cause = f"it holds {file.contents()} and no {quantity}"
+                        raise BrokenFile(cause, "Use composites of rain, or set radar.quantity.")
+                    placed = file.place(frames[0])
             except BrokenFile as error:
                 failure = failure or f"{entry}: {error.cause}. {error.remedy}"
                 continue
-            party = next((party for party in votes if party[0][0].is_like(grid)), None)
+            party = next((party for party in votes if party[0][0].grid.is_like(placed.grid)), None)
             if party is None:
                 votes.append(party := [])
-            party.append((grid, entry))
+            party.append((placed, entry))
             if sum(map(len, votes)) == _VOTERS:
                 break
     if not votes:
@@ -52,10 +51,21 @@ def source_grid(config: Config, entries: Sequence[Entry]) -> Grid | str:
     if len(votes) > 1 and len(votes[1]) * 2 > len(votes[0]):
         (one, one_file), (other, other_file) = votes[0][0], votes[1][0]
         raise InputError(
-            f"The composites are on different grids: {one_file} ({one}) and {other_file} "
-            f"({other}). Name a file on the right one in radar.grid_from."
+            f"The composites are on different grids: {one_file} ({one.grid}) and {other_file} "
+            f"({other.grid}). Name a file on the right one in radar.grid_from."
         )
     return votes[0][0][0]
+
+
+def notices(placed: Placement) -> Iterator[str]:
+    grid = placed.grid
+    if placed.remark:
+        yield f"The composites' grid is read as {grid}: {placed.remark}."
+    if grid.ground_scale:
+        yield (
+            f"The projection's scale is {1 / grid.ground:.3g} at the grid's centre, so "
+            "distances and areas are corrected by that."
+        )
 
 
 def margin_km(config: Config) -> float:
@@ -80,5 +90,5 @@ def make_domain(config: Config, source: Grid) -> Domain:
             f"bbox lies outside the radar grid, which runs from {west:.1f} E, {south:.1f} N to "
             f"{east:.1f} E, {north:.1f} N. Correct it."
         )
-    work = source.around(product.x, product.y, 1000 * margin_km(config) + 2 * source.dx)
+    work = source.around(product.x, product.y, 1000 * margin_km(config) + 2 * source.cell_m)
     return Domain(source, work or product, product)

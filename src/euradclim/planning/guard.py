@@ -48,6 +48,7 @@ class Guard:
             return False
         limit = config.improved.model_dump(include={"max_rate_mm_h"})
         filters = {
+            "composites": self.plan.radar_reading.describe(self.plan.cadence),
             "gabella": config.gabella.model_dump(exclude={"enabled"})
             if config.gabella.enabled
             else None,

@@ -15,7 +15,7 @@ from euradclim.config.load import validate
 from euradclim.config.model import Config
 from euradclim.core.digests import digest
 from euradclim.core.grid import Grid
-from euradclim.core.timeline import QUARTERS, day_of
+from euradclim.core.timeline import QUARTERS, Cadence, day_of
 from euradclim.store.layout import Layout
 from euradclim.store.ledger import Ledger
 from euradclim.store.provenance import read_domain, read_json
@@ -84,8 +84,8 @@ class History:
 
     def note_run(self, config: Config, grid: Grid) -> None:
         archives = sorted(self.archives | self._archives_of(config))
-        if (archives, vars(grid)) != (self._run.get("archives"), self._run.get("grid")):
-            self.ledger.write("run", {"archives": archives, "grid": vars(grid)})
+        if (archives, grid.to_dict()) != (self._run.get("archives"), self._run.get("grid")):
+            self.ledger.write("run", {"archives": archives, "grid": grid.to_dict()})
 
     @cached_property
     def checksums(self) -> dict[Any, list[dict[str, str]]]:
@@ -101,27 +101,34 @@ class History:
         """The note that the day's filter left (see `Slots.note`), or one like it."""
         if note := self.ledger.read(Ledger.day_note(day)):
             return note
-        files = self._files_without_note(day, has_composites)
-        return files and {
-            kind: {"listing": "unrecorded", "used": {s: [_name(f)] for s, f in files[kind].items()}}
-            for kind in KINDS
-        }
+        if not (files := self._files_without_note(day, has_composites)):
+            return None
+        used = {kind: {slot: [_name(f)] for slot, f in files[kind].items()} for kind in KINDS}
+        note = {kind: {"listing": "unrecorded", "used": used[kind]} for kind in KINDS}
+        return note | {"composites": files.get("composites", self._composites)}
+
+    @cached_property
+    def _composites(self) -> dict[str, Any]:
+        manifest = self.paths.manifest.path
+        return read_json(manifest).get("composites", {}) if manifest.is_file() else {}
 
     def _files_without_note(self, day: date, has_composites: bool) -> Any:
         if os.path.exists(listed := self.paths.files_used.day(day)):
             used = read_json(Path(listed))
-            return {kind: {slot: file for slot, (file, _) in used[kind].items()} for kind in KINDS}
+            named = {k: {slot: file for slot, (file, _) in used[k].items()} for k in KINDS}
+            return named | {"composites": used.get("composites", {})}
         made = (self.paths.netcdf_1h, self.paths.merged, self.paths.hourly)
         stack = next(filter(os.path.exists, (pattern.day(day) for pattern in made)), None)
         if not (stack or self.paths.checksums.path.is_file()):
             return None
         files: dict[str, dict] = {kind: {} for kind in KINDS}
+        cadence = Cadence(self._composites.get("step_minutes", QUARTERS.minutes))
         for row in self.checksums.get(day, ()):
-            files[row["input"]][str(QUARTERS.ends(day).index(_slot_end(row)))] = row["file"]
+            files[row["input"]][str(cadence.slot_ending(_slot_end(row)))] = row["file"]
         if stack and not files["radar"] and not has_composites:
             with open_stack(Path(stack)) as hours:
                 if any(map(hours.field().has_data, hours.field().tiles)):
-                    files["radar"] = {str(slot): "" for slot in range(QUARTERS.per_day)}
+                    files["radar"] = {str(slot): "" for slot in range(cadence.per_day)}
         return files
 
 

@@ -1,38 +1,41 @@
-"""Finding which radar and cloud files exist for which slots.
+"""Walking an input's folders and archives.
 
 Names are trusted here and checked by the jobs. Only archives and files whose names tell nothing
 are opened, once; what they hold is cached until they change.
 """
 
 import os
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from datetime import date, datetime, timedelta
+from datetime import date
 from typing import Any
 
-from euradclim.config.model import Cloud
 from euradclim.core.digests import checksum, digest
 from euradclim.core.errors import BrokenFile, Problem
-from euradclim.core.grid import Grid
-from euradclim.core.timeline import Cadence
 from euradclim.inputs import archive, names
 from euradclim.inputs.archive import Entry, Reader
-from euradclim.inputs.cloud import formats as cloud_formats
-from euradclim.inputs.radar import formats as radar_formats
-from euradclim.inputs.radar.day import open_radar
 from euradclim.inputs.slots import Claim
-from euradclim.planning.fingerprint import release_of
 from euradclim.store import cache
+
+# A loose file is only a path until it is needed.
+File = Entry | str
+
+
+def entry_of(file: File) -> Entry:
+    return archive.loose(file) if isinstance(file, str) else file
+
+
+def name_of(file: File) -> str:
+    return file.rpartition("/")[2] if isinstance(file, str) else file.name
 
 
 @dataclass
 class Inventory:
-    """`span` is the first and last day of all that was found, wanted or not."""
+    """The files that may fill each day's slots."""
 
     days: dict[date, list[Claim]] = field(default_factory=lambda: defaultdict(list))
     problems: list[Problem] = field(default_factory=list)
-    span: tuple[date, date] | None = None
 
     def store(self, day: date) -> str:
         """Cache the day's listing for its job. The key changes if and only if its files do."""
@@ -43,121 +46,74 @@ class Inventory:
         return key
 
 
-class _Scan:
-    def __init__(
-        self, input: str, roots: list[str], results: str, wanted: set[date], cadence: Cadence
-    ) -> None:
-        self.cadence, self.code = cadence, release_of(f"{__name__}.scan_{input}")
-        self.input, self.roots, self.results, self.wanted = input, roots, results, wanted
-        self.inventory = Inventory()
-        self.key = digest([input, roots, self.code])
-        self.known: dict[str, Any] = cache.find("opened", self.key) or {}
-        self.kept: dict[str, Any] = {}
+class Scan(Reader):
+    """`code` stands for what judges the files. `unread` counts the other files by their kind."""
 
-    def report(self, file: object, cause: str, remedy: str) -> None:
-        self.inventory.problems.append(Problem(self.input, "broken", str(file), "", cause, remedy))
+    def __init__(self, input: str, roots: list[str], results: str, code: str) -> None:
+        super().__init__()
+        self.input, self.roots, self.results, self.code = input, roots, results, code
+        self.problems: list[Problem] = []
+        self.unread: Counter[str] = Counter()
+        key = digest([input, roots, code])
+        self._known: dict[str, Any] = cache.find("opened", key) or {}
+        self._in_use: dict[str, Any] = {}
+        self.callback(cache.store, "opened", key, self._in_use)
 
-    def files(self, relevant: Callable[[str], bool]) -> Iterator[Entry | str]:
-        """Archive members, and the paths of loose files, which need not all be looked at."""
+    def problem(self, file: object, cause: str, remedy: str) -> Problem:
+        return Problem(self.input, "broken", str(file), "", cause, remedy)
+
+    def files(self, relevant: Callable[[str], Any]) -> Iterator[File]:
         for path in archive.walk(filter(os.path.lexists, self.roots), skip=[self.results]):
-            name = path.rpartition("/")[2]
+            name = name_of(path)
             if relevant(name):
                 yield path
             elif archive.is_archive(name):
                 yield from self._members(path, relevant)
+            else:
+                self.unread[names.unread_kind(name)] += 1
 
-    def _members(self, path: str, relevant: Callable[[str], bool]) -> Iterator[Entry]:
-        key = digest([self.input, archive.loose(path)])
-        listing = cache.find("archives", key)
-        if listing is None or (listing[1] and listing[2:] != [self.code]):
+    def _members(self, path: str, relevant: Callable[[str], Any]) -> Iterator[Entry]:
+        key = digest([self.input, archive.loose(path), self.code])
+        if (listing := cache.find("archives", key)) is None:
             found, damage = archive.members(path)
-            useful = [e[1:] for e in found if relevant(e.name) or archive.is_archive(e.name)]
-            listing = [useful, damage, self.code]
+            useful = {e for e in found if relevant(e.name) or archive.is_archive(e.name)}
+            others = Counter(names.unread_kind(e.name) for e in found if e not in useful)
+            listing = [[e[1:] for e in found if e in useful], damage, others]
             cache.store("archives", key, listing)
-        if listing[1]:
-            self.report(path, listing[1], "Files past the damage are missing; replace the archive.")
-        for entry in (Entry(path, *row) for row in listing[0]):
+        rows, damage, others = listing
+        self.unread.update(others)
+        if damage:
+            remedy = "Files past the damage are missing; replace the archive."
+            self.problems.append(self.problem(path, damage, remedy))
+        for entry in (Entry(path, *row) for row in rows):
             if archive.is_archive(entry.name):
-                self.report(entry, "it is an archive inside an archive", "Unpack the outer one.")
+                cause = "it is an archive inside an archive"
+                self.problems.append(self.problem(entry, cause, "Unpack the outer one."))
             else:
                 yield entry
 
-    def add(self, file: Entry | str, start: datetime, sha256: str = "") -> None:
-        """Claim the slot that starts at `start`. Times between slots are passed over."""
-        if (slot := self.cadence.slot_starting(start)) is None:
-            return
-        day, span = start.date(), self.inventory.span
-        if span is None or not span[0] <= day <= span[1]:
-            self.inventory.span = (min(span[0], day), max(span[1], day)) if span else (day, day)
-        if day in self.wanted:
-            self.inventory.days[day].append(Claim(slot, _entry(file), sha256))
-
-    def add_opened(
-        self,
-        file: Entry | str,
-        reader: Reader,
-        starts_in: Callable[[Entry], list[datetime]],
-        depends_on: Any,
-        lead: timedelta,
-    ) -> None:
-        entry = _entry(file)
-        key = digest([entry, depends_on])
-        if key not in self.known:
+    def look(self, entry: Entry, read: Callable[[Entry], Any], depends_on: Any = None) -> Any:
+        """What `read` finds in a file, as JSON can hold it. Raises its `BrokenFile`."""
+        key = digest([entry, read.__name__, depends_on])
+        if key not in self._known:
             try:
-                starts = [start.isoformat() for start in starts_in(entry)]
-                with reader.open(entry) as stream:
-                    self.known[key] = {"starts": starts, "sha256": checksum(stream)}
+                self._known[key] = {"found": read(entry)}
             except BrokenFile as error:
-                self.known[key] = {"broken": [error.cause, error.remedy]}
-        found = self.kept[key] = self.known[key]
-        if "broken" not in found:
-            for start in found["starts"]:
-                self.add(entry, datetime.fromisoformat(start), found["sha256"])
-        elif named := names.time_in(entry.name):
-            self.add(entry, named - lead)  # its day's job reports it
-        else:
-            self.report(entry, *found["broken"])
+                self._known[key] = {"broken": [error.cause, error.remedy]}
+        known = self._in_use[key] = self._known[key]
+        if "broken" in known:
+            raise BrokenFile(*known["broken"])
+        return known["found"]
 
-    def finish(self) -> Inventory:
-        cache.store("opened", self.key, self.kept)
-        return self.inventory
+    def checksum(self, entry: Entry) -> str:
+        with self.open(entry) as stream:
+            return checksum(stream)
 
-
-def _entry(file: Entry | str) -> Entry:
-    return archive.loose(file) if isinstance(file, str) else file
+    def unread_in_words(self) -> str:
+        kinds = [f"{n} {kind} file{'s' * (n > 1)}" for kind, n in self.unread.most_common(4)]
+        one = self.unread.total() == 1
+        return f"{', '.join(kinds)}, which {'is' if one else 'are'} not read" if kinds else ""
 
 
-def _name(file: Entry | str) -> str:
-    return file.rpartition("/")[2] if isinstance(file, str) else file.name
-
-
-def scan_radar(roots: list[str], results: str, wanted: set[date], cadence: Cadence) -> Inventory:
-    def starts_in(entry: Entry) -> list[datetime]:
-        with open_radar(reader, entry) as file:
-            return [end - lead for end in file.ends()] if file.has_rates() else []
-
-    scan, lead = _Scan("radar", roots, results, wanted, cadence), cadence.length
-    with Reader() as reader:
-        for file in scan.files(lambda name: bool(radar_formats.format_of(name))):
-            if end := radar_formats.end_in(_name(file)):
-                scan.add(file, end - lead)
-            else:
-                scan.add_opened(file, reader, starts_in, cadence.minutes, lead)
-    return scan.finish()
-
-
-def scan_cloud(
-    cloud: Cloud, results: str, wanted: set[date], cadence: Cadence, grid: Grid
-) -> Inventory:
-    def starts_in(entry: Entry) -> list[datetime]:
-        with reader.open(entry) as stream, cloud_formats.open_cloud(stream, grid, variable) as file:
-            return file.starts
-
-    scan, variable = _Scan("cloud", cloud.path, results, wanted, cadence), cloud.variable
-    with Reader() as reader:
-        for file in scan.files(cloud_formats.may_hold):
-            if start := cloud_formats.start_in(_name(file)):
-                scan.add(file, start)
-            else:
-                scan.add_opened(file, reader, starts_in, [repr(grid), variable], timedelta(0))
-    return scan.finish()
+def span_in_words(days: set[date]) -> str:
+    return f"{min(days)} to {max(days)}"

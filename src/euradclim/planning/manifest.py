@@ -12,6 +12,7 @@ from typing import Any
 from euradclim.core.digests import file_checksum
 from euradclim.core.errors import InputError, Problem
 from euradclim.core.timeline import Cadence
+from euradclim.inputs.cloud.classes import CLEAR_SKY_ONLY
 from euradclim.science.verification.units import SourceTotals
 from euradclim.store import cache
 from euradclim.store.gauge_hours import gauge_hours_in
@@ -40,8 +41,10 @@ class InputsUsed:
         self.survey, self.days, self.cadence = cache.load("surveys", survey), days, cadence
         self.config: dict[str, Any] = self.survey["config"]
         period, found, self.slots = self.config["period"], [], Counter[str]()
+        self.clear_sky_only = False
         for day in map(read_json, days):
             found += day["problems"]
+            self.clear_sky_only |= day.get("clear_sky_only", False)
             if period["start"] <= day["day"] <= period["end"]:
                 counts = {kind: len(day[kind]) for kind in ("radar", "cloud")}
                 self.slots.update(expected=cadence.per_day, **counts)
@@ -67,7 +70,9 @@ class InputsUsed:
         yield from self.survey["notices"]
         if missing := slots["expected"] - slots["radar"]:
             yield f"{missing} of the period's {slots['expected']} composites are missing."
-        if self.config["cloud"] and (bare := slots["radar"] - slots["cloud"]):
+        if self.clear_sky_only:
+            yield CLEAR_SKY_ONLY
+        if self.survey["masks_clouds"] and (bare := slots["radar"] - slots["cloud"]):
             yield f"{bare} of {slots['radar']} composites have no cloud image and are not masked."
         if suspect := self.survey["suspect"]:
             yield f"{suspect} suspect gauge values in these years are left out."

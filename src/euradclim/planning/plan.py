@@ -15,11 +15,14 @@ from euradclim.config.model import Config
 from euradclim.core.digests import digest
 from euradclim.core.errors import InputError
 from euradclim.core.grid import Domain
-from euradclim.core.timeline import DAY, ENOUGH, Cadence, day_of, days_between, days_of_year
+from euradclim.core.timeline import DAY, ENOUGH, day_of, days_between, days_of_year
+from euradclim.planning import radar_form
 from euradclim.planning.history import look_of
 from euradclim.planning.masks import Choice
+from euradclim.planning.radar_files import Form
 from euradclim.planning.standing import Loss
 from euradclim.planning.steps import Wildcards, prepared
+from euradclim.science.motion import MotionCorrection
 from euradclim.store import cache
 from euradclim.store.layout import Layout, Pattern
 
@@ -44,7 +47,7 @@ class Plan:
         content = {
             "domain": survey.domain and survey.domain.to_dict(),
             "failure": survey.failure,
-            "slot_minutes": survey.cadence.minutes,
+            "composites": survey.form,
             "listings": {str(day): survey.listings(day) for day in survey.radar_days},
             "masks": {str(year): vars(choice) for year, choice in survey.masks.items()},
             "gauges": {
@@ -93,7 +96,13 @@ class Plan:
         self.gauge_files: list[str] = []
         self.awaits_download = False
         self.domain: Domain | None = content["domain"] and Domain.from_dict(content["domain"])
-        self.cadence = Cadence(content["slot_minutes"])
+        form = Form(*content["composites"])
+        self.cadence, self.radar_reading = form.cadence, radar_form.reading(config, form)
+        # Why a step that is asked for has no meaning with these composites.
+        self.no_motion = radar_form.against_motion(form) if config.uses("motion") else None
+        self.no_cloud_mask = radar_form.against_cloud_mask(form) if config.cloud else None
+        moves = config.uses("motion") and not self.no_motion
+        self.motion = MotionCorrection(form.cadence.per_hour) if moves else None
         self.failure: str = content["failure"]
         self.notices: list[str] = content["notices"]
         self.days = days_between(config.period.start, config.period.end)

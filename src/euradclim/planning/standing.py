@@ -11,12 +11,14 @@ class Loss(NamedTuple):
     """What a day lacks. `gone` counts files by input, and `example` names one.
 
     `listings` are the day's listings as they were, or None if a file that is left has changed.
+    `composites` has the quantity and step that it was made from.
     """
 
     gone: dict[str, int]
     example: str
     listings: dict[str, str | None] | None
     new_files: int
+    composites: dict[str, Any]
 
     def __str__(self) -> str:
         counts = " and ".join(f"{count} {kind} file(s)" for kind, count in self.gone.items())
@@ -44,7 +46,9 @@ def find_loss(note: Mapping[str, Any], claims: Mapping[str, list[Claim]]) -> Los
         return None
     listings = None if changed else {kind: note[kind]["listing"] for kind in claims}
     counts = {kind: len(names) for kind, names in gone.items()}
-    return Loss(counts, next(iter(gone.values()))[0], listings, new_files)
+    return Loss(
+        counts, next(iter(gone.values()))[0], listings, new_files, note.get("composites", {})
+    )
 
 
 def in_words(days: list[date]) -> str:

@@ -1,5 +1,6 @@
 """Looking at the inputs and deciding what a run consists of."""
 
+import math
 import os
 from collections import Counter
 from collections.abc import Iterable
@@ -10,18 +11,20 @@ from pathlib import Path
 from euradclim.config.model import Config
 from euradclim.core.digests import digest
 from euradclim.core.errors import InputError, Problem
-from euradclim.core.grid import Domain
-from euradclim.core.timeline import DAY, QUARTERS, Cadence, days_between, days_of_year
+from euradclim.core.grid import Domain, Grid
+from euradclim.core.timeline import DAY, days_between, days_of_year
 from euradclim.core.version import __version__
 from euradclim.inputs import archive
 from euradclim.inputs.gauges import download
 from euradclim.inputs.radar import eras
-from euradclim.planning import inventory, masks, standing
-from euradclim.planning.domain import make_domain, source_grid
+from euradclim.planning import domain as domains
+from euradclim.planning import masks, radar_form, standing
+from euradclim.planning.cloud_files import CloudFiles
 from euradclim.planning.gauges import GaugeInput, find_gauges
 from euradclim.planning.history import History
 from euradclim.planning.inventory import Inventory
 from euradclim.planning.masks import Choice
+from euradclim.planning.radar_files import Form, RadarFiles
 from euradclim.planning.standing import Loss
 from euradclim.science.gauges import DAYS_TO_DETECT
 from euradclim.science.merge.methods import merge_method
@@ -46,8 +49,9 @@ class Survey:
 
     config: Config
     days: list[date]
-    cadence: Cadence = QUARTERS
+    form: Form = Form()
     radar_days: list[date] = field(default_factory=list)
+    radar_files: RadarFiles | None = None
     radar: Inventory = field(default_factory=Inventory)
     cloud: Inventory = field(default_factory=Inventory)
     domain: Domain | None = None
@@ -102,6 +106,10 @@ class Survey:
                 str(y): summary["stations"] for y, summary in self.gauges.years.items()
             },
             "config": self.config.model_dump(mode="json"),
+            "composites": self.form._asdict(),
+            "masks_clouds": bool(
+                self.config.cloud and not radar_form.against_cloud_mask(self.form)
+            ),
         }
         gone = {entry.path: sha256 for entry, sha256 in self.gauges.gone.items()}
         cache.store("surveys", key := digest(content), content | {"checksums": gone})
@@ -114,22 +122,23 @@ def edge_days(config: Config) -> list[date]:
     return [start - DAY, start - 2 * DAY, end + DAY] if config.gauges else [start - DAY]
 
 
-def _find_losses(survey: Survey, history: History, days: Iterable[date]) -> None:
-    """For the inputs that have been scanned so far."""
-    config, survey.losses = survey.config, {}
-    scanned = {"radar": survey.radar} if config.radar.path else {}
-    scanned |= {"cloud": survey.cloud} if config.cloud and survey.domain else {}
+def _find_losses(
+    survey: Survey, history: History, days: Iterable[date], cloud: CloudFiles | None = None
+) -> None:
+    """A day is judged by the form of composites that it was made from."""
+    config, radar, survey.losses = survey.config, survey.radar_files, {}
     for day in days:
-        note = history.day(day, day in survey.radar.days or not config.radar.path)
+        note = history.day(day, radar is None or bool(radar.claims(day, Form())))
         if not note or (config.accept_missing_inputs and day in config.accept_missing_inputs):
             continue
-        if loss := standing.find_loss(
-            note, {k: found.days.get(day, []) for k, found in scanned.items()}
-        ):
+        form = Form(**note.get("composites", {}))
+        claims = {"radar": radar.standing_in(day, form, note["radar"]["used"])} if radar else {}
+        claims |= {"cloud": cloud.claims(day, form.cadence)} if cloud else {}
+        if loss := standing.find_loss(note, claims):
             survey.losses[day] = loss
             survey.days_to_retry.discard(day)
         elif note.get("software_version") != __version__ and any(
-            note[k].get("broken") for k in scanned
+            note[kind].get("broken") for kind in claims
         ):
             survey.days_to_retry.add(day)
 
@@ -145,20 +154,22 @@ def _find_radar(survey: Survey, history: History, previous_years: list[int]) -> 
             raise InputError(
                 f"The open archive is not complete after {latest}. End the period on that day."
             )
+        survey.form = radar_form.choose(config, None)
         survey.radar_days = sorted({*days, *borrowed, *(day for day in edges if day <= latest)})
         survey.notices.append(f"No radar.path: composites are downloaded from {config.radar.url}.")
         return
-    survey.radar = inventory.scan_radar(
-        config.radar.path, config.results, {*days, *borrowed, *edges}, survey.cadence
-    )
-    _find_losses(survey, history, {*days, *borrowed, *edges})
+    wanted = {*days, *borrowed, *edges}
+    files = RadarFiles(config.radar.path, config.results, wanted, days, config.radar.quantity)
+    survey.radar_files = files
+    _find_losses(survey, history, wanted)
+    earlier = (Form(**survey.losses[day].composites) for day in days if day in survey.losses)
+    survey.form = radar_form.choose(config, files, next(earlier, None))
+    survey.radar = files.inventory(wanted, survey.form)
     held = {*survey.radar.days, *survey.losses}
-    if not held.intersection(days):
-        span, problems = survey.radar.span, survey.radar.problems
-        holds = f"holds {span[0]} to {span[1]}" if span else "holds no ODIM rain rate composite"
+    if not (files.ends(survey.form.quantity) or survey.losses.keys() & set(days)):
         raise InputError(
-            f"No radar file for {days[0]} to {days[-1]}: {', '.join(config.radar.path)} {holds}. "
-            f"Correct period or radar.path.{f' Also, {problems[0]}' if problems else ''}"
+            f"No radar file for {days[0]} to {days[-1]} in {', '.join(config.radar.path)}. "
+            f"{files.in_words()}"
         )
     for year in previous_years:
         masks.require_previous(year, held, config)
@@ -170,17 +181,32 @@ def _find_cloud(survey: Survey, history: History, domain: Domain) -> None:
     if cloud is None:
         survey.notices.append("No cloud input: the cloud type mask is left out.")
         return
+    if radar_form.against_cloud_mask(survey.form):
+        return
     wanted = set(survey.radar_days)
-    survey.cloud = inventory.scan_cloud(
-        cloud, survey.config.results, wanted, survey.cadence, domain.source
-    )
-    _find_losses(survey, history, wanted)
+    files = CloudFiles(cloud, survey.config.results, wanted, domain.source)
+    survey.cloud = files.inventory(wanted, survey.form.cadence)
+    _find_losses(survey, history, wanted, files)
     held = {*survey.cloud.days, *(d for d, loss in survey.losses.items() if "cloud" in loss.gone)}
     if not held.intersection(survey.days):
         survey.notices.append(
             f"{', '.join(cloud.path)} has no cloud image for the period: the cloud type mask is "
-            "left out."
+            f"left out.{files.in_words()}"
         )
+
+
+def _find_grid(survey: Survey, history: History) -> Grid | str:
+    entries = [claim.entry for day in survey.days for claim in survey.radar.days.get(day, ())]
+    entries = [entry for entry in entries if entry.size >= 0 or not survey.losses]
+    placed = domains.source_grid(survey.config, entries, survey.form.quantity)
+    before = history.source_grid if survey.losses else None
+    if isinstance(placed, str):
+        return before or placed
+    survey.notices += domains.notices(placed)
+    grid = placed.grid
+    if before and grid.is_like(before) and math.isclose(grid.cell_m, before.cell_m, rel_tol=0.01):
+        return before  # the files that are left may spell their projection in another way
+    return grid
 
 
 def _find_gauges(survey: Survey, history: History, domain: Domain, parse: bool) -> None:
@@ -248,16 +274,12 @@ def take_survey(config: Config, parse_gauges: bool = True) -> Survey:
     years = {day.year for day in survey.days}
     sources = {choice.source_year for choice in survey.masks.values()}
     _find_radar(survey, history, sorted(year for year in sources - years if year is not None))
-    entries = [claim.entry for day in survey.days for claim in survey.radar.days.get(day, ())]
-    entries = [entry for entry in entries if entry.size >= 0 or not survey.losses]
-    grid, before = source_grid(config, entries), history.source_grid
-    if survey.losses and before and (isinstance(grid, str) or grid.is_like(before)):
-        grid = before  # the files that are left may spell their projection in another way
-    if isinstance(grid, str):
+    survey.notices += radar_form.notices(config, survey.radar_files, survey.form)
+    if isinstance(grid := _find_grid(survey, history), str):
         survey.failure = grid
         survey.notices.append(grid)
         return survey
-    survey.domain = make_domain(config, grid)
+    survey.domain = domains.make_domain(config, grid)
     _find_cloud(survey, history, survey.domain)
     _find_gauges(survey, history, survey.domain, parse_gauges)
     survey.notices += masks.notices(config, survey.masks)

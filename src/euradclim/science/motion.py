@@ -1,6 +1,6 @@
-"""Motion correction, so that a fast shower leaves a track and not beads 15 minutes apart.
+"""Motion correction, so that a fast shower leaves a track and not beads a step apart.
 
-A composite stands for the quarter of an hour around it. Its rain is therefore spread along the
+A composite stands for the step around it. Its rain is therefore spread along the
 hour's motion, over half a slot's travel either way. The motion is OpenCV's dense inverse search
 (Kroeger et al. 2016), averaged where there is rain.
 """
@@ -11,7 +11,6 @@ from itertools import pairwise
 
 import numpy as np
 
-from euradclim.config.part import Part
 from euradclim.core.grid import Grid
 
 # Optical flow has no strict reach; beyond this its effect is negligible.
@@ -22,13 +21,15 @@ _WET_MM_H = 0.1
 # The hour ends with its last composite, so its rain fell somewhat earlier than its composites
 # show. This shift, in slots, is fitted to the real cases in docs/improved.md.
 _LAG = 0.08
-_FASTEST_KM_PER_SLOT = 40.0
+_FASTEST_KM_H = 160.0
+# A track has a sample in about every cell, up to this speed.
+_SAMPLED_KM_H = 56.0
 # Motion is kept on every fourth cell of the image, which is padded to at least this size.
 _COARSE, _LEAST_SIZE = 4, 96
 
 
 def _step(grid: Grid) -> int:
-    return max(round(_IMAGE_KM * 1000 / grid.dx), 1)
+    return max(round(_IMAGE_KM * 1000 / grid.cell_m), 1)
 
 
 def _image(rate: np.ndarray, step: int) -> np.ndarray:
@@ -43,7 +44,7 @@ def _image(rate: np.ndarray, step: int) -> np.ndarray:
 
 
 def estimate(rates: np.ndarray, grid: Grid) -> np.ndarray:
-    """An hour's motion from its four rates: coarse (y, x, 2), in cells per slot along x and y."""
+    """An hour's motion from its rates: coarse (y, x, 2), in cells per slot along x and y."""
     import cv2
 
     step = _step(grid)
@@ -60,15 +61,17 @@ def estimate(rates: np.ndarray, grid: Grid) -> np.ndarray:
             found = finder.calc(first, second, None)  # type: ignore[call-overload]
             flow += cv2.resize(found, size, interpolation=cv2.INTER_AREA) * wet[..., None]
             weight += wet[..., None]
-    sigma = _SMOOTH_KM * 1000 / (grid.dx * step * _COARSE)
+    sigma = _SMOOTH_KM * 1000 / (grid.cell_m * step * _COARSE)
     moved, rain = (np.asarray(cv2.GaussianBlur(a, (0, 0), sigma)) for a in (flow, weight))
     flow = step * moved / (rain[..., None] + 1e-4)
-    km = np.hypot(flow[..., :1], flow[..., 1:]) * grid.dx / 1000
-    return (flow / np.maximum(km / _FASTEST_KM_PER_SLOT, 1)).astype(np.float32)
+    km = np.hypot(flow[..., :1], flow[..., 1:]) * grid.cell_m / 1000
+    return (flow / np.maximum(km / (_FASTEST_KM_H / len(rates)), 1)).astype(np.float32)
 
 
 @dataclass(frozen=True)
-class MotionCorrection(Part):
+class MotionCorrection:
+    per_hour: int
+
     def smear(self, field: np.ndarray, flow: np.ndarray, grid: Grid) -> np.ndarray:
         """Average a field along the motion. Where the track meets nodata, the cell stands in."""
         import cv2
@@ -77,7 +80,7 @@ class MotionCorrection(Part):
             return field
         zoom = _step(grid) * _COARSE
         fine = cv2.resize(np.pad(flow, [(0, 1), (0, 1), (0, 0)], "edge"), None, fx=zoom, fy=zoom)
-        half = math.ceil(7000 / grid.dx)
+        half = math.ceil(500 * _SAMPLED_KM_H / self.per_hour / grid.cell_m)
         result = field.copy()
         # In strips, which keeps the work in the processor's cache and skips empty ones.
         for top in range(0, grid.rows, 64):

@@ -26,7 +26,7 @@ class _NearestGauge:
     """Distances between cell centres, kept while the gauges in use stay the same."""
 
     def __init__(self, grid: Grid, sites: Sites) -> None:
-        self.grid, self.sites = grid, sites
+        self.grid, self.sites = grid.on_ground(), sites
         self._used, self._km = (
             np.zeros(len(sites.x), bool),
             self._measure(sites.take(np.empty(0, int))),
@@ -85,4 +85,5 @@ def distance_to_nearest_km(points: np.ndarray, grid: Grid) -> np.ndarray:
     """From each cell's centre to the nearest of the exact (n, 2) positions."""
     from scipy.spatial import KDTree
 
-    return KDTree(points).query(np.stack(np.meshgrid(grid.x, grid.y), axis=-1))[0] / 1000
+    centres = np.stack(np.meshgrid(grid.x, grid.y), axis=-1)
+    return KDTree(points).query(centres)[0] * grid.ground / 1000

@@ -28,15 +28,6 @@ class Pixels(NamedTuple):
         content = self.crs.encode() + self.x.tobytes() + b"|" + self.y.tobytes()
         return hashlib.sha256(content).hexdigest()
 
-    def check(self) -> None:
-        """Raises an error for a geometry that cannot be resampled."""
-        if min(self.shape) < 2 or (self.x.ndim == 2 and self.x.shape != self.y.shape):
-            raise ValueError(f"its coordinates have the shapes {self.x.shape} and {self.y.shape}")
-        if self.crs != LONLAT:
-            from pyproj import Proj
-
-            Proj(self.crs)
-
     def over(self, grid: Grid) -> np.ndarray:
         """For each cell of `grid`, the flat index of the pixel over its centre, or -1."""
         if self.x.ndim == 2:

@@ -35,6 +35,14 @@ def whole_hours(
             yield hour, rates
 
 
+def in_quarters(rates: np.ndarray) -> np.ndarray:
+    """An hour's mean rate in each quarter. A rate stands for the step that it ends."""
+    if len(rates) == 4:
+        return rates
+    fives = np.repeat(np.arange(len(rates)), 12 // len(rates)).reshape(4, 3)
+    return np.array([rates[quarter].mean(axis=0) for quarter in fives])
+
+
 def share(hour_mm: np.ndarray, rates: np.ndarray) -> np.ndarray:
     """Divide an hour among its parts like `rates`, or evenly where those are all 0."""
     whole = rates.sum(axis=0)

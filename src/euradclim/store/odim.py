@@ -3,7 +3,7 @@
 import os
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from euradclim.store.hdf5 import write_attrs
 from euradclim.store.layout import Layout, odim_name, odim_stamp
 from euradclim.store.provenance import write_json
 from euradclim.store.stack import AMOUNT, COUNT, NODATA, Stack, open_stack
-from euradclim.store.tiles import Field
+from euradclim.store.tiles import Field, compress, inflate
 
 UNDETECT = -8888000.0
 
@@ -53,6 +53,12 @@ def layer_attrs(quantity: str, start: datetime, end: datetime) -> dict[str, Any]
     }
 
 
+@lru_cache(256)
+def _widened(counts: bytes, shape: tuple[int, int]) -> bytes:
+    """A tile of counts as int32, which can hold the nodata value. Most repeat from hour to hour."""
+    return compress(inflate(counts, np.dtype(np.int8), shape, False).astype(np.int32), False)
+
+
 def _export(stack: Stack, folder: Path, only: str | None) -> list[str]:
     grid, how, pairs = stack.grid, stack.provenance.to_attrs(), stack["gauge_pairs"]
     source = "ORG:247,CMT:euradclim" if grid.projdef == OPERA_PROJDEF else "CMT:euradclim"
@@ -70,9 +76,13 @@ def _export(stack: Stack, folder: Path, only: str | None) -> list[str]:
                 add_group(file, f"dataset{number}/what", layer_attrs(quantity, start, end))
                 group = file.create_group(f"dataset{number}/data1")
                 fill = field.dataset.fillvalue
-                copy = Field.create(group, "data", grid.shape, field.dtype.type, fill)
+                dtype = np.int32 if quantity == "COUNT" else np.float32
+                copy = Field.create(group, "data", grid.shape, dtype, fill)
                 write_attrs(copy.dataset, {"CLASS": "IMAGE", "IMAGE_VERSION": "1.2"})
-                copy.write_packed(0, field.read_packed(frame))
+                tiles = field.read_packed(frame)
+                if copy.dtype != field.dtype:
+                    tiles = {at: _widened(tile, copy.dataset.chunks) for at, tile in tiles.items()}
+                copy.write_packed(0, tiles)
     return names
 
 

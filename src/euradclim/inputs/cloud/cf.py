@@ -9,9 +9,18 @@ import numpy as np
 
 from euradclim.core.errors import BrokenFile
 from euradclim.core.grid import Grid
-from euradclim.inputs.cloud.image import CloudFile, CloudFormat, Offer, as_codes, require_size
-from euradclim.inputs.netcdf import find_degrees, open_netcdf
-from euradclim.science.resampling import LONLAT, Pixels
+from euradclim.inputs import cf_grid
+from euradclim.inputs.cloud.image import (
+    CloudFile,
+    CloudFormat,
+    Offer,
+    as_codes,
+    in_degrees,
+    projected,
+    require_size,
+)
+from euradclim.inputs.netcdf import find_degrees, find_times, open_netcdf, whole_minutes
+from euradclim.science.resampling import Pixels
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -36,65 +45,66 @@ def _variable(data: xr.Dataset, name: str | None) -> xr.DataArray:
     )
 
 
-def _starts(data: xr.Dataset, image: xr.DataArray) -> list[datetime]:
-    import pandas as pd
-
-    name = image.dims[0] if image.ndim == 3 else "time"
-    if name not in data.variables or data[name].dtype.kind != "M":
-        raise BrokenFile("it has no CF time coordinate", "Add one: the start of each scan, in UTC.")
-    times = pd.DatetimeIndex(np.ravel(data[name].to_numpy()))
-    return list(times.round("min").to_pydatetime())
-
-
-def _metres(axis: xr.DataArray, mapping: dict) -> np.ndarray:
-    units = str(axis.attrs.get("units", "m"))
-    scale = mapping.get("perspective_point_height", 1) if units.startswith("rad") else 1
-    return axis.to_numpy().astype(float) * (1000 if units == "km" else scale)
-
-
-def _place(data: xr.Dataset, image: xr.DataArray, grid: Grid) -> tuple[xr.DataArray, Pixels]:
+def _place(
+    data: xr.Dataset, image: xr.DataArray, grid: Grid, projdef: str | None
+) -> tuple[xr.DataArray, Pixels]:
     """The image with its axes as (..., y, x), and where it lies."""
-    from pyproj import CRS
-
     lon, lat = find_degrees(data, image, "longitude"), find_degrees(data, image, "latitude")
     if lon is not None and lat is not None and lon.ndim == lat.ndim == 1:
-        pixels = Pixels(LONLAT, lon.to_numpy(), lat.to_numpy())
+        pixels = in_degrees(lon.to_numpy(), lat.to_numpy())
         return image.transpose(..., lat.dims[0], lon.dims[0]), pixels
-    if image.dims[-2:] == ("x", "y"):
-        image = image.transpose(..., "y", "x")
+    image = cf_grid.y_then_x(data, image)
     rows, cols = image.dims[-2:]
     has_axes = rows in data.variables and cols in data.variables
-    if has_axes and image.attrs.get("grid_mapping") in data.variables:
-        mapping = data[image.attrs["grid_mapping"]].attrs
-        crs = CRS.from_cf(mapping).to_wkt()
-        return image, Pixels(crs, _metres(data[cols], mapping), _metres(data[rows], mapping))
+    x, y, units = data[cols].to_numpy(), data[rows].to_numpy(), data[cols].attrs.get("units")
+    if has_axes and (projdef := cf_grid.projection_of(data, image) or projdef):
+        return image, projected(projdef, x, y, units)
     if lon is not None and lat is not None:
-        degrees = (axis.transpose(rows, cols).to_numpy() for axis in (lon, lat))
-        return image, Pixels(LONLAT, *degrees)
+        return image, in_degrees(*(axis.transpose(rows, cols).to_numpy() for axis in (lon, lat)))
     if image.shape[-2:] == grid.shape and not has_axes:
         return image, Pixels(grid.projdef, grid.x, grid.y)
     if has_axes:
-        x, y = _metres(data[cols], {}), _metres(data[rows], {})
-        on_cells = [(x - grid.x[0]) / grid.dx, (y - grid.y[0]) / grid.dy]
+        pixels = projected(grid.projdef, x, y, units)
+        on_cells = [(pixels.x - grid.x[0]) / grid.dx, (pixels.y - grid.y[0]) / grid.dy]
         if all(np.abs(steps - steps.round()).max() < 0.01 for steps in on_cells):
-            return image, Pixels(grid.projdef, x, y)
+            return image, pixels
     raise BrokenFile(
         f"its grid {image.shape[-2:]} is not the radar's and it has no usable coordinates",
         "Add lat and lon, or x and y with a grid_mapping.",
     )
 
 
-def _open(offer: Offer) -> CloudFile:
+def opened(offer: Offer) -> xr.Dataset:
+    """Codes stay as they are stored, but packed coordinates are unpacked."""
+    import xarray as xr
+
     data = offer.opened.enter_context(open_netcdf(offer.stream, mask_and_scale=False))
+    for name, axis in list(data.variables.items()):
+        is_axis = name in data.dims or str(name).lower()[:3] in ("lat", "lon")
+        if is_axis and axis.attrs.keys() & {"scale_factor", "add_offset"}:
+            data[name] = xr.decode_cf(xr.Dataset({"axis": axis.to_base_variable()}))[
+                "axis"
+            ].variable
+    return data
+
+
+def image_in(
+    data: xr.Dataset, offer: Offer, start: datetime | None = None, projdef: str | None = None
+) -> CloudFile:
+    """`start` and `projdef` serve for a file that does not state them the CF way."""
     image = _variable(data, offer.variable)
     require_size(image.shape)
-    image, pixels = _place(data, image, offer.radar_grid)
+    image, pixels = _place(data, image, offer.radar_grid, projdef)
+    times = find_times(data, image)
+    if times is None and (start is None or image.size > image.shape[-2] * image.shape[-1]):
+        raise BrokenFile("it has no CF time coordinate", "Add one: the start of each scan, in UTC.")
 
     def read(frame: int, rows: slice) -> np.ndarray:
         part = image[frame, rows] if image.ndim == 3 else image[rows]
         return as_codes(part.to_numpy(), image.attrs)
 
-    return CloudFile(_starts(data, image), pixels, dict(image.attrs), None, read)
+    starts = whole_minutes(times) if times is not None else [start] if start else []
+    return CloudFile(starts, pixels, dict(image.attrs), None, read)
 
 
-FORMAT = CloudFormat(_open)
+FORMAT = CloudFormat(lambda offer: image_in(opened(offer), offer))

@@ -11,9 +11,10 @@ from euradclim.core.digests import digest
 from euradclim.core.errors import BrokenFile
 from euradclim.core.grid import Domain, Grid
 from euradclim.inputs.cloud import classes
-from euradclim.inputs.cloud.formats import open_cloud
+from euradclim.inputs.cloud.formats import open_cloud, start_in
 from euradclim.inputs.cloud.image import CloudFile
-from euradclim.inputs.slots import Claim, Slots, frame_at
+from euradclim.inputs.cloud.pairing import USUAL_LEAD, scan_for
+from euradclim.inputs.slots import Claim, Slots, misnamed
 from euradclim.science.clutter.cloud_mask import CloudImage
 from euradclim.science.resampling import Pixels, rows_in_use
 from euradclim.store import cache
@@ -29,7 +30,7 @@ class CloudReading(Part):
     nodata_classes: list[int]
     variable: str | None
 
-    def meanings(self, file: CloudFile, name: str) -> np.ndarray:
+    def scheme_of(self, file: CloudFile, name: str) -> classes.Scheme:
         own = classes.configured(self.scheme, self.rainless_classes, self.nodata_classes)
         return classes.establish(file.attrs, file.kind, own, name)
 
@@ -53,6 +54,7 @@ class CloudImages:
     def __init__(self, slots: Slots, domain: Domain, reading: CloudReading, code: str) -> None:
         self.slots, self.domain, self.reading, self.code = slots, domain, reading, code
         self._indices: dict[str, tuple[slice, np.ndarray]] = {}
+        self.clear_sky_only: set[int] = set()
 
     def _learn(self, pixels: Pixels) -> None:
         found = rows_in_use(_resampled(pixels, self.domain.work, self.code), pixels.shape[1])
@@ -64,17 +66,20 @@ class CloudImages:
 
     def _look(self, claim: Claim, read: bool) -> CloudImage | Pixels:
         """The image, or only its pixels if it is not to be read or those are new."""
-        start = self.slots.ends[claim.slot] - self.slots.cadence.length
+        end = self.slots.ends[claim.slot]
         with (
             self.slots.open(claim.entry) as stream,
-            open_cloud(stream, self.domain.source, self.reading.variable) as file,
+            open_cloud(claim.entry.name, stream, self.domain.source, self.reading.variable) as file,
         ):
-            frame = frame_at(file.starts, start, "Rename the file.")
+            if (start := scan_for(end, set(file.starts))) is None:
+                named = start_in(claim.entry.name) or end - USUAL_LEAD
+                raise misnamed(named, file.starts[0], "Rename the file.")
             if not read or (index := self._indices.get(file.pixels.key())) is None:
-                file.pixels.check()
                 return file.pixels
-            meaning = self.reading.meanings(file, str(claim.entry))
-            return CloudImage(file.read(frame, index[0]), meaning, index[1])
+            scheme = self.reading.scheme_of(file, str(claim.entry))
+            codes = file.read(file.starts.index(start), index[0])
+            self.clear_sky_only.update([claim.slot] * scheme.clear_sky_only)
+            return CloudImage(codes, scheme.table(), index[1])
 
     def _decode(self, claim: Claim) -> CloudImage:
         # Resampling is our work and not decoding, so it is done while the file is closed.
@@ -83,5 +88,5 @@ class CloudImages:
         return found
 
     def read(self, slot: int) -> CloudImage | None:
-        """The image that starts with the slot."""
+        """The image that goes with the slot's composite."""
         return self.slots.fill(slot, lambda claim: bool(self._look(claim, False)), self._decode)

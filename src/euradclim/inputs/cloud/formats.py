@@ -27,10 +27,12 @@ def _of_one_slot(name: str) -> CloudFormat | None:
     return next((f for f in FORMATS if f.one_slot and f.one_slot.match(name)), None)
 
 
-def may_hold(name: str) -> bool:
-    if not name.lower().endswith(_ENDINGS):
-        return False
-    return bool(_of_one_slot(name)) or not any(f.family and f.family.match(name) for f in FORMATS)
+def is_in_a_known_format(name: str) -> bool:
+    return name.lower().endswith(_ENDINGS)
+
+
+def is_other_product(name: str) -> bool:
+    return not _of_one_slot(name) and any(f.family and f.family.match(name) for f in FORMATS)
 
 
 def start_in(name: str) -> datetime | None:
@@ -40,10 +42,12 @@ def start_in(name: str) -> datetime | None:
 
 
 @contextmanager
-def open_cloud(stream: IO[bytes], radar_grid: Grid, variable: str | None) -> Iterator[CloudFile]:
+def open_cloud(
+    name: str, stream: IO[bytes], radar_grid: Grid, variable: str | None
+) -> Iterator[CloudFile]:
     with ExitStack() as opened:
         hdf5 = None if is_classic(stream) else opened.enter_context(h5py.File(stream, "r"))
-        offer = Offer(stream, hdf5, radar_grid, variable, opened)
+        offer = Offer(name, stream, hdf5, radar_grid, variable, opened)
         file = next(filter(None, (format.open(offer) for format in FORMATS)), None)
         if file is None:
             raise BrokenFile("it is in no known cloud format", "Convert it to CF NetCDF.")

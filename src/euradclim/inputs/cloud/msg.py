@@ -9,10 +9,10 @@ from euradclim.inputs.cloud.image import (
     CloudFile,
     CloudFormat,
     Offer,
+    projected,
     require_size,
     single_image,
 )
-from euradclim.science.resampling import Pixels
 from euradclim.store.hdf5 import read_attrs
 
 _CORNERS = ("XGEO_UP_LEFT", "YGEO_UP_LEFT", "XGEO_LOW_RIGHT", "YGEO_LOW_RIGHT")
@@ -29,7 +29,7 @@ def _open(offer: Offer) -> CloudFile | None:
     x = np.linspace(attrs["XGEO_UP_LEFT"], attrs["XGEO_LOW_RIGHT"], cols)
     y = np.linspace(attrs["YGEO_UP_LEFT"], attrs["YGEO_LOW_RIGHT"], rows)
     start = datetime.strptime(attrs["IMAGE_ACQUISITION_TIME"], "%Y%m%d%H%M")
-    return single_image(file["CT"], start, Pixels(attrs["PROJECTION"], x, y), "msg2012")
+    return single_image(file["CT"], start, projected(attrs["PROJECTION"], x, y), "msg2012")
 
 
 FORMAT = CloudFormat(_open, re.compile(r"SAFNWC_MSG\d_CT_"), re.compile("SAFNWC_"))

@@ -86,7 +86,7 @@ class _Sorter:
 
     def __init__(self, intake: Intake, domain: Domain, scratch: Path) -> None:
         self.intake, self.domain, self.any_on_grid = intake, domain, False
-        self.spills = {year: Spill(scratch, year) for year in intake.years}
+        self.spills = {year: Spill(scratch, year, domain.source.ground) for year in intake.years}
 
     def add(self, table: pd.DataFrame, years: list[int]) -> None:
         """Gauges on the grid but beyond a bounding box's reach go without a word."""

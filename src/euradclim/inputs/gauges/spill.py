@@ -27,7 +27,8 @@ def _numbered(keys: list, known: dict) -> np.ndarray:
 
 
 class Spill:
-    def __init__(self, folder: Path, year: int) -> None:
+    def __init__(self, folder: Path, year: int, ground: float) -> None:
+        self.ground = ground
         self.path, self.year = folder / str(year), year
         self.path.touch()
         self.origins: dict[tuple, int] = {}
@@ -64,7 +65,7 @@ class Spill:
 
     def _groups(self, origins: pd.DataFrame) -> np.ndarray:
         """Each origin's group. Those that may repeat each other's readings are in the same."""
-        links = [twins.neighbours(origins)[0]]
+        links = [twins.neighbours(origins, self.ground)[0]]
         for name, known in (("station", origins), ("source", origins[origins["source"] > 0])):
             first = known.index.to_series().groupby(known[name], observed=True).transform("first")
             links.append(np.column_stack([known.index, first]).astype(int))

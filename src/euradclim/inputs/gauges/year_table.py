@@ -52,7 +52,9 @@ class YearTable:
         )
         table, found = years.with_ends(table, self.year, settings, ELEMENTS)
         stored = years.not_among(stored, table, "end_time") if len(stored) else stored
-        table, more = years.checked(years.joined(table, stored), self.year, settings)
+        table, more = years.checked(
+            years.joined(table, stored), self.year, settings, self.spill.ground
+        )
         self.problems += found + more
         self.carried += int((table["file"] == STORED).sum())
         return table

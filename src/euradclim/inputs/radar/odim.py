@@ -3,18 +3,18 @@
 import re
 from collections.abc import Iterator
 from contextlib import contextmanager
-from datetime import datetime
+from datetime import timedelta
 from typing import IO, Any
 
 import h5py
 import numpy as np
 
-from euradclim.core.errors import BrokenFile
 from euradclim.core.grid import Grid
 from euradclim.core.jit import kernel
 from euradclim.inputs import names, odim
 from euradclim.inputs.odim import Layer
-from euradclim.inputs.radar.composite import RadarFormat
+from euradclim.inputs.placement import Placement
+from euradclim.inputs.radar.composite import ACRR, DBZH, Frame, RadarFormat
 from euradclim.store.tiles import inflate, stored_chunks
 
 _NOT_RATE = re.compile(r"^T_PA(?!AH)|_ACCUMULATION_|^OPERA@.*@(?![^@]*RATE)[^@]*$", re.I)
@@ -65,35 +65,43 @@ def _read_into(layer: Layer, out: np.ndarray) -> None:
 
 class _Composite:
     def __init__(self, file: Any) -> None:
-        odim.require_odim(file)
-        self.file, self._rate = file, odim.find_layer(file, "RATE")
+        odim.require_composite(file)
+        self.file = file
 
-    @property
-    def rate(self) -> Layer:
-        if self._rate is None:
-            raise BrokenFile("it holds no quantity RATE", "Point radar.path at rain rates.")
-        return self._rate
+    def _sum(self, layer: Layer) -> Frame:
+        """Producers label a sum by its end, by about its end, or by its start."""
+        nominal, interval = odim.nominal_time(self.file), odim.interval(layer)
+        if interval is None or interval[1] <= interval[0]:
+            return Frame(nominal, 0, layer)
+        start, end = interval
+        near = abs(end - nominal) <= (end - start) / 10
+        return Frame(nominal if near else end, (end - start) // timedelta(minutes=1), layer)
 
-    def has_rates(self) -> bool:
-        return self._rate is not None
+    def frames(self, quantity: str) -> list[Frame]:
+        if quantity == ACRR:
+            sums = (layer for layer in odim.layers(self.file) if layer.quantity == ACRR)
+            return [] if odim.is_forecast(self.file) else [self._sum(odim.checked(s)) for s in sums]
+        layer = odim.find_layer(self.file, quantity)
+        return [Frame(odim.nominal_time(self.file), 0, layer)] if layer else []
 
-    def ends(self) -> list[datetime]:
-        return [odim.nominal_time(self.file)]
+    def contents(self) -> str:
+        held = ", ".join(dict.fromkeys(layer.quantity for layer in odim.layers(self.file)))
+        return f"{'a forecast of ' * odim.is_forecast(self.file)}{held or 'no quantity'}"
 
-    def grid(self) -> Grid:
-        return odim.read_grid(self.rate)
+    def place(self, frame: Frame) -> Placement:
+        return odim.place(frame.key)
 
-    def require_grid(self, grid: Grid) -> None:
-        odim.require_grid(self.rate, grid)
+    def require_grid(self, frame: Frame, grid: Grid) -> None:
+        odim.require_grid(frame.key, grid)
 
-    def read_into(self, frame: int, out: np.ndarray) -> None:
-        _read_into(self.rate, out)
+    def read(self, frame: Frame) -> np.ndarray:
+        return frame.key.read(least=-np.inf if frame.key.quantity == DBZH else 0)
 
-    def read_exact(self, frame: int) -> np.ndarray:
-        return self.rate.read()
+    def read_rates_into(self, frame: Frame, out: np.ndarray) -> None:
+        _read_into(frame.key, out)
 
-    def read_quality_into(self, frame: int, out: np.ndarray) -> bool:
-        layer = odim.find_quality(self.file, self.rate)
+    def read_quality_into(self, frame: Frame, out: np.ndarray) -> bool:
+        layer = odim.find_quality(self.file, frame.key)
         if layer is None or layer.dataset.shape != out.shape:
             return False
         _read_into(layer, out)
@@ -104,7 +112,11 @@ class _Composite:
 
 
 def may_hold(name: str) -> bool:
-    return name.lower().endswith(names.HDF5_ENDINGS) and not _NOT_RATE.search(name)
+    return name.lower().endswith(names.HDF5_ENDINGS)
+
+
+def lacks_rates(name: str) -> bool:
+    return bool(_NOT_RATE.search(name))
 
 
 @contextmanager
@@ -113,4 +125,4 @@ def _open(stream: IO[bytes]) -> Iterator[_Composite]:
         yield _Composite(file)
 
 
-FORMAT = RadarFormat(may_hold, names.time_in, _open)
+FORMAT = RadarFormat(may_hold, names.time_in, _open, lacks_rates)

@@ -27,7 +27,7 @@ def download_day(url: str, day: date, folder: Path, retries: int) -> list[Path]:
         for prefix in prefixes
         for key in bucket.list(prefix)
         if _NAME.fullmatch(key.name)
-        and odim.may_hold(key.name)
+        and not odim.lacks_rates(key.name)
         and names.time_in(key.name) in slots
     ]
     folder.mkdir(parents=True, exist_ok=True)

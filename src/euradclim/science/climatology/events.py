@@ -76,25 +76,25 @@ def find(
         place = float(grid.x[col]), float(grid.y[row])
         event = Event(duration_h, end, *place, peak, float(values.mean(dtype=float)), area)
         # A region that holds a higher cell is the flank of a peak that was already looked at.
-        if area >= min_area_km2 and values.max() <= peak and _stands_apart(event, events):
+        if area >= min_area_km2 and values.max() <= peak and _stands_apart(event, events, grid):
             events.append(event)
     return events
 
 
-def _stands_apart(event: Event, others: Iterable[Event]) -> bool:
+def _stands_apart(event: Event, others: Iterable[Event], grid: Grid) -> bool:
     return not any(
         other.duration_h == event.duration_h
         and abs(other.end - event.end) <= APART_HOURS * 60
-        and math.hypot(other.x - event.x, other.y - event.y) < APART_KM * 1000
+        and math.hypot(other.x - event.x, other.y - event.y) * grid.ground < APART_KM * 1000
         for other in others
     )
 
 
-def largest(rows: Iterable[Any], count: int) -> list[Event]:
+def largest(rows: Iterable[Any], count: int, grid: Grid) -> list[Event]:
     """The `count` highest separate events of each duration."""
     chosen: dict[int, list[Event]] = {24: [], 1: []}
     for event in sorted((Event(*row) for row in rows), key=lambda e: (-e.peak_mm, e.end)):
         kept = chosen[event.duration_h]
-        if len(kept) < count and _stands_apart(event, kept):
+        if len(kept) < count and _stands_apart(event, kept, grid):
             kept.append(event)
     return chosen[24] + chosen[1]

@@ -34,7 +34,7 @@ class LocalMask(Part):
         floor = max(_FLOOR * float(np.median(annual_mm[valid])), 1.0)
         nearest = distance_transform_edt(~valid, return_distances=False, return_indices=True)
         level = np.log1p(annual_mm[tuple(nearest)] / floor) / _STEP
-        side = 2 * min(max(round(self.mask_radius_km / (grid.dx / 1000)), 1), 127) + 1
+        side = 2 * min(max(round(self.mask_radius_km / (grid.cell_m / 1000)), 1), 127) + 1
         surroundings = cv2.medianBlur(level.round().clip(0, 255).astype(np.uint8), side)
         clutter = level - surroundings > np.log(self.mask_ratio) / _STEP
         return np.where(valid, clutter, NO_RECORD).astype(np.int8)

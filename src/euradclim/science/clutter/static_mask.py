@@ -90,7 +90,7 @@ def _renumbered(found: Neighbours, grid: Grid, work: Grid) -> Neighbours:
     row, col = np.divmod(found.cell[cut], grid.cols)
     x, y = grid.x[col], grid.y[row]
     inset = np.minimum.reduce([x - work.x[0], work.x[-1] - x, work.y[0] - y, y - work.y[-1]])
-    if (inset > DONORS_KM * 1000).any():
+    if (inset * grid.ground > DONORS_KM * 1000).any():
         raise InputError(
             f"The static mask has areas over {2 * DONORS_KM:.0f} km wide at the edge of "
             "bbox's margin, so the region would differ from a full run. Widen bbox."

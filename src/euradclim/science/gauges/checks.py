@@ -71,9 +71,9 @@ class Checks:
             again |= listed & self.table.duplicated(["source", "date"])
         self.drop(again, "duplicate", *COPY)
 
-    def twins(self) -> None:
+    def twins(self, ground: float) -> None:
         cause = "another source has this gauge, with readings that are as fine or finer"
-        self.drop(repeated_by_twins(self.table), "duplicate", cause, COPY[1])
+        self.drop(repeated_by_twins(self.table, ground), "duplicate", cause, COPY[1])
 
     def overlaps(self) -> None:
         losers = overlapping(self.table)

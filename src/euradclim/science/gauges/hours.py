@@ -25,6 +25,10 @@ class Sites(NamedTuple):
     col: np.ndarray
     hourly: np.ndarray | None = None
 
+    def on_ground(self, grid: Grid) -> "Sites":
+        """To go with `grid.on_ground()`."""
+        return self._replace(x=self.x * grid.ground, y=self.y * grid.ground)
+
     def take(self, chosen: np.ndarray) -> "Sites":
         hourly = None if self.hourly is None else self.hourly[chosen]
         return Sites(self.x[chosen], self.y[chosen], self.row[chosen], self.col[chosen], hourly)

@@ -11,11 +11,11 @@ _SAME_M, _NEAR_M = 250.0, 2000.0
 _AGREEMENT, _LEAST_MM = 0.1, 5.0
 
 
-def neighbours(sites: pd.DataFrame) -> tuple[np.ndarray, np.ndarray]:
+def neighbours(sites: pd.DataFrame, ground: float) -> tuple[np.ndarray, np.ndarray]:
     """Pairs of rows that lie close and are not from one kind of source, and their distances."""
     # 0 is first-hand, 1 is ECA&D and 2 is GHCN.
     kind = (sites["element"] != "").to_numpy(int) + (sites["network"] == "GHCN").to_numpy(int)
-    places = sites[["x", "y"]].to_numpy()
+    places = sites[["x", "y"]].to_numpy() * ground
     pairs = KDTree(places).query_pairs(_NEAR_M, output_type="ndarray")
     pairs = pairs[kind[pairs[:, 0]] != kind[pairs[:, 1]]]
     pairs = np.take_along_axis(pairs, np.argsort(kind[pairs], axis=1), axis=1)
@@ -37,8 +37,11 @@ def _over(
     return np.interp(end, times, levels) - np.interp(start, times, levels)
 
 
-def repeated_by_twins(table: pd.DataFrame) -> np.ndarray:
-    """The rows of a gauge's coarser series that its finer one covers. A tie goes to the service."""
+def repeated_by_twins(table: pd.DataFrame, ground: float) -> np.ndarray:
+    """The rows of a gauge's coarser series that its finer one covers. A tie goes to the service.
+
+    `ground` is `Grid.ground`.
+    """
     lost = np.zeros(len(table), bool)
     if table["element"].nunique() < 2:
         return lost
@@ -46,7 +49,7 @@ def repeated_by_twins(table: pd.DataFrame) -> np.ndarray:
     rows = np.split(np.argsort(site, kind="stable"), np.cumsum(np.bincount(site))[:-1])
     end = table["end_time"].to_numpy().astype("datetime64[h]").astype(float)
     hours, mm = table["hours"].to_numpy(float), table["precip_mm"].to_numpy()
-    for pair, metres in zip(*neighbours(sites), strict=True):
+    for pair, metres in zip(*neighbours(sites, ground), strict=True):
         series = [rows[i][~lost[rows[i]]] for i in pair]
         if not all(map(len, series)):
             continue

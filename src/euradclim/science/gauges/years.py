@@ -65,13 +65,15 @@ def with_ends(
     return intervals.assign(checks.table, settings, elements), checks.problems
 
 
-def checked(table: pd.DataFrame, year: int, settings: Gauges) -> tuple[pd.DataFrame, list[Problem]]:
+def checked(
+    table: pd.DataFrame, year: int, settings: Gauges, ground: float
+) -> tuple[pd.DataFrame, list[Problem]]:
     """The usable readings of some stations, and what is wrong with the others."""
     checks = Checks(_reaching(table, year, settings))
     checks.values(settings.max_24h_mm)
     checks.copies()
     checks.overlaps()
-    checks.twins()
+    checks.twins(ground)
     return checks.table, checks.problems
 
 

@@ -41,8 +41,8 @@ class DayMerge:
         withholding: Withholding | None = None,
         defence: OutlierDefence | None = None,
     ) -> None:
-        self.grid, self.series, self.method = grid, series, method
-        self.sites, shape = series.sites_on(grid)[0], (24, len(series))
+        self.grid, self.series, self.method = grid.on_ground(), series, method
+        self.sites, shape = series.sites_on(grid)[0].on_ground(grid), (24, len(series))
         self.gauge_mm, self.defence = np.empty(shape), defence
         if len(series):
             withheld = withholding.withheld(series) if withholding else np.zeros(len(series), bool)

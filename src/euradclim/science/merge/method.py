@@ -33,7 +33,8 @@ class Merged(NamedTuple):
 class Method(Part, ABC):
     """A way to merge one hour. A gauge whose value is NaN takes no part but gets its `loo_mm`.
 
-    The class's name and fields are recorded in each product.
+    The grid and the sites come in true metres. The class's name and fields are
+    recorded in each product.
     """
 
     has_range: ClassVar[bool] = False

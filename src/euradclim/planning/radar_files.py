@@ -1,0 +1,236 @@
+"""Which composites there are: of which quantities, and for which times.
+
+Files whose paths differ only in their numbers are taken for one product, and a few of each are
+opened. That serves to choose the quantity and the step. The jobs check every file.
+"""
+
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta
+from typing import Any, NamedTuple, TypeVar
+
+from euradclim.core.errors import BrokenFile, Problem
+from euradclim.core.timeline import DAY, Cadence, day_of
+from euradclim.inputs import names
+from euradclim.inputs.archive import Entry
+from euradclim.inputs.radar.composite import ACRR, QUANTITIES, RATE, RadarFormat
+from euradclim.inputs.radar.day import open_radar
+from euradclim.inputs.radar.formats import format_of
+from euradclim.inputs.slots import Claim
+from euradclim.planning.fingerprint import release_of
+from euradclim.planning.inventory import File, Inventory, Scan, entry_of, name_of, span_in_words
+
+# Files opened of each product, broken ones tried for them, and products looked at.
+_SAMPLE, _TRIES, _PRODUCTS = 3, 20, 200
+Item = TypeVar("Item")
+
+
+class Form(NamedTuple):
+    """The composites that a run uses. The defaults are the paper's."""
+
+    quantity: str = RATE
+    step_minutes: int = 15
+
+    @property
+    def cadence(self) -> Cadence:
+        return Cadence(self.step_minutes)
+
+
+class Listed(NamedTuple):
+    end: datetime
+    file: File
+    sha256: str = ""
+
+
+def spread_out(items: Sequence[Item], count: int) -> Iterator[Item]:
+    """All items, with `count` or so from all over them first."""
+    step = max(len(items) // count, 1)
+    for first in range(step):
+        yield from items[first::step]
+
+
+@dataclass
+class Product:
+    """`kinds` are quantities, each with the length of its sums or 0; None if that is not known.
+
+    They are `exact` if each file was opened.
+    """
+
+    lacks_rates: bool = False
+    kinds: set[tuple[str, int]] | None = None
+    exact: bool = False
+    contents: str = ""
+    held: set[date] = field(default_factory=set)
+    days: dict[date, list[Listed]] = field(default_factory=lambda: defaultdict(list))
+
+    def seems_to_hold(self, quantity: str, minutes: int | None = None) -> bool:
+        if self.kinds is None:
+            return not (self.lacks_rates and quantity == RATE)
+        return any(q == quantity and (minutes is None or m in (0, minutes)) for q, m in self.kinds)
+
+    def within(self, days: Iterable[date]) -> list[Listed]:
+        return [listed for day in days for listed in self.days.get(day, ())]
+
+
+class RadarFiles:
+    """Only the frames of the `wanted` days are kept, and products are judged by the `period`."""
+
+    def __init__(
+        self,
+        roots: list[str],
+        results: str,
+        wanted: set[date],
+        period: list[date],
+        quantity: str | None,
+    ) -> None:
+        self.period, self._wanted = period, wanted | {day - DAY for day in wanted}
+        self._products: dict[Any, Product] = {}
+        self._claims: dict[tuple, list[Claim]] = {}
+        self._generic_problems: list[Problem] = []
+        self._passed_over: list[tuple[int, File, str]] = []
+        self._uses_generic: set[str] = set()
+        with Scan("radar", roots, results, release_of(f"{__name__}.RadarFiles")) as self._scan:
+            unplaced: dict[tuple[str, RadarFormat], list[File]] = defaultdict(list)
+            for file in self._scan.files(format_of):
+                format = format_of(name := name_of(file))
+                assert format
+                pattern = names.pattern_of(str(file))
+                if end := format.end_in(name):
+                    if pattern not in self._products:
+                        self._products[pattern] = Product(format.lacks_rates(name))
+                    self._add(self._products[pattern], Listed(end, file))
+                else:
+                    unplaced[pattern, format].append(file)
+            for (_, format), files in unplaced.items():
+                self._open_all(files, format.generic)
+            self._sample(with_other_products=False)
+            if (quantity or RATE) != RATE or RATE not in self.quantities():
+                self._sample(with_other_products=True)
+
+    def _add(self, product: Product, listed: Listed) -> None:
+        product.held.add(day := day_of(listed.end))
+        if day in self._wanted:
+            product.days[day].append(listed)
+
+    def _frames(self, entry: Entry) -> dict[str, Any]:
+        with open_radar(self._scan, entry) as file:
+            frames = [(q, f.minutes, f.end.isoformat()) for q in QUANTITIES for f in file.frames(q)]
+            return {"frames": frames, "contents": file.contents()}
+
+    def _open_all(self, files: list[File], generic: bool) -> None:
+        """Files in a generic format are left alone if the first few of them hold something else."""
+        scan, others = self._scan, 0
+        for tried, entry in enumerate(map(entry_of, spread_out(files, _SAMPLE))):
+            try:
+                found = scan.look(entry, self._frames)
+                sha256 = scan.look(entry, scan.checksum) if found["frames"] else ""
+            except BrokenFile as error:
+                problems = self._generic_problems if generic else scan.problems
+                problems.append(scan.problem(entry, error.cause, error.remedy))
+                continue
+            for quantity, minutes, end in found["frames"]:
+                if (kind := (quantity, minutes)) not in self._products:
+                    self._products[kind] = Product(kinds={kind}, exact=True)
+                self._add(self._products[kind], Listed(datetime.fromisoformat(end), entry, sha256))
+                self._uses_generic.update([quantity] * generic)
+            if not found["frames"]:
+                others += 1
+                self._passed_over += [(len(files), entry, found["contents"])] * (others == 1)
+                if generic and others == tried + 1 == _SAMPLE:
+                    return
+
+    def _sample(self, with_other_products: bool) -> None:
+        products = [p for p in self._products.values() if p.lacks_rates == with_other_products]
+        products = sorted((p for p in products if not p.exact), key=lambda p: -len(p.held))
+        for product in [p for p in products if p.held.intersection(self.period)][:_PRODUCTS]:
+            lags: list[set[timedelta]] = []
+            files = product.within(self.period)
+            for _, listed in zip(range(_TRIES), spread_out(files, _SAMPLE), strict=False):
+                try:
+                    found = self._scan.look(entry_of(listed.file), self._frames)
+                except (BrokenFile, FileNotFoundError):
+                    continue  # its day's job reports it
+                frames = found["frames"]
+                product.kinds = (product.kinds or set()) | {(q, m) for q, m, _ in frames}
+                product.contents = found["contents"]
+                lags.append({datetime.fromisoformat(end) - listed.end for _, _, end in frames})
+                if len(lags) == _SAMPLE:
+                    break
+            if product.kinds == set():
+                self._passed_over.append((len(files), files[0].file, product.contents))
+            for quantity, minutes in product.kinds or ():
+                if quantity == ACRR and all(lag == {timedelta(minutes=minutes)} for lag in lags):
+                    self._move(product, timedelta(minutes=minutes))
+
+    def _move(self, product: Product, length: timedelta) -> None:
+        """For sums that are named by their start."""
+        before, product.days = product.within(list(product.days)), defaultdict(list)
+        for listed in before:
+            self._add(product, listed._replace(end=listed.end + length))
+
+    def kinds(self) -> set[tuple[str, int]]:
+        present = (p for p in self._products.values() if p.days.keys() & set(self.period))
+        return {kind for product in present for kind in product.kinds or ()}
+
+    def quantities(self) -> list[str]:
+        return [quantity for quantity in QUANTITIES if quantity in dict(self.kinds())]
+
+    def ends(self, quantity: str, minutes: int | None = None) -> set[datetime]:
+        """The period's times with a composite."""
+        products = (p for p in self._products.values() if p.seems_to_hold(quantity, minutes))
+        return {listed.end for product in products for listed in product.within(self.period)}
+
+    def claims(self, day: date, form: Form, likely: bool = False) -> list[Claim]:
+        """With `likely`, only of products whose sample has that form."""
+        products = [
+            product
+            for product in self._products.values()
+            if day in product.days
+            and (
+                product.seems_to_hold(*form)
+                or not (likely or product.exact or product.lacks_rates and form.quantity == RATE)
+            )
+        ]
+        if (key := (day, form.step_minutes, *map(id, products))) not in self._claims:
+            slot_ending = form.cadence.slot_ending
+            self._claims[key] = [
+                Claim(slot, entry_of(listed.file), listed.sha256)
+                for product in products
+                for listed in product.days[day]
+                if (slot := slot_ending(listed.end)) is not None
+            ]
+        return self._claims[key]
+
+    def standing_in(self, day: date, form: Form, used: dict[str, list]) -> list[Claim]:
+        """The files that a finished day has `used`, and those that could take their place."""
+        likely, every = self.claims(day, form, likely=True), self.claims(day, form)
+        if likely is every:
+            return every
+        same = (c for c in every if used.get(str(c.slot)) == [c.entry.name, *c.entry[2:4]])
+        return [*likely, *same]
+
+    def inventory(self, days: Iterable[date], form: Form) -> Inventory:
+        """A damaged file in a generic format counts unless the composites are in another one."""
+        found = {day: claims for day in days if (claims := self.claims(day, form))}
+        counts = form.quantity in self._uses_generic or not found
+        return Inventory(found, self._scan.problems + self._generic_problems * counts)
+
+    def in_words(self) -> str:
+        """What there is in place of the period's composites, and what to do about it."""
+        found = []
+        usable = (product for product in self._products.values() if product.kinds != set())
+        if held := {day for product in usable for day in product.held}:
+            found.append(f"It holds {span_in_words(held)}. Correct period or radar.path.")
+        for count, file, contents in sorted(self._passed_over, key=lambda row: -row[0])[:1]:
+            found.append(
+                f"It holds {count} file(s) like {file}, with {contents}. Use rates, sums or "
+                "reflectivities: ODIM's RATE, ACRR or DBZH, or NetCDF in mm/h, mm or dBZ."
+            )
+        found += map(str, (self._scan.problems + self._generic_problems)[:1])
+        if unread := self._scan.unread_in_words():
+            found.append(
+                f"It holds {unread}. Composites in ODIM HDF5 must be named .h5; convert others to "
+                "CF NetCDF, as docs/inputs.md shows."
+            )
+        return " ".join(found) or "It holds no files. Correct radar.path."
