@@ -144,7 +144,7 @@ def against_cloud_mask(form: Form) -> str | None:
     return None
 
 
-def _unused(files: RadarFiles, form: Form) -> Iterator[str]:
+def _unused(files: RadarFiles, form: Form, some_are_gone: bool) -> Iterator[str]:
     step = form.step_minutes
     ends = files.ends(*form)
     if unused := len(ends) - _on_step(ends, step):
@@ -162,11 +162,13 @@ def _unused(files: RadarFiles, form: Form) -> Iterator[str]:
             )
         else:
             yield f"{told} lie between the {step}-minute steps and fill no finer one."
-    if ends and not _whole_hours(ends, step):
+    if ends and not (some_are_gone or _whole_hours(ends, step)):
         yield f"No hour has all its {form.cadence.per_hour} composites, so the products are empty."
 
 
-def notices(config: Config, files: RadarFiles | None, form: Form) -> Iterator[str]:
+def notices(
+    config: Config, files: RadarFiles | None, form: Form, some_are_gone: bool
+) -> Iterator[str]:
     radar, step = config.radar, form.step_minutes
     why = "" if radar.quantity else ", as there are no rain rates"
     if form.quantity == DBZH:
@@ -177,7 +179,7 @@ def notices(config: Config, files: RadarFiles | None, form: Form) -> Iterator[st
     elif step != _USUAL and not radar.step_minutes:
         yield f"The composites are used at a step of {step} minutes, which is taken from the files."
     if files:
-        yield from _unused(files, form)
+        yield from _unused(files, form, some_are_gone)
     if config.uses("motion") and (reason := against_motion(form)):
         yield f"Motion correction is left out: {reason}."
     if config.cloud and (reason := against_cloud_mask(form)):

@@ -274,7 +274,9 @@ def take_survey(config: Config, parse_gauges: bool = True) -> Survey:
     years = {day.year for day in survey.days}
     sources = {choice.source_year for choice in survey.masks.values()}
     _find_radar(survey, history, sorted(year for year in sources - years if year is not None))
-    survey.notices += radar_form.notices(config, survey.radar_files, survey.form)
+    survey.notices += radar_form.notices(
+        config, survey.radar_files, survey.form, bool(survey.losses)
+    )
     if isinstance(grid := _find_grid(survey, history), str):
         survey.failure = grid
         survey.notices.append(grid)
