@@ -5,8 +5,7 @@ BIN := .venv/bin
 .PHONY: demo test test-slow lint
 
 demo: .venv/installed
-	$(BIN)/snakemake --cores $(CORES)
-	@echo "Open results/demo/report/index.html"
+	@$(BIN)/euradclim run --demo --cores $(CORES)
 
 test: .venv/installed-dev
 	$(BIN)/python -m compileall -q src

@@ -11,6 +11,7 @@ from euradclim.inputs.archive import GivenFile
 from euradclim.planning import launch
 from euradclim.planning.engine import Engine
 from euradclim.planning.launch import JOB
+from euradclim.planning.outcome import tell_outcome
 from euradclim.planning.steps import Incidental, Steps
 
 engine = Engine(workflow)
@@ -35,6 +36,7 @@ include: "workflow/rules/products.smk"
 include: "workflow/rules/verification.smk"
 include: "workflow/rules/climatology.smk"
 include: "workflow/rules/report.smk"
+include: "workflow/rules/chains.smk"
 include: "workflow/rules/requests.smk"
 
 
@@ -53,4 +55,4 @@ rule products:
 
 
 onsuccess:
-    launch.tell_outcome(plan)
+    tell_outcome(plan)

@@ -13,7 +13,7 @@ from common import DEFAULTS, require_data
 from euradclim.core.grid import Grid
 from euradclim.core.timeline import HOUR, QUARTERS
 from euradclim.demo.weather import Weather, smooth_noise
-from euradclim.science import motion, sums
+from euradclim.science import motion
 from euradclim.science.clutter import gabella
 from euradclim.science.gauges.hours import Sites
 from euradclim.science.merge import barnes, kriging
@@ -45,7 +45,7 @@ def main() -> None:
     everywhere, fields, truths, ranges = Sites(x, y, *GRID.locate(x, y)[:2]), {}, [], {}
     for end in ENDS:
         truth, rates = weather.hour(end), radar_rates(weather, end, covered)
-        plain = sums.hourly(rates, 4)[0]
+        plain = rates.mean(axis=0)
         moved = motion.MotionCorrection(4).smear(plain, motion.estimate(rates, GRID), GRID)
         gauge = (truth[everywhere.row, everywhere.col] * rng.lognormal(-0.02, 0.2, len(x))).round(1)
         truths.append(truth[covered])

@@ -102,13 +102,13 @@ class Run:
         return self.output
 
     def jobs(self):
-        """The jobs that ran or would run, as {rule: sorted days, months or years}."""
+        """The stages that ran or would run, as {rule: sorted days, months or years}."""
         found = {}
         for rule, body in re.findall(r"^(?:local)?rule (\w+):\n((?: .*\n)+)", self.output, re.M):
             wildcards = dict(re.findall(r"(year|month|day)=(\d+)", body))
             label = wildcards.get("day") or wildcards.get("month") or wildcards.get("year")
-            if rule not in ("all", "products"):
-                found.setdefault(rule, []).extend([label] if label else [])
+            for stage in set(rule.split("__")) - {"all", "products"}:
+                found.setdefault(stage, []).extend([label] if label else [])
         return {rule: sorted(labels) for rule, labels in found.items()}
 
     def open(self, pattern):

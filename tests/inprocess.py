@@ -18,7 +18,7 @@ def made(config, *targets):
         def make(path):
             if path in done:
                 return
-            (rule,) = (rule for rule in workflow.rules if rule.is_producer(path))
+            (rule,) = (r for r in workflow.rules if r.is_producer(path) and "__" not in r.name)
             wildcards = rule.get_wildcards(path)
             inputs, outputs = rule.expand_input(wildcards)[0], rule.expand_output(wildcards)[0]
             for each in inputs:

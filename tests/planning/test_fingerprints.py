@@ -37,14 +37,14 @@ def reach(tmp_path_factory):
     "method, name, first",
     [
         ("paper", "gabella._thin", "filter"),
-        ("paper", "sums.hourly", "hourly"),
+        ("paper", "sums.HourlyMeans", "hourly"),
         ("paper", "static_mask.HistogramMask", "static_mask"),
         ("paper", "static_mask.clean", "clean"),
         ("paper", "disaggregate.disaggregate", "disaggregate"),
         ("paper", "barnes.seasonal_range_m", "merge"),
         ("paper", "sums.rolling_24h", "product_24h"),
         ("improved", "rate_limit.RateLimit", "filter"),
-        ("improved", "motion.estimate", "motion"),
+        ("improved", "motion._flow", "motion"),
         ("improved", "local_mask.LocalMask", "static_mask"),
         ("improved", "motion._LAG", "clean"),
         ("improved", "outliers.FaultCheck", "merge"),
@@ -60,7 +60,7 @@ def test_the_first_stage_that_a_definition_reaches(reach, method, name, first):
     [
         *(
             ("paper", m)
-            for m in ("scores", "partials", "rate_limit", "local_mask", "kriging", "cf")
+            for m in ("scores", "partials", "rate_limit", "local_mask", "kriging", "claas")
         ),
         ("improved", "barnes"),
     ],

@@ -8,7 +8,7 @@ from helpers import part
 
 from euradclim.core.grid import OPERA_PROJDEF, Grid
 from euradclim.demo.weather import smooth_noise
-from euradclim.science import motion, sums
+from euradclim.science import motion
 from euradclim.science.clutter import rate_limit, static_mask
 from euradclim.science.clutter.local_mask import LocalMask
 from euradclim.science.gauges.hours import GaugeHours, Sites
@@ -109,7 +109,7 @@ def shower(slots):
 def test_motion_turns_beads_into_a_track_and_keeps_the_rain():
     rates = np.array([shower(slot) for slot in range(4)])
     truth = np.mean([shower(t) for t in np.linspace(-0.5, 3.5, 81)], axis=0)
-    plain = sums.hourly(rates, 4)[0]
+    plain = rates.mean(axis=0)
     corrected = MOTION.smear(plain, motion.estimate(rates, GRID), GRID)
     assert np.abs(corrected - truth).sum() < 0.4 * np.abs(plain - truth).sum()
     assert corrected.sum() == pytest.approx(plain.sum(), rel=0.03)

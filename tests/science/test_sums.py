@@ -7,7 +7,11 @@ from euradclim.science import sums
 
 def test_an_hour_needs_all_four_rates():
     rates = np.float32([[1, 1], [2, np.nan], [3, 1], [6, 1]])
-    np.testing.assert_array_equal(sums.hourly(rates, 4), [[3, np.nan]])
+    means = sums.HourlyMeans((1, 2), 4)
+    *early, last = (means.add(slot, rate[None]) for slot, rate in enumerate(rates))
+    assert early == [None] * 3
+    np.testing.assert_array_equal(last, [[3, np.nan]])
+    assert [means.add(slot, rates[:1]) for slot in (4, 6, 7, 9, 10, 11)] == [None] * 6
 
 
 def test_rolling_sums_equal_direct_ones_and_dry_is_exactly_zero():

@@ -3,7 +3,7 @@
 import numpy as np
 
 from euradclim.science.gauges.hours import GaugeHours
-from euradclim.science.verification.units import SourceTotals
+from euradclim.science.verification.units import SourceTotals, daily_totals
 
 
 def test_only_sources_far_from_the_radar_are_named():
@@ -17,6 +17,6 @@ def test_only_sources_far_from_the_radar_are_named():
         "radar_total_mm": radar,
     }
     totals = SourceTotals()
-    totals.add(GaugeHours(day), {(name, ""): f"{name}.csv" for name in factors})
+    totals.add(daily_totals(GaugeHours(day)), {(name, ""): f"{name}.csv" for name in factors})
     low, high = totals.notices()
     assert "inches.csv have 1/25 of" in low and "tenths.csv have 10 times" in high

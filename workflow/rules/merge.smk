@@ -13,6 +13,7 @@ rule merge:
         merged=paths.merged,
         factors=paths.factors,
         pairs=paths.pairs,
+        gauge_totals=paths.gauge_totals,
     log:
         paths.log("merge/{year}/{day}"),
     params:

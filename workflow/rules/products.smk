@@ -96,7 +96,7 @@ rule manifest:
     input:
         files_used=plan.all_days(paths.files_used),
         masks=plan.yearly(paths.static_mask),
-        pairs=plan.daily(paths.pairs) if settings.gauges else [],
+        gauge_totals=plan.daily(paths.gauge_totals) if settings.gauges else [],
     output:
         manifest=paths.manifest,
         checksums=paths.checksums,

@@ -12,8 +12,9 @@ EVALUATION = [
 rule report_page:
     """One offline page with all figures."""
     input:
-        paths.domain,
-        EVALUATION,
+        domain=paths.domain,
+        evaluation=EVALUATION,
+        months=plan.monthly(paths.month_grids),
     output:
         page=report(paths.report, category="Report"),
         figures=report(directory(paths.figures), patterns=["{name}.png"], category="Figures"),

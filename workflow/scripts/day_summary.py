@@ -4,8 +4,9 @@ from pathlib import Path
 
 from euradclim.core.grid import Domain
 from euradclim.core.stages import FAULT, OUTLIER
+from euradclim.science.gauges.hours import GaugeHours
 from euradclim.science.verification import corrections
-from euradclim.science.verification.pairs import MergedDay, pair_up
+from euradclim.science.verification.pairs import MergedDay, hours_before, pair_up
 from euradclim.store import partials, totals
 from euradclim.store.gauge_hours import read_gauge_hours
 from euradclim.store.hours import EarlierStages
@@ -14,10 +15,11 @@ from euradclim.store.provenance import read_domain
 from euradclim.store.stack import new_stack, open_stack
 
 
-def at_gauges(pairs: Path, earlier: EarlierStages, domain: Domain) -> MergedDay:
-    series = read_gauge_hours(pairs)
+def at_gauges(
+    series: GaugeHours, earlier: EarlierStages, domain: Domain, hours: int = 24
+) -> MergedDay:
     sites = series.sites_on(domain.work)[0]
-    return MergedDay(series, earlier.at(sites.row, sites.col) if len(series) else {})
+    return MergedDay(series, earlier.at(sites.row, sites.col, hours) if len(series) else {})
 
 
 def main(
@@ -33,10 +35,10 @@ def main(
     day_grids: Path,
 ) -> None:
     """The last of `pairs` and of `hourly` is the day's own."""
-    grids, days = read_domain(domain), []
-    if len(pairs) == 2:
+    grids, series, days = read_domain(domain), read_gauge_hours(pairs[-1]), []
+    if len(pairs) == 2 and (reach := hours_before(series)):
         with open_stack(hourly[0]) as before:
-            days.append(at_gauges(pairs[0], EarlierStages(before), grids))
+            days.append(at_gauges(read_gauge_hours(pairs[0]), EarlierStages(before), grids, reach))
     with (
         open_stack(hourly[-1]) as filtered,
         open_stack(cleaned) as clean,
@@ -46,7 +48,7 @@ def main(
         new_stack(day_grids, "Daily partial grids", hours.grid, totals.span_of([merged])) as stack,
     ):
         earlier, products = EarlierStages(filtered), {"1h": hours, "24h": sums}
-        days.append(at_gauges(pairs[-1], earlier, grids))
+        days.append(at_gauges(series, earlier, grids))
         write_parquet(day_pairs, pair_up(days, grids.product, min_hours_fraction))
         extent = partials.reduce_day(stack, earlier, clean, products)
         changed = {OUTLIER: earlier.removed[OUTLIER]} | table.removed([FAULT])

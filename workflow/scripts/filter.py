@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
+from euradclim.core.broadcast import QUALITY, RATES, Broadcast
 from euradclim.core.grid import NO_CELLS, Domain, window
 from euradclim.core.stages import COMPOSITE_REMOVALS
 from euradclim.core.timeline import Cadence
@@ -56,6 +57,7 @@ def main(
     rate_limit: RateLimit | None,
     strict: bool,
     code: str,
+    frames: Broadcast,
     results: Layout,
     download: Path | None,
     filtered: Path,
@@ -64,6 +66,8 @@ def main(
     filters, work = Filters(gabella, cloud_mask, rate_limit), window(domain.source, domain.work)
     removed = {name: [NO_CELLS] * cadence.per_day for name in COMPOSITE_REMOVALS}
     radars, composite = np.zeros(cadence.per_day), np.empty(domain.source.shape, np.float32)
+    followers = frames.start(RATES, domain.work, cadence.per_hour)
+    index_followers = frames.start(QUALITY, domain.product, cadence.per_hour)
     times = spans(cadence.ends(day), cadence.length)
     with (
         Slots(
@@ -84,6 +88,11 @@ def main(
                 field.write(rate, slot)
                 for name, cells in lost.items():
                     removed[name][slot] = cells
+                for listener in followers:
+                    listener.add(slot, rate)
+                if index_followers and composites.read_quality(slot, composite):
+                    for listener in index_followers:
+                        listener.add(slot, composite[window(domain.source, domain.product)])
         for name, slots in removed.items():
             stack.add_removed(name, slots, "rate", "mm h-1")
         add_sources(stack, np.isin(range(cadence.per_day), list(cloud.used)), radars)

@@ -15,7 +15,7 @@ def main(
     cadence: Cadence,
     files_used: list[Path],
     masks: list[Path],
-    pairs: list[Path],
+    gauge_totals: list[Path],
     manifest: Path,
     checksums: Path,
     problems: Path,
@@ -30,7 +30,7 @@ def main(
         "input_checksums": {"file": checksums.name, "sha256": file_checksum(checksums)},
         "composites": inputs.survey["composites"],
         "slots": dict(inputs.slots),
-        "notices": list(inputs.notices(pairs, masks)),
+        "notices": list(inputs.notices(gauge_totals, masks)),
         "problem_count": len(inputs.problems),
         "first_problems": [str(row) for row in inputs.problems[:100]],
     }

@@ -9,9 +9,13 @@ from euradclim.core.stages import FAULT
 from euradclim.science.merge.day import DayMerge, Withholding
 from euradclim.science.merge.method import Method
 from euradclim.science.merge.outliers import OutlierDefence
+from euradclim.science.verification.units import daily_totals
 from euradclim.store.gauge_hours import read_gauge_hours, write_gauge_hours
-from euradclim.store.provenance import APPLIED, Provenance, read_domain
+from euradclim.store.provenance import APPLIED, Provenance, read_domain, write_json
 from euradclim.store.stack import NODATA, new_stack, open_stack
+from euradclim.store.tiles import Rounding
+
+_BITS = 8
 
 
 def provenance(record: Provenance, gauges: Path | None, day: DayMerge, used: dict) -> Provenance:
@@ -39,6 +43,7 @@ def main(
     merged: Path,
     factors: Path,
     pairs: Path,
+    gauge_totals: Path,
 ) -> None:
     grids, series = read_domain(domain), read_gauge_hours(gauges)
     day = DayMerge(grids.work, series, method, withholding, defence)
@@ -51,10 +56,21 @@ def main(
     ):
         hours, radar_mm = source.field(), np.empty(grids.work.shape, np.float32)
         amount = product.add_amount("precipitation in the hour ending at time", NODATA)
-        factor = extras.add_field("factor", "cleaned radar over product", shuffle=True, units="1")
+        factor = extras.add_field(
+            "factor",
+            "cleaned radar over product",
+            shuffle=True,
+            rounding=Rounding(_BITS),
+            units="1",
+        )
         bounds = [
-            extras.add_field(f"{end}_mm", f"{end} end of the 80 % uncertainty range", units="mm")
-            for end in (("lower", "upper") if method.has_range else ())
+            extras.add_field(
+                f"{end}_mm",
+                f"{end} end of the 80 % uncertainty range",
+                rounding=Rounding(_BITS, outwards),
+                units="mm",
+            )
+            for end, outwards in ((("lower", -1), ("upper", 1)) if method.has_range else ())
         ]
         for hour, end in enumerate(source.ends):
             result, lost = day.merge(hour, end, hours.read(hour, radar_mm))
@@ -75,3 +91,5 @@ def main(
         record = provenance(source.provenance, gauges, day, used)
         for stack in (product, extras, table):
             stack.describe(record, hours_without_gauges=day.hours_without_gauges)
+    totals = {"hours_without_gauges": day.hours_without_gauges, "readings": daily_totals(series)}
+    write_json(gauge_totals, totals, indent=None)

@@ -2,13 +2,13 @@
 
 from pathlib import Path
 
-from euradclim.store.atomic import write_bytes
+from euradclim.store.atomic import link
 from euradclim.store.layout import Layout
 from euradclim.store.odim import export_day
 
 
 def main(results: Layout, merged: Path, netcdf: Path | None, odim: Path | None) -> None:
     if netcdf:
-        write_bytes(netcdf, merged.read_bytes())
+        link(merged, netcdf)
     if odim:
         export_day(merged, results, odim)

@@ -10,6 +10,7 @@ from euradclim.core.timeline import Cadence
 from euradclim.science import quality
 from euradclim.store.gauge_hours import read_gauge_hours
 from euradclim.store.stack import new_stack, open_stack
+from euradclim.store.tiles import Rounding
 
 
 def main(
@@ -41,15 +42,18 @@ def main(
             "flag_meanings": " ".join(quality.FLAGS),
         }
         flags = stack.add_field(
-            "flags", "what was done to the cell", dtype=np.int16, fill=-1, **bits
+            "flags", "what was done to the cell", dtype=np.int16, fill=quality.NO_FLAGS, **bits
         )
         words = "distance to the nearest gauge used"
-        distance = stack.add_field("gauge_distance_km", words, shuffle=True, units="km")
-        for hour, images in enumerate(hours["cloud_images"]):
-            if not (nodata := np.isnan(radar.read(hour))).all():
-                found, distance_km = day.hour(hour, unmasked=images < cadence.per_hour)
-                flags.write(np.where(nodata, np.int16(-1), found)[shown], hour)
-                distance.write(np.where(nodata, np.float32("nan"), distance_km)[shown], hour)
+        distance = stack.add_field(
+            "gauge_distance_km", words, shuffle=True, rounding=Rounding(6), units="km"
+        )
+        radar_mm, images = np.empty(radar.shape, np.float32), hours["cloud_images"]
+        for hour in radar.frames_with_data():
+            unmasked = images[hour] < cadence.per_hour
+            found, distance_km = day.hour(hour, radar.read(hour, radar_mm), unmasked)
+            flags.write(found[shown], hour)
+            distance.write(distance_km[shown], hour)
         stack.copy_field(index, "quality_index")
         for name in filter(extras.__contains__, ("lower_mm", "upper_mm")):
             stack.copy_field(extras, name)

@@ -6,5 +6,5 @@ from euradclim.report.page import write_report
 from euradclim.store.layout import Layout
 
 
-def main(results: Layout, page: Path, figures: Path) -> None:
-    write_report(results, page, figures)
+def main(results: Layout, months: list[Path], page: Path, figures: Path) -> None:
+    write_report(results, months, page, figures)

@@ -9,6 +9,7 @@ import xarray as xr
 from euradclim.api.arguments import PathLike
 from euradclim.core.errors import InputError
 from euradclim.core.grid import Grid
+from euradclim.science.resampling import coarsen
 from euradclim.store.atomic import replacing
 from euradclim.store.geotiff import write_geotiff
 from euradclim.store.stack import AMOUNT
@@ -54,7 +55,7 @@ def plot_map(
     values, grid, when = _one_field(data)
     scale = maps.amount_scale("Precipitation (mm)", [values])
     figure, axes = maps.new_figure(grid, 1, 1)
-    image = maps.draw(axes[0, 0], grid, maps.coarsen(values, pixels=1200), scale, title or when)
+    image = maps.draw(axes[0, 0], grid, coarsen(values, pixels=1200), scale, title or when)
     maps.colour_bar(figure, image, axes[0, 0], scale)
     maps.legend(figure, [scale])
     if out is not None:

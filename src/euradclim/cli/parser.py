@@ -32,7 +32,12 @@ def build() -> argparse.ArgumentParser:
         command(name, action, words, False).add_argument(
             "config", nargs="?", type=Path, default=Path(workflow.DEFAULT_CONFIG)
         )
-    command("run", None, "Run the workflow: run [CONFIG] [Snakemake's targets and options].", False)
+    words = "Run the workflow: run [CONFIG] [Snakemake's targets and options]."
+    run = command("run", None, words, False)
+    run.add_argument(
+        workflow.FULL_OUTPUT, action="store_true", help="show all that Snakemake prints"
+    )
+    run.add_argument(workflow.DEMO, action="store_true", help="run the demo, on generated data")
     info = command("info", results.info, "Describe a run as a dataset.")
     extract = command("extract", results.extract, "Write series for points or catchments as CSV.")
     where = extract.add_mutually_exclusive_group(required=True)

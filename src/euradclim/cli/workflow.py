@@ -3,16 +3,24 @@
 import argparse
 import json
 import os
+import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
 
+from euradclim.cli.progress import run_watched
 from euradclim.core.digests import digest
 from euradclim.core.errors import InputError
 from euradclim.store import cache
 from euradclim.store.atomic import write_bytes
 
 DEFAULT_CONFIG = "config.yaml"
+FULL_OUTPUT, DEMO = "--full-output", "--demo"
+# Snakemake's options whose output is what they are for.
+_PRINTS = re.compile(
+    r"-[pFfkq]*[nlSDhv][pFfkqn]*|--(dry|list|summary|detailed|delete|cleanup|print-comp).*|"
+    r"--(dag|d3dag|rulegraph|filegraph|lint|report|unlock|help|version|verbose|containerize)(=.*)?"
+)
 
 
 def _workflow_root() -> Path:
@@ -47,11 +55,18 @@ def _for_snakemake(path: Path) -> str:
     return str(copy.resolve())
 
 
-def run(words: Sequence[str]) -> None:
+def run(words: Sequence[str]) -> int:
     root, words = _workflow_root(), [part for word in words for part in _split_option(word)]
+    own, words = (
+        set(words) & {FULL_OUTPUT, DEMO},
+        [w for w in words if w not in (FULL_OUTPUT, DEMO)],
+    )
     if words and words[0].lower().endswith((".yaml", ".yml", ".json")):
         words = [*words[1:], "--configfile", words[0]]
-    elif not {"--configfile", "--configfiles"} & set(words) and Path(DEFAULT_CONFIG).exists():
+    elif (
+        not {"--configfile", "--configfiles", DEMO} & {*words, *own}
+        and Path(DEFAULT_CONFIG).exists()
+    ):
         words += ["--configfile", DEFAULT_CONFIG]
     for i, (before, word) in enumerate(zip(["", *words], words, strict=False)):
         if before in ("--configfile", "--configfiles"):
@@ -65,7 +80,9 @@ def run(words: Sequence[str]) -> None:
     if not any(word.startswith(("--cores", "-c", "--jobs", "-j", "--profile")) for word in words):
         words += ["--cores", "all"]
     command = [sys.executable, "-m", "snakemake", *words, "--snakefile", str(root / "Snakefile")]
-    os.execv(sys.executable, command)
+    if FULL_OUTPUT in own or any(map(_PRINTS.fullmatch, words)):
+        os.execv(sys.executable, command)
+    return run_watched(command)
 
 
 def _split_option(word: str) -> list[str]:

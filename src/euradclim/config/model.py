@@ -169,6 +169,9 @@ class Config(Section):
     gauges: Gauges | None = None
     method: Annotated[str, v.Lower] = setting("paper", "`paper` or `improved`.")
     results: v.Location = setting("results", "The folder to write to.")
+    keep: Annotated[Literal["all", "products"], v.Lower] = setting(
+        "all", "`products` removes daily intermediates once they have served."
+    )
     strict: bool = setting(False, "Stop at a broken radar or cloud file.")
     accept_missing_inputs: Period | None = setting(
         None, "Days to make again though files that they were made from are gone."

@@ -27,7 +27,7 @@ def _on_operas_grid(data: Any, image: Any) -> tuple[Grid, Any] | None:
     opera, (rows, cols) = _opera(), image.shape[-2:]
     corners = slice(None, None, max(rows - 1, 1)), slice(None, None, max(cols - 1, 1))
     x, y = opera.project(*(a.transpose(*image.dims[-2:])[corners].to_numpy() for a in (lon, lat)))
-    turn: tuple[slice, ...] = tuple(
+    turn = tuple(
         slice(None, None, 1 if rises else -1) for rises in (y[0, 0] > y[-1, 0], x[0, 0] < x[0, -1])
     )
     row, col, inside = opera.locate(x[turn], y[turn])
@@ -53,7 +53,8 @@ class PublishedField:
             raise misnamed(end, next(e for e in ends if e != end), "Download it again.")
         placement.require_size(image.shape)
         self.dims = image.dims
-        self.grid, self.turn = _on_operas_grid(data, image) or cf_grid.grid_of(data, image)
+        placed: tuple[Grid, Any] = _on_operas_grid(data, image) or cf_grid.grid_of(data, image)
+        self.grid, self.turn = placed
 
     def read(self, name: str, window: Window) -> np.ndarray | None:
         """None if the file has no counts."""

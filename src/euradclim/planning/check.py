@@ -1,11 +1,9 @@
 """`euradclim check`: what a run would find and do, without doing any of it."""
 
 import os
-import shutil
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from itertools import groupby
-from pathlib import Path
 from typing import Any
 
 from tabulate import tabulate
@@ -17,19 +15,10 @@ from euradclim.inputs import archive
 from euradclim.inputs.cloud.classes import CLEAR_SKY_ONLY
 from euradclim.inputs.cloud.day import CloudReading
 from euradclim.inputs.cloud.formats import open_cloud
+from euradclim.planning import disk
 from euradclim.planning.survey import Survey, take_survey
 from euradclim.store.layout import Layout
 
-# Megabytes for a day on the full OPERA grid, from benchmarks/scaling.py; see docs/performance.md.
-# The last three are estimates.
-_MB_PER_DAY = {
-    "intermediate": 360,
-    "one_format": 130,
-    "quality": 90,
-    "quarter_hourly": 150,
-    "download": 130,
-    "improved": 100,
-}
 # Gauge input up to this size is parsed at once; a larger download is described from its lists.
 _PARSED_ZIP_BYTES, _PARSED_SERIES = 10e6, 500
 _SHOWN, _SHOWN_SOURCES = 15, 50
@@ -129,25 +118,27 @@ def _masks(survey: Survey) -> Iterator[str]:
 
 
 def _disk(survey: Survey, domain: Domain) -> str:
-    config, opera = survey.config, 2200 * 1900
-    wanted = config.products
-    published = _MB_PER_DAY["one_format"] * (wanted.odim + wanted.netcdf)
-    published += _MB_PER_DAY["quality"] * wanted.quality
-    published += _MB_PER_DAY["quarter_hourly"] * wanted.quarter_hourly
-    between = _MB_PER_DAY["intermediate"] + _MB_PER_DAY["improved"] * config.uses("merge")
-    product_gb = (
-        len(survey.days) * (1 + published * domain.product.rows * domain.product.cols / opera) / 1e3
-    )
-    other_gb = (
-        len(survey.radar_days) * (1 + between * domain.work.rows * domain.work.cols / opera) / 1e3
-    )
-    other_gb += len(survey.radar_days) * _MB_PER_DAY["download"] * (config.radar.path is None) / 1e3
-    folder = Path(config.results).resolve()
-    free_gb = shutil.disk_usage(next(p for p in (folder, *folder.parents) if p.exists())).free / 1e9
-    verdict = " That is NOT ENOUGH." if product_gb + other_gb > free_gb else ""
+    config, days, radar_days = survey.config, len(survey.days), len(survey.radar_days)
+    quality, moves = config.products.quality, config.uses("motion")
+    jobs = {
+        **dict.fromkeys(("filter", "hourly", "clean"), radar_days),
+        **dict.fromkeys(
+            ("disaggregate", "merge", "product_1h", "product_24h", "day_summary"), days
+        ),
+        **dict.fromkeys(("radar_quality", "quality"), days * quality),
+        "download": radar_days * (config.radar.path is None),
+        "motion": radar_days * moves,
+        "product_15min": days * config.products.quarter_hourly,
+        "month_grids": len({day.replace(day=1) for day in survey.days}),
+        "climatology": 1,
+    }
+    need, free = disk.need(config, domain, survey.form.cadence.per_hour, jobs), disk.free_gb(config)
+    final, peak, cluster_peak, room = map(disk.in_words, (*need, free))
+    on_cluster = f" ({cluster_peak} on a cluster)" * (cluster_peak != peak)
+    verdict = f" That is NOT ENOUGH for a run from scratch. {disk.remedy(config)}"
     return (
-        f"Disk space: about {product_gb:,.2f} GB of products and {other_gb:,.2f} GB of "
-        f"intermediates, more in wet weather. {free_gb:,.0f} GB are free.{verdict}"
+        f"Disk space: about {peak} at the peak{on_cluster} and {final} at the end, more in wet "
+        f"weather. {room} are free.{verdict * (need.peak_gb > free)}"
     )
 
 

@@ -8,12 +8,15 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from datetime import date
 from pathlib import Path
+from typing import NamedTuple
 
 from euradclim.core.errors import InputError
 from euradclim.planning import gauges, standing
-from euradclim.planning.engine import Engine, Job
+from euradclim.planning.engine import Engine, Goal
 from euradclim.planning.history import History
+from euradclim.planning.jobs import Graph, Job
 from euradclim.planning.leftovers import Leftovers
+from euradclim.planning.needs import FileTimes, behind_their_inputs, must_run
 from euradclim.planning.plan import Plan
 from euradclim.planning.staleness import Verdict, judge
 from euradclim.store.lock import lock
@@ -23,6 +26,15 @@ from euradclim.store.stack import open_stack
 
 # The rules that read raw files, and which.
 _RAW_INPUTS = {"filter": {"radar", "cloud"}, "radar_quality": {"radar"}}
+
+
+class Decision(NamedTuple):
+    """`running` are the `needed` jobs that the goal does not leave out, each after its inputs'."""
+
+    graph: Graph
+    needed: set[Job]
+    running: list[Job]
+    forced: list[str]
 
 
 class Guard:
@@ -74,37 +86,78 @@ class Guard:
         if self.lock is None:
             self.say(f"{self.plan.paths.root} cannot be locked there. Start no second run on it.")
 
-    def stale_outputs(self, jobs: list[Job]) -> Iterator[str]:
-        """Outputs to make again, though Snakemake would take them as current."""
-        plan, paths = self.plan, self.plan.paths
-        self.planned = {path for job in jobs for path in job.outputs}
+    def _changed(self, graph: Graph, times: FileTimes, goal: Goal) -> Iterator[Job]:
+        """Jobs whose outputs would not come out as they are, or that are forced."""
+        plan, engine = self.plan, self.engine
         self.verdict = judge(
-            jobs,
+            graph.jobs,
             self.history.ledger,
+            times.exists,
             self._lacks_raw_files,
             self._vouched_for,
-            self.engine.follows_code,
+            engine.follows_code,
         )
-        yield from filter(os.path.exists, self.verdict.stale)
-        odim = OdimFolder(paths)
-        for job in jobs:
-            if job.rule in ("product_1h", "product_24h") and plan.config.products.odim:
-                yield from odim.incomplete_listings(job.outputs, self._day(job))
-            elif (
-                job.rule == "odim_file"
-                or job.rule == "filter"
-                and self._day(job) in plan.days_to_retry
-            ):  # its day's job may have written it since
-                yield from job.outputs
-            elif job.rule == "download" and Path(job.outputs[0]).with_suffix("").is_dir():
-                yield from (path for path in job.outputs if not os.path.exists(path))
+        doubted = self.verdict.stale | engine.unfinished(self.planned)
+        again = goal.forced | set(filter(times.exists, doubted))
+        for job in graph.jobs:
+            retried = job.rule == "filter" and self._day(job) in plan.days_to_retry
+            # An ODIM file's day may have written it since.
+            if (
+                retried
+                or job.rule == "odim_file"
+                or job.rule in again
+                or again.intersection(job.outputs)
+            ):
+                yield job
 
-    def missing_downloads(self, running: list[Job]) -> Iterator[str]:
-        """Lists of downloads that a job is about to read, if their files have been deleted."""
-        for listing in {Path(p) for job in running if job.rule in _RAW_INPUTS for p in job.inputs}:
-            names = read_json(listing)["files"] if listing.exists() else []
-            if not all((listing.parent / name).exists() for name in names):
-                yield str(listing)
+        def has_changed(job: Job, path: str) -> bool:
+            """What was removed and made again is newer, but no different."""
+            maker = graph.makers.get(path)
+            remade = plan.config.keep == "products" and maker and "day" in maker.wildcards
+            return not remade and engine.has_changed(job, path)
+
+        yield from behind_their_inputs(graph, times, has_changed)
+
+    def _lacking(self, graph: Graph, times: FileTimes, goal: Goal) -> Iterator[Job]:
+        """Jobs of which a wanted file is missing."""
+        yield from (
+            graph.makers[p] for p in goal.targets if p in graph.makers and not times.exists(p)
+        )
+        odim = OdimFolder(self.plan.paths)
+        for job in graph.jobs:
+            if job.rule in ("product_1h", "product_24h") and self.plan.config.products.odim:
+                yield from (job for _ in odim.incomplete_listings(job.outputs, self._day(job)))
+            elif job.rule == "download" and Path(job.outputs[0]).with_suffix("").is_dir():
+                yield from [job] * (not times.exists(job.outputs[0]))
+
+    def _downloads_gone(self, graph: Graph, running: set[Job]) -> Iterator[Job]:
+        """Downloads that a job is about to read, if their files have been deleted."""
+        for listing in {p for job in running if job.rule in _RAW_INPUTS for p in job.inputs}:
+            names = read_json(Path(listing))["files"] if os.path.exists(listing) else []
+            if not all((Path(listing).parent / name).exists() for name in names):
+                yield graph.makers[listing]
+
+    def decide(self, goal: Goal) -> Decision:
+        graph, times = Graph(self.engine.rules.values(), goal.targets), FileTimes()
+        self.planned, spread = set(graph.makers), self.plan.config.keep == "all"
+        changed, lacking = (
+            set(self._changed(graph, times, goal)),
+            set(self._lacking(graph, times, goal)),
+        )
+        needed = must_run(graph, times, changed, lacking, spread)
+        if more := set(self._downloads_gone(graph, needed)):
+            needed = must_run(graph, times, changed, lacking := lacking | more, spread)
+
+        def named(names: set[str]) -> list[Job]:
+            return [job for job in graph.jobs if names.intersection([job.rule, *job.outputs])]
+
+        running = needed - graph.following(named(goal.omitted)) if goal.omitted else needed
+        if goal.until:
+            running = running & graph.preceding(named(goal.until), lambda _: True)
+        forced = [
+            p for job in (changed | lacking) & running for p in job.outputs if times.exists(p)
+        ]
+        return Decision(graph, needed, [job for job in graph.jobs if job in running], forced)
 
     def approve(self, running: list[Job]) -> None:
         """Raises InputError if the run would lose something. Otherwise it readies the folder."""

@@ -23,7 +23,7 @@ from euradclim.store.stack import open_stack
 
 KINDS = ("radar", "cloud")
 _NOT_IN_THE_LOOK: dict[str, Any] = {
-    **dict.fromkeys(("period", "results", "strict", "accept_missing_inputs"), True),
+    **dict.fromkeys(("period", "results", "strict", "keep", "accept_missing_inputs"), True),
     **dict.fromkeys(("products", "verification", "climatology"), True),
     "radar": {"retries", "grid_from"},
     "gauges": {"download_after"},

@@ -6,8 +6,10 @@ The command line is the log's path. Standard input has two lines, as `steps` mak
 import inspect
 import json
 import os
+import resource
 import runpy
 import sys
+import time
 import traceback
 from collections.abc import Callable
 from contextlib import suppress
@@ -17,6 +19,7 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+from euradclim.core.broadcast import Broadcast
 from euradclim.core.errors import InputError
 from euradclim.store.layout import Layout
 from euradclim.store.ledger import Entry, Ledger, Recipe
@@ -45,31 +48,49 @@ def _typed(content: dict[str, Any]) -> Any:
     return getattr(import_module(module), name)(**content)
 
 
-@cache
-def _main_of(script: str) -> Callable[..., None]:
-    return runpy.run_path(script)["main"]
+_script = cache(runpy.run_path)
 
 
-def load(recipe: str, call: str) -> Callable[[], None]:
-    """Import what the job needs, and return it ready to run."""
-    common, own, job = json.loads(call, object_hook=_typed)
-    main, made = _main_of(job["script"]), Recipe(*recipe.split())
-    given = common | own | {"results": job["results"], "code": made.code}
+def _stage(made: Recipe, call: list[dict[str, Any]], frames: Broadcast) -> Callable[[], None]:
+    common, own, job = call
+    main = _script(job["script"])["main"]
+    given = common | own | {"results": job["results"], "code": made.code, "frames": frames}
     arguments = {
         name: _CONVERSIONS.get(parameter.annotation, lambda value: value)(given[name])
         for name, parameter in inspect.signature(main).parameters.items()
     }
 
     def run_and_enter() -> None:
-        ledger = Ledger(Layout(job["results"]))
+        ledger, started = Ledger(Layout(job["results"])), time.process_time()
         entry = Entry(made.after(map(ledger.recipe, job["inputs"])), job["look"])
         for output in job["outputs"]:
             ledger.forget(output)
         main(**arguments)
         for output in job["outputs"]:
             ledger.enter(output, entry)
+        peak_mb = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+        with suppress(OSError):
+            cpu_s = time.process_time() - started
+            print(f"{Path(job['script']).stem}: {cpu_s:.1f} CPU s, {peak_mb:.0f} MB")
 
     return run_and_enter
+
+
+def load(recipes: str, calls: str) -> Callable[[], None]:
+    """Import what the job needs, and return it ready to run. It may have several stages."""
+    stages = json.loads(f"[{calls}]", object_hook=_typed)
+    scripts = [_script(job["script"]) for _, _, job in stages]
+    frames = Broadcast([script["LISTENER"] for script in scripts if "LISTENER" in script])
+    ready = [
+        _stage(Recipe(*recipe.split()), call, frames)
+        for recipe, call in zip(recipes.split(","), stages, strict=True)
+    ]
+
+    def run_all() -> None:
+        for stage in ready:
+            stage()
+
+    return run_all
 
 
 def run(log: str, *request: str) -> str:

@@ -1,10 +1,9 @@
 """Starting and ending a run, for the Snakefile."""
 
 import gc
-import json
 import shlex
 import sys
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
@@ -13,20 +12,19 @@ from typing import Any
 from euradclim.config.load import read_yaml, validate
 from euradclim.config.model import Config
 from euradclim.core.errors import InputError
+from euradclim.core.messages import is_watched, report_progress, say
 from euradclim.inputs.gauges import download
-from euradclim.planning import forks
-from euradclim.planning.engine import Engine, Job
+from euradclim.planning import disk, forks
+from euradclim.planning.engine import Engine
 from euradclim.planning.guard import Guard
+from euradclim.planning.jobs import Job
+from euradclim.planning.outcome import tell_outcome
 from euradclim.planning.plan import Plan
 from euradclim.planning.processes import RELAY, job_variables, python_command, run_module
+from euradclim.planning.sweeper import Sweeper
 
 # Every rule's command. `job` is the shell function below.
 JOB = "job {log:q} {params.recipe:q} {params.call:q}"
-_SHOWN_PROBLEMS = 20
-
-
-def say(message: str) -> None:
-    print(f"euradclim: {message}", file=sys.stderr, flush=True)
 
 
 @contextmanager
@@ -55,35 +53,76 @@ def _config(engine: Engine, content: dict[str, Any]) -> Config:
     return validate(read_yaml(demo) | content, str(demo))
 
 
-def _checked(step: Callable[[list[Job]], Iterable[str]]) -> Callable[[list[Job]], list[str]]:
-    def run(jobs: list[Job]) -> list[str]:
-        with _plain_failure():
-            return list(step(jobs))
+class _Run:
+    """The main process's part, before and after Snakemake makes its graph of jobs."""
 
-    return run
+    def __init__(self, engine: Engine, plan: Plan) -> None:
+        self.engine, self.plan, self.guard = engine, plan, Guard(engine, plan, say)
 
-
-def _prepare(engine: Engine, plan: Plan, guard: Guard) -> None:
-    if not engine.runs_jobs:
-        return
-    with _plain_failure():
-        guard.hold()
+    def _fetch_gauges(self) -> None:
+        plan, told = self.plan, self.plan.notices
         if plan.awaits_download and plan.config.gauges:
-            told = plan.notices
             download.fetch(plan.config.gauges, plan.paths, plan.config.radar.retries)
             plan.survey_again()
             for notice in (notice for notice in plan.notices if notice not in told):
                 say(notice)
 
+    @_plain_failure()
+    def decide(self) -> None:
+        if self.engine.runs_jobs:
+            self.guard.hold()
+            self._fetch_gauges()
+        self.goal = self.engine.goal()
+        self.decision = self.guard.decide(self.goal)
+        self.engine.run_only(self.decision.running, self.decision.forced)
 
-def _start(engine: Engine, plan: Plan, guard: Guard | None) -> None:
-    with _plain_failure():
-        if guard and engine.executes:
-            engine.prepare_slurm()
-            guard.approve(engine.jobs_to_run())
-            engine.hand_to_cluster_jobs(plan.freeze())
-        if engine.has_local_jobs and not engine.uses_conda:
-            forks.start(guard.lock if guard else None)
+    @_plain_failure()
+    def start(self) -> None:
+        engine, plan, graph = self.engine, self.plan, self.decision.graph
+        if not engine.executes:
+            return
+        to_make = engine.outputs_to_make()
+        running = [job for job in graph.jobs if job.outputs[0] in to_make]
+        left_out = self.decision.needed.difference(running)
+        plan.targeted = graph.makers.keys() - {path for job in left_out for path in job.outputs}
+        engine.prepare_slurm()
+        self.guard.approve(running)
+        engine.hand_to_cluster_jobs(plan.freeze())
+        if warning := disk.warning(plan, running, engine.uses_cluster):
+            say(warning)
+        if engine.runs_jobs and not engine.only_touches:
+            self._follow(running)
+        _serve_local_jobs(engine, self.guard.lock)
+
+    def _follow(self, running: list[Job]) -> None:
+        graph, goal, sweeper = self.decision.graph, self.goal, None
+        if self.plan.config.keep == "products" and goal.is_whole and not goal.until:
+            sweeper = Sweeper(
+                self.plan, graph, {*self.decision.needed, *running}, set(goal.targets)
+            )
+            sweeper.start()
+        costs = {job: self.engine.requests[job.rule].cpu_s for job in running}
+        total, done = sum(costs.values()), 0.0
+
+        def note(outputs: list[str]) -> None:
+            nonlocal done
+            jobs = {graph.makers[path] for path in outputs}
+            if sweeper:
+                sweeper.after(jobs)
+            done += sum(costs[job] for job in jobs)
+            report_progress(done / total)
+
+        self.engine.after_each_job(note)
+        self.engine.pace(lambda: sweeper.days_held if sweeper else None)
+        report_progress(0)
+        if not running and is_watched():
+            say("Nothing to do: all is up to date.")
+            tell_outcome(self.plan)
+
+
+def _serve_local_jobs(engine: Engine, lock: int | None = None) -> None:
+    if engine.has_local_jobs and not engine.uses_conda:
+        forks.start(lock)
 
 
 def plan_run(engine: Engine, content: dict[str, Any]) -> Plan:
@@ -91,13 +130,13 @@ def plan_run(engine: Engine, content: dict[str, Any]) -> Plan:
     gc.set_threshold(200_000, 20, 50)
     with _plain_failure():
         plan = Plan.frozen_in(content) or Plan.surveyed(_config(engine, content))
-        guard = Guard(engine, plan, say) if engine.is_main_process else None
-    if guard:
+        run = _Run(engine, plan) if engine.is_main_process else None
+    if run:
         for notice in (*plan.notices, *plan.remarks):
             say(notice)
-        engine.around_deciding(_checked(guard.stale_outputs), _checked(guard.missing_downloads))
-        engine.before_planning_jobs(partial(_prepare, engine, plan, guard))
-    engine.after_deciding(partial(_start, engine, plan, guard))
+        engine.around_planning(run.decide, run.start)
+    else:
+        engine.around_planning(lambda: None, partial(_serve_local_jobs, engine))
     return plan
 
 
@@ -118,18 +157,3 @@ def shell_prefix(uses_conda: bool) -> str:
     function = f"""job() {{ {choice} < <(printf '%s\\n' "$2" "$3"); }}"""
     prefix = f"set -euo pipefail; export {exports}; {function}; "
     return prefix.replace("{", "{{").replace("}", "}}")
-
-
-def tell_outcome(plan: Plan) -> None:
-    """Repeat at the end of a run what was left out, and name the inputs that had problems."""
-    manifest = plan.paths.manifest.path
-    content = json.loads(manifest.read_bytes()) if manifest.exists() else {}
-    if content.get("config") != plan.config.model_dump(mode="json"):
-        content = {"notices": plan.notices, "problem_count": 0}
-    for notice in (*content["notices"], *plan.remarks):
-        say(notice)
-    if count := content["problem_count"]:
-        shown = content["first_problems"][:_SHOWN_PROBLEMS]
-        lines = "".join(f"\n  {line}" for line in shown)
-        more = f"\n  and {count - len(shown)} more" if count > len(shown) else ""
-        say(f"{count} input problem(s), listed in {plan.paths.problems}:{lines}{more}")

@@ -15,12 +15,10 @@ from euradclim.core.timeline import Cadence
 from euradclim.inputs.cloud.classes import CLEAR_SKY_ONLY
 from euradclim.science.verification.units import SourceTotals
 from euradclim.store import cache
-from euradclim.store.gauge_hours import gauge_hours_in
 from euradclim.store.provenance import APPLIED, read_json
 from euradclim.store.stack import open_stack
 
 _LIBRARIES = "snakemake numpy numba scipy pandas h5py isal pyproj wradlib opencv-python-headless"
-_FOR_TOTALS = ("station", "network", "is_last", "total_mm", "radar_total_mm")
 CHECKSUMS = ["input", "slot_end", "file", "sha256"]
 
 
@@ -65,7 +63,7 @@ class InputsUsed:
         for kind, name in self.survey["other_files"]:
             yield kind, "", name, self.survey["checksums"].get(name) or file_checksum(name)
 
-    def notices(self, pairs: list[Path], masks: list[Path]) -> Iterator[str]:
+    def notices(self, gauge_totals: list[Path], masks: list[Path]) -> Iterator[str]:
         slots = self.slots
         yield from self.survey["notices"]
         if missing := slots["expected"] - slots["radar"]:
@@ -79,12 +77,11 @@ class InputsUsed:
         for kind, n in Counter(p.kind for p in self.problems if p.kind.startswith("no ")).items():
             yield f"{n} gauge series have {kind} in the lists given."
         bare, totals = 0, SourceTotals()
-        for year, days in groupby(pairs, lambda path: path.parent.name):
+        for year, days in groupby(gauge_totals, lambda path: path.parent.name):
             sources = {(s, n): name for s, n, name in self.survey["gauge_sources"].get(year, ())}
-            for path in days:
-                with open_stack(path) as stack:
-                    bare += int(stack.attr("hours_without_gauges"))
-                    totals.add(gauge_hours_in(stack, _FOR_TOTALS), sources)
+            for day in map(read_json, days):
+                bare += day["hours_without_gauges"]
+                totals.add(day["readings"], sources)
         yield from totals.notices()
         if bare:
             yield (

@@ -18,10 +18,11 @@ from euradclim.core.grid import Domain
 from euradclim.core.timeline import DAY, ENOUGH, day_of, days_between, days_of_year
 from euradclim.planning import radar_form
 from euradclim.planning.history import look_of
+from euradclim.planning.jobs import Wildcards
 from euradclim.planning.masks import Choice
 from euradclim.planning.radar_files import Form
 from euradclim.planning.standing import Loss
-from euradclim.planning.steps import Wildcards, prepared
+from euradclim.planning.steps import prepared
 from euradclim.science.motion import MotionCorrection
 from euradclim.store import cache
 from euradclim.store.layout import Layout, Pattern
@@ -95,6 +96,8 @@ class Plan:
         self.gauge_notes: dict[int, dict[str, Any]] = {}
         self.gauge_files: list[str] = []
         self.awaits_download = False
+        # The files that this run makes or finds up to date.
+        self.targeted: set[str] = set()
         self.domain: Domain | None = content["domain"] and Domain.from_dict(content["domain"])
         form = Form(*content["composites"])
         self.cadence, self.radar_reading = form.cadence, radar_form.reading(config, form)

@@ -14,9 +14,10 @@ _THREAD_POOLS = ("OMP_NUM", "OPENBLAS_NUM", "MKL_NUM", "NUMBA_NUM", "ARROW_IO")
 
 
 def job_variables() -> dict[str, str]:
-    """One thread, and a fixed order of sets."""
+    """One thread, a fixed order of sets, and fields' memory kept for reuse, not mapped anew."""
     threads = {f"{pool}_THREADS": "1" for pool in _THREAD_POOLS} | {"OPENCV_FOR_THREADS_NUM": "1"}
-    return threads | {"PYTHONHASHSEED": "0"}
+    heap = {"MALLOC_MMAP_THRESHOLD_": str(32 << 20), "MALLOC_TRIM_THRESHOLD_": str(256 << 20)}
+    return threads | heap | {"PYTHONHASHSEED": "0"}
 
 
 def python_command(module: str, *arguments: str, python: str = sys.executable) -> list[str]:

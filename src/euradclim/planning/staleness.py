@@ -4,11 +4,10 @@ Snakemake keeps such a record too, but in the working directory, and it overlook
 deleted intermediate. So each job's wanted recipe is compared with the results folder's ledger.
 """
 
-import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
-from euradclim.planning.engine import Job
+from euradclim.planning.jobs import Job
 from euradclim.store.ledger import UNKNOWN, Entry, Ledger, Recipe
 
 
@@ -27,6 +26,7 @@ class Verdict:
 def judge(
     jobs: Iterable[Job],
     ledger: Ledger,
+    exists: Callable[[str], bool],
     lacks_raw_files: Callable[[Job], bool],
     vouched_for: Callable[[Job], bool],
     follow_code: bool,
@@ -40,7 +40,7 @@ def judge(
     for job in jobs:
         recipe = job.recipe.after(wanted.get(path) or ledger.recipe(path) for path in job.inputs)
         makeable = not lacks_raw_files(job) and all(
-            path in within_reach or (path not in verdict.stale and os.path.exists(path))
+            path in within_reach or (path not in verdict.stale and exists(path))
             for path in job.inputs
         )
         entries = {path: ledger.entry(path) for path in job.outputs}

@@ -11,8 +11,7 @@ from typing import Any, NamedTuple
 from euradclim.core.digests import digest
 from euradclim.planning.fingerprint import fingerprint
 from euradclim.planning.job import TYPE
-
-Wildcards = Any
+from euradclim.planning.jobs import Wildcards
 
 
 def prepared(function: Callable[..., Any]) -> Callable[..., Any]:

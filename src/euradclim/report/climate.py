@@ -13,6 +13,7 @@ from euradclim.core.stages import CLUTTER_STAGES, RAW
 from euradclim.core.timeline import SEASONS
 from euradclim.report import maps
 from euradclim.report.content import Content, Note, Plot
+from euradclim.science.resampling import coarsen
 from euradclim.store.layout import Layout
 from euradclim.store.stack import AMOUNT, open_stack
 from euradclim.store.tables import read_csv
@@ -27,7 +28,7 @@ _TOO_FEW = "no cell has values for enough of the period's hours (sums.min_hours_
 
 def _read(path: str, name: str, largest: bool = False) -> np.ndarray | None:
     with open_stack(Path(path)) as stack:
-        return maps.coarsen(stack.field(name).read(), largest) if name in stack else None
+        return coarsen(stack.field(name).read(), largest) if name in stack else None
 
 
 def _need(path: str, name: str, largest: bool = False) -> np.ndarray:

@@ -7,14 +7,17 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from euradclim.core.errors import InputError
 from euradclim.core.grid import Grid, window
-from euradclim.core.stages import CLUTTER_STAGES, MERGED, STATIC
-from euradclim.core.timeline import day_of
+from euradclim.core.stages import CLUTTER_STAGES
+from euradclim.core.timeline import HOUR, day_of
+from euradclim.inputs.finished import find_source
 from euradclim.report import maps
 from euradclim.report.content import Content, Note, Plot, table
-from euradclim.store.hours import EarlierStages
+from euradclim.store import partials
+from euradclim.store.example import FACTOR, read_example, wettest
 from euradclim.store.layout import Layout
-from euradclim.store.stack import AMOUNT, open_stack
+from euradclim.store.stack import from_minutes, open_stack
 from euradclim.store.tables import read_csv
 
 _EVENT_RADIUS_M = 150_000
@@ -25,29 +28,30 @@ def _time(text: str) -> datetime:
     return pd.Timestamp(text).tz_localize(None).to_pydatetime()
 
 
-def _frame(path: str, end: datetime, grid: Grid, name: str = AMOUNT) -> np.ndarray:
-    with open_stack(Path(path)) as stack:
-        return stack.field(name).read_block(window(stack.grid, grid), [stack.ends.index(end)])[0]
+def _frame(paths: Layout, duration_h: int, end: datetime, grid: Grid) -> np.ndarray | None:
+    """None if that product has been deleted, or has not been made."""
+    if duration_h == 1 and (merged := Path(paths.merged.day(day_of(end)))).exists():
+        with open_stack(merged) as day:
+            return day.field().read_block(window(day.grid, grid), [day.ends.index(end)])[0]
+    try:
+        source = find_source(paths.root, f"{duration_h}h", end - HOUR, end)
+        return source.read(source.frames[0], window(source.grid, grid))
+    except InputError:
+        return None
 
 
-def steps(paths: Layout, grid: Grid, titles: dict[str, str]) -> Content:
-    coverage = read_csv(paths.coverage.path)
-    wettest = (coverage["mean_mm"] * coverage["valid_1h_pct"]).to_numpy().argmax()
-    end = _time(coverage["end_time"].iloc[wettest])
-    needed = paths.hourly, paths.cleaned, paths.merged, paths.factors
-    hourly, cleaned, merged, factors = files = [pattern.day(day_of(end)) for pattern in needed]
-    if gone := [path for path in files if not Path(path).exists()]:
-        yield Note(f"The example hour cannot be drawn, because {gone[0]} has been deleted.")
+def steps(paths: Layout, grid: Grid, titles: dict[str, str], months: list[Path]) -> Content:
+    hours = {month: wettest(partials.notes([month], "coverage")) for month in months}
+    row = wettest(hours.values())
+    end, fields = from_minutes(row[0]), read_example(next(m for m in months if hours[m] is row))
+    if not fields:
+        yield Note(
+            f"The example hour cannot be drawn: intermediates of {day_of(end)} were deleted."
+        )
         return
-    with open_stack(Path(hourly)) as stack:
-        blocks = EarlierStages(stack).blocks(window(stack.grid, grid), [stack.ends.index(end)])
-        fields = {stage: maps.coarsen(block[0].copy()) for stage, block in blocks}
-    for stage, path in ((STATIC, cleaned), (MERGED, merged)):
-        fields[stage] = maps.coarsen(_frame(path, end, grid))
     scale = maps.amount_scale("Precipitation (mm in 1 h)", list(fields.values()))
     panels = {words: (scale, fields[stage]) for stage, words in titles.items() if stage in fields}
-    factor = np.exp(maps.coarsen(np.log(_frame(factors, end, grid, "factor"))))
-    panels["Adjustment factor"] = maps.ratio_scale("Radar / merged"), factor
+    panels["Adjustment factor"] = maps.ratio_scale("Radar / merged"), fields[FACTOR]
     when = f"the hour ending {end:%Y-%m-%d %H:%M} UTC"
     caption = (
         f"Each step on the wettest hour of the run, {when}. A factor below 1 raises the radar."
@@ -68,7 +72,7 @@ def steps(paths: Layout, grid: Grid, titles: dict[str, str]) -> Content:
     yield Plot("removed", maps.map_rows(grid, [(scale, removed)]), caption)
 
 
-def events(paths: Layout, grid: Grid, netcdf: bool) -> Content:
+def events(paths: Layout, grid: Grid) -> Content:
     catalogue = read_csv(paths.events.path)
     if catalogue.empty:
         yield Note("No event of at least 1 mm was found in this run.")
@@ -79,16 +83,13 @@ def events(paths: Layout, grid: Grid, netcdf: bool) -> Content:
         catalogue.groupby("duration_h").head(8),
     )
     for duration, top in catalogue.groupby("duration_h", sort=False):
-        daily = [paths.netcdf_24h if netcdf else paths.merged_24h]
-        patterns = daily if duration == 24 else [paths.merged, *[paths.netcdf_1h] * netcdf]
         shown = []
         for event in top.head(_EVENT_MAPS).to_dict("records"):
             end, (x, y) = _time(event["end_time"]), grid.project([event["lon"]], [event["lat"]])
-            files = [pattern.day(day_of(end)) for pattern in patterns]
             part = grid.around(x, y, _EVENT_RADIUS_M) or grid
-            if path := next((path for path in files if Path(path).exists()), None):
+            if (field := _frame(paths, int(str(duration)), end, part)) is not None:
                 title = f"{end:%Y-%m-%d %H:%M} UTC, {event['peak_mm']:.1f} mm"
-                shown.append((part, _frame(path, end, part), title, (x, y)))
+                shown.append((part, field, title, (x, y)))
         if not shown:
             continue
         scale = maps.amount_scale(f"Precipitation (mm in {duration} h)", [s[1] for s in shown])

@@ -1,7 +1,6 @@
 """Maps with outlines and a graticule, on colour-blind-safe scales. Nodata is grey; dry is white."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
@@ -17,7 +16,6 @@ from euradclim.core.grid import Grid
 from euradclim.report.outlines import outlines
 
 NODATA_COLOUR = "#b8b8b8"
-MAX_PIXELS = 600
 _STEPS = (1, 2, 3, 5)
 
 
@@ -69,17 +67,6 @@ def even_scale(label: str, fields: Sequence[np.ndarray], colours: str = "cividis
 
 def ratio_scale(label: str) -> Scale:
     return Scale(label, [0.2, 0.33, 0.5, 0.67, 0.9, 1.1, 1.5, 2, 3, 5], "PuOr", extend="both")
-
-
-def coarsen(field: np.ndarray, largest: bool = False, pixels: int = MAX_PIXELS) -> np.ndarray:
-    """Means, or maxima, of as many cells as one pixel of a figure covers."""
-    step = math.ceil(max(field.shape) / pixels)
-    if step == 1:
-        return field
-    padded = np.pad(field, [(0, -n % step) for n in field.shape], constant_values=np.nan)
-    blocks = padded.reshape(padded.shape[0] // step, step, -1, step)
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        return (np.nanmax if largest else np.nanmean)(blocks, axis=(1, 3))
 
 
 def _graticule(axes: Axes, grid: Grid) -> None:

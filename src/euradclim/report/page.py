@@ -11,8 +11,9 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from euradclim.report import climate, examples, intervals, maps, verification
+from euradclim.report import climate, examples, intervals, verification
 from euradclim.report.content import Content, Note, Plot, stage_titles, table
+from euradclim.science.resampling import FIGURE_PIXELS
 from euradclim.store.atomic import write_bytes
 from euradclim.store.layout import Layout
 from euradclim.store.provenance import APPLIED, FORMAT_VERSION, read_domain, read_json
@@ -90,7 +91,7 @@ def _facts(paths: Layout, manifest: dict[str, Any], grid_words: str) -> dict[str
     }
 
 
-def write_report(paths: Layout, page: Path, figures: Path) -> None:
+def write_report(paths: Layout, months: list[Path], page: Path, figures: Path) -> None:
     manifest, grid = read_json(paths.manifest.path), read_domain(paths.domain.path).product
     with open_stack(paths.climatology.path) as stack:
         steps = json.loads(stack.attr("days_by_step"))
@@ -103,12 +104,12 @@ def write_report(paths: Layout, page: Path, figures: Path) -> None:
         "Input problems": _problems(paths),
         "Scores": verification.headline(paths),
         "Radars and coverage": climate.coverage(paths, grid),
-        "Step by step": examples.steps(paths, grid, titles),
+        "Step by step": examples.steps(paths, grid, titles, months),
         "Clutter over the period": climate.clutter(paths, grid, titles),
         "Verification": verification.breakdowns(paths),
         "Measuring intervals": intervals.section(paths),
         "Climatology": climate.climatology(paths, grid, years),
-        "Largest events": examples.events(paths, grid, manifest["config"]["products"]["netcdf"]),
+        "Largest events": examples.events(paths, grid),
         "Outliers": _outliers(paths, "rate_limit" in applied),
     }
     template = Path(__file__).with_suffix(".html").read_text("utf-8")
@@ -122,7 +123,7 @@ def write_report(paths: Layout, page: Path, figures: Path) -> None:
             for s, outcome, days in steps
         ],
         sections={title: list(_rendered(content, figures)) for title, content in sections.items()},
-        cells_per_pixel=math.ceil(max(grid.shape) / maps.MAX_PIXELS),
+        cells_per_pixel=math.ceil(max(grid.shape) / FIGURE_PIXELS),
         generated=any("demo-inputs" in path for path in manifest["config"]["radar"]["path"] or ()),
         settings=json.dumps(manifest["config"], indent=2, ensure_ascii=False),
     )

@@ -11,7 +11,9 @@ from itertools import pairwise
 
 import numpy as np
 
+from euradclim.core.broadcast import RATES
 from euradclim.core.grid import Grid
+from euradclim.core.jit import kernel
 
 # Optical flow has no strict reach; beyond this its effect is negligible.
 MOTION_KM = 300.0
@@ -38,17 +40,17 @@ def _image(rate: np.ndarray, step: int) -> np.ndarray:
 
     rate = np.fmax(rate, 0)
     if step > 1:
-        rate = cv2.blur(rate, (step, step))[step // 2 :: step, step // 2 :: step]
-    grey = cv2.convertScaleAbs(np.log10(rate * np.float32(20) + 1), alpha=85)
+        rate = cv2.blur(rate, (step, step))[step // 2 :: step, step // 2 :: step].copy()
+    rate *= np.float32(20)
+    rate += 1
+    grey = cv2.convertScaleAbs(np.log10(rate, out=rate), alpha=85)
     return np.pad(grey, [(0, max(_LEAST_SIZE - n, -n % _COARSE)) for n in grey.shape])
 
 
-def estimate(rates: np.ndarray, grid: Grid) -> np.ndarray:
-    """An hour's motion from its rates: coarse (y, x, 2), in cells per slot along x and y."""
+def _flow(images: list[np.ndarray], grid: Grid) -> np.ndarray:
     import cv2
 
     step = _step(grid)
-    images = [_image(rate, step) for rate in rates]
     size = images[0].shape[1] // _COARSE, images[0].shape[0] // _COARSE
     finder = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_FAST)
     finder.setFinestScale(2)
@@ -56,7 +58,8 @@ def estimate(rates: np.ndarray, grid: Grid) -> np.ndarray:
     wet_level = 85 * math.log10(_WET_MM_H * 20 + 1)
     flow, weight = np.zeros((*size[::-1], 2), np.float32), np.zeros((*size[::-1], 1), np.float32)
     for first, second in pairwise(images):
-        wet = cv2.resize((first > wet_level).astype(np.float32), size, interpolation=cv2.INTER_AREA)
+        wet = cv2.threshold(first, wet_level, 1, cv2.THRESH_BINARY)[1] * np.uint8(_COARSE**2)
+        wet = cv2.resize(wet, size, interpolation=cv2.INTER_AREA) / np.float32(_COARSE**2)
         if wet.any():
             found = finder.calc(first, second, None)  # type: ignore[call-overload]
             flow += cv2.resize(found, size, interpolation=cv2.INTER_AREA) * wet[..., None]
@@ -65,7 +68,69 @@ def estimate(rates: np.ndarray, grid: Grid) -> np.ndarray:
     moved, rain = (np.asarray(cv2.GaussianBlur(a, (0, 0), sigma)) for a in (flow, weight))
     flow = step * moved / (rain[..., None] + 1e-4)
     km = np.hypot(flow[..., :1], flow[..., 1:]) * grid.cell_m / 1000
-    return (flow / np.maximum(km / (_FASTEST_KM_H / len(rates)), 1)).astype(np.float32)
+    return (flow / np.maximum(km / (_FASTEST_KM_H / len(images)), 1)).astype(np.float32)
+
+
+class HourlyMotion:
+    """A listener. `flows` has the motion of each hour that has all its rates: coarse (y, x, 2), in
+    cells per slot along x and y."""
+
+    topic = RATES
+
+    def __init__(self, grid: Grid, per_hour: int) -> None:
+        self.grid, self.per_hour = grid, per_hour
+        self.flows: dict[int, np.ndarray] = {}
+        self._hour, self._images = -1, list[np.ndarray]()
+
+    def add(self, slot: int, frame: np.ndarray) -> None:
+        hour, place = divmod(slot, self.per_hour)
+        if place == 0:
+            self._hour, self._images = hour, []
+        if len(self._images) == place and self._hour == hour and np.fmax.reduce(frame, None) >= 0:
+            self._images.append(_image(frame, _step(self.grid)))
+            if len(self._images) == self.per_hour:
+                self.flows[hour] = _flow(self._images, self.grid)
+
+
+def estimate(rates: np.ndarray, grid: Grid) -> np.ndarray:
+    """The same for one hour."""
+    return _flow([_image(rate, _step(grid)) for rate in rates], grid)
+
+
+@kernel
+def _along_tracks(field: np.ndarray, flow: np.ndarray, shares: np.ndarray) -> np.ndarray:
+    """Each cell's mean of the field, interpolated at these shares of its flow."""
+    (rows, cols), result = field.shape, field.copy()
+    blocks = np.zeros((rows // 8 + 1, cols // 8 + 1), np.bool_)
+    for row in range(rows):
+        for col in range(cols):
+            blocks[row >> 3, col >> 3] |= field[row, col] > 0
+    reach, last_x, last_y = np.abs(shares).max(), np.float32(cols - 1), np.float32(rows - 1)
+    for row in range(rows):
+        for left in range(0, cols, 8):
+            stop, moved = min(left + 8, cols), np.float32(0)
+            for col in range(left, stop):
+                moved = max(moved, abs(flow[row, col, 0]), abs(flow[row, col, 1]))
+            far, wet = int(moved * reach) + 2, False
+            for down in range(max(row - far, 0) >> 3, (min(row + far, rows - 1) >> 3) + 1):
+                for across in range(max(left - far, 0) >> 3, (min(stop + far, cols - 1) >> 3) + 1):
+                    wet |= blocks[down, across]
+            for col in range(left, stop if wet else left):  # far from rain, a dry cell stays dry
+                own, total = field[row, col], np.float32(0)
+                if own != own:
+                    continue
+                for share in shares:
+                    x = min(max(np.float32(col) + share * flow[row, col, 0], np.float32(0)), last_x)
+                    y = min(max(np.float32(row) + share * flow[row, col, 1], np.float32(0)), last_y)
+                    i, j = np.uint32(np.int32(y)), np.uint32(np.int32(x))
+                    below, right = np.uint32(min(i + 1, rows - 1)), np.uint32(min(j + 1, cols - 1))
+                    x, y = x - np.float32(j), y - np.float32(i)
+                    upper = field[i, j] + x * (field[i, right] - field[i, j])
+                    lower = field[below, j] + x * (field[below, right] - field[below, j])
+                    sample = upper + y * (lower - upper)
+                    total += sample if sample == sample else own
+                result[row, col] = total / np.float32(len(shares))
+    return result
 
 
 @dataclass(frozen=True)
@@ -81,20 +146,5 @@ class MotionCorrection:
         zoom = _step(grid) * _COARSE
         fine = cv2.resize(np.pad(flow, [(0, 1), (0, 1), (0, 0)], "edge"), None, fx=zoom, fy=zoom)
         half = math.ceil(500 * _SAMPLED_KM_H / self.per_hour / grid.cell_m)
-        result = field.copy()
-        # In strips, which keeps the work in the processor's cache and skips empty ones.
-        for top in range(0, grid.rows, 64):
-            rows = slice(top, min(top + 64, grid.rows))
-            valid = np.flatnonzero((field[rows] == field[rows]).any(axis=0))
-            if not len(valid):
-                continue
-            part = rows, slice(valid[0], valid[-1] + 1)
-            own, shift = field[part], np.ascontiguousarray(fine[part])
-            here = np.dstack(list(np.mgrid[part][::-1])).astype(np.float32)
-            total = np.zeros_like(own)
-            for i in range(-half, half + 1):
-                there = cv2.scaleAdd(shift, i / (2 * half + 1) + _LAG, here)
-                sample = cv2.remap(field, there, None, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE)
-                total += np.where(sample == sample, sample, own)
-            result[part] = total / np.float32(2 * half + 1)
-        return result
+        shares = [i / (2 * half + 1) + _LAG for i in range(-half, half + 1)]
+        return _along_tracks(field, fine, np.array(shares, np.float32))

@@ -2,10 +2,10 @@
 
 from collections.abc import Mapping, Sequence
 
-import cv2
 import numpy as np
 
 from euradclim.core.grid import Cells, Grid
+from euradclim.core.jit import kernel
 from euradclim.core.stages import CLOUD, FAULT, GABELLA, OUTLIER, STATIC
 from euradclim.science.gauges.hours import GaugeHours, Sites
 
@@ -19,7 +19,58 @@ FLAGS = {
     "no_gauge_in_reach": 64,
     "cloud_image_missing": 128,
 }
+# All bits are set, so that setting one more changes nothing.
+NO_FLAGS = -1
 _BY_STEP = dict(zip((GABELLA, CLOUD, STATIC, OUTLIER, FAULT), FLAGS.values(), strict=False))
+
+
+@kernel
+def _distances(row: np.ndarray, col: np.ndarray, dy: float, dx: float, out: np.ndarray) -> None:
+    """From each cell to the nearest of the given ones, which are in order of their column.
+
+    Along a row, each one's squared distance is a parabola, and the lowest of those is wanted
+    (Felzenszwalb and Huttenlocher 2012).
+    """
+    places, heights = np.empty(len(row)), np.empty(len(row))
+    for line in range(out.shape[0]):
+        top = -1
+        for k in range(len(row)):
+            place = col[k] * dx
+            height = ((row[k] - line) * dy) ** 2 + place**2
+            if top >= 0 and place == places[top]:
+                if height >= heights[top]:
+                    continue
+                top -= 1
+            while top > 0 and (height - heights[top]) * (places[top] - places[top - 1]) <= (
+                heights[top] - heights[top - 1]
+            ) * (place - places[top]):
+                top -= 1
+            top += 1
+            places[top], heights[top] = place, height
+        start = 0
+        for k in range(top + 1):
+            stop = out.shape[1]
+            if k < top:
+                crossing = (heights[k + 1] - heights[k]) / (2 * (places[k + 1] - places[k]) * dx)
+                stop = int(min(max(crossing + 1, start), stop))
+            part, first = out[line, start:stop], np.float32(start * dx - places[k])
+            across, step = np.float32(max(heights[k] - places[k] ** 2, 0)), np.float32(dx)
+            for i in range(len(part)):
+                part[i] = np.sqrt((first + np.float32(i) * step) ** 2 + across)
+            start = stop
+
+
+@kernel
+def _where_valid(
+    radar_mm: np.ndarray, distance_km: np.ndarray, reach_km: float, near: int, far: int
+) -> tuple:
+    flags, km = np.empty(radar_mm.shape, np.int16), np.empty(radar_mm.shape, np.float32)
+    for row in range(radar_mm.shape[0]):
+        for col in range(radar_mm.shape[1]):
+            valid, distance = radar_mm[row, col] == radar_mm[row, col], distance_km[row, col]
+            flags[row, col] = (near if distance <= reach_km else far) if valid else NO_FLAGS
+            km[row, col] = distance if valid else np.nan
+    return flags, km
 
 
 class _NearestGauge:
@@ -27,28 +78,16 @@ class _NearestGauge:
 
     def __init__(self, grid: Grid, sites: Sites) -> None:
         self.grid, self.sites = grid.on_ground(), sites
-        self._used, self._km = (
-            np.zeros(len(sites.x), bool),
-            self._measure(sites.take(np.empty(0, int))),
-        )
-
-    def _measure(self, sites: Sites) -> np.ndarray:
-        if not len(sites.x):
-            return np.full(self.grid.shape, np.nan, np.float32)
-        empty = np.ones(self.grid.shape, np.uint8)
-        empty[sites.row, sites.col] = 0
-        if self.grid.dx == self.grid.dy and max(self.grid.shape) < 4096:
-            cv2.ipp.setUseIPP(False)  # its last bit depends on where the array lies in memory
-            cells = cv2.distanceTransform(empty, cv2.DIST_L2, cv2.DIST_MASK_PRECISE)
-            return cells * np.float32(self.grid.dx / 1000)
-        from scipy import ndimage
-
-        sampling = self.grid.dy / 1000, self.grid.dx / 1000
-        return ndimage.distance_transform_edt(empty, sampling).astype(np.float32)
+        self._used, self._km = np.zeros(len(sites.x), bool), np.full(grid.shape, np.nan, np.float32)
 
     def distance_km(self, used: np.ndarray) -> np.ndarray:
         if not np.array_equal(used, self._used):
-            self._used, self._km = used, self._measure(self.sites.take(used))
+            self._used, sites = used, self.sites.take(used)
+            order, sizes = np.argsort(sites.col), (self.grid.dy / 1000, self.grid.dx / 1000)
+            if used.any():
+                _distances(sites.row[order], sites.col[order], *sizes, self._km)
+            else:
+                self._km[...] = np.nan
         return self._km
 
 
@@ -69,11 +108,16 @@ class DayQuality:
             for name in ("used", "rejected")
         )
 
-    def hour(self, hour: int, unmasked: bool) -> tuple[np.ndarray, np.ndarray]:
-        """The FLAGS, and the distance in km."""
-        distance_km = self.nearest.distance_km(self.used[hour])
-        bits = ~(distance_km <= self.reach_km) * np.int16(FLAGS["no_gauge_in_reach"])
-        bits |= FLAGS["cloud_image_missing"] * bool(unmasked)
+    def hour(
+        self, hour: int, radar_mm: np.ndarray, unmasked: bool
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The FLAGS and the distance in km, where the radar has a value."""
+        near = FLAGS["cloud_image_missing"] * bool(unmasked)
+        everywhere, far = (
+            self.nearest.distance_km(self.used[hour]),
+            near | FLAGS["no_gauge_in_reach"],
+        )
+        bits, distance_km = _where_valid(radar_mm, everywhere, float(self.reach_km), near, far)
         for step, cells in self.removed.items():
             bits.ravel()[cells[hour].cell] |= _BY_STEP[step]
         rejected = self.sites.take(self.rejected[hour])

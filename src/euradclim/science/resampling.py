@@ -1,6 +1,8 @@
-"""Resampling by nearest neighbour: which pixel of a foreign grid contains each radar cell."""
+"""Resampling: from a foreign grid to the radar's by nearest neighbour, and down to a figure's."""
 
 import hashlib
+import math
+import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -8,6 +10,7 @@ import numpy as np
 from euradclim.core.grid import Grid
 
 LONLAT = "lonlat"
+FIGURE_PIXELS = 600
 
 
 class Pixels(NamedTuple):
@@ -72,3 +75,14 @@ def rows_in_use(index: np.ndarray, width: int) -> tuple[slice, np.ndarray] | Non
         return None
     rows = slice(int(seen.min()) // width, int(seen.max()) // width + 1)
     return rows, np.where(index < 0, index, index - rows.start * width)
+
+
+def coarsen(field: np.ndarray, largest: bool = False, pixels: int = FIGURE_PIXELS) -> np.ndarray:
+    """Means, or maxima, of as many cells as one pixel of a figure covers."""
+    step = math.ceil(max(field.shape) / pixels)
+    if step == 1:
+        return field
+    padded = np.pad(field, [(0, -n % step) for n in field.shape], constant_values=np.nan)
+    blocks = padded.reshape(padded.shape[0] // step, step, -1, step)
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
+        return (np.nanmax if largest else np.nanmean)(blocks, axis=(1, 3))

@@ -8,15 +8,35 @@ from collections.abc import Callable, Iterator, Sequence
 import numpy as np
 
 from euradclim.core.grid import Cells
+from euradclim.core.jit import kernel
 
 
-def hourly(rates: np.ndarray, per_hour: int) -> np.ndarray:
-    """Millimetres in each hour from its `per_hour` rates in mm/h; all of them are needed."""
-    return rates.reshape(-1, per_hour, *rates.shape[1:]).sum(axis=1) / np.float32(per_hour)
+class HourlyMeans:
+    """Each hour's mean of its `per_hour` frames, which come in order; all of them are needed.
+
+    Of rates in mm/h, that is the hour's millimetres.
+    """
+
+    def __init__(self, shape: tuple[int, int], per_hour: int) -> None:
+        self.per_hour, self._sum, self._next = per_hour, np.empty(shape, np.float32), -1
+
+    def add(self, slot: int, frame: np.ndarray) -> np.ndarray | None:
+        """The mean if this frame completes an hour. It lasts until the next call."""
+        if slot % self.per_hour == 0:
+            self._sum[...] = frame
+        elif slot == self._next:
+            self._sum += frame
+        else:
+            return None
+        self._next = slot + 1
+        if self._next % self.per_hour:
+            return None
+        self._sum /= np.float32(self.per_hour)
+        return self._sum
 
 
 def hourly_cells(slots: Sequence[Cells], per_hour: int) -> Iterator[Cells]:
-    """The same for sparse rates, which are 0 elsewhere."""
+    """Hourly means of sparse rates, which are 0 elsewhere."""
     for first in range(0, len(slots), per_hour):
         cells, rates = map(np.concatenate, zip(*slots[first : first + per_hour], strict=True))
         order = np.argsort(cells, kind="stable")  # merges the sorted runs in one pass
@@ -50,13 +70,14 @@ def share(hour_mm: np.ndarray, rates: np.ndarray) -> np.ndarray:
     return hour_mm * np.divide(rates, whole, out=shares, where=whole > 0)
 
 
-def total(hours: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The sum of the hours that have a value, and their number."""
-    amount, count = np.zeros(hours.shape[1:]), np.zeros(hours.shape[1:], np.int16)
-    for hour in hours:
-        amount += np.fmax(hour, 0)
-        count += hour == hour
-    return amount, count
+@kernel
+def add_valid(amount: np.ndarray, count: np.ndarray, hour_mm: np.ndarray) -> None:
+    """Add an hour to a float64 sum and an int8 count, where it has a value."""
+    for row in range(hour_mm.shape[0]):
+        for col in range(hour_mm.shape[1]):
+            value = hour_mm[row, col]
+            amount[row, col] += value if value > 0 else 0
+            count[row, col] += value == value
 
 
 def where_enough(amount: np.ndarray, count: np.ndarray, needed: int) -> np.ndarray:
@@ -65,23 +86,43 @@ def where_enough(amount: np.ndarray, count: np.ndarray, needed: int) -> np.ndarr
     return result
 
 
+@kernel
+def _rolling(before: np.ndarray, hours: np.ndarray, needed: int) -> tuple:
+    totals, counts = np.empty(hours.shape, np.float32), np.empty(hours.shape, np.int8)
+    cols = hours.shape[2]
+    rest, so_far, count = np.zeros((24, cols)), np.empty(cols), np.empty(cols, np.int8)
+    for row in range(hours.shape[1]):
+        so_far[:], count[:] = 0, 0
+        for hour in range(23, -1, -1):
+            old = before[hour, row]
+            for col in range(cols):
+                count[col] += old[col] == old[col]
+            if hour > 0:
+                later, earlier = rest[hour], rest[hour - 1]
+                for col in range(cols):
+                    earlier[col] = later[col] + (old[col] if old[col] > 0 else 0)
+        for hour in range(len(hours)):
+            old, new, left = before[hour, row], hours[hour, row], rest[hour]
+            total, held = totals[hour, row], counts[hour, row]
+            for col in range(cols):
+                count[col] += np.int8(new[col] == new[col]) - np.int8(old[col] == old[col])
+                held[col] = count[col]
+            for col in range(cols):
+                so_far[col] += new[col] if new[col] > 0 else 0
+                total[col] = left[col] + so_far[col] if count[col] >= needed else np.nan
+    return totals, counts
+
+
 def rolling_24h(
     before: np.ndarray, hours: np.ndarray, min_hours: int
 ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-    """Yield the 24-h sum and its count at each of a day's `hours`, given the 24 hours before.
+    """The 24-h sum and its count at each of a day's `hours`, given the 24 hours before.
 
     Each is what remains of the day before plus the day so far. Nothing is subtracted, so a dry
     window is exactly 0 however wet it was earlier.
     """
-    rest = np.zeros(before.shape)
-    for hour in range(22, -1, -1):
-        np.add(rest[hour + 1], np.fmax(before[hour + 1], 0), out=rest[hour])
-    count = (before == before).sum(axis=0, dtype=np.int8)
-    so_far = np.zeros(hours.shape[1:])
-    for hour, (old, new) in enumerate(zip(before, hours, strict=True)):
-        so_far += np.fmax(new, 0)
-        count = count + (new == new) - (old == old)
-        yield where_enough(rest[hour] + so_far, count, min_hours), count
+    blocks = (np.ascontiguousarray(block, np.float32) for block in (before, hours))
+    return zip(*_rolling(next(blocks), next(blocks), max(min_hours, 1)), strict=True)
 
 
 def rolling_counts(before: np.ndarray, hours: np.ndarray) -> np.ndarray:

@@ -3,6 +3,7 @@
 import io
 import os
 import secrets
+import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -34,6 +35,16 @@ def write_bytes(
 ) -> None:
     with replacing(path, shared, durable) as partial:
         partial.write_bytes(content)
+
+
+def link(source: Path, path: Path) -> None:
+    """A second name for the same bytes, or a copy on a file system without hard links."""
+    with replacing(path) as partial:
+        partial.unlink(missing_ok=True)
+        try:
+            os.link(source, partial)
+        except OSError:
+            shutil.copyfile(source, partial)
 
 
 @contextmanager

@@ -1,6 +1,5 @@
 """A day of hourly values at gauges, stored as (time, site) variables in a stack."""
 
-from collections.abc import Iterable
 from datetime import datetime
 from pathlib import Path
 
@@ -10,7 +9,7 @@ from euradclim.core.timeline import HOUR
 from euradclim.science.gauges.disaggregate import STATUS, TODAY, Readings
 from euradclim.science.gauges.hours import GaugeHours
 from euradclim.store.parquet import read_arrow
-from euradclim.store.stack import NewStack, Stack, open_stack
+from euradclim.store.stack import NewStack, open_stack
 
 _PER_SITE = {
     "station": "station id",
@@ -51,15 +50,11 @@ def write_gauge_hours(stack: NewStack, series: GaugeHours) -> None:
         stack.add_packed(name, ["time", "site"], stored, long_name=_PER_HOUR[name], **attrs)
 
 
-def gauge_hours_in(stack: Stack, names: Iterable[str]) -> GaugeHours:
-    return GaugeHours({name: stack[name] for name in names if name in stack})
-
-
 def read_gauge_hours(path: Path | None) -> GaugeHours:
     if path is None:
         return GaugeHours({})
     with open_stack(path) as stack:
-        return gauge_hours_in(stack, (*_PER_SITE, *_PER_HOUR))
+        return GaugeHours({name: stack[name] for name in (*_PER_SITE, *_PER_HOUR) if name in stack})
 
 
 def read_readings(path: Path, first_end: datetime) -> tuple[dict[str, np.ndarray], Readings]:

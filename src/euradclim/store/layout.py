@@ -61,6 +61,7 @@ class Layout:
     coverage = Pattern("climatology/coverage.csv")
     report = Pattern("report/index.html")
     figures = Pattern("report/figures")
+    intermediate = Pattern("intermediate")
     domain = Pattern("intermediate/domain.json")
     downloads = Pattern("intermediate/downloads/{year}/{day}.json")
     filtered = Pattern("intermediate/filtered/{year}/{day}.nc")
@@ -78,6 +79,7 @@ class Layout:
     merged = Pattern("intermediate/merged/{year}/{day}.nc")
     merged_24h = Pattern("intermediate/merged_24h/{year}/{day}.nc")
     pairs = Pattern("intermediate/pairs/{year}/{day}.nc")
+    gauge_totals = Pattern("intermediate/gauge_totals/{year}/{day}.json")
     odim_1h = Pattern("intermediate/odim_1h/{year}/{day}.json")
     odim_24h = Pattern("intermediate/odim_24h/{year}/{day}.json")
     day_grids = Pattern("intermediate/day_grids/{year}/{day}.nc")
@@ -96,6 +98,11 @@ class Layout:
         for name, pattern in vars(Layout).items():
             if isinstance(pattern, Pattern):
                 setattr(self, name, Pattern(f"{root}/{pattern}"))
+
+    @property
+    def stages(self) -> tuple[Pattern, ...]:
+        """The files that show an hour after each step."""
+        return self.hourly, self.cleaned, self.merged, self.factors
 
     def log(self, name: str) -> str:
         return f"{self.root}/logs/{name}.log"

@@ -101,8 +101,8 @@ def stamped(content: dict[str, Any]) -> dict[str, Any]:
     return {FORMAT_KEY: FORMAT_VERSION, "software_version": __version__, **content}
 
 
-def write_json(path: Path, content: dict[str, Any]) -> None:
-    write_bytes(path, json.dumps(stamped(content), indent=1).encode())
+def write_json(path: Path, content: dict[str, Any], indent: int | None = 1) -> None:
+    write_bytes(path, json.dumps(stamped(content), indent=indent).encode())
 
 
 def read_json(path: Path) -> dict[str, Any]:

@@ -18,7 +18,7 @@ from euradclim.core.version import __version__
 from euradclim.store.atomic import new_hdf5
 from euradclim.store.hdf5 import plain, read_attrs, write_attrs
 from euradclim.store.provenance import FORMAT_KEY, Provenance, check_format
-from euradclim.store.tiles import Field, compress, inflate
+from euradclim.store.tiles import Field, Rounding, compress, inflate
 
 NODATA = -9999000.0
 AMOUNT, COUNT = "precipitation_amount", "hour_count"
@@ -93,9 +93,11 @@ class Stack:
 
     def _long_list(self, name: str) -> np.ndarray:
         dataset = self.file[name]
-        (length,), (size,) = dataset.shape, dataset.chunks
+        (length,), (size,), shuffle = dataset.shape, dataset.chunks, dataset.shuffle
         chunks = (dataset.id.read_direct_chunk((start,))[1] for start in range(0, length, size))
-        return np.hstack([inflate(c, dataset.dtype, (1, size), True)[0] for c in chunks])[:length]
+        return np.hstack([inflate(c, dataset.dtype, (1, size), shuffle)[0] for c in chunks])[
+            :length
+        ]
 
     def cells(self, name: str) -> list[Cells]:
         """A sparse variable, frame by frame."""
@@ -148,25 +150,28 @@ class NewStack(Stack):
         fill: float = np.nan,
         counts: bool = False,
         shuffle: bool = False,
+        rounding: Rounding | None = None,
         **attrs: Any,
     ) -> Field:
         """An empty field. Where `counts` is set, an unwritten cell is 0 and not missing."""
         dims = ("time", "y", "x") if timed else ("y", "x")
         shape = tuple(len(self.file[dim]) for dim in dims)
         field = Field.create(self.file, name, shape, dtype, 0 if counts else fill, shuffle)
+        field.rounding = rounding
+        attrs |= {"comment": str(rounding)} if rounding else {}
         missing: dict[str, Any] = {} if counts else {"_FillValue": np.array([fill], dtype)}
         described = {"long_name": long_name, "grid_mapping": "crs", **missing, **attrs}
         write_attrs(field.dataset, described)
         self._attach(field.dataset, dims)
         return field
 
-    def add_amount(self, long_name: str, fill: float = np.nan) -> Field:
-        return self.add_field(AMOUNT, long_name, fill=fill, **AMOUNT_ATTRS)
+    def add_amount(self, long_name: str, fill: float = np.nan, shuffle: bool = False) -> Field:
+        return self.add_field(AMOUNT, long_name, fill=fill, shuffle=shuffle, **AMOUNT_ATTRS)
 
     def copy_field(self, source: Stack, name: str = AMOUNT) -> None:
         """Copy a field of the same grid and times without unpacking it."""
         field, attrs = source.field(name), read_attrs(source.file[name])
-        kept = ("standard_name", "cell_methods", "units")
+        kept = ("standard_name", "cell_methods", "units", "comment")
         copy = self.add_field(
             name,
             attrs["long_name"],
@@ -187,7 +192,7 @@ class NewStack(Stack):
         index = np.concatenate([frame.cell for frame in frames], dtype=np.int32)
         values = np.concatenate([frame.values for frame in frames], dtype=np.float32)
         self.add_packed(f"{name}_cell", [dim], index, long_name="row * columns + column")
-        self.add_packed(name, [dim], values, long_name=long_name, units=units)
+        self.add_packed(name, [dim], values, False, long_name=long_name, units=units)
 
     def add_removed(self, name: str, frames: Sequence[Cells], what: str, units: str) -> None:
         self._add_cells(f"removed_{name}", frames, f"{what} removed as {name}", units)
@@ -195,17 +200,25 @@ class NewStack(Stack):
     def add_series(self, name: str, values: np.ndarray, long_name: str, **attrs: Any) -> None:
         self.add(name, ["time"], values, long_name=long_name, **attrs)
 
-    def add_packed(self, name: str, dims: Sequence[str], values: np.ndarray, **attrs: Any) -> None:
+    def add_packed(
+        self,
+        name: str,
+        dims: Sequence[str],
+        values: np.ndarray,
+        shuffle: bool = True,
+        /,
+        **attrs: Any,
+    ) -> None:
         """A large variable that is not a field, compressed in pieces along its first axis."""
         size = min(len(values), max(_LIST_CHUNK // values[0].size, 24))
         chunks = (size, *values.shape[1:])
         dataset = self.file.create_dataset(
-            name, values.shape, values.dtype, chunks=chunks, compression="gzip", shuffle=True
+            name, values.shape, values.dtype, chunks=chunks, compression="gzip", shuffle=shuffle
         )
         for start in range(0, len(values), size):
             piece = np.zeros(chunks, values.dtype)
             piece[: len(values) - start] = values[start : start + size]
-            dataset.id.write_direct_chunk((start, 0, 0)[: values.ndim], compress(piece, True))
+            dataset.id.write_direct_chunk((start, 0, 0)[: values.ndim], compress(piece, shuffle))
         write_attrs(dataset, attrs)
         self._attach(dataset, dims)
 

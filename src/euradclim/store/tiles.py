@@ -7,7 +7,7 @@ same tiles, so compressed tiles can be copied from file to file.
 
 from collections.abc import Iterable
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, NamedTuple, Self
 
 import deflate
 import numpy as np
@@ -23,7 +23,7 @@ def compress(values: np.ndarray, shuffle: bool) -> bytes:
     raw = np.ascontiguousarray(values).view(np.uint8)
     if shuffle:
         raw = np.ascontiguousarray(raw.reshape(-1, values.itemsize).T)
-    return isal_zlib.compress(raw.reshape(-1).data, 1)
+    return isal_zlib.compress(raw.reshape(-1).data, 2)
 
 
 def inflate(chunk: bytes, dtype: np.dtype, shape: tuple[int, ...], shuffle: bool) -> np.ndarray:
@@ -41,21 +41,82 @@ def stored_chunks(dataset: Any) -> dict[tuple[int, ...], int]:
     return found
 
 
-class Field:
-    """A (y, x) or (time, y, x) dataset. In memory, nodata in a float field is always NaN."""
+class Rounding(NamedTuple):
+    """Keep this many of a float32's 23 binary places: to the nearest, or `towards` -1 or 1 for
+    values that are not negative. Smooth fields then pack several times smaller."""
+
+    bits: int
+    towards: int = 0
+
+    def apply(self, values: np.ndarray) -> None:
+        whole, unit = values.view(np.uint32), 1 << (23 - self.bits)
+        whole += np.uint32({-1: 0, 0: unit // 2, 1: unit - 1}[self.towards])
+        whole &= ~np.uint32(unit - 1)
+
+    def __str__(self) -> str:
+        way = {-1: " down", 0: "", 1: " up"}[self.towards]
+        return f"rounded{way} by at most {100 / 2 ** (self.bits + (not self.towards)):.1g} %"
+
+
+class Tiling:
+    """How a field is cut into tiles and packed. In memory, a float's nodata is always NaN."""
+
+    def __init__(
+        self,
+        shape: tuple[int, int],
+        dtype: Any = np.float32,
+        fill: Any = np.nan,
+        shuffle: bool = False,
+    ) -> None:
+        self.shape, self.dtype, self._fill, self._shuffle = shape, np.dtype(dtype), fill, shuffle
+        self._tile = min(TILE, shape[0]), min(TILE, shape[1])
+        self.rounding: Rounding | None = None
+        # A fill value of 0 marks a field of sums, in which nothing is missing.
+        self._has_nan = self.dtype.kind == "f" and fill != 0
+        self._nodata = np.nan if self._has_nan else fill
+        self._translates = self._has_nan and not np.isnan(fill)
+
+    @cached_property
+    def tiles(self) -> list[Window]:
+        (rows, cols), (height, width) = self.shape, self._tile
+        return [
+            (slice(r, min(r + height, rows)), slice(c, min(c + width, cols)))
+            for r in range(0, rows, height)
+            for c in range(0, cols, width)
+        ]
+
+    def pack_tile(self, values: np.ndarray) -> bytes | None:
+        if self._has_nan:
+            if np.isnan(values[0, 0]) and np.isnan(values).all():
+                return None
+        elif values[0, 0] == self._fill and (values == self._fill).all():
+            return None
+        if values.shape == self._tile:
+            padded = np.array(values, self.dtype)
+        else:
+            padded = np.full(self._tile, self._fill, self.dtype)
+            padded[: values.shape[0], : values.shape[1]] = values
+        if self.rounding:
+            self.rounding.apply(padded)
+        if self._translates:
+            np.copyto(padded, self._fill, where=np.isnan(padded))
+        return compress(padded, self._shuffle)
+
+    def pack(self, values: np.ndarray) -> Packed:
+        chunks = {
+            (rows.start, cols.start): self.pack_tile(values[rows, cols])
+            for rows, cols in self.tiles
+        }
+        return {origin: chunk for origin, chunk in chunks.items() if chunk is not None}
+
+
+class Field(Tiling):
+    """A (y, x) or (time, y, x) dataset."""
 
     def __init__(self, dataset: Any) -> None:
-        self.dataset = dataset
-        self.shape: tuple[int, int] = dataset.shape[-2:]
-        self.dtype: np.dtype = dataset.dtype
-        self._timed = dataset.ndim == 3
-        self._tile: tuple[int, int] = dataset.chunks[-2:]
-        self._shuffle: bool = dataset.shuffle
-        self._fill = dataset.fillvalue
-        # A fill value of 0 marks a field of sums, in which nothing is missing.
-        self._has_nan = self.dtype.kind == "f" and self._fill != 0
-        self._nodata = np.nan if self._has_nan else self._fill
-        self._translates = self._has_nan and not np.isnan(self._fill)
+        super().__init__(dataset.shape[-2:], dataset.dtype, dataset.fillvalue, dataset.shuffle)
+        self.dataset, self._timed, self._tile = dataset, dataset.ndim == 3, dataset.chunks[-2:]
+        self._id = dataset.id
 
     @classmethod
     def create(
@@ -74,15 +135,6 @@ class Field:
         )
 
     @cached_property
-    def tiles(self) -> list[Window]:
-        (rows, cols), (height, width) = self.shape, self._tile
-        return [
-            (slice(r, min(r + height, rows)), slice(c, min(c + width, cols)))
-            for r in range(0, rows, height)
-            for c in range(0, cols, width)
-        ]
-
-    @cached_property
     def _stored(self) -> dict[tuple[int, ...], int]:
         return stored_chunks(self.dataset)
 
@@ -93,9 +145,15 @@ class Field:
     def _origin(self, frame: int, row: int, col: int) -> tuple[int, ...]:
         return (frame, row, col) if self._timed else (row, col)
 
+    def frames_with_data(self) -> list[int]:
+        return sorted({origin[0] for origin in self._stored})
+
     def has_data(self, tile: Window) -> bool:
         """Whether any frame has data in this tile."""
         return (tile[0].start, tile[1].start) in self._occupied
+
+    def _inflated(self, origin: tuple[int, ...]) -> np.ndarray:
+        return inflate(self._id.read_direct_chunk(origin)[1], self.dtype, self._tile, self._shuffle)
 
     def _read_into(self, frame: int, window: Window, out: np.ndarray) -> None:
         (rows, cols), (height, width) = window, self._tile
@@ -110,8 +168,7 @@ class Field:
                 if origin not in self._stored:
                     part[...] = self._nodata
                     continue
-                chunk = self.dataset.id.read_direct_chunk(origin)[1]
-                values = inflate(chunk, self.dtype, self._tile, self._shuffle)
+                values = self._inflated(origin)
                 part[...] = values[row - top :, col - left :][: part.shape[0], : part.shape[1]]
                 if self._translates:
                     np.copyto(part, np.nan, where=part == self._fill)
@@ -137,43 +194,27 @@ class Field:
         for tile in self.tiles:
             rows, cols = tile
             here = (row >= rows.start) & (row < rows.stop) & (col >= cols.start) & (col < cols.stop)
-            if here.any() and self.has_data(tile):
-                block = self.read_block(tile, chosen)
-                values[:, here] = block[:, row[here] - rows.start, col[here] - cols.start]
-        return values
-
-    def pack_tile(self, values: np.ndarray) -> bytes | None:
-        if self._has_nan:
-            if np.isnan(values[0, 0]) and np.isnan(values).all():
-                return None
-        elif values[0, 0] == self._fill and (values == self._fill).all():
-            return None
-        if values.shape == self._tile:
-            padded = np.array(values, self.dtype)
-        else:
-            padded = np.full(self._tile, self._fill, self.dtype)
-            padded[: values.shape[0], : values.shape[1]] = values
+            for i, frame in enumerate(chosen if here.any() else ()):
+                if (origin := self._origin(frame, rows.start, cols.start)) in self._stored:
+                    values[i, here] = self._inflated(origin)[
+                        row[here] - rows.start, col[here] - cols.start
+                    ]
         if self._translates:
-            np.copyto(padded, self._fill, where=np.isnan(padded))
-        return compress(padded, self._shuffle)
+            values[values == self._fill] = np.nan
+        return values
 
     def write_tile(self, frame: int, tile: Window, values: np.ndarray) -> None:
         chunk = self.pack_tile(values)
         if chunk is not None:
             self.write_packed(frame, {(tile[0].start, tile[1].start): chunk})
 
-    def write_block(self, tile: Window, block: np.ndarray) -> None:
-        for frame, values in enumerate(block):
-            self.write_tile(frame, tile, values)
-
     def write(self, values: np.ndarray, frame: int = 0) -> None:
-        for tile in self.tiles:
-            self.write_tile(frame, tile, values[tile])
+        self.write_packed(frame, self.pack(values))
 
     def read_packed(self, frame: int) -> Packed:
         origins = (self._origin(frame, rows.start, cols.start) for rows, cols in self.tiles)
         return {
-            (origin[-2], origin[-1]): self.dataset.id.read_direct_chunk(origin)[1]
+            (origin[-2], origin[-1]): self._id.read_direct_chunk(origin)[1]
             for origin in origins
             if origin in self._stored
         }
@@ -181,4 +222,4 @@ class Field:
     def write_packed(self, frame: int, packed: Packed) -> None:
         """Store tiles that come from a field of the same shape, type and fill value."""
         for (row, col), chunk in packed.items():
-            self.dataset.id.write_direct_chunk(self._origin(frame, row, col), chunk)
+            self._id.write_direct_chunk(self._origin(frame, row, col), chunk)

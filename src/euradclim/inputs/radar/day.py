@@ -1,7 +1,8 @@
 """Reading a day's composites as rates."""
 
 from collections import defaultdict
-from contextlib import AbstractContextManager
+from collections.abc import Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from datetime import date, datetime
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from euradclim.core.errors import BrokenFile
 from euradclim.core.grid import Grid
 from euradclim.core.timeline import QUARTERS, Cadence
 from euradclim.inputs import archive, names
@@ -74,6 +76,7 @@ class Composites:
     def __init__(self, slots: Slots, grid: Grid, reading: RadarReading) -> None:
         self.slots, self.grid, self.reading = slots, grid, reading
         self._listed: tuple[RadarFile | None, dict[datetime, Frame]] = None, {}
+        self._read: tuple[RadarFile | None, Frame | None] = None, None
         self._others: dict[int, list[tuple[Claim, str]]] = defaultdict(list)
 
     def _frame(self, file: RadarFile, claim: Claim) -> Frame | None:
@@ -109,6 +112,7 @@ class Composites:
             with open_radar(self.slots, claim.entry) as file:
                 if (frame := self._frame(file, claim)) is None:
                     return None
+                self._read = file, frame
                 if self.reading.quantity:
                     rates = self.reading.as_rates(file.read(frame), self.slots.cadence)
                     out[...] = np.where(rates < 3e38, rates, np.nan)
@@ -120,18 +124,23 @@ class Composites:
             self._report_other_product(slot)
         return radars
 
-    def read_exact(self, slot: int) -> np.ndarray:
-        """The rates that `read` gave, before they were rounded to float32."""
+    @contextmanager
+    def _again(self, slot: int) -> Iterator[tuple[RadarFile, Frame]]:
         claim = next(c for c in self.slots.claims[slot] if c.entry == self.slots.used[slot].entry)
         with open_radar(self.slots, claim.entry) as file:
-            frame = self._frame(file, claim)
+            frame = self._read[1] if self._read[0] is file else self._frame(file, claim)
             assert frame
+            yield file, frame
+
+    def read_exact(self, slot: int) -> np.ndarray:
+        """The rates that `read` has just given, before they were rounded to float32."""
+        with self._again(slot) as (file, frame):
             return self.reading.as_rates(file.read(frame), self.slots.cadence)
 
     def read_quality(self, slot: int, out: np.ndarray) -> bool:
-        def decode(claim: Claim) -> bool | None:
-            with open_radar(self.slots, claim.entry) as file:
-                frame = self._frame(file, claim)
-                return None if frame is None else file.read_quality_into(frame, out)
-
-        return bool(self.slots.fill(slot, self._fits, decode))
+        """Their quality index; False if they have none that can be read."""
+        try:
+            with self._again(slot) as (file, frame):
+                return file.read_quality_into(frame, out)
+        except BrokenFile:
+            return False

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 import numpy as np
 
 from euradclim.core.grid import Window
+from euradclim.core.jit import kernel
 from euradclim.core.stages import GRIDDED_STAGES, MERGED
 
 THRESHOLDS_MM = {"0p1": 0.1, "5": 5.0, "25": 25.0}
@@ -21,21 +22,66 @@ NO_TIME = -2_000_000_000
 Grids = dict[str, np.ndarray]
 
 
+@kernel
+def _sum_and_count(hours: np.ndarray, thresholds: np.ndarray) -> tuple:
+    total = np.zeros(hours.shape[1:], np.float32)
+    above = np.zeros((len(thresholds), *hours.shape[1:]), np.int8)
+    # Three counts of up to 24, a byte each in one word.
+    counts, (low, middle, high) = np.empty(hours.shape[2], np.int32), thresholds
+    for row in range(hours.shape[1]):
+        line, counts[:] = total[row], 0
+        for hour in range(len(hours)):
+            values = hours[hour, row]
+            for col in range(len(line)):
+                value = values[col]
+                line[col] += value if value > 0 else np.float32(0)
+                counts[col] += np.int32(
+                    np.int32(value > low)
+                    + (256 if value > middle else 0)
+                    + (65536 if value > high else 0)
+                )
+        for k in range(len(thresholds)):
+            for col in range(len(line)):
+                above[k, row, col] = counts[col] >> (8 * k)
+    return total, above
+
+
 def stage_partial(stage: str, hours: np.ndarray) -> Grids:
     """Sum and threshold counts of one stage's (hour, y, x) block."""
-    partial = {f"sum_{stage}": np.fmax(hours, 0).sum(axis=0)}
-    for key, threshold in THRESHOLDS_MM.items():
-        above = hours > np.float32(threshold)
-        partial[f"above_{key}_{stage}"] = above.view(np.uint8).sum(axis=0, dtype=np.uint8)
-    return partial
+    total, above = _sum_and_count(hours, np.array(list(THRESHOLDS_MM.values()), np.float32))
+    names = (f"above_{key}_{stage}" for key in THRESHOLDS_MM)
+    return {f"sum_{stage}": total, **dict(zip(names, above, strict=True))}
 
 
-def maximum(duration: str, block: np.ndarray, minutes: np.ndarray) -> Grids:
-    """The largest value through time and its time; a cell that is never wet has no time."""
-    largest, time = np.fmax.reduce(block), np.full(block.shape[1:], NO_TIME, np.int32)
-    for frame, minute in zip(block[::-1], minutes[::-1], strict=True):
-        np.copyto(time, minute, where=(frame == largest) & (frame > 0))
-    return {f"max_{duration}": largest, f"max_{duration}_time": time}
+@kernel
+def _extent(block: np.ndarray, minutes: np.ndarray) -> tuple:
+    """The largest value through time and its time, of which a cell that is never wet has none, and
+    each frame's number of values and their sum."""
+    largest = np.full(block.shape[1:], -1, np.float32)
+    time = np.full(block.shape[1:], NO_TIME, np.int32)
+    valid, depth = (
+        np.zeros((len(block), block.shape[2]), np.int32),
+        np.zeros((len(block), block.shape[2]), np.float32),
+    )
+    for row in range(block.shape[1]):
+        top, when = largest[row], time[row]
+        for frame in range(len(block)):
+            values, minute, counted, summed = (
+                block[frame, row],
+                minutes[frame],
+                valid[frame],
+                depth[frame],
+            )
+            for col in range(len(top)):
+                value, before = values[col], top[col]
+                when[col] = minute if (value > before) & (value > 0) else when[col]
+                top[col] = value if value > before else before
+            for col in range(len(top)):
+                counted[col] += np.int32(values[col] == values[col])
+                summed[col] += values[col] if values[col] > 0 else np.float32(0)
+        for col in range(len(top)):
+            top[col] = top[col] if top[col] >= 0 else np.nan
+    return largest, time, valid, depth
 
 
 def tile_partial(merged_mm: np.ndarray, earlier: Iterable[tuple[str, np.ndarray]]) -> Grids:
@@ -57,11 +103,14 @@ class DayExtent:
         self.valid, self.depth_mm = {d: np.zeros(24) for d in DURATIONS}, np.zeros(24)
 
     def add(self, duration: str, tile: Window, block: np.ndarray) -> None:
-        self.valid[duration] += [np.count_nonzero(frame == frame) for frame in block]
-        for name, values in maximum(duration, block, self.minutes).items():
-            self.maxima[name][tile] = values
+        largest, time, valid, depth_mm = _extent(block, self.minutes.astype(np.int32))
+        self.maxima[f"max_{duration}"][tile], self.maxima[f"max_{duration}_time"][tile] = (
+            largest,
+            time,
+        )
+        self.valid[duration] += valid.sum(axis=1)
         if duration == "1h":
-            self.depth_mm += np.fmax(block, 0).sum(axis=(1, 2))
+            self.depth_mm += depth_mm.sum(axis=1, dtype=float)
 
     def coverage(self, radars: np.ndarray, gauge_pairs: np.ndarray) -> list[tuple]:
         """Rows of COVERAGE."""

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 import numpy as np
 
 from euradclim.core.grid import Cells, Window
+from euradclim.core.jit import kernel
 from euradclim.core.stages import COMPOSITE_REMOVALS
 
 # What each filter removed, hour by hour.
@@ -26,16 +27,28 @@ def stages_at(filtered_mm: np.ndarray, cell: np.ndarray, removed: Removed) -> di
     return stages
 
 
+@kernel
+def _put_back(
+    frame: np.ndarray, cell: np.ndarray, values: np.ndarray, corner: int, grid_cols: int
+) -> None:
+    for row in range(frame.shape[0]):
+        first = corner + row * grid_cols
+        k = np.searchsorted(cell, first)
+        while k < len(cell) and cell[k] < first + frame.shape[1]:
+            frame[row, cell[k] - first] += values[k]
+            k += 1
+
+
 def stages_in(
     block: np.ndarray, window: Window, grid_cols: int, removed: Removed
 ) -> Iterator[tuple[str, np.ndarray]]:
     """Each earlier stage of a window's filtered (hour, y, x) block, which is changed in place."""
     rows, cols = window
-    limits = np.array([rows.start, rows.stop], np.int32) * grid_cols
     for name, stage in COMPOSITE_REMOVALS.items():
-        for frame, cells in zip(block, removed[name], strict=True):
-            lo, hi = np.searchsorted(cells.cell, limits)
-            row, col = np.divmod(cells.cell[lo:hi], grid_cols)
-            here = (col >= cols.start) & (col < cols.stop)
-            frame[row[here] - rows.start, col[here] - cols.start] += cells.values[lo:hi][here]
+        for frame, (cell, values) in zip(block, removed[name], strict=True):
+            typed = (
+                np.require(cell, np.int32, ["C", "W"]),
+                np.require(values, np.float32, ["C", "W"]),
+            )
+            _put_back(frame, *typed, rows.start * grid_cols + cols.start, grid_cols)
         yield stage, block

@@ -64,7 +64,7 @@ def _nearest_kept(mask: np.ndarray, count: int, power: float, aspect: float) -> 
         row, col = np.divmod(flat, mask.shape[1])
         return np.stack([row * aspect, col], axis=-1)
 
-    tree = KDTree(places(kept))
+    tree = KDTree(places(kept), 64, compact_nodes=False, balanced_tree=False)
     donor, squared = np.empty((len(cell), count), int), np.empty((len(cell), count))
     for todo in np.array_split(np.arange(len(cell)), len(cell) // 100_000 + 1):
         asked = count + 4

@@ -11,12 +11,12 @@ from datetime import datetime
 import numpy as np
 
 from euradclim.core.grid import Grid
-from euradclim.core.jit import kernel
+from euradclim.core.jit import fusing_kernel, kernel
 from euradclim.science.gauges.hours import Sites, exceeds
 from euradclim.science.merge.method import Merged, Method
 
 _RIM = math.exp(-4)
-_HEIGHT, _WIDTH = 16, 128
+_HEIGHT, _WIDTH = 32, 64
 # The seasonal short range peaks at 95.3 km.
 _SEASONAL_RANGE_KM = 96.0
 
@@ -112,8 +112,8 @@ def _at_gauges(
 def _profiles(axis: np.ndarray, centres: np.ndarray, reach: float) -> tuple:
     """The Gaussian factors into x and y. Tabulate one factor along a rising axis for each gauge.
 
-    Returns each gauge's first and last cell in reach, and its values with a tile of zeros on
-    either side.
+    Returns each gauge's first and last cell in reach, its own place among the cells, and its values
+    with a tile of zeros on either side.
     """
     first, stop = np.searchsorted(axis, centres - reach), np.searchsorted(axis, centres + reach)
     longest = (stop - first).max() if len(centres) else 0
@@ -121,17 +121,27 @@ def _profiles(axis: np.ndarray, centres: np.ndarray, reach: float) -> tuple:
     for p in range(len(centres)):
         for i in range(first[p], stop[p]):
             table[p, _WIDTH + i - first[p]] = math.exp(-4 * ((axis[i] - centres[p]) / reach) ** 2)
-    return first, stop, table
+    return first, stop, np.searchsorted(axis, centres), table
 
 
 @kernel
+def _highest(along: tuple, p: int, start: int, size: int) -> np.float32:
+    """No less than a gauge's profile anywhere in a tile that it reaches."""
+    first, _, middle, table = along
+    if start <= middle[p] <= start + size:
+        return np.float32(1)
+    nearest = start if middle[p] < start else start + size - 1
+    return table[p, _WIDTH + nearest - first[p]]
+
+
+@fusing_kernel
 def _cut(gaussian: np.float32) -> np.float32:
     """A weight, but for its constant divisor; 0 outside the disc."""
     weight = gaussian - np.float32(_RIM)
     return weight if weight > 0 else np.float32(0)
 
 
-@kernel
+@fusing_kernel
 def _add_tile(
     radar: np.ndarray,
     gauge: np.ndarray,
@@ -142,12 +152,17 @@ def _add_tile(
     along_y: tuple,
 ) -> None:
     """Add each gauge's two values, weighted, to a tile."""
-    (first_col, stop_col, across), (first_row, stop_row, down) = along_x, along_y
+    (first_col, stop_col, _, across), (first_row, stop_row, _, down) = along_x, along_y
     near, count = np.empty(values.shape[1] + 3, np.int64), 0
     for p in range(values.shape[1]):
         near[count] = p
         in_columns = (first_col[p] < left + _WIDTH) & (stop_col[p] > left)
         count += in_columns & (first_row[p] < top + _HEIGHT) & (stop_row[p] > top)
+    boxed, count = count, 0
+    for k in range(boxed):  # the disc misses the corners of its box
+        p = near[count] = near[k]
+        if _cut(_highest(along_x, p, left, _WIDTH) * _highest(along_y, p, top, _HEIGHT)) > 0:
+            count += 1
     # Four gauges at a time, which saves most loads and stores of the sums.
     for k in range(0, count, 4):
         near[count : count + 3] = near[count - 1]

@@ -27,6 +27,14 @@ class MergedDay(NamedTuple):
         return self.series[_LATER_STAGES[name]] if name in _LATER_STAGES else self.earlier[name]
 
 
+def hours_before(series: GaugeHours) -> int:
+    """How far the readings that end on a day reach into the day before."""
+    if not len(series):
+        return 0
+    back = np.where(series["is_last"] > 0, series["hours"] - np.arange(1, 25)[:, None], 0)
+    return int(back.max(initial=0))
+
+
 def _two_days(days: Sequence[MergedDay]) -> dict[str, np.ndarray]:
     """Each stage over the day before and the day itself, at the latter's sites."""
     today = {stage: days[-1].stage(stage) for stage in STAGES}

@@ -1,7 +1,7 @@
 """A last net for a wrong unit: each source's total against the radar's at its gauges."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 
 import numpy as np
 
@@ -12,21 +12,29 @@ _TOO_HIGH, _TOO_LOW = 5.0, 1 / 7
 _LEAST_MM = 10.0
 
 
+def daily_totals(day: GaugeHours) -> list[tuple[str, str, float, float]]:
+    """Station, network, gauge and radar, summed over the wet readings that end on this day."""
+    if not len(day):
+        return []
+    paired = (day["is_last"] > 0) & np.isfinite(day["total_mm"] + day["radar_total_mm"])
+    sums = np.array(
+        [np.where(paired, day[n], 0).sum(axis=0) for n in ("total_mm", "radar_total_mm")]
+    )
+    wet = np.flatnonzero(sums.any(axis=0))
+    columns = day["station"][wet], day["network"][wet], *sums[:, wet].round(4)
+    return list(zip(*(column.tolist() for column in columns), strict=True))
+
+
 class SourceTotals:
     def __init__(self) -> None:
-        self.totals: dict[str, np.ndarray] = defaultdict(lambda: np.zeros(2))
+        self.totals: dict[str, list[float]] = defaultdict(lambda: [0.0, 0.0])
 
-    def add(self, day: GaugeHours, sources: Mapping[tuple[str, str], str]) -> None:
-        """The readings that end on this day. `sources` goes by station and network."""
-        if not len(day):
-            return
-        paired = (day["is_last"] > 0) & np.isfinite(day["total_mm"] + day["radar_total_mm"])
-        sums = np.array(
-            [np.where(paired, day[n], 0).sum(axis=0) for n in ("total_mm", "radar_total_mm")]
-        )
-        for k in np.flatnonzero(sums.any(axis=0)):
-            if source := sources.get((day["station"][k], day["network"][k])):
-                self.totals[source] += sums[:, k]
+    def add(self, day: Iterable[tuple], sources: Mapping[tuple[str, str], str]) -> None:
+        """`day` is from `daily_totals`, and `sources` goes by station and network."""
+        for station, network, gauge_mm, radar_mm in day:
+            if source := sources.get((station, network)):
+                self.totals[source][0] += gauge_mm
+                self.totals[source][1] += radar_mm
 
     def notices(self) -> Iterator[str]:
         for source, (gauge, radar) in sorted(self.totals.items()):
