@@ -26,9 +26,7 @@ def main(
         open_optional(before) as yesterday,
         new_stack(netcdf, "24-h precipitation", today.grid, spans(hour_ends(day), DAY)) as stack,
     ):
-        amount = stack.add_amount(
-            "precipitation in the 24 hours ending at time", NODATA, shuffle=True
-        )
+        amount = stack.add_amount("precipitation in the 24 hours ending at time", NODATA)
         count = stack.add_field(COUNT, "hours in the sum", dtype=np.int8, counts=True, units="1")
         hours, earlier = today.field(), yesterday.field() if yesterday else None
         for tile in hours.tiles:

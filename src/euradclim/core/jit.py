@@ -29,8 +29,8 @@ class _Kernel:
 
     count = 0
 
-    def __init__(self, function: FunctionType, liberties: tuple[str, ...] = ()) -> None:
-        self.function, self.liberties = function, liberties
+    def __init__(self, function: FunctionType) -> None:
+        self.function = function
         _Kernel.count += 1
 
     @cached_property
@@ -50,7 +50,6 @@ class _Kernel:
             (body.co_code, body.co_names, [c for c in body.co_consts if type(c) is not CodeType])
             for body in _bodies(self.function.__code__)
         ]
-        content += self.liberties
         for name, value in self._globals.items():
             exact = value.digest if isinstance(value, _Kernel) else pickle.dumps(value)
             content.append((name, exact))
@@ -64,11 +63,10 @@ class _Kernel:
         called = {n: v.compiled for n, v in self._globals.items() if isinstance(v, _Kernel)}
         copy = FunctionType(self.function.__code__, self.function.__globals__ | called)
         copy.__qualname__ = f"{self.function.__qualname__}_{self.digest}"
-        options: dict[str, Any] = {"error_model": "numpy", "fastmath": set(self.liberties) or False}
         try:
-            return numba.njit(cache=True, **options)(copy)
+            return numba.njit(cache=True, error_model="numpy")(copy)
         except RuntimeError:
-            return numba.njit(**options)(copy)
+            return numba.njit(error_model="numpy")(copy)
 
     def __call__(self, *arguments: Any) -> Any:
         try:
@@ -94,12 +92,6 @@ class _Kernel:
 def kernel(function: Function) -> Function:
     """A kernel may call another by its plain name, whichever module that is from."""
     wrapper = _Kernel(cast(FunctionType, function))
-    return cast(Function, update_wrapper(wrapper, function, updated=()))
-
-
-def fusing_kernel(function: Function) -> Function:
-    """A kernel that may multiply and add in one step, with one rounding."""
-    wrapper = _Kernel(cast(FunctionType, function), ("contract",))
     return cast(Function, update_wrapper(wrapper, function, updated=()))
 
 

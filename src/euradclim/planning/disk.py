@@ -31,7 +31,7 @@ _MB = {
     "month_grids": (45, 0),
     "climatology": (110, 0),
 }
-_1H_MB, _24H_MB = 55, 71
+_1H_MB, _24H_MB = 55, 73
 # What the improved method adds, as its fields are less sparse or come with a range.
 _MOTION_MB, _RANGE_MB = 32, 60
 _ON_THE_WORK_GRID = ("filter", "hourly", "motion", "clean")

@@ -77,7 +77,7 @@ def _export(stack: Stack, folder: Path, only: str | None) -> list[str]:
                 group = file.create_group(f"dataset{number}/data1")
                 fill = field.dataset.fillvalue
                 dtype = np.int32 if quantity == "COUNT" else np.float32
-                copy = Field.create(group, "data", grid.shape, dtype, fill, field.dataset.shuffle)
+                copy = Field.create(group, "data", grid.shape, dtype, fill)
                 write_attrs(copy.dataset, {"CLASS": "IMAGE", "IMAGE_VERSION": "1.2"})
                 tiles = field.read_packed(frame)
                 if copy.dtype != field.dtype:

@@ -165,8 +165,8 @@ class NewStack(Stack):
         self._attach(field.dataset, dims)
         return field
 
-    def add_amount(self, long_name: str, fill: float = np.nan, shuffle: bool = False) -> Field:
-        return self.add_field(AMOUNT, long_name, fill=fill, shuffle=shuffle, **AMOUNT_ATTRS)
+    def add_amount(self, long_name: str, fill: float = np.nan) -> Field:
+        return self.add_field(AMOUNT, long_name, fill=fill, **AMOUNT_ATTRS)
 
     def copy_field(self, source: Stack, name: str = AMOUNT) -> None:
         """Copy a field of the same grid and times without unpacking it."""

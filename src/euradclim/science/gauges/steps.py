@@ -19,6 +19,8 @@ def _minutes(table: pd.DataFrame) -> np.ndarray:
 
 def _step(minutes: np.ndarray) -> float | None:
     """Minutes; NaN for a lone row, and None if the spacing does not tell."""
+    if len(minutes) > 1 and (minutes[1:] - minutes[:-1] == _DAY).all():
+        return _DAY
     gaps = np.diff(np.unique(minutes))
     if not len(gaps):
         return np.nan

@@ -11,7 +11,7 @@ from datetime import datetime
 import numpy as np
 
 from euradclim.core.grid import Grid
-from euradclim.core.jit import fusing_kernel, kernel
+from euradclim.core.jit import kernel
 from euradclim.science.gauges.hours import Sites, exceeds
 from euradclim.science.merge.method import Merged, Method
 
@@ -134,35 +134,35 @@ def _highest(along: tuple, p: int, start: int, size: int) -> np.float32:
     return table[p, _WIDTH + nearest - first[p]]
 
 
-@fusing_kernel
+@kernel
 def _cut(gaussian: np.float32) -> np.float32:
     """A weight, but for its constant divisor; 0 outside the disc."""
     weight = gaussian - np.float32(_RIM)
     return weight if weight > 0 else np.float32(0)
 
 
-@fusing_kernel
+@kernel
 def _add_tile(
-    radar: np.ndarray,
-    gauge: np.ndarray,
+    sums: np.ndarray,
     top: int,
     left: int,
     values: np.ndarray,
+    in_columns: np.ndarray,
     along_x: tuple,
     along_y: tuple,
 ) -> None:
-    """Add each gauge's two values, weighted, to a tile."""
-    (first_col, stop_col, _, across), (first_row, stop_row, _, down) = along_x, along_y
-    near, count = np.empty(values.shape[1] + 3, np.int64), 0
-    for p in range(values.shape[1]):
-        near[count] = p
-        in_columns = (first_col[p] < left + _WIDTH) & (stop_col[p] > left)
-        count += in_columns & (first_row[p] < top + _HEIGHT) & (stop_row[p] > top)
+    """Add each gauge's two values, weighted, to a tile's rows of radar and gauge sums in turn."""
+    (first_col, _, _, across), (first_row, stop_row, _, down) = along_x, along_y
+    near, count = np.empty(len(in_columns) + 3, np.int64), 0
+    for p in in_columns:
+        near[np.uint64(count)] = p
+        count += (first_row[np.uint64(p)] < top + _HEIGHT) & (stop_row[np.uint64(p)] > top)
     boxed, count = count, 0
     for k in range(boxed):  # the disc misses the corners of its box
         p = near[count] = near[k]
         if _cut(_highest(along_x, p, left, _WIDTH) * _highest(along_y, p, top, _HEIGHT)) > 0:
             count += 1
+    x, y = np.empty((4, _WIDTH), np.float32), np.empty((4, _HEIGHT), np.float32)
     # Four gauges at a time, which saves most loads and stores of the sums.
     for k in range(0, count, 4):
         near[count : count + 3] = near[count - 1]
@@ -184,27 +184,24 @@ def _add_tile(
             values[1, c] * has_c,
             values[1, d] * has_d,
         )
-        xa, xb = (
-            across[a, _WIDTH + left - first_col[a] :],
-            across[b, _WIDTH + left - first_col[b] :],
-        )
-        xc, xd = (
-            across[c, _WIDTH + left - first_col[c] :],
-            across[d, _WIDTH + left - first_col[d] :],
-        )
+        for j, p in enumerate((a, b, c, d)):
+            across_at, down_at = (
+                np.uint64(_WIDTH + left - first_col[p]),
+                np.uint64(_WIDTH + top - first_row[p]),
+            )
+            for i in range(x.shape[1]):
+                x[j, i] = across[np.uint64(p), across_at + np.uint64(i)]
+            for i in range(y.shape[1]):
+                y[j, i] = down[np.uint64(p), down_at + np.uint64(i)]
         for row in range(_HEIGHT):
-            at = _WIDTH + top + row
-            ya, yb = down[a, at - first_row[a]], down[b, at - first_row[b]]
-            yc, yd = down[c, at - first_row[c]], down[d, at - first_row[d]]
-            for i in range(radar.shape[1]):
-                wa, wb, wc, wd = (
-                    _cut(ya * xa[i]),
-                    _cut(yb * xb[i]),
-                    _cut(yc * xc[i]),
-                    _cut(yd * xd[i]),
-                )
-                radar[row, i] = radar[row, i] + wa * ra + wb * rb + wc * rc + wd * rd
-                gauge[row, i] = gauge[row, i] + wa * ga + wb * gb + wc * gc + wd * gd
+            ya, yb, yc, yd = y[0, row], y[1, row], y[2, row], y[3, row]
+            for i in range(x.shape[1]):
+                wa, wb = _cut(ya * x[0, i]), _cut(yb * x[1, i])
+                wc, wd = _cut(yc * x[2, i]), _cut(yd * x[3, i])
+                at = np.uint64(2 * row * _WIDTH + i)
+                sums[at] = sums[at] + wa * ra + wb * rb + wc * rc + wd * rd
+                at += np.uint64(_WIDTH)
+                sums[at] = sums[at] + wa * ga + wb * gb + wc * gc + wd * gd
 
 
 @kernel
@@ -226,20 +223,22 @@ def _apply_pass(
     near_x, near_y = _profiles(x, place[0].copy(), short), _profiles(-y, -place[1], short)
     far_x = _profiles(x, place[0, :far_count].copy(), long)
     far_y = _profiles(-y, -place[1, :far_count], long)
-    radar, gauge = np.empty((_HEIGHT, _WIDTH), np.float32), np.empty((_HEIGHT, _WIDTH), np.float32)
-    least = np.float32(floor)
+    sums, least = np.empty(2 * _HEIGHT * _WIDTH, np.float32), np.float32(floor)
     for left in range(0, len(x), _WIDTH):
+        near_here = np.flatnonzero((near_x[0] < left + _WIDTH) & (near_x[1] > left))
+        far_here = np.flatnonzero((far_x[0] < left + _WIDTH) & (far_x[1] > left))
         for top in range(0, len(y), _HEIGHT):
             part = factor[top : top + _HEIGHT, left : left + _WIDTH]
             if np.isnan(part[0, 0]) and np.isnan(part).all():
                 continue
-            radar[:], gauge[:] = 0, 0
-            _add_tile(radar, gauge, top, left, near, near_x, near_y)
-            _add_tile(radar, gauge, top, left, far, far_x, far_y)
+            sums[:] = 0
+            _add_tile(sums, top, left, near, near_here, near_x, near_y)
+            _add_tile(sums, top, left, far, far_here, far_x, far_y)
             for row in range(part.shape[0]):
                 line = factor[top + row, left : left + _WIDTH]
+                radar, gauge = sums[2 * row * _WIDTH :], sums[(2 * row + 1) * _WIDTH :]
                 for i in range(len(line)):
-                    line[i] *= max(radar[row, i], least) / max(gauge[row, i], least)
+                    line[i] *= max(radar[i], least) / max(gauge[i], least)
 
 
 class _Hour:
