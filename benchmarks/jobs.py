@@ -1,38 +1,27 @@
-"""The cost of each rule: one of its jobs from a finished run is run again, alone.
+"""The cost of each stage, from a finished run's logs. Usage: jobs.py RESULTS.
 
-Usage: jobs.py FOLDER, where FOLDER holds a run's config.json and results.
+Memory is the job's peak up to the end of that stage.
 """
 
-import json
+import re
+import statistics
 import sys
 from collections import defaultdict
 from pathlib import Path
 
-from common import Cost, measure
 
-from euradclim.planning.launch import shell_prefix
-
-
-def recorded_jobs(folder: Path) -> dict[str, set[str]]:
-    commands = defaultdict(set)
-    for path in (folder / ".snakemake/metadata").rglob("*"):
-        if path.is_file():
-            record = json.loads(path.read_text())
-            commands[record["rule"]].add(record["shellcmd"])
-    return commands
-
-
-def rerun(folder: Path, command: str) -> Cost:
-    return measure(["bash", "-c", shell_prefix(uses_conda=False).format() + command], folder)
-
-
-def main(folder: Path) -> None:
-    print("rule, jobs, CPU s, CPU over wall time, peak MB")
-    for rule, commands in sorted(recorded_jobs(folder).items()):
-        cost = rerun(folder, sorted(commands)[len(commands) // 2])
-        threads = cost.cpu_s / cost.wall_s
-        print(f"{rule:18} {len(commands):3} {cost.cpu_s:6.1f} {threads:5.2f} {cost.peak_mb:6.0f}")
+def main(results: Path) -> None:
+    stages = defaultdict(list)
+    for log in (results / "logs").rglob("*.log"):
+        for stage, cpu_s, mb in re.findall(
+            r"^(\w+): (\S+) CPU s, (\d+) MB$", log.read_text(), re.M
+        ):
+            stages[stage].append((float(cpu_s), int(mb)))
+    print("stage, jobs, median CPU s, peak MB")
+    for stage, costs in sorted(stages.items()):
+        cpu_s, mb = zip(*costs, strict=True)
+        print(f"{stage:18} {len(costs):4} {statistics.median(cpu_s):6.1f} {max(mb):6}")
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]).resolve())
+    main(Path(sys.argv[1]))

@@ -48,7 +48,7 @@ def build(folder: Path) -> Path:
 
 
 def pretend_finished() -> None:
-    """Run Snakemake with a scheduler that leaves empty outputs and true records of every job."""
+    """Run Snakemake with a scheduler that leaves empty outputs and the ledger's entries."""
     from snakemake import cli
     from snakemake.scheduling.job_scheduler import JobScheduler
 
@@ -65,11 +65,14 @@ def pretend_finished() -> None:
                     )
                     path.parent.mkdir(parents=True, exist_ok=True)
                     path.write_text("{}")
-                await workflow.persistence.finished(job)
                 if job.output:
-                    made = Recipe(*job.params.recipe.split()).after(map(ledger.recipe, job.input))
-                    for output in job.output:
-                        ledger.enter(output, Entry(made, workflow.globals["plan"].look))
+                    calls = json.loads(f"[{job.params.call}]")
+                    for recipe, (*_, stage) in zip(
+                        job.params.recipe.split(","), calls, strict=True
+                    ):
+                        made = Recipe(*recipe.split()).after(map(ledger.recipe, stage["inputs"]))
+                        for output in stage["outputs"]:
+                            ledger.enter(output, Entry(made, stage["look"]))
 
     JobScheduler.schedule = lambda self: self.workflow.async_run(finish_all(self.workflow)) or True
     for end in (end for day in DAYS for end in hour_ends(day)):
@@ -99,12 +102,9 @@ def main(folder: Path) -> None:
     measure([sys.executable, __file__, "--pretend-finished"], folder)
     cost = snakemake(folder, config, "--cores", "2")
     print(f"Nothing to do ({'Nothing to be done' in output()}): {cost}", flush=True)
-    month = [
-        f"{rule}:year=2016,day=201607{day:02}"
-        for day in range(1, 32)
-        for rule in ("filter", "hourly")
-    ]
-    words = ["--target-jobs", *month, "--allowed-rules", "filter", "hourly", "--mode", "remote"]
+    rule = "filter__hourly__radar_quality"
+    month = [f"{rule}:year=2016,day=201607{day:02}" for day in range(1, 32)]
+    words = ["--target-jobs", *month, "--allowed-rules", rule, "--mode", "remote"]
     frozen = next((folder / ".snakemake/euradclim/configs").iterdir())
     cost = snakemake(folder, frozen, "-n", "--force", *words)
     print(f"Snakemake start-up in a SLURM job: {cost}")

@@ -14,9 +14,6 @@ def main(folder: Path) -> None:
         replay.build(inputs, days)
         cost = snakemake(work, replay.config(inputs, work, days, cloud=True), "--cores", "2")
         print(f"{days} day(s): {cost}", flush=True)
-    for part in sorted((work / "results").glob("[ino]*/*/")):
-        size = sum(path.stat().st_size for path in part.rglob("*") if path.is_file())
-        print(f"{part.relative_to(work / 'results')}: {size / days / 1e6:.0f} MB a day")
 
 
 if __name__ == "__main__":

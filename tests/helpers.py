@@ -16,6 +16,7 @@ from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
+import forked
 import h5py
 import numpy as np
 import pandas as pd
@@ -79,9 +80,8 @@ class Run:
         return [sys.executable, "-m", "snakemake", *map(str, words), *cores, *options]
 
     def __call__(self, *words, fails=False):
-        done = subprocess.run(self.command(*words), cwd=self.folder, capture_output=True, text=True)
-        self.output = done.stdout + done.stderr
-        self.failed = bool(done.returncode)
+        code, self.output = forked.snakemake(self.command(*words)[3:], self.folder)
+        self.failed = bool(code)
         assert fails in (None, self.failed), self.output[-4000:]
         return self
 

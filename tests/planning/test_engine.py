@@ -39,7 +39,7 @@ def test_every_rule_has_a_log_a_request_and_the_environment(config):
 def test_the_users_resources_win(config, here):
     run = Run(here, config)("-n", "--set-resources", "filter:mem_mb=4321")
     asked = dict(re.findall(r"^(?:local)?rule (\w+):(?:\n .*)+?mem_mb=(\d+)", run.output, re.M))
-    assert (asked["filter"], asked["hourly"]) == ("4321", "600")
+    assert (asked["filter__hourly__radar_quality"], asked["clean"]) == ("4321", "600")
 
 
 def test_a_month_is_four_bundles_also_where_cycles_are_not_looked_for(config, here):
@@ -110,7 +110,7 @@ def test_what_a_bundle_is_submitted_with(config, here, submitted):
     assert minutes[1] == 2 * minutes[0]
 
     command = first.partition("--wrap=")[2]
-    assert "slurm-jobstep" not in command and "--cores 2" in command
+    assert "slurm-jobstep" not in command and "filter__hourly__radar_quality:" in command
     (here / "config.json").write_text("edited: {in the meantime")
     words = shlex.split(command[command.index(" -m snakemake") :])
     for option in ("--wait-for-files", "--runtime-source-cache-path"):  # gone with that run
@@ -123,3 +123,11 @@ def test_what_a_bundle_is_submitted_with(config, here, submitted):
 def test_an_unknown_account_stops_the_run(config, here, submitted):
     assert "slurm_account: The given account 815" in submit(Run(here, config), 815).output
     assert not submitted.exists()
+
+
+def test_a_day_is_four_jobs_but_the_graph_shows_each_stage(config, here):
+    run = Run(here, config)("-n")
+    daily = re.findall(r"^rule (\w+):(?:\n .*)+?day=20200131", run.output, re.M)
+    assert len(daily) == 4 and len(run.jobs()["quality"]) == 1
+    graph = run("--rulegraph").output
+    assert 'label = "hourly"' in graph and "__" not in graph.partition("digraph")[2]

@@ -32,7 +32,7 @@ def assert_only_whole_files(run, reference):
 )
 def test_a_killed_run_resumes_to_the_same_values(reference, tmp_path, seed):
     run, rng = Run(tmp_path, reference.config), random.Random(seed)
-    assert kill_during_a_job(run, rng.randrange(15), rng.uniform(0, 0.4))
+    assert kill_during_a_job(run, rng.randrange(9), rng.uniform(0, 0.4))
     assert_only_whole_files(run, reference)
     run("--unlock")
     assert run("products").checksums(STORED) == reference.checksums(STORED)

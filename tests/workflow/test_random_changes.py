@@ -81,6 +81,9 @@ class User:
         section = self.run.config.setdefault(name, {})
         section[key] = values[section.get(key, values[0]) == values[0]]
 
+    def change_what_is_kept(self):
+        self.run.config["keep"] = "all" if self.run.config.get("keep") == "products" else "products"
+
     def change_method(self):
         self.run.config["method"] = (
             "paper" if self.run.config.get("method") == "improved" else "improved"
@@ -117,7 +120,7 @@ class User:
         shutil.rmtree(self.folder / ".snakemake", ignore_errors=True)
 
     def change_by_a_killed_run(self):
-        kill_during_a_job(self.run, self.rng.randrange(12), self.rng.uniform(0, 0.2), TARGET)
+        kill_during_a_job(self.run, self.rng.randrange(8), self.rng.uniform(0, 0.2), TARGET)
         shutil.rmtree(self.folder / ".snakemake/locks", ignore_errors=True)
 
     def stamp(self, name):
@@ -173,8 +176,9 @@ CHANGES = sorted(name for name in vars(User) if name.startswith("change"))
 
 @pytest.mark.parametrize(
     "seed, steps",
-    [(0, 1), *(pytest.param(seed, 7, marks=pytest.mark.slow) for seed in (1, 2, 3))],
+    [(0, 2), (1, 7), (2, 7), (3, 7)],
 )
+@pytest.mark.slow
 def test_a_run_equals_one_from_scratch_or_refuses(tmp_path, seed, steps):
     user = User(tmp_path, seed)
     user.run(*TARGET)

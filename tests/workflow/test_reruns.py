@@ -5,13 +5,25 @@ from scratch checks the sum of them; test_random_changes.py checks after every s
 """
 
 import os
+import random
+import re
 import shutil
 from datetime import date, datetime
 
+import h5py
 import numpy as np
 import pandas as pd
 import pytest
-from helpers import SMALL, Run, composite_path, copy_checkout, period, sha256, small_inputs
+from helpers import (
+    SMALL,
+    Run,
+    composite_path,
+    content_hash,
+    copy_checkout,
+    period,
+    sha256,
+    small_inputs,
+)
 
 from euradclim.core.timeline import days_between
 from euradclim.demo.files import write_composite
@@ -57,6 +69,32 @@ def test_a_deleted_product_is_remade(run):
     single.unlink()
     assert run(single.relative_to(run.folder)).jobs() == {"odim_file": ["2019"]}
     assert run.checksums() == before
+
+
+def test_snakemake_alone_would_run_the_same_jobs(run, tmp_path):
+    """With --allowed-rules it gets the whole graph, and finds missing and newer files itself."""
+    other, rng = run.copy(tmp_path), random.Random(0)
+    for path in rng.sample(sorted(other.results.glob("intermediate/[cdfhm]*/*/*.nc")), 9):
+        path.unlink()
+    (other.results / "netcdf/24h/2020/precipitation_24h_20200101.nc").unlink()
+    (other.results / "intermediate/merged/2020/20200101.nc").unlink(missing_ok=True)
+    rules = re.findall(
+        r"^rule (\w+):", "".join(p.read_text() for p in run.root.glob("workflow/rules/*")), re.M
+    )
+    whole = other("products", "-n", "--allowed-rules", "products", *rules).jobs()
+    assert other("products", "-n").jobs() == whole and len(whole) > 2 and "gauge_table" not in whole
+
+
+def test_a_stage_starts_from_the_file_before_it(run):
+    before, hourly = run.checksums(), run.results / "intermediate/hourly/2019/20191230.nc"
+    together = content_hash(hourly)
+    hourly.unlink()
+    assert run(hourly.relative_to(run.folder)).jobs() == {"hourly": ["20191230"]}
+    assert content_hash(hourly) == together
+    with h5py.File(hourly, "r+") as file:
+        file.attrs["edited"] = 1
+    jobs = run("products").jobs()
+    assert "filter" not in jobs and jobs["clean"] == ["20191230"] and run.checksums() == before
 
 
 def test_a_new_gauge_download_leaves_radar_and_unchanged_years_alone(run):

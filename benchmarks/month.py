@@ -1,0 +1,34 @@
+"""A full-grid month with the cloud mask and the default target. Usage: month.py FOLDER.
+
+It needs 25 GB. Then year.py can use its results.
+"""
+
+import sys
+from pathlib import Path
+
+import jobs
+import replay
+from common import require_data, snakemake
+
+DAYS = 31
+
+
+def megabytes(*folders: Path) -> float:
+    """A file with two names counts once."""
+    files = (path.stat() for folder in folders for path in folder.rglob("*") if path.is_file())
+    return sum({file.st_ino: file.st_size for file in files}.values()) / 1e6
+
+
+def main(folder: Path) -> None:
+    require_data()
+    inputs, work = folder / "inputs", folder / "month"
+    replay.build(inputs, DAYS)
+    print(snakemake(work, replay.config(inputs, work, DAYS, cloud=True), "--cores", "2"))
+    jobs.main(results := work / "results")
+    for part in sorted(results.glob("[cino]*/*/")):
+        print(f"{part.relative_to(results)}: {megabytes(part) / DAYS:.1f} MB a day")
+    print(f"In all: {megabytes(results) / DAYS:.0f} MB a day")
+
+
+if __name__ == "__main__":
+    main(Path(sys.argv[1]).resolve())
