@@ -1,16 +1,17 @@
 """A full-grid month with the cloud mask and the default target. Usage: month.py FOLDER.
 
-It needs 25 GB. Then year.py can use its results.
+It needs 40 GB. Then year.py can use its results.
 """
 
 import sys
+from datetime import date
 from pathlib import Path
 
 import jobs
 import replay
 from common import require_data, snakemake
 
-DAYS = 31
+FIRST, DAYS = date(2018, 9, 1), 30
 
 
 def megabytes(*folders: Path) -> float:
@@ -22,8 +23,13 @@ def megabytes(*folders: Path) -> float:
 def main(folder: Path) -> None:
     require_data()
     inputs, work = folder / "inputs", folder / "month"
-    replay.build(inputs, DAYS)
-    print(snakemake(work, replay.config(inputs, work, DAYS, cloud=True), "--cores", "2"))
+    replay.build(inputs, DAYS, FIRST)
+    period = {"start": str(FIRST), "end": str(FIRST.replace(day=DAYS))}
+    print(
+        snakemake(
+            work, replay.config(inputs, work, DAYS, cloud=True, period=period), "--cores", "2"
+        )
+    )
     jobs.main(results := work / "results")
     for part in sorted(results.glob("[cino]*/*/")):
         print(f"{part.relative_to(results)}: {megabytes(part) / DAYS:.1f} MB a day")

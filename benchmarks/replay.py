@@ -57,12 +57,12 @@ def _copy_images(folder: Path, end: datetime, number: int) -> None:
         )
 
 
-def build(folder: Path, days: int) -> None:
+def build(folder: Path, days: int, first: date = FIRST) -> None:
     """Radar, cloud, gauges at 00 UTC, and a mask of the wettest 3 % of cells as a stand-in."""
     if (folder / f"{days}-days").exists():
         return
     for day in range(days):
-        for number, end in enumerate(QUARTERS.ends(FIRST + DAY * day)):
+        for number, end in enumerate(QUARTERS.ends(first + DAY * day)):
             _copy_images(folder, end, number)
     grid, rng = Grid.opera(), np.random.default_rng(2)
     daily_mm = 24 * sum(map(read_rate, COMPOSITES)) / len(COMPOSITES)
@@ -71,7 +71,7 @@ def build(folder: Path, days: int) -> None:
     rows = []
     for day in range(1, days + 1):
         amounts = np.minimum(1.8 * radar_mm * rng.lognormal(0, 0.3, GAUGES), 300).round(1)
-        end = midnight(FIRST) + DAY * day
+        end = midnight(first) + DAY * day
         rows += [(f"G{k}", lat[k], lon[k], end, amounts[k]) for k in range(GAUGES)]
     write_rows(folder / "gauges.csv", ["station", "lat", "lon", "end_time", "precip_mm"], rows)
     mask = np.where(np.isfinite(daily_mm), daily_mm > np.nanquantile(daily_mm, 0.97), -1)

@@ -12,6 +12,7 @@ import jobs
 import pandas as pd
 import replay
 from common import snakemake
+from month import FIRST
 
 from euradclim.core.timeline import DAY, days_of_year
 from euradclim.store.layout import Layout
@@ -47,7 +48,7 @@ def main(folder: Path) -> None:
     config = replay.config(inputs, work, len(days), **settings)
     month, paths = Layout(str(folder / "month/results")), Layout(str(work / "results"))
     for day in days:
-        same = replay.FIRST + DAY * ((day - replay.FIRST).days % len(ends))
+        same = FIRST + DAY * ((day - FIRST).days % len(ends))
         for name in DAILY:
             link(getattr(month, name).day(same), getattr(paths, name).day(day))
     for number in range(1, 13):
