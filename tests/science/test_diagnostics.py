@@ -11,7 +11,7 @@ from euradclim.science.gauges.hours import Sites
 from euradclim.store.tiles import Rounding
 
 
-@pytest.mark.parametrize("seed, count", enumerate([1, 2, 7, 60, 900]))
+@pytest.mark.parametrize("seed, count", list(enumerate([1, 2, 7, 60, 900])))
 def test_distances_to_the_nearest_gauge(seed, count):
     rng, grid = np.random.default_rng(seed), Grid.build(SMALL.projdef, 0, 0, 2000, 1300, 37, 53)
     row, col = rng.integers(37, size=count), rng.integers(53, size=count)

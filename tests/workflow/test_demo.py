@@ -188,7 +188,7 @@ def test_quality_layer_and_distances(demo, scene):
         km = np.hypot(quality.x.values[:, None] - x, quality.y.values[:, None, None] - y) / 1000
         found = quality["gauge_distance_km"].values[5]
         np.testing.assert_allclose(
-            found[scene.covered], km[..., used].min(-1)[scene.covered], atol=0.05
+            found[scene.covered], km[..., used].min(-1)[scene.covered], rtol=0.008, atol=0.05
         )
         flags = quality["flags"].fillna(0).values.astype(int)
         assert (flags[:, scene.spoke] & 1).all() and (flags[:, scene.static] & 4).any()

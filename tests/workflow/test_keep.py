@@ -55,9 +55,14 @@ def test_a_run_ends_with_a_few_lines_and_no_daily_intermediates(kept):
 def test_a_longer_period_makes_only_the_new_part(kept, tmp_path):
     before = times(kept)
     kept.config["period"] = period(DAYS[1], DAYS[5])
+    assert kept("products", "-n").jobs()["filter"] == [
+        "20200130",
+        "20200131",
+        "20200201",
+        "20200202",
+    ]
     jobs = kept("--omit-from", "report_page").jobs()
     assert jobs["product_1h"] == jobs["product_24h"] == jobs["day_summary"] == ["20200201"]
-    assert jobs["filter"] == ["20200130", "20200131", "20200201", "20200202"]
     assert {path: times(kept)[path] for path in before} == before
     assert daily_folders(kept) == SMALL_NOTES and set(kept("-n").jobs()) == {"report_page"}
     names = kept.checksums(["netcdf", "verification", "climatology"])

@@ -18,7 +18,7 @@ for joint in (
         output:
             joint.outputs,
         log:
-            paths.log(joint.name + "/{year}/{day}"),
+            paths.log(joint.log),
         params:
             **joint.params,
         shell:

@@ -16,6 +16,7 @@ class Chain:
 
     def __init__(self, stages: Sequence[Rule]) -> None:
         self.stages, self.name = stages, "__".join(stage.name for stage in stages)
+        self.log = f"{self.name}/{{year}}/{{day}}"
         self.outputs = [pattern for stage in stages for pattern in stage.matchers]
 
         def inputs(wildcards: Any) -> list[str]:
