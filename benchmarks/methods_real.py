@@ -1,129 +1,93 @@
-"""Leave-one-out scores of every method on the real cases, through the workflow.
+"""Every method on the real cases, at gauges that it has not seen.
 
-Usage: methods_real.py FOLDER. Prints the rows of the tables in docs/improved.md.
+Usage: methods_real.py FOLDER [--no-peers]. Prints the tables of docs/improved.md.
 """
 
-import json
 import sys
+from collections.abc import Callable
+from functools import partial
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
-import wradlib
-from common import DATA, require_data, snakemake
+from common import ROOT, require_data
 
-from euradclim.store.gauge_hours import read_gauge_hours
-from euradclim.store.hours import EarlierStages
-from euradclim.store.stack import open_stack
+sys.path.append(str(ROOT / "tests"))
+from real_cases import CASES, KRIGING, Case, by_kriging, by_paper, coverage, scores  # noqa: E402
 
-CASES = {
-    "germany": ("2021-08-23", "2021-08-23", "gauges_hourly.csv"),
-    "gothenburg": ("2015-07-22", "2015-07-29", "gauges_daily.csv"),
-}
-VARIANTS = {
-    "Paper": {},
-    "Paper + outlier defence": {"improved": {"outliers": True}},
-    "Paper + kriging": {"improved": {"merge": True}},
-    "Paper + motion": {"improved": {"motion": True}},
-    "Paper + kriging + motion": {"improved": {"merge": True, "motion": True}},
-    "Improved": {"method": "improved"},
-}
+DRAWS, THINNED = 40, {"emilia": 20, "august": 4, "germany": 80}
+# For choosing on the other cases. Both uses of August count as one case.
+CHOICES = {"power": (0.5, 0.7, 1.0), "wide": (0.15, 1.5, 5.0), "nugget": (0.15, 0.3, 0.8)}
 
 
-def drift_kriging(places: np.ndarray, radar: np.ndarray, gauge: np.ndarray) -> np.ndarray:
-    """wradlib's external drift kriging without each gauge; the radar value where it fails."""
-    result = radar.copy()
-    for k in np.flatnonzero(np.isfinite(radar)):
-        others = np.isfinite(radar + gauge) & (np.arange(len(radar)) != k)
-        if others.sum() > 2:
-            drifts = {
-                "src_drift": radar[others],
-                "trg_drift": radar[[k, k]],
-            }  # wradlib needs two targets
-            options = {"cov": "0.1 Nug(0)+1.0 Exp(30.)", "nnearest": min(24, others.sum())}
-            method = wradlib.ipol.ExternalDriftKriging(
-                places[others], places[[k, k]], **options, **drifts
+def pairs(cases: dict[str, Case], estimator: Callable) -> dict[str, tuple]:
+    """Estimates and the truth for each column."""
+    found = {}
+    for name, case in cases.items():
+        hours = case.left_out(estimator)
+        found[name] = hours, np.where(case.scored, case.truth, np.nan)
+        if name in THINNED:
+            found[f"{name}, {THINNED[name]}"] = case.thinned(
+                estimator, case.draws(THINNED[name], DRAWS)
             )
-            value = method(gauge[others]).flat[0]
-            result[k] = max(value, 0) if np.isfinite(value) else radar[k]
-    return result
+        else:
+            sums, readings = case.totals(hours[0])
+            found[f"{name}, summed"] = sums[None], readings
+    return found
 
 
-def hourly_values(results: Path, with_peers: bool) -> pd.DataFrame:
-    days = []
-    for path in sorted(results.glob("intermediate/pairs/*/*.nc")):
-        series = read_gauge_hours(path)
-        names = ("gauge_mm", "loo_mm", "loo_lower_mm", "loo_upper_mm")
-        columns = {name: series[name] for name in names}
-        with open_stack(Path(str(path).replace("/pairs/", "/hourly/"))) as stack:
-            ends, sites = stack.ends, series.sites_on(stack.grid)[0]
-            columns["raw"] = EarlierStages(stack).at(sites.row, sites.col)["raw"]
-        if with_peers:
-            places = np.column_stack([sites.x, sites.y]) / 1000
-            hours = zip(series["radar_mm"].astype(float), series["gauge_mm"], strict=True)
-            columns["drift"] = np.array([drift_kriging(places, *hour) for hour in hours])
-        index = pd.MultiIndex.from_product([ends, series["station"]], names=["time", "station"])
-        days.append(pd.DataFrame({name: values.ravel() for name, values in columns.items()}, index))
-    return pd.concat(days).reset_index()
+def scored(found: dict[str, tuple]) -> pd.DataFrame:
+    return pd.DataFrame({name: scores(hours[0], truth) for name, (hours, truth) in found.items()})
 
 
-def gauge_file(name: str) -> pd.DataFrame:
-    table = pd.read_csv(DATA / name)
-    return table.assign(time=pd.to_datetime(table["end_time"]).dt.tz_localize(None))
-
-
-def paired(germany: pd.DataFrame, gothenburg: pd.DataFrame) -> list[pd.DataFrame]:
-    """Germany hourly, Gothenburg daily, and Gothenburg's true hours where a split value exists."""
-    morning = (gothenburg["time"] - pd.Timedelta(hours=6)).dt.ceil("D") + pd.Timedelta(hours=6)
-    daily = gothenburg.assign(time=morning).groupby(["time", "station"]).sum(min_count=20)
-    sides = (germany, daily.reset_index(), gothenburg.dropna(subset="gauge_mm"))
-    truths = (
-        "germany/gauges_hourly.csv",
-        "gothenburg/gauges_daily.csv",
-        "gothenburg/gauges_hourly.csv",
+def row(label: str, table: pd.DataFrame, paper: pd.DataFrame) -> None:
+    cells = (
+        f"{own['mae'] / paper.loc['mae', name]:.3f} / {own['tail']:.2f} / {own['bias_pct']:+.0f}"
+        for name, own in table.items()
     )
-    tables = (side.merge(gauge_file(name)) for side, name in zip(sides, truths, strict=True))
-    return [table.dropna(subset="loo_mm") for table in tables]
+    print(f"| {label} | {' | '.join(cells)} |", flush=True)
 
 
-def scores(table: pd.DataFrame, column: str) -> str:
-    radar, gauge = table[column], table["precip_mm"]
-    top = gauge >= gauge[gauge > 0].quantile(0.9)
-    bias, top_bias = (100 * (radar[k].sum() / gauge[k].sum() - 1) for k in (gauge >= 0, top))
-    error = radar - gauge
-    spread = f"{error.abs().mean():.4f} | {error.std() / gauge.mean():.3f}"
-    return f"{spread} | {bias:+.1f} | {top_bias:+.1f} (n {len(gauge)}, {top.sum()})"
+def chosen_elsewhere(cases: dict[str, Case], paper: pd.DataFrame) -> pd.DataFrame:
+    """Each case's scores with the parameters that have the lowest mean MAE ratio in the others."""
+    tables = {}
+    for values in product(*CHOICES.values()):
+        model = KRIGING.model._replace(**dict(zip(CHOICES, values, strict=True)))
+        tables[values] = scored(pairs(cases, partial(by_kriging, model=model)))
+    family, result = paper.columns.str.extract(r"(\w+)", expand=False), {}
+    for own in family.unique():
+        best = min(tables, key=lambda v: (tables[v] / paper).loc["mae", family != own].mean())
+        print(f"{own}: {dict(zip(CHOICES, best, strict=True))}")
+        result |= dict(tables[best].loc[:, family == own].items())
+    return pd.DataFrame(result)[paper.columns]
 
 
-def main(folder: Path) -> None:
+def main(folder: Path, with_peers: bool) -> None:
     require_data()
-    hours = pd.DataFrame()
-    for name, options in VARIANTS.items():
-        values = []
-        for case, (start, end, gauges) in CASES.items():
-            (folder / case).mkdir(parents=True, exist_ok=True)
-            paths = {
-                "radar": {"path": str(DATA / case / "radar")},
-                "gauges": {"path": str(DATA / case / gauges)},
-            }
-            config = folder / case / "config.json"
-            config.write_text(
-                json.dumps({"period": {"start": start, "end": end}, **paths, **options})
-            )
-            snakemake(folder / case, config, "results/manifest.json", "--cores", "2")
-            values.append(hourly_values(folder / case / "results", not options))
-        tables = paired(*values)
-        # Motion gives more hours a split value; all methods are scored on the paper's.
-        hours = hours if options else tables[2][["time", "station"]]
-        tables[2] = tables[2].merge(hours)
-        rows = {name: "loo_mm"} | ({} if options else {"Raw": "raw", "Drift kriging": "drift"})
-        for label, column in rows.items():
-            print(f"{label}: " + " || ".join(scores(table, column) for table in tables), flush=True)
-    for table in (tables[0], tables[2]):
-        ranged = table[table["loo_upper_mm"] > 0]
-        inside = ranged["precip_mm"].between(ranged["loo_lower_mm"], ranged["loo_upper_mm"])
-        print(f"Within the 80 % range: {100 * inside.mean():.0f} % of {len(ranged)}")
+    plain, moved = (
+        {name: Case(name, folder, motion) for name in CASES} for motion in (False, True)
+    )
+    for name, case in plain.items():  # motion gives more hours a split value
+        case.scored = moved[name].scored = np.isfinite(case.gauge)
+    paper, ours = scored(pairs(plain, by_paper)), pairs(moved, by_kriging)
+    print(paper.round(4).to_string())
+    print("MAE over the paper method's / tail / bias %")
+    row("Filtered radar", scored(pairs(plain, lambda case, end, radar, gauge: radar)), paper)
+    row("Paper", paper, paper)
+    row("Paper with `motion`", scored(pairs(moved, by_paper)), paper)
+    row("Paper with `merge`", scored(pairs(plain, by_kriging)), paper)
+    row("Improved", scored(ours), paper)
+    for name, found in ours.items():
+        if len(found[0]) == 3:
+            print(f"{name}: the range holds {np.round(coverage(*found), 2)} (all, wettest tenth)")
+    row("Improved, chosen elsewhere", chosen_elsewhere(moved, paper), paper)
+    if with_peers:
+        from peers import PEERS
+
+        for name, estimator in PEERS.items():
+            row(name, scored(pairs(plain, estimator)), paper)
 
 
 if __name__ == "__main__":
-    main(Path(sys.argv[1]).resolve())
+    main(Path(sys.argv[1]).resolve(), "--no-peers" not in sys.argv)

@@ -47,7 +47,7 @@ def reach(tmp_path_factory):
         ("improved", "motion._flow", "motion"),
         ("improved", "local_mask.LocalMask", "static_mask"),
         ("improved", "motion._LAG", "clean"),
-        ("improved", "outliers.FaultCheck", "merge"),
+        ("improved", "faults.FaultCheck", "merge"),
         ("improved", "kriging.KRIGING_KM", "merge"),
     ],
 )

@@ -12,7 +12,7 @@ from euradclim.science import motion
 from euradclim.science.clutter import rate_limit, static_mask
 from euradclim.science.clutter.local_mask import LocalMask
 from euradclim.science.gauges.hours import GaugeHours, Sites
-from euradclim.science.merge import kriging, outliers
+from euradclim.science.merge import barnes, kriging, outliers
 from euradclim.science.merge.day import DayMerge
 
 GRID = Grid.build(OPERA_PROJDEF, 1e6, -2e6, 2000.0, 2000.0, 150, 150)
@@ -43,36 +43,37 @@ def test_kriging_leave_one_out_equals_a_rerun_without_the_gauge():
 
 
 def test_kriging_equals_its_formula_solved_by_numpy():
-    radar, sites = rain() + np.float32(0.1), random_sites(8)
-    gauge = np.random.default_rng(2).gamma(2, 1, 8)
-    merged, r = (
-        KRIGING.merge(radar, GRID, sites, gauge, END),
-        radar[sites.row, sites.col].astype(float),
-    )
-    places = np.column_stack([sites.x, sites.y]) / 1000
+    """Five gauges are hourly, and the values of three were split from totals."""
+    timed, model = np.arange(8) < 5, KRIGING.model
+    radar, sites = rain() + np.float32(0.1), random_sites(8)._replace(hourly=timed)
+    gauge, r = np.random.default_rng(2).gamma(2, 1, 8), radar[sites.row, sites.col].astype(float)
+    merged, places = KRIGING.merge(radar, GRID, sites, gauge, END), np.c_[sites.x, sites.y] / 1000
+    x, apart = r**model.power, np.linalg.norm(places[:, None] - places, axis=-1)
+
+    def covariance(km, both, hourly):
+        return model.wide * both * np.exp(-((km / 100) ** 2)) + hourly * np.exp(-km / 35)
+
     for row, col in np.random.default_rng(3).integers(0, 150, (20, 2)):
         cell, own = np.array([GRID.x[col], GRID.y[row]]) / 1000, float(radar[row, col])
         km, centre = np.linalg.norm(places - cell, axis=1), (cell // 8 + 0.5) * 8
-        weight = (
-            np.exp(-km / 100)
-            * (1 - (km / 500) ** 2)
-            * (np.minimum(r, own) + 0.3)
-            / (np.maximum(r, own) + 0.3)
-        )
+        alike = np.where(timed, (np.minimum(r, own) + 0.3) / (np.maximum(r, own) + 0.3), 1)
+        weight = np.exp(-km / 100) * (1 - (km / 500) ** 2) * alike
         node, part = centre // 24 * 24, centre % 24 / 24
         below, above = ((1 - ((node + step - places) / 500) ** 2) ** 2 for step in (0, 24))
-        wide = np.prod(below * (1 - part) + above * part, axis=1)
-        wide *= np.minimum((r + gauge) / 2, 1)
-        regional = (wide @ gauge + 0.25) / (wide @ r + 0.25)
+        wide = np.prod(below * (1 - part) + above * part, axis=1) * np.minimum((r + gauge) / 2, 1)
+        limits = 1 + model.regional_say * wide.sum(), 1 + model.local_say * weight.sum()
+        regional = np.clip((wide @ gauge + 0.25) / (wide @ r + 0.25), 1 / limits[0], limits[0])
         bias = (weight @ gauge + 0.1 * regional) / (weight @ r + 0.1)
+        bias = np.clip(bias, regional / limits[1], regional * limits[1])
         taper = 1 - (np.linalg.norm(places - centre, axis=1) / 500) ** 2
-        covariance = np.exp(-np.linalg.norm(places[:, None] - places, axis=-1) / 22) + np.diag(
-            0.5 * (1 + r) / taper
-        )
-        root = (bias * own) ** 0.5 + np.exp(-km / 22) @ np.linalg.solve(
-            covariance, gauge**0.5 - (bias * r) ** 0.5
-        )
-        assert merged.precip_mm[row, col] == pytest.approx(max(root, 0) ** 2, rel=1e-5)
+        noise = np.where(timed, 0.3 * (1 + x), model.split_nugget * (1 + 0.2 * x)) / taper
+        among = covariance(apart, np.outer(x, x), np.outer(timed, timed)) + np.diag(noise)
+        misfit = np.linalg.solve(among, gauge**model.power - (bias * r) ** model.power)
+        estimate = (bias * own) ** model.power + covariance(
+            km, own**model.power * x, timed
+        ) @ misfit
+        expected = max(estimate, 0) ** (1 / model.power)
+        assert merged.precip_mm[row, col] == pytest.approx(expected, rel=1e-4)
 
 
 def test_kriging_uses_dry_gauges_and_puts_no_rain_without_echo():
@@ -148,7 +149,7 @@ def test_impossible_rates_take_their_neighbours_median():
     assert len(cells) == 101 and (replacement[0], replacement[-1]) == (200, 0)
 
 
-def merge_hour(radar, sites, gauge, hours=1):
+def merge_hour(radar, sites, gauge, hours=1, grid=GRID, method=KRIGING):
     """One hour of a day in which the same falls in each of the first `hours`."""
     wet = (np.arange(24) < hours)[:, None]
     at_sites = radar[sites.row, sites.col] * wet
@@ -164,7 +165,7 @@ def merge_hour(radar, sites, gauge, hours=1):
         "site_x": sites.x,
         "site_y": sites.y,
     }
-    day = DayMerge(GRID, GaugeHours(series), KRIGING, None, outliers.OutlierDefence())
+    day = DayMerge(grid, GaugeHours(series), method, None, outliers.OutlierDefence())
     result, lost = day.merge(0, END, radar.copy())
     return result, day.series["rejected"][0], lost[0]
 
@@ -192,6 +193,57 @@ def test_a_whole_radar_gone_wrong_is_lowered():
     result, _, changed = merge_hour(radar, sites, gauge)
     assert set(np.flatnonzero(disc)) <= set(changed.tolist())
     assert result.precip_mm[disc].max() < 2 and result.precip_mm[disc].mean() < 1
+
+
+@pytest.mark.parametrize("level_mm, count", [(4, 30), (15, 20), (120, 16)])
+def test_a_fault_is_caught_and_its_factor_gives_the_product(level_mm, count):
+    radar, sites, gauge, disc = faulty_hour(count)
+    radar[disc], gauge = level_mm, gauge / 3
+    for method in (KRIGING, part(barnes.Barnes, "merge")):
+        result, _, changed = merge_hour(radar, sites, gauge, method=method)
+        assert len(changed) >= disc.sum() and result.precip_mm[disc].mean() < 0.1 * level_mm
+        np.testing.assert_allclose(radar / result.factor, result.precip_mm, 1e-5, 1e-6)
+
+
+BAND = Grid.build(OPERA_PROJDEF, 1e6, -2e6, 2000.0, 2000.0, 60, 500)
+
+
+def front(gauges, at_tip_mm=3.0):
+    """1,000 by 80 km of 3 mm with a core of 9 mm near its far end, and gauges under its tip."""
+    radar = np.zeros(BAND.shape, np.float32)
+    radar[10:50], radar[25:35, 445:455] = 3, 9
+    radar[10:50, :12], row, col = at_tip_mm, 20 + 5 * np.arange(gauges), 2 + 2 * np.arange(gauges)
+    return radar, Sites(BAND.x[col], BAND.y[row], row, col)
+
+
+@pytest.mark.parametrize("gauges", [1, 2, 3, 5])
+def test_dry_gauges_under_its_tip_leave_the_rest_of_a_front(gauges):
+    radar, sites = front(gauges)
+    result, _, changed = merge_hour(radar, sites, np.zeros(gauges), grid=BAND)
+    line, km = result.precip_mm[30], 2 * np.arange(500)
+    assert line[4] < 0.3 and line[450] == 9 and (line[km > 350] > 0.75 * 3).all()
+    assert np.abs(np.diff(line[:440])).max() < 0.3 and result.precip_mm.sum() > 0.75 * radar.sum()
+    assert bool(len(changed)) == (gauges > 2) and (changed % 500 < 90).all()
+
+
+def test_a_downpour_that_the_radar_missed_does_not_multiply_far_rain():
+    radar, sites = front(1, at_tip_mm=0.1)
+    line = merge_hour(radar, sites, np.array([15.0]), grid=BAND)[0].precip_mm[30]
+    assert line[2] > 5 and line[150:440].max() < 1.3 * 3
+
+
+def test_the_margin_covers_every_verdict():
+    """Nothing changes in the first 100 km when all beyond the margin is cut off."""
+    rng, margin_km = np.random.default_rng(0), outliers.OUTLIERS_KM + KRIGING.margin_km
+    long = Grid.build(OPERA_PROJDEF, 0.0, -2e6, 4000.0, 4000.0, 30, 500)
+    radar, sites = np.full(long.shape, 60, np.float32), random_sites(60, 1, long)
+    gauge = np.where(rng.random(60) < 0.85, 1.0, 50)
+    cut = long.crop((slice(None), slice(0, int(100 + margin_km) // 4)))
+    kept = np.flatnonzero(sites.col < cut.cols)
+    whole, _, changed = merge_hour(radar, sites, gauge, 6, long)
+    region = merge_hour(radar[:, : cut.cols], sites.take(kept), gauge[kept], 6, cut)[0]
+    assert (changed % 500 < 25).any() and len(kept) < 50
+    np.testing.assert_allclose(region.precip_mm[:, :25], whole.precip_mm[:, :25], 1e-5)
 
 
 @pytest.mark.parametrize("count", [8, 10, 30])

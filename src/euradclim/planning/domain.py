@@ -14,7 +14,7 @@ from euradclim.inputs.radar.day import open_radar
 from euradclim.planning.radar_files import spread_out
 from euradclim.science.clutter.static_mask import DONORS_KM
 from euradclim.science.merge.methods import merge_method
-from euradclim.science.merge.outliers import FAULT_KM
+from euradclim.science.merge.outliers import OUTLIERS_KM
 from euradclim.science.motion import MOTION_KM
 
 _VOTERS = 9
@@ -73,7 +73,7 @@ def margin_km(config: Config) -> float:
     margin = DONORS_KM + MOTION_KM * config.uses("motion")
     if config.gauges is None:
         return margin
-    return margin + FAULT_KM * config.uses("outliers") + merge_method(config).margin_km
+    return margin + OUTLIERS_KM * config.uses("outliers") + merge_method(config).margin_km
 
 
 def make_domain(config: Config, source: Grid) -> Domain:

@@ -29,6 +29,12 @@ class Merged(NamedTuple):
     range_mm: tuple[np.ndarray, ...] = ()
 
 
+def factor_of(radar_mm: np.ndarray, merged_mm: np.ndarray) -> np.ndarray:
+    """For wet cells. It is finite where their rain is removed."""
+    with np.errstate(divide="ignore", over="ignore"):
+        return np.minimum(radar_mm / merged_mm, 1e9)
+
+
 @dataclass(frozen=True)
 class Method(Part, ABC):
     """A way to merge one hour. A gauge whose value is NaN takes no part but gets its `loo_mm`.

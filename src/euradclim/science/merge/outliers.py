@@ -1,34 +1,31 @@
 """Outlier defence (the remedies proposed in section 5 of the paper).
 
 Nothing here is doubted for being large alone. A gauge is rejected only if both the radar and its
-neighbours contradict it, and a radar area only if nearly all of its gauges do. So an extreme that
-radar and gauges agree on passes.
+neighbours contradict it, and a radar area only if nearly all of its gauges nearby do. So an
+extreme that radar and gauges agree on passes.
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import datetime
 
 import numpy as np
 
 from euradclim.config.part import Part
-from euradclim.core.grid import NO_CELLS, Cells, Grid
+from euradclim.core.grid import Cells, Grid
 from euradclim.core.timeline import is_daily
 from euradclim.science.gauges.hours import GaugeHours, Sites
-from euradclim.science.merge.method import Merged, Method
+from euradclim.science.merge import faults
+from euradclim.science.merge.method import Merged, Method, factor_of
 
-# A faulty area has no strict reach; beyond this its effect is negligible.
-FAULT_KM = 300.0
 _NEIGHBOURS_KM = 100.0
+# How far from a cell a gauge can have a say in lowering it: through a juror that it vouches for.
+OUTLIERS_KM = faults.REACH_KM + _NEIGHBOURS_KM
+
 STUCK, FAR_OFF = 1, 2
 _NEIGHBOURS, _LEAST_NEIGHBOURS = 5, 3
 # Totals (mm) from which a day's rain cannot be missed, and from which a gauge can be too high.
 _SURE_RAIN_MM, _HIGH_MM = 5.0, 20.0
 _LOW_RATIO, _HIGH_RATIO, _HIGH_RADAR_RATIO = 0.05, 5.0, 10.0
-# A fault is a connected area above one of these hourly amounts, about a radar's inner 50 km or
-# more, in which the radar exceeds most gauges several times.
-_FAULT_LEVELS_MM, _FAULT_KM2 = (50.0, 10.0, 2.0), 7500.0
-_FAULT_RATIO, _FAULT_SHARE, _FAULT_GAUGES = 5.0, 0.8, 3
 
 
 class GaugeCheck:
@@ -73,72 +70,6 @@ class GaugeCheck:
         return rejected
 
 
-class FaultCheck:
-    """Finds large areas in which one hour's radar is far above the gauges."""
-
-    def __init__(self, radar_mm: np.ndarray, sites: Sites, cell_km2: float) -> None:
-        import cv2
-
-        self.radar = radar_mm[sites.row, sites.col].astype(float)
-        self.areas: list[tuple[np.ndarray, int, np.ndarray]] = []
-        for level in _FAULT_LEVELS_MM:
-            above = radar_mm >= level
-            if np.count_nonzero(above) * cell_km2 < _FAULT_KM2:
-                continue
-            labels = cv2.connectedComponents(above.view(np.uint8), connectivity=8)[1]
-            sizes, at_sites = np.bincount(labels[above]), labels[sites.row, sites.col]
-            for label in np.flatnonzero(sizes * cell_km2 >= _FAULT_KM2).tolist():
-                self.areas.append((labels, label, np.flatnonzero(at_sites == label)))
-
-    def _too_high(self, inside: np.ndarray, gauge_mm: np.ndarray) -> np.ndarray:
-        return self.radar[inside] > _FAULT_RATIO * gauge_mm[inside]
-
-    def faults(self, gauge_mm: np.ndarray) -> Iterator[tuple[np.ndarray, int, np.ndarray, float]]:
-        """Each faulty area, the most intense first, with the gauges' median over the radar."""
-        judged = np.isnan(gauge_mm)
-        for labels, label, inside in self.areas:
-            witnesses = inside[~judged[inside]]
-            against = self._too_high(witnesses, gauge_mm).sum()
-            if against >= max(_FAULT_GAUGES, _FAULT_SHARE * len(witnesses)):
-                judged[inside] = True
-                yield (
-                    labels,
-                    label,
-                    inside,
-                    float(np.median(gauge_mm[witnesses] / self.radar[witnesses])),
-                )
-
-    def influential(self, gauge_mm: np.ndarray) -> set[int]:
-        """Gauges in areas that are faulty or could be without one of them."""
-        found: set[int] = set()
-        for _, _, inside in self.areas:
-            witnesses = inside[np.isfinite(gauge_mm[inside])]
-            against = self._too_high(witnesses, gauge_mm).sum()
-            near_fault = against >= max(_FAULT_GAUGES, _FAULT_SHARE * (len(witnesses) - 1))
-            if near_fault or found.intersection(inside.tolist()):
-                found.update(witnesses.tolist())
-        return found
-
-    def at_sites(self, gauge_mm: np.ndarray) -> np.ndarray:
-        """The radar in the gauges' cells once faults are scaled down."""
-        radar = self.radar.astype(np.float32)
-        for _, _, inside, scale in reversed(list(self.faults(gauge_mm))):
-            radar[inside] = self.radar[inside].astype(np.float32) * np.float32(scale)
-        return radar.astype(float)
-
-    def correct(self, radar_mm: np.ndarray, gauge_mm: np.ndarray) -> Cells:
-        """Scale faults down in place. Returns the cells changed and what each lost."""
-        faults = list(self.faults(gauge_mm))
-        if not faults:
-            return NO_CELLS
-        original = radar_mm.copy()
-        for labels, label, _, scale in reversed(faults):
-            area = labels == label
-            radar_mm[area] = original[area] * np.float32(scale)
-        cells = np.flatnonzero(radar_mm < original)
-        return Cells(cells, original.flat[cells] - radar_mm.flat[cells])
-
-
 @dataclass(frozen=True)
 class OutlierDefence(Part):
     def totals(self, series: GaugeHours, kept: np.ndarray) -> np.ndarray:
@@ -162,10 +93,12 @@ class OutlierDefence(Part):
         end: datetime,
     ) -> tuple[Merged, np.ndarray, Cells]:
         """The merged hour, the verdict on each gauge, and what faulty cells lost."""
-        gauges, radar = GaugeCheck(sites, *totals), FaultCheck(radar_mm, sites, grid.cell_km2)
+        gauges, radar = GaugeCheck(sites, *totals), faults.FaultCheck(radar_mm, grid, sites)
         accepted = np.where(gauges.rejected, np.nan, gauge_mm)
         lost = radar.correct(radar_mm, accepted)
         result = method.merge(radar_mm, grid, sites, accepted, end)
+        before = radar_mm.flat[lost.cell] + lost.values
+        result.factor.flat[lost.cell] = factor_of(before, result.precip_mm.flat[lost.cell])
         # A gauge that had a say in a verdict is left out of that verdict too.
         for k in sorted(gauges.influential() | radar.influential(accepted)):
             others = np.where(gauges.rejected_without(k), np.nan, gauge_mm)
