@@ -35,6 +35,17 @@ def look_of(config: Config) -> str:
     return digest(config.model_dump(exclude=_NOT_IN_THE_LOOK, exclude_defaults=True))
 
 
+def _drop_first_defaults(config: dict[str, Any]) -> None:
+    """Version 0.1 wrote out defaults that have changed since. These changed none of its values."""
+    if gauges := config["gauges"]:
+        gauges["detect_intervals"] = gauges["detect_intervals"] or None
+    improved = config["improved"]
+    if not (config["method"] == "improved" if improved["merge"] is None else improved["merge"]):
+        for key, default in (("range_km", 22.0), ("nugget", 0.5)):
+            if improved[key] == default:
+                del improved[key]
+
+
 class History:
     def __init__(self, paths: Layout) -> None:
         self.paths, self.ledger = paths, Ledger(paths)
@@ -46,9 +57,8 @@ class History:
         if not self.paths.manifest.path.is_file():
             return None
         manifest = read_json(self.paths.manifest.path)
-        gauges = manifest["config"]["gauges"]
-        if gauges and manifest["software_version"] == "0.1.0":
-            gauges["detect_intervals"] = gauges["detect_intervals"] or None  # that default
+        if manifest["software_version"] == "0.1.0":
+            _drop_first_defaults(manifest["config"])
         if manifest["config"]["radar"]["path"] is None:
             del manifest["config"]["radar"]["path"]
         return validate(manifest["config"], self.paths.manifest)
