@@ -1,6 +1,6 @@
 """Planning eight years: the dry run, the run with nothing to do, and a cluster job's start-up.
 
-Usage: planning.py FOLDER. The archive is empty files with real names, and one generated composite.
+Usage: planning.py FOLDER. The archive is stubs with real names, and one generated composite.
 """
 
 import json
@@ -14,11 +14,14 @@ from typing import Any
 import numpy as np
 from common import ROOT, measure, snakemake
 
+from euradclim.config.load import load
 from euradclim.core.grid import Grid
 from euradclim.core.timeline import QUARTERS, days_between, hour_ends
 from euradclim.demo.files import write_composite
+from euradclim.inputs.slots import listed_claims
 from euradclim.store.layout import Layout, odim_name, odim_stamp
 from euradclim.store.ledger import Entry, Ledger, Recipe
+from euradclim.store.provenance import stamped
 
 DAYS = days_between(date(2013, 1, 1), date(2020, 12, 31))
 
@@ -31,8 +34,8 @@ def build(folder: Path) -> Path:
         radar.mkdir(parents=True, exist_ok=True)
         cloud.mkdir(parents=True, exist_ok=True)
         for end in QUARTERS.ends(day):
-            (radar / f"T_PAAH21_C_EUOC_{end:%Y%m%d%H%M%S}.hdf").touch()
-            (cloud / f"CMAin{end - QUARTERS.length:%Y%m%d%H%M}00305SVMSG01MD.nc").touch()
+            (radar / f"T_PAAH21_C_EUOC_{end:%Y%m%d%H%M%S}.hdf").write_text("0")
+            (cloud / f"CMAin{end - QUARTERS.length:%Y%m%d%H%M}00305SVMSG01MD.nc").write_text("0")
     grid = Grid.opera()
     write_composite(folder / "grid.h5", np.zeros(grid.shape), grid, QUARTERS.ends(DAYS[0])[0])
     rows = "".join(f"A,52,5,{day}T06:00Z,1\n" for day in DAYS)
@@ -52,7 +55,16 @@ def pretend_finished() -> None:
     from snakemake import cli
     from snakemake.scheduling.job_scheduler import JobScheduler
 
-    ledger = Ledger(Layout("results"))
+    ledger, config = Ledger(Layout("results")), load(Path("config.json")).model_dump(mode="json")
+    manifest = json.dumps(stamped({"config": config, "notices": [], "problem_count": 0}))
+
+    def write_note(settings: dict[str, Any]) -> None:
+        note = {}
+        for kind in ("radar", "cloud"):
+            claims = listed_claims(listing := settings[f"{kind}_listing"])
+            used = {slot: (entry.name, entry.size, entry.stamp) for slot, entry, _ in claims}
+            note[kind] = {"listing": listing, "used": used, "broken": False}
+        ledger.write(Ledger.day_note(date.fromisoformat(settings["day"])), note, durable=False)
 
     async def finish_all(workflow: Any) -> None:
         for level in workflow.dag.toposorted():
@@ -64,12 +76,14 @@ def pretend_finished() -> None:
                         else Path(output)
                     )
                     path.parent.mkdir(parents=True, exist_ok=True)
-                    path.write_text("{}")
+                    path.write_text(manifest if path.name == "manifest.json" else "{}")
                 if job.output:
                     calls = json.loads(f"[{job.params.call}]")
-                    for recipe, (*_, stage) in zip(
+                    for recipe, (_, own, stage) in zip(
                         job.params.recipe.split(","), calls, strict=True
                     ):
+                        if stage["script"].endswith("/filter.py"):
+                            write_note(own)
                         made = Recipe(*recipe.split()).after(map(ledger.recipe, stage["inputs"]))
                         for output in stage["outputs"]:
                             ledger.enter(output, Entry(made, stage["look"]))

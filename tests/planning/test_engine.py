@@ -131,3 +131,10 @@ def test_a_day_is_four_jobs_but_the_graph_shows_each_stage(config, here):
     assert len(daily) == 4 and len(run.jobs()["quality"]) == 1
     graph = run("--rulegraph").output
     assert 'label = "hourly"' in graph and "__" not in graph.partition("digraph")[2]
+
+
+def test_a_dry_run_works_out_commands_and_varying_resources_when_asked_to(config, here):
+    run = Run(here, config | {"period": period("2020-01-30", "2020-01-31")})
+    assert "job results/logs/clean/2020/20200131.log" in run("-n", "-p").output
+    by_day = run("-n", "--default-resources", "disk_mb=int(wildcards.get('day') or 1) % 100").output
+    assert "disk_mb=30" in by_day and "disk_mb=31" in by_day

@@ -141,6 +141,8 @@ class Engine:
             workflow.dag.check_directory_outputs = lambda: None  # no output lies inside another
             self._use_stages_or_given_jobs()
             self._leave_links_untouched()
+            if self.executes:
+                self._spare_unused_work()
             before()
             build()
             after()
@@ -171,6 +173,23 @@ class Engine:
             )
 
         dag.check_and_touch_output = check_only
+
+    def _spare_unused_work(self) -> None:
+        """For each job, Snakemake also works out what this run neither uses nor prints."""
+        from snakemake.jobs import Job as Task
+
+        workflow = self._workflow
+        if workflow.dryrun and not workflow.output_settings.printshellcmds:
+            Task.shellcmd = None  # type: ignore[assignment, method-assign]
+        if not self.uses_conda:
+            workflow.dag.update_conda_envs = lambda: None
+        for rule in workflow.rules:
+            if workflow.storage_settings.default_storage_provider is None:
+                rule.apply_path_modifier = lambda path, *_, **__: path
+            varying = {name for name, asked in rule.resources.items() if callable(asked.raw)}
+            given = workflow.resource_settings.overwrite_resources
+            if workflow.dryrun and not given and varying <= {"tmpdir", "mem_mb", "runtime"}:
+                rule.expand_resources = _same_for_all_jobs(rule.expand_resources)
 
     def goal(self) -> Goal:
         dag = self._workflow.dag
@@ -347,3 +366,14 @@ def _members(task: Any) -> list[Any]:
 
 def _times_attempt(amount: int) -> Callable[..., int]:
     return prepared(lambda wildcards, attempt: amount * attempt)
+
+
+def _same_for_all_jobs(expand: Callable[..., Any]) -> Callable[..., Any]:
+    known: dict[Any, Any] = {}
+
+    def resources(wildcards: Any, input: Any, attempt: int, skip_evaluation: Any = None) -> Any:
+        if (key := (attempt, frozenset(skip_evaluation or ()))) not in known:
+            known[key] = expand(wildcards, input, attempt, skip_evaluation)
+        return known[key]
+
+    return resources

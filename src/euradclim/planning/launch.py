@@ -1,5 +1,6 @@
 """Starting and ending a run, for the Snakefile."""
 
+import atexit
 import gc
 import shlex
 import sys
@@ -127,7 +128,8 @@ def _serve_local_jobs(engine: Engine, lock: int | None = None) -> None:
 
 def plan_run(engine: Engine, content: dict[str, Any]) -> Plan:
     # Planning makes millions of objects that all stay, so collecting often only costs time.
-    gc.set_threshold(200_000, 20, 50)
+    gc.set_threshold(2_000_000, 20, 50)
+    atexit.register(gc.freeze)
     with _plain_failure():
         plan = Plan.frozen_in(content) or Plan.surveyed(_config(engine, content))
         run = _Run(engine, plan) if engine.is_main_process else None
