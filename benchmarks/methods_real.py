@@ -18,7 +18,7 @@ from real_cases import CASES, KRIGING, Case, by_kriging, by_paper, coverage, sco
 
 DRAWS, THINNED = 40, {"emilia": 20, "august": 4, "germany": 80}
 # For choosing on the other cases. Both uses of August count as one case.
-CHOICES = {"power": (0.5, 0.7, 1.0), "wide": (0.15, 1.5, 5.0), "nugget": (0.15, 0.3, 0.8)}
+CHOICES = {"power": (0.5, 0.7, 1.0), "wide": (0.15, 0.8, 5.0), "nugget": (0.15, 0.3, 0.8)}
 
 
 def pairs(cases: dict[str, Case], estimator: Callable) -> dict[str, tuple]:

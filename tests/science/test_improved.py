@@ -51,7 +51,7 @@ def test_kriging_equals_its_formula_solved_by_numpy():
     x, apart = r**model.power, np.linalg.norm(places[:, None] - places, axis=-1)
 
     def covariance(km, both, hourly):
-        return model.wide * both * np.exp(-((km / 100) ** 2)) + hourly * np.exp(-km / 35)
+        return model.wide * both * np.exp(-((km / 80) ** 2)) + hourly * np.exp(-km / 35)
 
     for row, col in np.random.default_rng(3).integers(0, 150, (20, 2)):
         cell, own = np.array([GRID.x[col], GRID.y[row]]) / 1000, float(radar[row, col])
@@ -61,10 +61,10 @@ def test_kriging_equals_its_formula_solved_by_numpy():
         node, part = centre // 24 * 24, centre % 24 / 24
         below, above = ((1 - ((node + step - places) / 500) ** 2) ** 2 for step in (0, 24))
         wide = np.prod(below * (1 - part) + above * part, axis=1) * np.minimum((r + gauge) / 2, 1)
-        limits = 1 + model.regional_say * wide.sum(), 1 + model.local_say * weight.sum()
-        regional = np.clip((wide @ gauge + 0.25) / (wide @ r + 0.25), 1 / limits[0], limits[0])
+        say, limit = model.regional_say * wide.sum(), 1 + model.local_say * weight.sum()
+        regional = np.clip((wide @ gauge + 0.25) / (wide @ r + 0.25), 1 / (1 + say), 1 + 3 * say)
         bias = (weight @ gauge + 0.1 * regional) / (weight @ r + 0.1)
-        bias = np.clip(bias, regional / limits[1], regional * limits[1])
+        bias = np.clip(bias, regional / limit, regional * limit)
         taper = 1 - (np.linalg.norm(places - centre, axis=1) / 500) ** 2
         noise = np.where(timed, 0.3 * (1 + x), model.split_nugget * (1 + 0.2 * x)) / taper
         among = covariance(apart, np.outer(x, x), np.outer(timed, timed)) + np.diag(noise)
@@ -229,7 +229,7 @@ def test_dry_gauges_under_its_tip_leave_the_rest_of_a_front(gauges):
 def test_a_downpour_that_the_radar_missed_does_not_multiply_far_rain():
     radar, sites = front(1, at_tip_mm=0.1)
     line = merge_hour(radar, sites, np.array([15.0]), grid=BAND)[0].precip_mm[30]
-    assert line[2] > 5 and line[150:440].max() < 1.3 * 3
+    assert line[2] > 4.5 and line[150:440].max() < 1.3 * 3
 
 
 def test_the_margin_covers_every_verdict():

@@ -43,6 +43,8 @@ _PRIOR_MM, _REGIONAL_PRIOR_MM = 0.1, 0.25
 # Amounts below this count as alike.
 _LIGHT_MM = 0.3
 _MAX_BIAS = 10.0
+# Radars mostly see too little, so far gauges may raise them this much more than lower them.
+_RAISING = 3.0
 # How much more slowly than a measured value's a split one's own error grows with the rain.
 _SPLIT_GROWTH = 0.2
 # The 80 % range: the normal quantile, and the size of the errors assumed beforehand, with its
@@ -63,8 +65,8 @@ class Model(NamedTuple):
     bias_range_km: float
     nugget: float
     power: float = 0.7
-    wide_km: float = 100.0
-    wide: float = 1.5
+    wide_km: float = 80.0
+    wide: float = 0.8
     split_nugget: float = 1.2
     local_say: float = 1.5
     regional_say: float = 0.2
@@ -271,10 +273,9 @@ class _Hour:
             k = np.searchsorted(wet, without[own])
             x, y = (map_coordinates(weights[i], [places[i, own], k], order=1) for i in (0, 1))
             sums[:, own] -= x * y * pairs[:, k]
-        limit = 1 + self.model.regional_say * np.maximum(sums[2], 0)
-        return np.clip(
-            (sums[1] + _REGIONAL_PRIOR_MM) / (sums[0] + _REGIONAL_PRIOR_MM), 1 / limit, limit
-        )
+        say = self.model.regional_say * np.maximum(sums[2], 0)
+        ratio = (sums[1] + _REGIONAL_PRIOR_MM) / (sums[0] + _REGIONAL_PRIOR_MM)
+        return np.clip(ratio, 1 / (1 + say), 1 + _RAISING * say)
 
     def estimate(
         self, cells: np.ndarray, starts: np.ndarray, without: np.ndarray | None = None
