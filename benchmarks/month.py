@@ -24,6 +24,10 @@ def main(folder: Path) -> None:
     require_data()
     inputs, work = folder / "inputs", folder / "month"
     replay.build(inputs, DAYS, FIRST)
+    one = {"start": str(FIRST), "end": str(FIRST)}
+    for _ in range(2):  # the first may compile the kernels
+        cost = snakemake(work, replay.config(inputs, work, 1, cloud=True, period=one), "-c2")
+    print(f"One day: {cost}")
     period = {"start": str(FIRST), "end": str(FIRST.replace(day=DAYS))}
     print(
         snakemake(

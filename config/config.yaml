@@ -5,4 +5,5 @@ cloud: {path: archive/claas}                  # optional
 gauges: {path: archive/ECA_nonblend_rr.zip}   # optional: a file, folder or zip, or a list
 method: paper                                 # or improved
 results: results
+# keep: products                              # removes intermediates once they have served
 # bbox: {west: 5.0, south: 49.5, east: 8.5, north: 51.5}

@@ -19,19 +19,19 @@ _OPERA_CELLS = 2200 * 1900
 _MB = {
     "download": (0, 130),
     "filter": (0, 90),
-    "hourly": (0, 42),
+    "hourly": (0, 41),
     "motion": (0, 14),
     "radar_quality": (0, 8),
     "clean": (0, 35),
     "disaggregate": (0, 2),
-    "merge": (0, 72),
+    "merge": (0, 77),
     "product_15min": (150, 0),
-    "quality": (26, 0),
+    "quality": (27, 0),
     "day_summary": (0, 25),
-    "month_grids": (45, 0),
+    "month_grids": (28, 0),
     "climatology": (110, 0),
 }
-_1H_MB, _24H_MB = 55, 73
+_1H_MB, _24H_MB = 55, 78
 # What the improved method adds, as its fields are less sparse or come with a range.
 _MOTION_MB, _RANGE_MB = 32, 60
 _ON_THE_WORK_GRID = ("filter", "hourly", "motion", "clean")
