@@ -180,13 +180,13 @@ class Engine:
 
         workflow = self._workflow
         if workflow.dryrun and not workflow.output_settings.printshellcmds:
-            Task.shellcmd = None  # type: ignore[assignment, method-assign]
+            Task.shellcmd = None
         if not self.uses_conda:
             workflow.dag.update_conda_envs = lambda: None
         for rule in workflow.rules:
             if workflow.storage_settings.default_storage_provider is None:
                 rule.apply_path_modifier = lambda path, *_, **__: path
-            varying = {name for name, asked in rule.resources.items() if callable(asked.raw)}
+            varying = {name for name, asked in rule.resources.items() if asked.is_evaluable()}
             given = workflow.resource_settings.overwrite_resources
             if workflow.dryrun and not given and varying <= {"tmpdir", "mem_mb", "runtime"}:
                 rule.expand_resources = _same_for_all_jobs(rule.expand_resources)

@@ -47,7 +47,7 @@ class Ledger:
         try:
             with open(path, "rb") as file:
                 content = json.load(file)
-        except (FileNotFoundError, ValueError):
+        except (FileNotFoundError, NotADirectoryError, ValueError):
             return None
         check_format(content.get(FORMAT_KEY), Path(path))
         return content

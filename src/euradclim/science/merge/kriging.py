@@ -212,12 +212,14 @@ def _estimate(
                 from_gauge += covariance * of_gauge[j]
                 from_radar += covariance * of_radar[j]
             limit = 1 + say * witnesses
-            bias = min(max(sum_gauge / sum_radar, regional[block] / limit), regional[block] * limit)
-            bias = np.float32(min(bias, _MAX_BIAS)) ** np.float32(power)
+            ratio = min(
+                max(sum_gauge / sum_radar, regional[block] / limit), regional[block] * limit
+            )
+            bias = np.float32(min(ratio, _MAX_BIAS)) ** np.float32(power)
             estimate = max(bias * (own - from_radar) + from_gauge, 0.0)
             value = np.float32(estimate) ** np.float32(1 / power) if n else radar
 
-            misfit = max(gg - 2 * bias * gr + bias**2 * rr, 0.0) * (1 - untimed)
+            misfit = np.maximum(gg - 2 * bias * gr + bias**2 * rr, 0.0) * (1 - untimed)
             scale = (_PRIOR_VARIANCE * _PRIOR_GAUGES + misfit) / (_PRIOR_GAUGES + wet)
             variance = scale * (
                 max(left[0] + own * (left[1] + own * left[2]), 0) + nugget * (1 + own)
