@@ -26,6 +26,7 @@ wildcard_constraints:
     year=r"\d{4}",
     month=r"\d{6}",
     day=r"\d{8}",
+    number=r"\d+",
 
 
 include: "workflow/rules/radar.smk"
@@ -36,6 +37,8 @@ include: "workflow/rules/products.smk"
 include: "workflow/rules/verification.smk"
 include: "workflow/rules/climatology.smk"
 include: "workflow/rules/report.smk"
+include: "workflow/rules/series.smk"
+include: "workflow/rules/extremes.smk"
 include: "workflow/rules/chains.smk"
 include: "workflow/rules/requests.smk"
 
@@ -47,11 +50,24 @@ rule all:
         plan.daily(paths.quality) if settings.products.quality else [],
         EVALUATION,
         paths.report,
+        plan.begun,
 
 
 rule products:
     input:
         plan.products,
+
+
+rule series:
+    input:
+        plan.products,
+        paths.series_root,
+
+
+rule extremes:
+    input:
+        plan.products,
+        plan.yearly(paths.extremes),
 
 
 onsuccess:

@@ -29,12 +29,14 @@ dependencies:
       - deflate==0.9.0
       - deprecation==2.1.0
       - docutils==0.22.4
+      - donfig==0.8.1.post1
       - dpath==2.2.0
       - fastjsonschema==2.22.3
       - fonttools==4.69.1
       - fsspec==2026.9.0
       - gitdb==4.0.12
       - gitpython==3.2.1
+      - google-crc32c==1.9.1
       - greenlet==3.5.6
       - h5netcdf==1.9.0
       - h5py==3.16.0
@@ -57,6 +59,7 @@ dependencies:
       - nbformat==5.11.1
       - netcdf4==1.7.5.1.post1
       - numba==0.68.1
+      - numcodecs==0.16.6
       - numpy==2.4.6
       - opencv-python-headless==5.1.0.95
       - packaging==25.0
@@ -69,6 +72,7 @@ dependencies:
       - pyarrow==26.0.1
       - pydantic==2.14.4
       - pydantic-core==2.50.5
+      - pyogrio==0.13.0
       - pyparsing==3.3.4
       - pyproj==3.7.2
       - python-calamine==0.11.0
@@ -109,4 +113,5 @@ dependencies:
       - xmltodict==1.1.1
       - xradar==0.12.0
       - yte==1.9.4
+      - zarr==3.1.6
       - zipp==4.1.2

@@ -107,7 +107,7 @@ class Run:
         for rule, body in re.findall(r"^(?:local)?rule (\w+):\n((?: .*\n)+)", self.output, re.M):
             wildcards = dict(re.findall(r"(year|month|day)=(\d+)", body))
             label = wildcards.get("day") or wildcards.get("month") or wildcards.get("year")
-            for stage in set(rule.split("__")) - {"all", "products"}:
+            for stage in set(rule.split("__")) - {"all", "products", "series", "extremes"}:
                 found.setdefault(stage, []).extend([label] if label else [])
         return {rule: sorted(labels) for rule, labels in found.items()}
 

@@ -49,3 +49,12 @@ def scores(radar, gauge):
         "mae_mm": np.abs(radar - gauge).mean(),
         "cv": (radar - gauge).std(ddof=1) / gauge.mean(),
     }
+
+
+def sliding_maximum(hours, duration, first=0):
+    """The highest sum among the windows that end at `first` or later, and where it ends."""
+    windows = [hours[max(end + 1 - duration, 0) : end + 1] for end in range(first, len(hours))]
+    sums = np.array([np.nansum(w, axis=0, dtype=float) for w in windows], np.float32)
+    sums[6 * np.array([np.isfinite(w).sum(axis=0) for w in windows]) < 5 * duration] = -1
+    best = sums.max(axis=0)
+    return np.where(best < 0, np.nan, best), np.where(best < 0, -1, first + sums.argmax(axis=0))

@@ -18,6 +18,10 @@ _HOMES = {
     "plot_map": "export",
     "to_geotiff": "export",
     "compare": "comparison",
+    "animate": "export",
+    "annual_maxima": "maxima",
+    "return_depths": "depths",
+    "plot_depths": "export",
 }
 
 __all__ = ["InputError", "__version__"]

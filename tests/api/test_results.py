@@ -9,11 +9,14 @@ import pandas as pd
 import pytest
 import rasterio
 import xarray as xr
+from PIL import Image, ImageSequence
 from pyproj import Transformer
 
 import euradclim
 from euradclim.cli import main
 from euradclim.demo import generate
+from euradclim.report import events
+from euradclim.store.layout import Layout
 
 START, END = "2020-06-03T06:00", "2020-06-03T18:00"
 
@@ -155,3 +158,44 @@ def test_published_odim_files_are_read_and_compared(demo, tmp_path, capsys):
     assert table["mean_difference_mm"].tolist() == pytest.approx([-0.5] * 3, abs=1e-6)
     assert main(["compare", str(demo.results), str(tmp_path)]) == 0
     assert "3 fields in common" in capsys.readouterr().out
+
+
+def test_a_region_and_its_animation_on_one_scale(demo, grid, tmp_path):
+    lon, lat = grid.unproject(grid.x[[60, 120]], grid.y[[100, 50]])
+    region = [lon[0], lat[0], lon[1], lat[1]]
+    part = euradclim.open_run(demo.results, region=region)["precipitation_amount"]
+    assert 50 <= part.sizes["y"] < 60 and 60 <= part.sizes["x"] < 70
+    np.testing.assert_array_equal(part, demo.hours().sel(x=part.x, y=part.y))
+    words = ["plot", str(demo.results), "--start", START, "--end", END, "--animate", "--region"]
+    assert main([*words, *map(str, region), "-o", str(tmp_path / "a.gif")]) == 0
+    with Image.open(tmp_path / "a.gif") as film:
+        frames = np.array([frame.convert("RGB") for frame in ImageSequence.Iterator(film)])
+    changing = (frames != frames[0]).any(axis=(0, 1, 3))
+    colour_bar = frames[0][:, np.flatnonzero(changing)[-1] + 1 :].astype(int)
+    assert len(frames) == 12 and changing.any() and np.ptp(colour_bar, axis=-1).max() > 100
+    for wrong, words in (
+        ((50, 60, 51, 61), "outside the radar grid"),
+        ((8, 50, 5, 52), "no region"),
+    ):
+        with pytest.raises(euradclim.InputError, match=words):
+            euradclim.open_run(demo.results, region=wrong)
+
+
+def test_the_series_store_is_no_larger_than_the_netcdf(demo, tmp_path):
+    assert main(["series", str(demo.results), "-o", str(tmp_path)]) == 0
+    ours, theirs = (
+        sum(path.stat().st_size for path in folder.rglob("*") if path.is_file())
+        for folder in (tmp_path, demo.results / "netcdf/1h")
+    )
+    assert 0.5 * theirs < ours <= theirs
+
+
+def test_an_events_bars_in_the_report_add_up_to_its_peak(demo, grid):
+    period = json.loads((demo.results / "manifest.json").read_text())["config"]["period"]
+    top = pd.read_csv(demo.results / "climatology/events.csv").groupby("duration_h").first()
+    for plot in list(events.section(Layout(str(demo.results)), grid, period))[1:]:
+        hours = int(plot.name.removeprefix("events_")[:-1])
+        bars = next(axes for axes in plot.figure.axes if axes.containers).containers[0].datavalues
+        assert np.nansum(bars[12:-12]) == pytest.approx(top.loc[hours, "peak_mm"], 1e-5)
+        top = top.drop(hours)
+    assert top.empty

@@ -27,7 +27,7 @@ def config(here):
 
 def test_every_rule_has_a_log_a_request_and_the_environment(config):
     with loaded_workflow(config) as workflow:
-        rules = [rule for rule in workflow.rules if rule.name not in ("all", "products")]
+        rules = [rule for rule in workflow.rules if rule.output]
         assert len(rules) > 25 and workflow.get_rule("filter").priority == 3
         for rule in rules:
             assert rule.log and rule.conda_env == str(ROOT / "envs/euradclim.yaml"), rule.name

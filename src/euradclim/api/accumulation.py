@@ -1,12 +1,15 @@
 """Sums over any whole hours."""
 
+from functools import partial
+
 import numpy as np
 import xarray as xr
 
-from euradclim.api.arguments import PathLike, TimeLike, as_time, open_source
+from euradclim.api.arguments import PathLike, Region, TimeLike, as_time, open_source, part_of
 from euradclim.api.dataset import on_grid
 from euradclim.core.errors import InputError
 from euradclim.core.timeline import ENOUGH, HOUR, needed
+from euradclim.inputs.stretches import all_stretches, split, tiles_under
 from euradclim.science.sums import where_enough
 from euradclim.store.provenance import FORMAT_KEY, FORMAT_VERSION
 from euradclim.store.stack import AMOUNT, COUNT
@@ -18,6 +21,7 @@ def accumulate(
     end: TimeLike,
     *,
     min_fraction: float = ENOUGH,
+    region: Region | None = None,
     progress: bool = False,
 ) -> xr.Dataset:
     """Sum the hours from `start` to `end` into `precipitation_amount`, with their `hour_count`.
@@ -35,11 +39,15 @@ def accumulate(
             f"{path} has only {len(source.frames)} of those {hours} hours. Choose a shorter "
             "interval, or lower the minimum fraction."
         )
+    grid, window = part_of(source, region)
     amount, count = np.zeros(source.grid.shape), np.zeros(source.grid.shape, np.int32)
-    for frame in source.each("Summing", progress):
-        values = source.read(frame, source.everything)
-        amount += np.fmax(values, 0)
-        count += values == values
+    for stretch in all_stretches(source, partial(tiles_under, window), "Summing", progress):
+        for part in split(window, stretch.tile):
+            values = stretch.read(part)
+            if (valid := values == values).any():
+                count[part] += valid.sum(axis=0, dtype=np.int16)
+                amount[part] += np.fmax(values, 0, out=values).sum(axis=0, dtype=float)
+    amount, count = amount[window], count[window]
     fields = {
         AMOUNT: where_enough(amount, count, needed(hours, min_fraction))[None],
         COUNT: count[None],
@@ -49,4 +57,4 @@ def accumulate(
         "title": f"{hours}-h precipitation",
         FORMAT_KEY: np.int32(FORMAT_VERSION),
     }
-    return on_grid(source.grid, [(first, last)], fields, attrs)
+    return on_grid(grid, [(first, last)], fields, attrs)

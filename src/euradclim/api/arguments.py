@@ -1,16 +1,21 @@
-"""Paths and times as callers give them."""
+"""Paths, times and regions as callers give them."""
 
 import os
+from collections.abc import Sequence
 from datetime import datetime
 
 import numpy as np
 import pandas as pd
 
 from euradclim.core.errors import InputError
-from euradclim.inputs.finished import Source, find_source
+from euradclim.core.grid import Grid, Window, part_within, window
+from euradclim.inputs.finished import find_source
+from euradclim.inputs.source import Source
 
 PathLike = str | os.PathLike[str]
 TimeLike = str | datetime | np.datetime64
+# West, south, east and north, in degrees.
+Region = Sequence[float]
 
 
 def as_time(value: TimeLike) -> datetime:
@@ -27,3 +32,14 @@ def open_source(
 ) -> Source:
     after, until = as_time(start) if start else datetime.min, as_time(end) if end else datetime.max
     return find_source(os.fspath(path), product, after, until)
+
+
+def part_of(source: Source, region: Region | None) -> tuple[Grid, Window]:
+    """The rectangle of cells that holds the region."""
+    if region is None:
+        return source.grid, source.everything
+    if len(region) != 4 or not (region[0] < region[2] and -90 <= region[1] < region[3] <= 90):
+        raise InputError(f"{region} is no region. Give west, south, east and north, in degrees.")
+    west, south, east, north = region
+    part = part_within(source.grid, west, south, east, north, "The region")
+    return part, window(source.grid, part)

@@ -36,6 +36,9 @@ def compare(
 ) -> pd.DataFrame:
     """`first` minus `second`, a row for each time that both have, over the cells that both have."""
     one, other = (open_source(path, product, start, end) for path in (first, second))
+    for path, source in ((first, one), (second, other)):
+        if source.is_store:
+            raise InputError(f"{path} is laid out for series. Compare the files that it came from.")
     here, there = _overlap(one.grid, other.grid)
     others = {frame.end: frame for frame in other.frames}
     common = replace(one, frames=[frame for frame in one.frames if frame.end in others])

@@ -9,33 +9,10 @@ import dask.array
 import numpy as np
 import xarray as xr
 
-from euradclim.api.arguments import PathLike, TimeLike, open_source
+from euradclim.api.arguments import PathLike, Region, TimeLike, open_source, part_of
+from euradclim.api.lazy import lazy_field
 from euradclim.core.grid import Grid
-from euradclim.inputs.finished import Source
 from euradclim.store.stack import AMOUNT, AMOUNT_ATTRS, COUNT, TIME_UNITS
-
-
-class _Frames:
-    """What dask needs of an array. A slice reads only the tiles that it touches."""
-
-    dtype, ndim = np.dtype(np.float32), 3
-
-    def __init__(self, source: Source, name: str) -> None:
-        self.source, self.name = source, name
-        self.shape = (len(source.frames), *source.grid.shape)
-
-    def __getitem__(self, key: tuple) -> np.ndarray:
-        key = (*key, slice(None), slice(None))[:3]
-        times, rows, cols = (
-            np.atleast_1d(np.arange(n)[k]) for n, k in zip(self.shape, key, strict=True)
-        )
-        values = np.empty((len(times), len(rows), len(cols)), np.float32)
-        if values.size:
-            window = slice(rows.min(), rows.max() + 1), slice(cols.min(), cols.max() + 1)
-            for i, time in enumerate(times):
-                part = self.source.read(self.source.frames[time], window, self.name)
-                values[i] = part[rows - rows.min()][:, cols - cols.min()]
-        return values[tuple(slice(None) if isinstance(k, slice) else 0 for k in key)]
 
 
 def on_grid(
@@ -78,21 +55,15 @@ def open_run(
     *,
     start: TimeLike | None = None,
     end: TimeLike | None = None,
+    region: Region | None = None,
 ) -> xr.Dataset:
     """Open a results folder, or a folder or archive of EURADCLIM's files, without reading it.
 
     `product` is "1h", "24h" or "15min". Fields that end after `start` and up to `end` are included.
     """
     source = open_source(path, product, start, end)
-    options = {
-        "chunks": (1, -1, -1),
-        "name": False,
-        "fancy": False,
-        "meta": np.empty((0, 0, 0), np.float32),
-    }
-    fields = {
-        name: dask.array.from_array(_Frames(source, name), **options)
-        for name in ((AMOUNT, COUNT) if product == "24h" else (AMOUNT,))
-    }
+    grid, window = part_of(source, region)
+    names = (AMOUNT, COUNT) if product == "24h" else (AMOUNT,)
+    fields = {name: lazy_field(source, name, window) for name in names}
     spans = [(frame.end - source.length, frame.end) for frame in source.frames]
-    return on_grid(source.grid, spans, fields, source.attrs)
+    return on_grid(grid, spans, fields, source.attrs)

@@ -1,9 +1,10 @@
-"""One field as a map or a GeoTIFF."""
+"""Pictures and GeoTIFFs."""
 
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from euradclim.api.arguments import PathLike
@@ -16,6 +17,8 @@ from euradclim.store.stack import AMOUNT
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_MOST_PLACES, _MOST_FRAMES = 24, 240
 
 
 def _one_field(data: xr.Dataset | xr.DataArray) -> tuple[np.ndarray, Grid, str]:
@@ -58,6 +61,10 @@ def plot_map(
     image = maps.draw(axes[0, 0], grid, coarsen(values, pixels=1200), scale, title or when)
     maps.colour_bar(figure, image, axes[0, 0], scale)
     maps.legend(figure, [scale])
+    return _saved(figure, out)
+
+
+def _saved(figure: "Figure", out: PathLike | None) -> "Figure":
     if out is not None:
         kind = Path(out).suffix[1:].lower()
         if kind not in figure.canvas.get_supported_filetypes():
@@ -67,6 +74,33 @@ def plot_map(
         with replacing(Path(out)) as partial:
             figure.savefig(partial, format=kind, dpi=250)
     return figure
+
+
+def plot_depths(depths: pd.DataFrame, out: PathLike | None = None) -> "Figure":
+    """Draw a table from `return_depths` as depth-duration-frequency curves, a panel a place."""
+    from euradclim.report.frequencies import depth_duration_frequency
+
+    if not 0 < (count := depths["name"].nunique()) <= _MOST_PLACES:
+        raise InputError(f"A plot holds 1 to {_MOST_PLACES} places, not {count}. Choose some.")
+    return _saved(depth_duration_frequency(depths), out)
+
+
+def animate(data: xr.Dataset | xr.DataArray, out: PathLike) -> None:
+    """Write the fields of a dataset from `open_run` as a GIF, on one colour scale."""
+    from euradclim.report import maps
+
+    if Path(out).suffix.lower() != ".gif":
+        raise InputError(f"{out}: an animation is a GIF. End the name in .gif.")
+    if not 0 < (count := data.sizes.get("time", 0)) <= _MOST_FRAMES:
+        raise InputError(
+            f"An animation holds 1 to {_MOST_FRAMES} times, not {count}. Choose another interval."
+        )
+    fields = {}
+    for i in range(count):
+        values, grid, when = _one_field(data.isel(time=i))
+        fields[when] = coarsen(values)
+    with replacing(Path(out)) as partial:
+        maps.write_animation(partial, grid, fields)
 
 
 def to_geotiff(data: xr.Dataset | xr.DataArray, out: PathLike) -> None:

@@ -2,10 +2,22 @@
 
 import io
 import sys
+import warnings
 from collections.abc import Sequence
+from functools import partial
+from typing import Any
 
 from euradclim.cli import parser, results, workflow
-from euradclim.core.errors import InputError
+from euradclim.core.errors import Caveat, InputError
+from euradclim.core.messages import say
+
+
+def _show_warning(usual: Any, said: set[str], message: Any, category: type, *rest: Any) -> None:
+    if category is not Caveat:
+        usual(message, category, *rest)
+    elif str(message) not in said:
+        said.add(str(message))
+        say(str(message))
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -17,7 +29,10 @@ def main(argv: Sequence[str] | None = None) -> int:
             return workflow.run(words[1:])
         args = parser.build().parse_args(words)
         results.refuse_overwriting_input(args)
-        args.action(args)
+        with warnings.catch_warnings():
+            warnings.showwarning = partial(_show_warning, warnings.showwarning, set())
+            warnings.simplefilter("always", Caveat)
+            args.action(args)
     except (InputError, OSError) as error:
         print(f"euradclim: {error}", file=sys.stderr)
         return 1

@@ -5,8 +5,39 @@ from pathlib import Path
 from typing import Any
 
 import euradclim
-from euradclim.cli import results, workflow
+from euradclim.cli import places, results, workflow
 from euradclim.core.timeline import ENOUGH
+
+# The function behind the command has the default.
+_UNSET = argparse.SUPPRESS
+
+
+def _add_places(sub: argparse.ArgumentParser) -> None:
+    where = sub.add_mutually_exclusive_group(required=True)
+    where.add_argument("--point", nargs=2, type=float, action="append", metavar=("LAT", "LON"))
+    where.add_argument("--points", type=Path, help="a table with name, lat and lon")
+    where.add_argument("--catchments", type=Path, help="GeoJSON, Shapefile, its zip, or GeoPackage")
+    sub.add_argument("--name-property", help="the column that names a catchment")
+    sub.add_argument("--layer", help="the layer, in a file that has several")
+    sub.add_argument("--crs", help="the catchments' coordinate system, in place of the file's")
+    sub.add_argument(
+        "--min-coverage", type=float, default=_UNSET, help="share of a catchment that needs data"
+    )
+
+
+def _add_extremes(sub: argparse.ArgumentParser) -> None:
+    _add_places(sub)
+    sub.add_argument("-o", "--out", type=Path, help="the table of depths to write")
+    sub.add_argument("--maxima", type=Path, help="the table of annual maxima to write")
+    sub.add_argument("--plot", type=Path, help="the depth-duration-frequency plot to write")
+    several: dict[str, Any] = {"nargs": "+", "default": _UNSET}
+    sub.add_argument("--durations", dest="durations_h", type=int, metavar="HOURS", **several)
+    sub.add_argument("--return-periods", type=float, metavar="YEARS", **several)
+    for flag, words in (
+        ("--confidence", "of the intervals; 0.95 if not given"),
+        ("--min-completeness", "share of its hours that a year needs; 5/6 if not given"),
+    ):
+        sub.add_argument(flag, type=float, default=_UNSET, help=words)
 
 
 def build() -> argparse.ArgumentParser:
@@ -39,25 +70,24 @@ def build() -> argparse.ArgumentParser:
     )
     run.add_argument(workflow.DEMO, action="store_true", help="run the demo, on generated data")
     info = command("info", results.info, "Describe a run as a dataset.")
-    extract = command("extract", results.extract, "Write series for points or catchments as CSV.")
-    where = extract.add_mutually_exclusive_group(required=True)
-    where.add_argument("--point", nargs=2, type=float, action="append", metavar=("LAT", "LON"))
-    where.add_argument("--points", type=Path, help="a table with name, lat and lon")
-    where.add_argument("--catchments", type=Path, help="GeoJSON polygons")
-    extract.add_argument("--name-property", help="the GeoJSON property that names a catchment")
+    words = "Write series for points or catchments as CSV, Parquet (.parquet) or NetCDF (.nc)."
+    extract = command("extract", places.extract, words)
+    _add_places(extract)
     extract.add_argument(
-        "--min-coverage",
-        type=float,
-        default=argparse.SUPPRESS,
-        help="share of a catchment that needs data",
+        "--day-ends", type=int, metavar="HOUR", help="sum to days that end at this hour (UTC)"
     )
+    words = "Write annual maxima and depths for return periods, for points or catchments."
+    _add_extremes(extremes := command("extremes", places.extremes, words))
+    series = command("series", results.series, "Build the store that makes reading series quick.")
+    series.add_argument("-o", "--out", type=Path, help="its place, if not among the files")
+    series.add_argument("--cores", type=int, default=1, help="each needs up to 1 GB")
     compare = command("compare", results.compare, "Give the differences between two results.")
     compare.add_argument("other", help="another results folder, or EURADCLIM's files")
     for sub in (info, extract, compare):
         sub.add_argument("--product", choices=("1h", "24h", "15min"), default="1h")
     fields = [
         command("sum", results.write_sum, "Write the sum over an interval as NetCDF."),
-        command("plot", results.plot, "Draw that sum as a map."),
+        plot := command("plot", results.plot, "Draw that sum as a map, or its hours as a film."),
         command(
             "geotiff",
             results.geotiff,
@@ -68,12 +98,17 @@ def build() -> argparse.ArgumentParser:
         sub.add_argument(
             "--min-fraction", type=float, default=ENOUGH, help="share of hours that a cell needs"
         )
-    for sub in (extract, compare, *fields):
+        sub.add_argument(
+            "--region", nargs=4, type=float, metavar=("WEST", "SOUTH", "EAST", "NORTH")
+        )
+    plot.add_argument("--animate", action="store_true", help="show each hour, in a .gif")
+    for sub in (extract, extremes, compare, *fields):
         alone = "; an hour before the end if not given" if sub in fields else ""
         sub.add_argument(
             "--start", help=f"start of the interval, like 2021-07-14T06:00 (UTC){alone}"
         )
         sub.add_argument("--end", required=sub in fields, help="end of the interval")
+    for sub in (extract, compare, *fields):
         sub.add_argument(
             "-o", "--out", type=Path, required=sub is not compare, help="the file to write"
         )

@@ -6,51 +6,45 @@ from typing import Any
 
 import euradclim
 from euradclim.core.errors import InputError
+from euradclim.core.timeline import HOUR
 from euradclim.store.atomic import replacing
-from euradclim.store.layout import Layout
+from euradclim.store.layout import SERIES_ROOT, Layout
 
 _INPUTS = ("results", "other", "points", "catchments")
-_CATCHMENT_OPTIONS = ("name_property", "min_coverage")
+_OUTPUTS = ("out", "maxima", "plot")
 
 
 def refuse_overwriting_input(args: argparse.Namespace) -> None:
-    if (out := vars(args).get("out")) is None or not out.exists():
-        return
-    read = [Path(args_path) for key in _INPUTS if (args_path := vars(args).get(key))]
-    products = [Layout(str(path)) for path in read]
-    folders = [
-        p.resolve() for run in products for p in (run.coordinates.path.parent, run.odim.path)
-    ]
-    if out.resolve() in map(Path.resolve, read) or set(folders) & set(out.resolve().parents):
-        raise InputError(f"{out} is an input of this command. Name another file to write.")
+    read = [Path(path) for key in _INPUTS if (path := vars(args).get(key))]
+    runs = [Layout(str(path)) for path in read]
+    folders = [folder for run in runs for folder in (run.coordinates.path.parent, run.odim.path)]
+    stores = [path for path in read if (path / SERIES_ROOT).exists()]
+    folders = [folder.resolve() for folder in (*folders, *stores, *(r.series.path for r in runs))]
+    for out in (out for key in _OUTPUTS if (out := vars(args).get(key)) and out.exists()):
+        if out.resolve() in map(Path.resolve, read) or set(folders) & set(out.resolve().parents):
+            raise InputError(f"{out} is an input of this command. Name another file to write.")
 
 
 def info(args: argparse.Namespace) -> None:
     print(euradclim.open_run(args.results, args.product))
 
 
-def extract(args: argparse.Namespace) -> None:
-    from euradclim.store.tables import write_csv
+def series(args: argparse.Namespace) -> None:
+    from euradclim.api.series import build_series
 
-    common = {"product": args.product, "start": args.start, "end": args.end, "progress": True}
-    if args.catchments:
-        options = {key: value for key, value in vars(args).items() if key in _CATCHMENT_OPTIONS}
-        table = euradclim.extract_catchments(args.results, args.catchments, **options, **common)
-    else:
-        points = args.points or {f"{lat:g} {lon:g}": (lat, lon) for lat, lon in args.point}
-        table = euradclim.extract_points(args.results, points, **common)
-    write_csv(args.out, table)
+    store, made = build_series(args.results, args.out, max(args.cores, 1))
+    print(f"{store.folder}: {store.hours:,} hours; {made} of {len(store.blocks)} blocks written.")
+
+
+def _interval(args: argparse.Namespace) -> dict[str, Any]:
+    from euradclim.api.arguments import as_time
+
+    return {"start": args.start or as_time(args.end) - HOUR, "end": args.end, "region": args.region}
 
 
 def _field(args: argparse.Namespace) -> Any:
-    import pandas as pd
-
-    from euradclim.api.arguments import as_time
-
-    start = args.start or as_time(args.end) - pd.Timedelta(hours=1)
-    return euradclim.accumulate(
-        args.results, start, args.end, min_fraction=args.min_fraction, progress=True
-    )
+    options = {"min_fraction": args.min_fraction, "progress": True}
+    return euradclim.accumulate(args.results, **_interval(args), **options)
 
 
 def write_sum(args: argparse.Namespace) -> None:
@@ -63,7 +57,10 @@ def write_sum(args: argparse.Namespace) -> None:
 
 
 def plot(args: argparse.Namespace) -> None:
-    euradclim.plot_map(_field(args), args.out)
+    if args.animate:
+        euradclim.animate(euradclim.open_run(args.results, **_interval(args)), args.out)
+    else:
+        euradclim.plot_map(_field(args), args.out)
 
 
 def geotiff(args: argparse.Namespace) -> None:

@@ -33,3 +33,7 @@ class BrokenFile(Exception):
 
 class OwnFault(Exception):
     """Something of euradclim's has failed. It is never put down to a file that was being read."""
+
+
+class Caveat(UserWarning):
+    """Something that a caller should know of a result. The commands print it as a plain line."""

@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from euradclim.core import projections
+from euradclim.core.errors import InputError
 
 Window = tuple[slice, slice]
 OPERA_PROJDEF = (
@@ -197,6 +198,22 @@ def window(whole: Grid, part: Grid) -> Window:
     if found is None:
         raise ValueError(f"{part} is not a part of {whole}")
     return found
+
+
+def part_within(
+    grid: Grid, west: float, south: float, east: float, north: float, name: str
+) -> Grid:
+    """The cells that cover a box in degrees, which a refusal calls `name`."""
+    x, y = grid.project(*np.meshgrid(np.linspace(west, east, 301), np.linspace(south, north, 301)))
+    finite = np.isfinite(x) & np.isfinite(y)
+    part = grid.around(x[finite], y[finite]) if finite.any() else None
+    if part is None:
+        (west, south), (east, north) = grid.corners["LL"], grid.corners["UR"]
+        raise InputError(
+            f"{name} lies outside the radar grid, which runs from {west:.1f} E, {south:.1f} N to "
+            f"{east:.1f} E, {north:.1f} N. Correct it."
+        )
+    return part
 
 
 class Cells(NamedTuple):

@@ -16,6 +16,9 @@ SEASONS = ("DJF", "MAM", "JJA", "SON")
 ENOUGH = 5 / 6
 # A day between two readings of a local clock is an hour off when summer time starts or ends.
 SHORTEST_DAY_H, LONGEST_DAY_H = 23, 25
+# The series store holds its hours in blocks of this many days.
+BLOCK_DAYS = 30
+BLOCK_HOURS = 24 * BLOCK_DAYS
 
 
 def midnight(day: date) -> datetime:

@@ -1,79 +1,23 @@
-"""Finished precipitation as frames in time: a run of ours, or EURADCLIM's published files."""
+"""Finding finished precipitation: a run of ours, EURADCLIM's published files, or a series store."""
 
 import os
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
-from datetime import date, datetime, timedelta
+from dataclasses import replace
+from datetime import date, datetime
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import Any
 
-import h5py
-import numpy as np
-from tqdm import tqdm
-
-from euradclim.core.errors import BrokenFile, InputError
-from euradclim.core.grid import Grid, Window
+from euradclim.core.errors import InputError
 from euradclim.core.timeline import DAY, HOUR, QUARTERS, day_of, days_between, hour_ends
-from euradclim.inputs import archive, names, odim, placement
-from euradclim.inputs.archive import Entry, Reader
-from euradclim.inputs.published_netcdf import PublishedField
-from euradclim.store.hdf5 import read_attrs
+from euradclim.inputs import archive, names
+from euradclim.inputs.archive import Entry
+from euradclim.inputs.source import Frame, Source, mixed
 from euradclim.store.layout import ODIM_PREFIX, Layout, odim_name, odim_stamp
 from euradclim.store.ledger import Ledger
-from euradclim.store.provenance import FORMAT_KEY, Provenance, read_json
-from euradclim.store.stack import AMOUNT, COUNT, open_stack
+from euradclim.store.provenance import read_json
+from euradclim.store.series import SeriesStore
 
 LENGTHS = {"1h": HOUR, "24h": DAY, "15min": QUARTERS.length}
-_QUANTITIES = {AMOUNT: "ACRR", COUNT: "COUNT"}
-
-
-class Frame(NamedTuple):
-    """`position` is the frame's place in a day's stack, or None for a file of one field."""
-
-    end: datetime
-    entry: Entry
-    position: int | None
-
-
-@contextmanager
-def _opened(entry: Entry) -> Iterator[IO[bytes]]:
-    try:
-        with Reader() as reader, reader.open(entry) as stream:
-            yield stream
-    except BrokenFile as error:
-        raise InputError(f"{entry}: {error.cause}. {error.remedy}") from None
-
-
-def _odim(entry: Entry, name: str, use: Any) -> Any:
-    with _opened(entry) as stream, h5py.File(stream, "r") as file:
-        layer = odim.find_layer(file, _QUANTITIES[name])
-        if layer is None and name == COUNT:
-            return None
-        if layer is None:
-            raise BrokenFile("it holds no quantity ACRR", "Use files of accumulations.")
-        return use(file, layer)
-
-
-@contextmanager
-def _netcdf(frame: Frame) -> Iterator[PublishedField]:
-    with _opened(frame.entry) as stream:
-        field = PublishedField(stream, frame.end)
-        with field.data:
-            yield field
-
-
-def _provenance_in(file: Any) -> Provenance | None:
-    """EURADCLIM's own files have none."""
-    how = read_attrs(file["how"], ("settings", "steps", FORMAT_KEY)) if "how" in file else {}
-    return Provenance.from_attrs(how) if len(how) == 3 else None
-
-
-def _mixed(file: object, other: object, how: str) -> InputError:
-    return InputError(
-        f"{file} was made {how} than {other}. Run the workflow's target `products` to bring all "
-        "days in line."
-    )
 
 
 def _require_one_look(paths: Layout, product: str, frames: list[Frame]) -> None:
@@ -85,69 +29,32 @@ def _require_one_look(paths: Layout, product: str, frames: list[Frame]) -> None:
     looks = {entry.look: output for output in outputs if (entry := ledger.entry(output))}
     if len(looks) > 1:
         first, second = list(looks.values())[:2]
-        raise _mixed(second, first, "with other settings")
+        raise mixed(second, first, "with other settings")
 
 
-@dataclass
-class Source:
-    frames: list[Frame]
-    length: timedelta
-    grid: Grid
-    attrs: dict[str, Any]
-    provenance: Provenance | None
-
-    def _require_alike(self, frame: Frame, provenance: Provenance | None, same_grid: bool) -> None:
-        step = provenance and self.provenance and provenance.clash_with(self.provenance)
-        if step or not same_grid:
-            how = f"with other settings of {step}" if same_grid else "on another grid"
-            raise _mixed(frame.entry, self.frames[0].entry, how)
-
-    def read(self, frame: Frame, window: Window, name: str = AMOUNT) -> np.ndarray:
-        if frame.position is not None:
-            with open_stack(Path(frame.entry.path)) as stack:
-                self._require_alike(frame, stack.provenance, stack.grid == self.grid)
-                return stack.field(name).read_block(window, [frame.position])[0].astype(np.float32)
-
-        def use(file: Any, layer: odim.Layer) -> np.ndarray:
-            if name == AMOUNT:
-                odim.require_grid(layer, self.grid)
-                self._require_alike(frame, _provenance_in(file), True)
-            return layer.read(window)
-
-        if frame.entry.name.endswith(".nc"):
-            with _netcdf(frame) as field:
-                placement.require_same(field.grid, self.grid)
-                values = field.read(name, window)
-        else:
-            values = _odim(frame.entry, name, use)
-        shape = [part.stop - part.start for part in window]
-        return np.full(shape, np.nan, np.float32) if values is None else values.astype(np.float32)
-
-    @property
-    def everything(self) -> Window:
-        return slice(0, self.grid.rows), slice(0, self.grid.cols)
-
-    def each(self, task: str, progress: bool) -> Iterable[Frame]:
-        return tqdm(self.frames, task, unit=" fields", delay=1, disable=not progress)
-
-
-def _frames_of_run(paths: Layout, product: str, config: dict[str, Any]) -> Iterator[Frame]:
-    """Only the period of the last run counts; files beyond it may be from other settings."""
-    netcdf = config["products"]["quarter_hourly" if product == "15min" else "netcdf"]
-    if product == "15min" and not netcdf:
-        raise InputError(f"{paths.root} has no 15-minute product. Set products.quarter_hourly.")
+def frames_of_days(
+    paths: Layout, days: Iterable[date], netcdf: bool, product: str = "1h"
+) -> Iterator[Frame]:
     stacks = {"1h": paths.netcdf_1h, "24h": paths.netcdf_24h, "15min": paths.netcdf_15min}
-    for day in days_between(
-        *(date.fromisoformat(config["period"][key]) for key in ("start", "end"))
-    ):
+    for day in days:
+        stack = Entry(stacks[product].day(day), "", 1, 0)
         for position, end in enumerate(
             QUARTERS.ends(day) if product == "15min" else hour_ends(day)
         ):
             if netcdf:
-                yield Frame(end, Entry(stacks[product].day(day), "", 1, 0), position)
+                yield Frame(end, stack, position)
             else:
                 name = odim_name(LENGTHS[product] // HOUR, odim_stamp(end))
                 yield Frame(end, Entry(f"{paths.odim}/{name}", "", 1, 0), None)
+
+
+def _frames_of_run(paths: Layout, product: str, config: dict[str, Any]) -> list[Frame]:
+    """Only the period of the last run counts; files beyond it may be from other settings."""
+    netcdf = config["products"]["quarter_hourly" if product == "15min" else "netcdf"]
+    if product == "15min" and not netcdf:
+        raise InputError(f"{paths.root} has no 15-minute product. Set products.quarter_hourly.")
+    days = days_between(*(date.fromisoformat(config["period"][key]) for key in ("start", "end")))
+    return list(frames_of_days(paths, days, netcdf, product))
 
 
 def _published_frames(root: str, product: str) -> list[Frame]:
@@ -174,42 +81,55 @@ def _published_frames(root: str, product: str) -> list[Frame]:
     return [frames[end] for end in sorted(frames)]
 
 
+def folder_of(path: str) -> Layout:
+    """A run's own store stands for the run, so that it is checked against that."""
+    above = Layout(os.path.dirname(os.path.dirname(whole := os.path.abspath(path))))
+    return above if whole == above.series and above.manifest.path.is_file() else Layout(whole)
+
+
+def _between(path: str, frames: list[Frame], after: datetime, until: datetime) -> list[Frame]:
+    if chosen := [frame for frame in frames if after < frame.end <= until]:
+        return chosen
+    raise InputError(
+        f"{path} has nothing in that interval; its fields end from {frames[0].end} "
+        f"to {frames[-1].end}. Choose times within those."
+    )
+
+
+def _store_alone(store: SeriesStore, product: str, after: datetime, until: datetime) -> Source:
+    if product != "1h":
+        raise InputError(f"{store.folder} holds the 1-h product only. Ask for that.")
+    entry = Entry(str(store.folder), "", 1, 0)
+    frames = [Frame(store.first_end + HOUR * i, entry, None) for i in range(store.hours)]
+    return Source(_between(entry.path, frames, after, until), HOUR, store.grid, {}, None, store)
+
+
 def find_source(path: str, product: str, after: datetime, until: datetime) -> Source:
     """The frames that end after `after` and up to `until`."""
     if product not in LENGTHS:
         raise InputError(f"{product!r} is not a product. Use one of {', '.join(LENGTHS)}.")
     if not os.path.exists(path):
         raise InputError(f"{path} does not exist. Name a results folder.")
-    paths = Layout(os.path.abspath(path))
+    paths = folder_of(path)
+    if named := SeriesStore.find(Path(paths.root)):
+        return _store_alone(named, product, after, until)
     if paths.manifest.path.is_file():
-        frames = list(_frames_of_run(paths, product, read_json(paths.manifest.path)["config"]))
+        frames = _frames_of_run(paths, product, read_json(paths.manifest.path)["config"])
     else:
         frames = _published_frames(paths.root, product)
+    store = SeriesStore.find(paths.series.path) if product == "1h" else None
+    if store and not frames:
+        return _store_alone(store, product, after, until)
     if not frames:
         raise InputError(
-            f"{path} holds neither a finished run (manifest.json) nor {product} files "
-            "named like EURADCLIM's. Check the path, or finish the run."
+            f"{path} holds no finished run (manifest.json), no finished series store, and no "
+            f"{product} files named like EURADCLIM's. Check the path, or finish the run."
         )
-    chosen = [frame for frame in frames if after < frame.end <= until]
-    if not chosen:
-        raise InputError(
-            f"{path} has nothing in that interval; its fields end from {frames[0].end} "
-            f"to {frames[-1].end}. Choose times within those."
-        )
+    chosen = _between(path, frames, after, until)
     for file in dict.fromkeys(frame.entry.path for frame in chosen):
         if not os.path.exists(file):
             raise InputError(f"{file} is missing. Run the workflow again to remake it.")
     _require_one_look(paths, product, chosen)
-    first, attrs = chosen[0].entry, {}
-    if chosen[0].position is None and first.name.endswith(".nc"):
-        with _netcdf(chosen[0]) as field:
-            grid, made = field.grid, None
-    elif chosen[0].position is None:
-        grid, made = _odim(
-            first, AMOUNT, lambda f, layer: (odim.place(layer).grid, _provenance_in(f))
-        )
-    else:
-        with open_stack(Path(first.path)) as stack:
-            grid, made = stack.grid, stack.provenance
-            attrs = {key: stack.attr(key) for key in ("software_version", "settings")}
-    return Source(chosen, LENGTHS[product], grid, attrs, made)
+    source = Source.of(chosen, LENGTHS[product])
+    fits = store and store.grid.is_like(source.grid)
+    return replace(source, store=store if fits else None, known=frames)

@@ -15,7 +15,7 @@ from euradclim.planning.sweeper import MOST_DAYS
 
 _OPERA_CELLS = 2200 * 1900
 # Megabytes that a rule's job adds on the full grid: for good, and in daily intermediates. Those of
-# `download` and `product_15min` are estimates.
+# `download`, `product_15min` and the last three are estimates.
 _MB = {
     "download": (0, 130),
     "filter": (0, 90),
@@ -30,6 +30,9 @@ _MB = {
     "day_summary": (0, 25),
     "month_grids": (28, 0),
     "climatology": (110, 0),
+    "series_block": (1650, 0),
+    "month_maxima": (100, 0),
+    "annual_maxima": (100, 0),
 }
 _1H_MB, _24H_MB = 55, 78
 # What the improved method adds, as its fields are less sparse or come with a range.

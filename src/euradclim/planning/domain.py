@@ -2,11 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 
-import numpy as np
-
 from euradclim.config.model import Config
 from euradclim.core.errors import BrokenFile, InputError
-from euradclim.core.grid import Domain, Grid
+from euradclim.core.grid import Domain, Grid, part_within
 from euradclim.inputs import archive
 from euradclim.inputs.archive import Entry, Reader
 from euradclim.inputs.placement import Placement
@@ -80,15 +78,6 @@ def make_domain(config: Config, source: Grid) -> Domain:
     box = config.bbox
     if box is None:
         return Domain(source, source, source)
-    lon, lat = np.linspace(box.west, box.east, 301), np.linspace(box.south, box.north, 301)
-    x, y = source.project(*np.meshgrid(lon, lat))
-    finite = np.isfinite(x) & np.isfinite(y)
-    product = source.around(x[finite], y[finite]) if finite.any() else None
-    if product is None:
-        (west, south), (east, north) = source.corners["LL"], source.corners["UR"]
-        raise InputError(
-            f"bbox lies outside the radar grid, which runs from {west:.1f} E, {south:.1f} N to "
-            f"{east:.1f} E, {north:.1f} N. Correct it."
-        )
+    product = part_within(source, box.west, box.south, box.east, box.north, "bbox")
     work = source.around(product.x, product.y, 1000 * margin_km(config) + 2 * source.cell_m)
     return Domain(source, work or product, product)

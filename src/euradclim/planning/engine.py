@@ -251,6 +251,10 @@ class Engine:
                 r for r in dag.targetrules if not r.output or rules.keys() & r.output
             }
 
+    def forget_files(self) -> None:
+        """After removing an output that Snakemake has seen."""
+        self._workflow.iocache.clear()
+
     def outputs_to_make(self) -> set[str]:
         return {str(path) for job in self._workflow.dag.needrun_jobs() for path in job.output}
 

@@ -14,11 +14,12 @@ from euradclim.core.errors import InputError
 from euradclim.planning import gauges, standing
 from euradclim.planning.engine import Engine, Goal
 from euradclim.planning.history import History
-from euradclim.planning.jobs import Graph, Job
+from euradclim.planning.jobs import Graph, Job, Wildcards
 from euradclim.planning.leftovers import Leftovers
 from euradclim.planning.needs import FileTimes, behind_their_inputs, must_run
 from euradclim.planning.plan import Plan
 from euradclim.planning.staleness import Verdict, judge
+from euradclim.store.layout import withdraw_series
 from euradclim.store.lock import lock
 from euradclim.store.odim import OdimFolder
 from euradclim.store.provenance import Provenance, read_json
@@ -78,6 +79,17 @@ class Guard:
                 return False
             return is_index or not stack.provenance.clash_with(Provenance(filters))
 
+    def _readers_would_pass_over(self, job: Job) -> bool:
+        """They go by the files' times, which a copy may not have kept."""
+        from euradclim.inputs.finished import frames_of_days
+        from euradclim.inputs.stretches import files_digest
+        from euradclim.store.series import read_origin
+
+        plan, block = self.plan, Path(job.outputs[0])
+        days, netcdf = plan.days_of_block(job.wildcards), plan.config.products.netcdf
+        files = files_digest(list(frames_of_days(plan.paths, days, netcdf)), 0)
+        return not (origin := read_origin(block)) or origin.files != files
+
     def hold(self) -> None:
         """Take the results folder for a run."""
         if self.plan.failure:
@@ -105,6 +117,7 @@ class Guard:
             if (
                 retried
                 or job.rule == "odim_file"
+                or (job.rule == "series_block" and self._readers_would_pass_over(job))
                 or job.rule in again
                 or again.intersection(job.outputs)
             ):
@@ -167,11 +180,15 @@ class Guard:
         logs = (path for job in running for path in job.logs)
         self._refuse_losing_inputs([*self.planned, *moved, *logs])
         self._tell(moved)
+        self._tell_of_optional_targets(running)
         if self.engine.runs_jobs and self.plan.domain:
             self.history.note_run(self.plan.config, self.plan.domain.source)
             gauges.remember(self.history, self.plan.gauge_notes)
             leftovers.set_aside(self.planned)
             self._update_ledger()
+            if any(job.rule == "series_block" for job in running):
+                withdraw_series(self.plan.paths.series.path)
+                self.engine.forget_files()
 
     def _refuse_losing_days(self, running: list[Job]) -> None:
         blocked = sorted(filter(self._lacks_raw_files, running), key=self._day)
@@ -239,6 +256,18 @@ class Guard:
                 f"{len(behind)} file(s) like {behind[0]} were made with other settings, and this "
                 "run does not make them again. The default target does."
             )
+
+    def _tell_of_optional_targets(self, running: list[Job]) -> None:
+        if any(job.rule == "product_1h" for job in running):
+            behind = (path for path in self.plan.begun(Wildcards()) if path not in self.planned)
+            folders = {
+                path.removeprefix(f"{self.plan.paths.root}/").split("/")[0] for path in behind
+            }
+            for target in sorted(folders):
+                self.say(
+                    f"{self.plan.paths.root}/{target}/ will be out of date after this run. The "
+                    f"target `{target}` brings it in line, as does the default one."
+                )
 
     def _update_ledger(self) -> None:
         """What is current under the whole of the present config takes on its look."""

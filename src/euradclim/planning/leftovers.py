@@ -57,7 +57,8 @@ class Leftovers:
                     self.files[output.day(day)].append(file)
                     self._days[output.day(day)] = day
         asked = {*plan.monthly(paths.product_month), *plan.yearly(paths.product_year)}
-        for pattern in (paths.product_month, paths.product_year):
+        asked.update(plan.yearly(paths.extremes))
+        for pattern in (paths.product_month, paths.product_year, paths.extremes):
             self.files |= {f: [f] for f, _ in _existing(pattern, paths.root) if f not in asked}
         self.looks = {output: self._look(output) for output in self.files}
 
@@ -76,7 +77,8 @@ class Leftovers:
             return "unknown"
         with open_stack(Path(found[0])) as one, open_stack(Path(found[1])) as other:
             day = one.provenance
-            day.settings.pop("period_sum", None)
+            for own_step in ("period_sum", "sliding_maxima"):
+                day.settings.pop(own_step, None)
             alike = one.grid == other.grid and not day.clash_with(other.provenance)
         return look_of(config) if alike else "unknown"
 

@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from euradclim.core.messages import is_watched, say
 from euradclim.core.stages import MERGED_LOO
 from euradclim.planning.plan import Plan
+from euradclim.science.extremes.sliding import CAUTION
 
 _SHOWN_PROBLEMS, _SHOWN_BRIEFLY = 20, 3
 
@@ -31,6 +32,10 @@ def _whereabouts(plan: Plan) -> Iterator[str]:
     ] * wanted.odim
     if paths.coordinates in plan.targeted:
         yield f"Products: {' and '.join(folders)}"
+    if paths.series_root in plan.targeted:
+        yield f"Series: {paths.series}"
+    if paths.extremes.year(plan.years[0]) in plan.targeted:
+        yield f"Annual maxima: {paths.extremes.path.parent}/. {CAUTION}"
     if paths.report in plan.targeted:
         yield f"Report: {paths.report}"
     if paths.scores in plan.targeted:

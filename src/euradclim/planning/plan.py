@@ -15,7 +15,7 @@ from euradclim.config.model import Config
 from euradclim.core.digests import digest
 from euradclim.core.errors import InputError
 from euradclim.core.grid import Domain
-from euradclim.core.timeline import DAY, ENOUGH, day_of, days_between, days_of_year
+from euradclim.core.timeline import BLOCK_DAYS, DAY, ENOUGH, day_of, days_between, days_of_year
 from euradclim.planning import radar_form
 from euradclim.planning.history import look_of
 from euradclim.planning.jobs import Wildcards
@@ -28,6 +28,7 @@ from euradclim.store import cache
 from euradclim.store.layout import Layout, Pattern
 
 Paths = Callable[[Wildcards], list[str]]
+Days = Callable[[Wildcards], list[date]]
 
 
 # The one key of the config that cluster jobs get.
@@ -192,6 +193,31 @@ class Plan:
 
         return paths
 
+    def days_of_block(self, wildcards: Wildcards) -> list[date]:
+        first = BLOCK_DAYS * int(wildcards.number)
+        return self._some(self.days[first : first + BLOCK_DAYS], f"Block {wildcards.number}")
+
+    def days_of_windows(self, wildcards: Wildcards) -> list[date]:
+        """A month, and the period's days before it that a window of three days reaches."""
+        days = self._some(self.months.get(wildcards.month, []), wildcards.month)
+        return days_between(max(days[0] - 3 * DAY, self.days[0]), days[-1])
+
+    def _some(self, days: list[date], name: str) -> list[date]:
+        if not days:
+            raise InputError(f"{name} is not in this run's period.")
+        return days
+
+    def over(self, pattern: Pattern, days: Days) -> Paths:
+        return lambda wildcards: self._of(pattern, days(wildcards))
+
+    def span(self, days: Days) -> dict[str, Any]:
+        """The settings of a job that reads these days of the 1-h product."""
+        return {
+            "first_day": lambda wildcards: str(days(wildcards)[0]),
+            "last_day": lambda wildcards: str(days(wildcards)[-1]),
+            "netcdf": self.config.products.netcdf,
+        }
+
     def all_days(self, pattern: Pattern) -> Paths:
         """With the days around the period."""
         return lambda wildcards: self._of(pattern, sorted(self._radar_days))
@@ -236,6 +262,21 @@ class Plan:
     def sums_24h(self) -> Pattern:
         """24-h sums are kept as an intermediate if they are not wanted as NetCDF."""
         return self.paths.netcdf_24h if self.config.products.netcdf else self.paths.merged_24h
+
+    @property
+    def hours_1h(self) -> Pattern:
+        return self.paths.netcdf_1h if self.config.products.netcdf else self.paths.odim_1h
+
+    @property
+    def series_blocks(self) -> list[str]:
+        count = len(self.days[::BLOCK_DAYS])
+        return [self.paths.series_block.replace("{number}", str(n)) for n in range(count)]
+
+    def begun(self, wildcards: Wildcards) -> list[str]:
+        """The optional targets that have been asked for before, and so are kept up to date."""
+        series, extremes = self.paths.series.path, self.paths.extremes.path.parent
+        years = self.yearly(self.paths.extremes) if any(extremes.glob("*.nc")) else []
+        return [*[self.paths.series_root] * series.is_dir(), *years]
 
     def products(self, wildcards: Wildcards) -> list[str]:
         wanted, paths = self.config.products, self.paths

@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Sequence
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.axes import Axes
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
+from PIL import Image
 
 from euradclim.core.grid import Grid
 from euradclim.report.outlines import outlines
@@ -165,3 +168,25 @@ def map_panels(grid: Grid, panels: dict[str, tuple[Scale, np.ndarray]], cols: in
         spare.set_axis_off()
     legend(figure, [scale for scale, _ in panels.values()])
     return figure
+
+
+def write_animation(path: Path, grid: Grid, fields: dict[str, np.ndarray]) -> None:
+    """A GIF of titled maps. With one scale and one palette, no colour changes its meaning."""
+    scale = amount_scale("Precipitation (mm)", list(fields.values()))
+    figure, axes = new_figure(grid, 1, 1)
+    title, first = next(iter(fields.items()))
+    image, canvas = draw(axes[0, 0], grid, first, scale, title), FigureCanvasAgg(figure)
+    colour_bar(figure, image, axes[0, 0], scale)
+    legend(figure, [scale])
+    figure.set_dpi(130)
+    canvas.draw()
+    figure.set_layout_engine("none")
+    palette, frames = None, []
+    for title, field in fields.items():
+        image.set_data(field)
+        axes[0, 0].set_title(title, fontsize=9, loc="left")
+        canvas.draw()
+        picture = Image.fromarray(np.asarray(canvas.buffer_rgba())[..., :3])
+        palette = palette or picture.quantize()  # the colour bar has every colour
+        frames.append(picture.quantize(palette=palette, dither=Image.Dither.NONE))
+    frames[0].save(path, "GIF", save_all=True, append_images=frames[1:], duration=400, loop=0)

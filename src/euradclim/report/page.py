@@ -11,7 +11,7 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from euradclim.report import climate, examples, intervals, verification
+from euradclim.report import climate, events, examples, intervals, verification
 from euradclim.report.content import Content, Note, Plot, stage_titles, table
 from euradclim.science.resampling import FIGURE_PIXELS
 from euradclim.store.atomic import write_bytes
@@ -109,7 +109,7 @@ def write_report(paths: Layout, months: list[Path], page: Path, figures: Path) -
         "Verification": verification.breakdowns(paths),
         "Measuring intervals": intervals.section(paths),
         "Climatology": climate.climatology(paths, grid, years),
-        "Largest events": examples.events(paths, grid),
+        "Largest events": events.section(paths, grid, period),
         "Outliers": _outliers(paths, "rate_limit" in applied),
     }
     template = Path(__file__).with_suffix(".html").read_text("utf-8")

@@ -7,6 +7,8 @@ ODIM_PREFIX = {
     1: "RAD_OPERA_HOURLY_RAINFALL_ACCUMULATION_",
     24: "RAD_OPERA_24H_RAINFALL_ACCUMULATION_",
 }
+# Within a series store.
+SERIES_ROOT, SERIES_BLOCK = "zarr.json", "precipitation_amount/c.{number}.0.0"
 
 
 class Pattern(str):
@@ -34,6 +36,10 @@ class Layout:
     netcdf_15min = Pattern("netcdf/15min/{year}/precipitation_15min_{day}.nc")
     quality = Pattern("netcdf/quality/{year}/quality_{day}.nc")
     coordinates = Pattern("netcdf/grid.nc")
+    series = Pattern("series/precipitation_1h.zarr")
+    series_root = Pattern(f"{series}/{SERIES_ROOT}")
+    series_block = Pattern(f"{series}/{SERIES_BLOCK}")
+    extremes = Pattern("extremes/{year}.nc")
     ledger = Pattern(".euradclim")
     ecad = Pattern("downloads/ECA_nonblend_rr.zip")
     ecad_record = Pattern("downloads/ECA_nonblend_rr.json")
@@ -85,6 +91,7 @@ class Layout:
     day_grids = Pattern("intermediate/day_grids/{year}/{day}.nc")
     day_pairs = Pattern("intermediate/day_pairs/{year}/{day}.parquet")
     month_grids = Pattern("intermediate/month_grids/{month}.nc")
+    month_maxima = Pattern("intermediate/month_maxima/{month}.nc")
     month_scores = Pattern("intermediate/month_scores/{month}.parquet")
     month_density = Pattern("intermediate/month_density/{month}.parquet")
     density = Pattern("intermediate/density.parquet")
@@ -115,3 +122,9 @@ def odim_name(hours: int, stamp: str) -> str:
 
 def odim_stamp(end: datetime) -> str:
     return f"{end.year}{end.month:02}{end.day:02}{end.hour:02}{end.minute:02}"
+
+
+def withdraw_series(folder: Path) -> None:
+    """Before blocks change: Zarr would take a missing one for nodata, but now opens nothing."""
+    for place in (folder, (folder / SERIES_BLOCK).parent):
+        (place / SERIES_ROOT).unlink(missing_ok=True)

@@ -1,6 +1,7 @@
 """The CSV tables that euradclim writes for people."""
 
 import csv
+import io
 import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
@@ -23,6 +24,12 @@ def _cell(value: Any) -> Any:
     if hasattr(value, "hour"):
         return f"{value:%Y-%m-%dT%H:%MZ}"
     return f"{value:.7g}" if isinstance(value, float) else value
+
+
+def csv_line(row: Sequence[Any]) -> str:
+    """Without its end."""
+    csv.writer(line := io.StringIO(), lineterminator="\n").writerow(map(_cell, row))
+    return line.getvalue()[:-1]
 
 
 def write_rows(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

@@ -1,0 +1,160 @@
+"""Annual maxima of points and catchments."""
+
+import os
+import warnings
+from bisect import bisect_left
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import date, datetime
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from euradclim.api.arguments import PathLike, TimeLike, open_source
+from euradclim.api.extract import (
+    MIN_COVERAGE,
+    Catchments,
+    Points,
+    catchment_shapes,
+    point_shapes,
+    series_of,
+)
+from euradclim.api.means import Weights
+from euradclim.core.errors import Caveat, InputError
+from euradclim.core.timeline import ENOUGH, HOUR, day_of, days_between, days_of_year, hour_ends
+from euradclim.inputs.finished import folder_of
+from euradclim.inputs.source import Source
+from euradclim.inputs.stretches import read_window
+from euradclim.science.catchments import Shape
+from euradclim.science.extremes.sliding import CAUTION, DOUBTED_SHARE, DOUBTS, DURATIONS_H, highest
+from euradclim.science.series import Series
+from euradclim.store.layout import Layout
+from euradclim.store.ledger import Ledger
+from euradclim.store.stack import open_stack
+from euradclim.store.tiles import TILE
+
+NOT_CHECKED = "not checked"
+
+
+def _year(series: Series, year: int, durations: list[int]) -> pd.DataFrame:
+    """With each row's `place`, by its number."""
+    lead, hours = max(durations) - 1, 24 * len(days_of_year(year))
+    first_end = datetime(year, 1, 1, 1) - lead * HOUR
+    at = np.asarray((series.ends - first_end) // HOUR)
+    own, count = (at >= 0) & (at < lead + hours), len(series.names)
+    values = np.full((lead + hours, count), np.nan, np.float32)
+    values[at[own]] = series.columns["precip_mm"][own]
+    found = highest(values, lead, durations, ENOUGH)
+    ends = first_end + pd.to_timedelta(np.where(found.last < 0, np.nan, found.last).ravel(), "h")
+    return pd.DataFrame(
+        {
+            "place": np.tile(np.arange(count), len(durations)),
+            "name": series.names * len(durations),
+            "year": year,
+            "duration_h": np.repeat(durations, count),
+            "precip_mm": found.precip_mm.ravel().astype(float),
+            "end_time": ends,
+            "completeness": np.tile(np.isfinite(values[lead:]).mean(axis=0), len(durations)),
+        }
+    )
+
+
+def _current_layer(paths: Layout, day: date) -> Path | None:
+    """A day's quality layer, unless its hours have been made again since."""
+    layer, ledger = paths.quality.day(day), Ledger(paths)
+    if not os.path.exists(layer):
+        return None
+    for hours in (pattern.day(day) for pattern in (paths.netcdf_1h, paths.merged, paths.odim_1h)):
+        if os.path.exists(hours):
+            looks = {entry and entry.look for entry in map(ledger.entry, (layer, hours))}
+            newer = os.path.getmtime(hours) > os.path.getmtime(layer)
+            return None if newer or len(looks) > 1 else Path(layer)
+    return None
+
+
+def _flagged(source: Source, layer: Path, day: date, shapes: list[Shape]) -> np.ndarray:
+    """As (hour, shape, kind): the rain under each of DOUBTS, and last all of it."""
+    ends, weights = hour_ends(day), Weights.of(shapes)
+    limits = (
+        bisect_left(source.frames, t, key=lambda f: f.end) for t in (ends[0], ends[-1] + HOUR)
+    )
+    frames = source.frames[slice(*limits)]
+    hours = [(frame.end - ends[0]) // HOUR for frame in frames]
+    sums = np.zeros((24, len(shapes), len(DOUBTS) + 1))
+    with open_stack(layer) as stack:
+        for patch in weights.patches(TILE):
+            rain = np.fmax(patch.pick(read_window(source, frames, patch.window)), 0)
+            flags = patch.pick(stack.field("flags").read_block(patch.window, hours))
+            kinds = [*(rain * (flags & bit > 0) for bit in DOUBTS.values()), rain]
+            sums[np.ix_(np.array(hours, int), patch.owners)] += np.stack(
+                list(map(patch.sums, kinds)), axis=-1
+            )
+    return sums
+
+
+def _doubts(paths: Layout, source: Source, shapes: list[Shape], table: pd.DataFrame) -> list[str]:
+    rows, checked = defaultdict(list), np.ones(len(table), bool)
+    places, lengths = table["place"].to_numpy(), table["duration_h"].to_numpy()
+    for i, (end, hours) in enumerate(zip(table["end_time"], lengths.tolist(), strict=True)):
+        if end == end:
+            first = max(end - (hours - 1) * HOUR, source.frames[0].end)
+            for day in days_between(day_of(first), day_of(end)):
+                rows[day].append((i, (end - hour_ends(day)[0]) // HOUR))
+    sums = np.zeros((len(table), len(DOUBTS) + 1))
+    for day, windows in rows.items():
+        own, last = np.array(windows).T
+        if layer := _current_layer(paths, day):
+            wanted, which = np.unique(places[own], return_inverse=True)
+            flagged = _flagged(source, layer, day, [shapes[k] for k in wanted])
+            back = last - np.arange(24)[:, None]
+            within = (back >= 0) & (back < lengths[own])
+            sums[own] += (flagged[:, which] * within[..., None]).sum(axis=0)
+        else:
+            checked[own] = False
+    doubted = (sums[:, :-1] >= DOUBTED_SHARE * sums[:, -1:]) & (sums[:, -1:] > 0)
+    return [
+        " ".join(np.compress(bits, list(DOUBTS))) if known else NOT_CHECKED
+        for bits, known in zip(doubted, checked, strict=True)
+    ]
+
+
+def annual_maxima(
+    path: PathLike,
+    *,
+    points: Points | None = None,
+    catchments: Catchments | None = None,
+    durations_h: Sequence[int] = DURATIONS_H,
+    start: TimeLike | None = None,
+    end: TimeLike | None = None,
+    name_property: str | None = None,
+    layer: str | None = None,
+    crs: Any = None,
+    min_coverage: float = MIN_COVERAGE,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """Each year's highest sum over sliding windows, for either `points` or `catchments`.
+
+    The columns are name, year, duration_h, precip_mm, end_time, completeness and doubts: the
+    quality layer's flags under which a quarter of the sum fell, or "not checked" without a layer.
+    """
+    if (points is None) == (catchments is None):
+        raise InputError("Give either points or catchments.")
+    if not len(durations_h) or any(hours not in range(1, 8761) for hours in durations_h):
+        raise InputError(f"The durations are {durations_h}. Give whole hours, up to a year.")
+    source = open_source(path, "1h", start, end)
+    if catchments is not None:
+        options = {"name_property": name_property, "layer": layer, "crs": crs}
+        shapes = catchment_shapes(catchments, source.grid, **options)
+    elif points is not None:
+        shapes = point_shapes(points, source.grid)
+    series = series_of(source, shapes, min_coverage, progress=progress)
+    series.require_unique_names()
+    if any(0 < len(shape.row) <= 4 for shape in shapes):
+        warnings.warn(CAUTION, Caveat, stacklevel=2)
+    first, last = (day_of(source.frames[i].end).year for i in (0, -1))
+    years = (_year(series, y, sorted(set(map(int, durations_h)))) for y in range(first, last + 1))
+    table = pd.concat(years).sort_values(["place", "year", "duration_h"], ignore_index=True)
+    table["doubts"] = _doubts(folder_of(os.fspath(path)), source, shapes, table)
+    return table.drop(columns="place")

@@ -1,0 +1,77 @@
+"""Weighted means of cells, for many places at once."""
+
+from collections.abc import Sequence
+from typing import NamedTuple, Self
+
+import numpy as np
+
+from euradclim.core.grid import Window
+from euradclim.inputs.source import Source
+from euradclim.inputs.stretches import all_stretches
+from euradclim.science.catchments import Shape
+
+
+class Patch(NamedTuple):
+    """The cells within one tile, by their place in `window`. Those of each owner are together."""
+
+    window: Window
+    cell: np.ndarray
+    share: np.ndarray
+    owners: np.ndarray
+    starts: np.ndarray
+
+    def pick(self, block: np.ndarray) -> np.ndarray:
+        return block.reshape(len(block), -1).take(self.cell, axis=1)
+
+    def sums(self, values: np.ndarray) -> np.ndarray:
+        """From (time, cell) to (time, owner)."""
+        return np.add.reduceat(values * self.share, self.starts, axis=1)
+
+
+class Weights:
+    """Each cell's share of its owner, which is one of `count` places."""
+
+    def __init__(
+        self, owner: np.ndarray, row: np.ndarray, col: np.ndarray, share: np.ndarray, count: int
+    ) -> None:
+        self._owner, self._row, self._col, self._share, self.count = owner, row, col, share, count
+        self._patches: dict[int, list[Patch]] = {}
+
+    @classmethod
+    def of(cls, shapes: Sequence[Shape]) -> Self:
+        owner = np.repeat(np.arange(len(shapes)), [len(shape.row) for shape in shapes])
+        row, col, share = (np.concatenate([shape[i] for shape in shapes]) for i in (1, 2, 3))
+        return cls(owner, row, col, share, len(shapes))
+
+    def _patch(self, own: np.ndarray) -> Patch:
+        row, col, owner = self._row[own], self._col[own], self._owner[own]
+        rows, cols = (slice(int(axis.min()), int(axis.max()) + 1) for axis in (row, col))
+        cell = (row - rows.start) * (cols.stop - cols.start) + col - cols.start
+        starts = np.flatnonzero(np.diff(owner, prepend=-1))
+        return Patch((rows, cols), cell, self._share[own], owner[starts], starts)
+
+    def patches(self, tile: int) -> list[Patch]:
+        if tile not in self._patches:
+            square = (self._row // tile << 20) + self._col // tile
+            order = np.argsort(square, kind="stable")
+            groups = np.split(order, np.flatnonzero(np.diff(square[order])) + 1)
+            self._patches[tile] = [self._patch(own) for own in groups if len(own)]
+        return self._patches[tile]
+
+    def touched(self, tile: int) -> int:
+        return len(self.patches(tile))
+
+
+def weighted_means(
+    source: Source, weights: Weights, min_coverage: float, progress: bool
+) -> tuple[np.ndarray, np.ndarray]:
+    """As (time, place): the mean over the cells with a value, and their share of the place."""
+    mean, coverage = (np.zeros((len(source.frames), weights.count)) for _ in range(2))
+    for stretch in all_stretches(source, weights.touched, "Extracting", progress):
+        total, covered = mean[stretch.span], coverage[stretch.span]
+        for patch in weights.patches(stretch.tile):
+            values = patch.pick(stretch.read(patch.window))
+            covered[:, patch.owners] += patch.sums(values == values)
+            total[:, patch.owners] += patch.sums(np.fmax(values, 0))
+        total /= np.where(covered >= max(min_coverage - 1e-9, 1e-12), covered, np.nan)
+    return mean, coverage.round(6, out=coverage)

@@ -1,0 +1,83 @@
+"""Building the series store from finished files, outside the workflow."""
+
+import os
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
+from dataclasses import replace
+from itertools import repeat
+from multiprocessing import get_context
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from euradclim.api.arguments import PathLike, open_source
+from euradclim.core.errors import InputError
+from euradclim.core.timeline import BLOCK_HOURS, HOUR
+from euradclim.inputs.finished import folder_of
+from euradclim.inputs.source import Source
+from euradclim.inputs.stretches import files_digest, frames_of_block
+from euradclim.inputs.transposing import write_series_block
+from euradclim.store.layout import SERIES_BLOCK, SERIES_ROOT, withdraw_series
+from euradclim.store.lock import lock
+from euradclim.store.series import Origin, SeriesStore, read_origin, write_block
+
+
+def _refuse_losing(folder: Path, source: Source) -> None:
+    old, names = SeriesStore.find(folder), set(os.listdir(folder) if folder.is_dir() else ())
+    begun = SERIES_BLOCK.partition("/")[0] in names and not {SERIES_ROOT, ".zgroup"} & names
+    if folder.is_file() or (names and not (old or begun)):
+        raise InputError(f"{folder} exists and is no series store. Name another place with -o.")
+    for number in old.blocks if old else ():
+        origin = old and read_origin(old.path(number))
+        if old and origin and origin.hours > len(frames_of_block(old, number, source.frames)):
+            raise InputError(
+                f"{folder} holds hours whose files are gone, in the 30 days from "
+                f"{old.first_end + HOUR * BLOCK_HOURS * number}. Bring those back, name another "
+                "place with -o, or delete the store to give them up."
+            )
+
+
+def _make_block(source: Source, store: SeriesStore, number: int) -> None:
+    if source.frames:
+        write_series_block(
+            source, store.first_end + HOUR * BLOCK_HOURS * number, store.path(number)
+        )
+    else:
+        write_block(store.path(number), store.grid, Origin("", 0, None), ())
+
+
+def build_series(path: PathLike, out: Path | None, cores: int) -> tuple[SeriesStore, int]:
+    """The store, and how many of its blocks had to be made."""
+    source, paths = open_source(path, "1h", None, None), folder_of(os.fspath(path))
+    if source.is_store:
+        raise InputError(f"{path} has only a series store. Name the files to build one from.")
+    if out is None and not os.path.isdir(path):
+        raise InputError(f"{path} is no folder to put the store in. Name its place with -o.")
+    if odd := [frame for frame in source.frames if frame.end.minute]:
+        raise InputError(f"{odd[0].entry} does not end at a clock hour. Move it out of {path}.")
+    first, last = source.frames[0].end, source.frames[-1].end
+    store = SeriesStore(out or paths.series.path, source.grid, first, (last - first) // HOUR + 1)
+    with ExitStack() as held:
+        if out is None and (descriptor := lock(paths)) is not None:
+            held.callback(os.close, descriptor)
+        _refuse_losing(store.folder, source)
+        due = {}
+        for number in store.blocks:
+            frames = list(frames_of_block(store, number, source.frames))
+            files = files_digest(frames, store.place(frames[0].end)[1]) if frames else ""
+            if not (origin := read_origin(store.path(number))) or origin.files != files:
+                due[number] = replace(source, frames=frames, store=None, known=[])
+        if due:
+            withdraw_series(store.folder)
+        each: Any = map
+        if cores > 1 and len(due) > 1:
+            pool = ProcessPoolExecutor(min(cores, len(due)), get_context("spawn"))
+            held.callback(pool.shutdown, cancel_futures=True)
+            each = pool.map
+        made = each(_make_block, due.values(), repeat(store), due)
+        for _ in tqdm(made, "Writing", len(due), unit=" blocks", delay=1):
+            pass
+        if due or SeriesStore.find(store.folder) != store:
+            store.finish()
+    return store, len(due)

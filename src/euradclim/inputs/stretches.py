@@ -1,0 +1,151 @@
+"""Reading finished precipitation along time, from the series store where that is quicker."""
+
+import warnings
+from bisect import bisect_left
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import groupby
+from typing import NamedTuple
+
+import numpy as np
+from tqdm import tqdm
+
+from euradclim.core.digests import digest
+from euradclim.core.errors import Caveat, InputError
+from euradclim.core.grid import Window
+from euradclim.core.timeline import BLOCK_HOURS, HOUR
+from euradclim.inputs import archive
+from euradclim.inputs.source import Frame, Source
+from euradclim.store.series import CHUNK, SeriesStore, read_origin
+from euradclim.store.stack import AMOUNT
+from euradclim.store.tiles import TILE
+
+# Microseconds to read a chunk of the store and a tile of one frame, and to open a file.
+_CHUNK_US, _TILE_US, _DAY_FILE_US, _HOUR_FILE_US = 500, 350, 8000, 20_000
+_WHOLE_FIELD = 1 << 20
+# For a size of tiles, how many of them a reader wants something from.
+Touched = Callable[[int], int]
+
+
+class Stretch(NamedTuple):
+    """Frames that are read together; `span` is their place among those asked for.
+
+    It is best to read a window within one square of `tile` cells, and each square only once.
+    """
+
+    span: slice
+    tile: int
+    read: Callable[[Window], np.ndarray]
+
+
+def split(window: Window, tile: int) -> list[Window]:
+    """Along the borders of squares of `tile` cells."""
+    rows, cols = (
+        [
+            slice(max(start, axis.start), min(start + tile, axis.stop))
+            for start in range(axis.start - axis.start % tile, axis.stop, tile)
+        ]
+        for axis in window
+    )
+    return [(down, across) for down in rows for across in cols]
+
+
+def tiles_under(window: Window, tile: int) -> int:
+    rows, cols = ((axis.stop - 1) // tile - axis.start // tile + 1 for axis in window)
+    return rows * cols
+
+
+def frames_of_block(store: SeriesStore, number: int, frames: Sequence[Frame]) -> Sequence[Frame]:
+    ends = (store.first_end + HOUR * BLOCK_HOURS * n for n in (number, number + 1))
+    return frames[slice(*(bisect_left(frames, end, key=lambda f: f.end) for end in ends))]
+
+
+def files_digest(frames: Sequence[Frame], first_place: int) -> str:
+    """It changes when one of a block's files is written again, or their place in it moves."""
+    entries = dict.fromkeys(frame.entry for frame in frames)
+    now = (entry if entry.member else archive.loose(entry.path) for entry in entries)
+    return digest([first_place, [(entry.name, entry.size, entry.stamp) for entry in now]])
+
+
+def _is_current(source: Source, store: SeriesStore, number: int) -> bool:
+    origin = read_origin(store.path(number)) if number in store.blocks else None
+    if source.is_store and not origin:
+        raise InputError(f"{store.path(number)} is missing or damaged. Make the series again.")
+    if source.is_store:
+        return True
+    frames = frames_of_block(store, number, source.known)
+    if origin and origin.files == files_digest(frames, store.place(frames[0].end)[1]):
+        source.require_alike(frames[0], origin.provenance, True)
+        return True
+    words = (
+        f"{store.folder} is out of date, so some hours are read from their own files, which is "
+        "slower. Make the series again."
+    )
+    warnings.warn(words, Caveat, stacklevel=1)
+    return False
+
+
+def store_is_quicker(source: Source, frames: int, touched: Touched) -> bool:
+    """For this many frames of one block."""
+    by_day = source.frames[0].position is not None
+    opening = -(-frames // 24) * _DAY_FILE_US if by_day else frames * _HOUR_FILE_US
+    files = opening + frames * _TILE_US * touched(TILE)
+    return source.is_store or (source.store is not None and _CHUNK_US * touched(CHUNK) < files)
+
+
+def _places(numbers: list[int]) -> slice | np.ndarray:
+    in_a_row = numbers == list(range(numbers[0], numbers[-1] + 1))
+    return slice(numbers[0], numbers[-1] + 1) if in_a_row else np.array(numbers)
+
+
+def _from_files(source: Source, frames: list[Frame], first: int, name: str) -> Iterator[Stretch]:
+    for _, group in groupby(frames, lambda frame: frame.entry):
+        own = list(group)
+        span, first = slice(first, first + len(own)), first + len(own)
+        if own[0].position is None:
+            yield Stretch(span, _WHOLE_FIELD, partial(_one_frame, source, own[0], name))
+            continue
+        with source.day_of(own[0]) as stack:
+            places = [frame.position or 0 for frame in own]
+            yield Stretch(span, TILE, partial(stack.field(name).read_block, frames=places))
+
+
+def _one_frame(source: Source, frame: Frame, name: str, window: Window) -> np.ndarray:
+    return source.read(frame, window, name)[None]
+
+
+def stretches(
+    source: Source, frames: Sequence[Frame], touched: Touched, name: str = AMOUNT
+) -> Iterator[Stretch]:
+    """Each can be read until the next is taken."""
+    store, first = source.store, 0
+    for number, group in groupby(frames, lambda frame: store.place(frame.end)[0] if store else 0):
+        own = list(group)
+        if (
+            store
+            and store_is_quicker(source, len(own), touched)
+            and _is_current(source, store, number)
+        ):
+            with store.open(number) as block:
+                places = _places([store.place(frame.end)[1] for frame in own])
+                yield Stretch(slice(first, first + len(own)), CHUNK, partial(block.read, places))
+        else:
+            yield from _from_files(source, own, first, name)
+        first += len(own)
+
+
+def all_stretches(source: Source, touched: Touched, task: str, progress: bool) -> Iterator[Stretch]:
+    total = len(source.frames)
+    with tqdm(None, task, total, unit=" fields", delay=1, disable=not progress) as bar:
+        for stretch in stretches(source, source.frames, touched):
+            yield stretch
+            bar.update(stretch.span.stop - stretch.span.start)
+
+
+def read_window(
+    source: Source, frames: Sequence[Frame], window: Window, name: str = AMOUNT
+) -> np.ndarray:
+    values = np.empty((len(frames), *(axis.stop - axis.start for axis in window)), np.float32)
+    for stretch in stretches(source, frames, partial(tiles_under, window), name):
+        values[stretch.span] = stretch.read(window)
+    return values

@@ -1,0 +1,1 @@
+"""Annual maxima, and depths for return periods."""

@@ -1,0 +1,13 @@
+"""Turn 30 days of the 1-h product into a block of the series store."""
+
+from datetime import date
+from pathlib import Path
+
+from euradclim.core.timeline import days_between
+from euradclim.inputs.transposing import hours_of_days, write_series_block
+from euradclim.store.layout import Layout
+
+
+def main(first_day: date, last_day: date, netcdf: bool, results: Layout, block: Path) -> None:
+    source = hours_of_days(results, days_between(first_day, last_day), netcdf)
+    write_series_block(source, source.frames[0].end, block)
