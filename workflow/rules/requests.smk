@@ -43,7 +43,7 @@ engine.equip(
         annual_sums=Request(500, 1),
         climatology=Request(1000, 10 * len(plan.years)),
         distances=Request(1000, 5),
-        series_block=Request(1000, 31 if settings.products.netcdf else 70),
+        series_block=Request(1000, 40 if settings.products.netcdf else 80),
         series_store=Request(600, 2),
         month_maxima=Request(1200, 40 if settings.products.netcdf else 80),
         annual_maxima=Request(800, 15),

@@ -52,8 +52,8 @@ def build_series(path: PathLike, out: Path | None, cores: int) -> tuple[SeriesSt
     source, paths = open_source(path, "1h", None, None), folder_of(os.fspath(path))
     if source.is_store:
         raise InputError(f"{path} has only a series store. Name the files to build one from.")
-    if out is None and not os.path.isdir(path):
-        raise InputError(f"{path} is no folder to put the store in. Name its place with -o.")
+    if out is None and not (os.path.isdir(path) and os.access(path, os.W_OK)):
+        raise InputError(f"{path} is no folder that the store can go in. Name its place with -o.")
     if odd := [frame for frame in source.frames if frame.end.minute]:
         raise InputError(f"{odd[0].entry} does not end at a clock hour. Move it out of {path}.")
     first, last = source.frames[0].end, source.frames[-1].end

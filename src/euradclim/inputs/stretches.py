@@ -18,7 +18,7 @@ from euradclim.inputs import archive
 from euradclim.inputs.source import Frame, Source
 from euradclim.store.series import CHUNK, SeriesStore, read_origin
 from euradclim.store.stack import AMOUNT
-from euradclim.store.tiles import TILE
+from euradclim.store.tiles import TILE, overlaps
 
 # Microseconds to read a chunk of the store and a tile of one frame, and to open a file.
 _CHUNK_US, _TILE_US, _DAY_FILE_US, _HOUR_FILE_US = 500, 350, 8000, 20_000
@@ -40,14 +40,10 @@ class Stretch(NamedTuple):
 
 def split(window: Window, tile: int) -> list[Window]:
     """Along the borders of squares of `tile` cells."""
-    rows, cols = (
-        [
-            slice(max(start, axis.start), min(start + tile, axis.stop))
-            for start in range(axis.start - axis.start % tile, axis.stop, tile)
-        ]
-        for axis in window
-    )
-    return [(down, across) for down in rows for across in cols]
+    return [
+        (slice(top + rows.start, top + rows.stop), slice(left + cols.start, left + cols.stop))
+        for top, left, (rows, cols), _ in overlaps(window, tile, tile)
+    ]
 
 
 def tiles_under(window: Window, tile: int) -> int:

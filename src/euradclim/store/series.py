@@ -26,6 +26,7 @@ from euradclim.store.atomic import replacing, write_bytes
 from euradclim.store.layout import SERIES_BLOCK, SERIES_ROOT, withdraw_series
 from euradclim.store.provenance import FORMAT_KEY, Provenance, check_format, stamped
 from euradclim.store.stack import AMOUNT, AMOUNT_ATTRS, TIME_UNITS, to_minutes
+from euradclim.store.tiles import overlaps
 
 CHUNK = 16
 _SHAPE, _ABSENT = (BLOCK_HOURS, CHUNK, CHUNK), np.iinfo(np.uint64).max
@@ -108,16 +109,8 @@ class Block:
         rows, cols = window
         shape = len(np.arange(BLOCK_HOURS)[hours]), rows.stop - rows.start, cols.stop - cols.start
         out = np.empty(shape, np.float32)
-        for top in range(rows.start - rows.start % CHUNK, rows.stop, CHUNK):
-            for left in range(cols.start - cols.start % CHUNK, cols.stop, CHUNK):
-                row, col = max(top, rows.start), max(left, cols.start)
-                part = out[
-                    :,
-                    row - rows.start : top + CHUNK - rows.start,
-                    col - cols.start : left + CHUNK - cols.start,
-                ]
-                values = self._chunk(top // CHUNK, left // CHUNK)[hours, row - top :, col - left :]
-                part[...] = values[:, : part.shape[1], : part.shape[2]]
+        for top, left, inside, place in overlaps(window, CHUNK, CHUNK):
+            out[:, *place] = self._chunk(top // CHUNK, left // CHUNK)[hours, *inside]
         return out
 
 

@@ -5,7 +5,7 @@ ordinary HDF5 deflate. A tile that is all nodata is not stored. Every field of o
 same tiles, so compressed tiles can be copied from file to file.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import cached_property
 from typing import Any, NamedTuple, Self
 
@@ -39,6 +39,23 @@ def stored_chunks(dataset: Any) -> dict[tuple[int, ...], int]:
     found: dict[tuple[int, ...], int] = {}
     dataset.id.chunk_iter(lambda info: found.__setitem__(info.chunk_offset, info.filter_mask))
     return found
+
+
+def overlaps(window: Window, height: int, width: int) -> Iterator[tuple[int, int, Window, Window]]:
+    """Each tile under a window: its origin, and their shared cells in the tile and the window."""
+
+    def along(axis: slice, size: int) -> Iterator[tuple[int, slice, slice]]:
+        for origin in range(axis.start - axis.start % size, axis.stop, size):
+            start, stop = max(origin, axis.start), min(origin + size, axis.stop)
+            yield (
+                origin,
+                slice(start - origin, stop - origin),
+                slice(start - axis.start, stop - axis.start),
+            )
+
+    for top, rows_in, rows_out in along(window[0], height):
+        for left, cols_in, cols_out in along(window[1], width):
+            yield top, left, (rows_in, cols_in), (rows_out, cols_out)
 
 
 class Rounding(NamedTuple):
@@ -156,22 +173,14 @@ class Field(Tiling):
         return inflate(self._id.read_direct_chunk(origin)[1], self.dtype, self._tile, self._shuffle)
 
     def _read_into(self, frame: int, window: Window, out: np.ndarray) -> None:
-        (rows, cols), (height, width) = window, self._tile
-        for top in range(rows.start - rows.start % height, rows.stop, height):
-            for left in range(cols.start - cols.start % width, cols.stop, width):
-                row, col = max(top, rows.start), max(left, cols.start)
-                part = out[
-                    row - rows.start : top + height - rows.start,
-                    col - cols.start : left + width - cols.start,
-                ]
-                origin = self._origin(frame, top, left)
-                if origin not in self._stored:
-                    part[...] = self._nodata
-                    continue
-                values = self._inflated(origin)
-                part[...] = values[row - top :, col - left :][: part.shape[0], : part.shape[1]]
-                if self._translates:
-                    np.copyto(part, np.nan, where=part == self._fill)
+        for top, left, inside, place in overlaps(window, *self._tile):
+            part, origin = out[place], self._origin(frame, top, left)
+            if origin not in self._stored:
+                part[...] = self._nodata
+                continue
+            part[...] = self._inflated(origin)[inside]
+            if self._translates:
+                np.copyto(part, np.nan, where=part == self._fill)
 
     def read_block(self, window: Window, frames: Iterable[int] | None = None) -> np.ndarray:
         """A window through time. It is quickest if the window is one of `tiles`."""
