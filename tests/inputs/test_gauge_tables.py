@@ -10,7 +10,7 @@ from helpers import ingested, kinds
 from euradclim.core.errors import InputError
 from euradclim.inputs import sheets
 from euradclim.inputs.gauges import spill
-from euradclim.inputs.places import read_points
+from euradclim.inputs.points import read_points
 
 CLEAN = """station,lat,lon,end_time,hours,precip_mm
 007,52.5,5.25,2020-07-13T06:00Z,24,3.4
