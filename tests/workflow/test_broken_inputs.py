@@ -29,7 +29,7 @@ def test_the_run_names_a_broken_file_and_picks_up_its_replacement(tmp_path):
     run.config["strict"] = True
     assert path.name in run("products", fails=True).output and list(run.jobs()) == ["manifest"]
     fresh = Run(tmp_path / "strict", run.config)("products", fails=True)
-    assert path.name in fresh.output and "hourly" not in fresh.jobs()
+    assert path.name in fresh.output and not list(fresh.results.glob("intermediate/hourly/*/*"))
 
     path.unlink()
     path.symlink_to(tmp_path / "unmounted")
