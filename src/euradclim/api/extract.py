@@ -61,7 +61,7 @@ def series_of(
     if min_coverage is not None and not 0 <= min_coverage <= 1:
         raise InputError(f"min_coverage is {min_coverage}. Give a share from 0 to 1.")
     least = 1.0 if min_coverage is None else min_coverage
-    mean, coverage = weighted_means(source, Weights.of(shapes), least, progress)
+    mean, coverage = weighted_means(source, Weights(shapes), least, progress)
     series = Series(
         [shape.name for shape in shapes],
         np.array([shape.centre for shape in shapes], float),

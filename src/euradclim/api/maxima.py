@@ -2,7 +2,6 @@
 
 import os
 import warnings
-from bisect import bisect_left
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date, datetime
@@ -26,7 +25,7 @@ from euradclim.core.errors import Caveat, InputError
 from euradclim.core.timeline import ENOUGH, HOUR, day_of, days_between, days_of_year, hour_ends
 from euradclim.inputs.finished import folder_of
 from euradclim.inputs.source import Source
-from euradclim.inputs.stretches import read_window
+from euradclim.inputs.stretches import frames_between, read_window
 from euradclim.science.catchments import Shape
 from euradclim.science.extremes.sliding import CAUTION, DOUBTED_SHARE, DOUBTS, DURATIONS_H, highest
 from euradclim.science.series import Series
@@ -76,17 +75,15 @@ def _current_layer(paths: Layout, day: date) -> Path | None:
 
 def _flagged(source: Source, layer: Path, day: date, shapes: list[Shape]) -> np.ndarray:
     """As (hour, shape, kind): the rain under each of DOUBTS, and last all of it."""
-    ends, weights = hour_ends(day), Weights.of(shapes)
-    limits = (
-        bisect_left(source.frames, t, key=lambda f: f.end) for t in (ends[0], ends[-1] + HOUR)
-    )
-    frames = source.frames[slice(*limits)]
+    ends, weights = hour_ends(day), Weights(shapes)
+    frames = frames_between(source.frames, ends[0], 24)
     hours = [(frame.end - ends[0]) // HOUR for frame in frames]
     sums = np.zeros((24, len(shapes), len(DOUBTS) + 1))
     with open_stack(layer) as stack:
+        field = stack.field("flags")
         for patch in weights.patches(TILE):
             rain = np.fmax(patch.pick(read_window(source, frames, patch.window)), 0)
-            flags = patch.pick(stack.field("flags").read_block(patch.window, hours))
+            flags = patch.pick(field.read_block(patch.window, hours))
             kinds = [*(rain * (flags & bit > 0) for bit in DOUBTS.values()), rain]
             sums[np.ix_(np.array(hours, int), patch.owners)] += np.stack(
                 list(map(patch.sums, kinds)), axis=-1

@@ -1,7 +1,7 @@
 """Weighted means of cells, for many places at once."""
 
 from collections.abc import Sequence
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
@@ -31,17 +31,13 @@ class Patch(NamedTuple):
 class Weights:
     """Each cell's share of its owner, which is one of `count` places."""
 
-    def __init__(
-        self, owner: np.ndarray, row: np.ndarray, col: np.ndarray, share: np.ndarray, count: int
-    ) -> None:
-        self._owner, self._row, self._col, self._share, self.count = owner, row, col, share, count
+    def __init__(self, shapes: Sequence[Shape]) -> None:
+        self.count = len(shapes)
+        self._owner = np.repeat(np.arange(self.count), [len(shape.row) for shape in shapes])
+        self._row = np.concatenate([shape.row for shape in shapes])
+        self._col = np.concatenate([shape.col for shape in shapes])
+        self._share = np.concatenate([shape.share for shape in shapes])
         self._patches: dict[int, list[Patch]] = {}
-
-    @classmethod
-    def of(cls, shapes: Sequence[Shape]) -> Self:
-        owner = np.repeat(np.arange(len(shapes)), [len(shape.row) for shape in shapes])
-        row, col, share = (np.concatenate([shape[i] for shape in shapes]) for i in (1, 2, 3))
-        return cls(owner, row, col, share, len(shapes))
 
     def _patch(self, own: np.ndarray) -> Patch:
         row, col, owner = self._row[own], self._col[own], self._owner[own]

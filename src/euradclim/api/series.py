@@ -13,7 +13,7 @@ from tqdm import tqdm
 
 from euradclim.api.arguments import PathLike, open_source
 from euradclim.core.errors import InputError
-from euradclim.core.timeline import BLOCK_HOURS, HOUR
+from euradclim.core.timeline import HOUR
 from euradclim.inputs.finished import folder_of
 from euradclim.inputs.source import Source
 from euradclim.inputs.stretches import files_digest, frames_of_block
@@ -33,16 +33,14 @@ def _refuse_losing(folder: Path, source: Source) -> None:
         if old and origin and origin.hours > len(frames_of_block(old, number, source.frames)):
             raise InputError(
                 f"{folder} holds hours whose files are gone, in the 30 days from "
-                f"{old.first_end + HOUR * BLOCK_HOURS * number}. Bring those back, name another "
+                f"{old.first_end_of(number)}. Bring those back, name another "
                 "place with -o, or delete the store to give them up."
             )
 
 
 def _make_block(source: Source, store: SeriesStore, number: int) -> None:
     if source.frames:
-        write_series_block(
-            source, store.first_end + HOUR * BLOCK_HOURS * number, store.path(number)
-        )
+        write_series_block(source, store.first_end_of(number), store.path(number))
     else:
         write_block(store.path(number), store.grid, Origin("", 0, None), ())
 

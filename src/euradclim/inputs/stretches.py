@@ -3,6 +3,7 @@
 import warnings
 from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
+from datetime import datetime
 from functools import partial
 from itertools import groupby
 from typing import NamedTuple
@@ -51,9 +52,14 @@ def tiles_under(window: Window, tile: int) -> int:
     return rows * cols
 
 
-def frames_of_block(store: SeriesStore, number: int, frames: Sequence[Frame]) -> Sequence[Frame]:
-    ends = (store.first_end + HOUR * BLOCK_HOURS * n for n in (number, number + 1))
+def frames_between(frames: Sequence[Frame], first_end: datetime, hours: int) -> Sequence[Frame]:
+    """Those among `hours` hours, from the one that ends at `first_end`."""
+    ends = first_end, first_end + HOUR * hours
     return frames[slice(*(bisect_left(frames, end, key=lambda f: f.end) for end in ends))]
+
+
+def frames_of_block(store: SeriesStore, number: int, frames: Sequence[Frame]) -> Sequence[Frame]:
+    return frames_between(frames, store.first_end_of(number), BLOCK_HOURS)
 
 
 def files_digest(frames: Sequence[Frame], first_place: int) -> str:
@@ -83,10 +89,12 @@ def _is_current(source: Source, store: SeriesStore, number: int) -> bool:
 
 def store_is_quicker(source: Source, frames: int, touched: Touched) -> bool:
     """For this many frames of one block."""
+    if source.store is None or source.is_store:
+        return source.is_store
     by_day = source.frames[0].position is not None
     opening = -(-frames // 24) * _DAY_FILE_US if by_day else frames * _HOUR_FILE_US
     files = opening + frames * _TILE_US * touched(TILE)
-    return source.is_store or (source.store is not None and _CHUNK_US * touched(CHUNK) < files)
+    return _CHUNK_US * touched(CHUNK) < files
 
 
 def _places(numbers: list[int]) -> slice | np.ndarray:

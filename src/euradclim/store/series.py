@@ -141,6 +141,9 @@ class SeriesStore:
     def path(self, number: int) -> Path:
         return self.folder / SERIES_BLOCK.format(number=number)
 
+    def first_end_of(self, number: int) -> datetime:
+        return self.first_end + HOUR * BLOCK_HOURS * number
+
     def place(self, end: datetime) -> tuple[int, int]:
         """An hour's block, and its place in that."""
         return divmod((end - self.first_end) // HOUR, BLOCK_HOURS)
