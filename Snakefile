@@ -8,10 +8,10 @@ if (Path(workflow.basedir) / "src" / "euradclim").is_dir():
     sys.path.insert(0, str(Path(workflow.basedir) / "src"))
 
 from euradclim.inputs.archive import GivenFile
-from euradclim.planning import launch
-from euradclim.planning.engine import Engine
-from euradclim.planning.launch import JOB
-from euradclim.planning.outcome import tell_outcome
+from euradclim.running import launch
+from euradclim.running.engine import Engine
+from euradclim.running.launch import JOB
+from euradclim.running.outcome import tell_outcome
 from euradclim.planning.steps import Incidental, Steps
 
 engine = Engine(workflow)

@@ -19,8 +19,8 @@ from euradclim.core.grid import Grid
 from euradclim.core.timeline import QUARTERS, days_between, hour_ends
 from euradclim.demo.files import write_composite
 from euradclim.inputs.slots import listed_claims
+from euradclim.record.ledger import Entry, Ledger, Recipe
 from euradclim.store.layout import Layout, odim_name, odim_stamp
-from euradclim.store.ledger import Entry, Ledger, Recipe
 from euradclim.store.provenance import stamped
 
 DAYS = days_between(date(2013, 1, 1), date(2020, 12, 31))

@@ -18,7 +18,7 @@ import euradclim
 from euradclim.cli import main
 from euradclim.core.errors import Caveat
 from euradclim.core.timeline import DAY
-from euradclim.inputs.source import Source
+from euradclim.results.source import Source
 from euradclim.store.layout import Layout
 from euradclim.store.odim import export_hours
 from euradclim.store.series import Block

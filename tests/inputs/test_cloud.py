@@ -19,10 +19,10 @@ from euradclim.demo.files import Satellite
 from euradclim.inputs.cloud import classes
 from euradclim.inputs.cloud.day import CloudReading
 from euradclim.inputs.slots import Slots
-from euradclim.planning.cloud_files import CloudFiles
 from euradclim.science.clutter.cloud_mask import MAY_RAIN, RAINLESS, UNSEEN
 from euradclim.science.resampling import Pixels
 from euradclim.store import cache
+from euradclim.survey.cloud_files import CloudFiles
 
 GEOS = "+proj=geos +a=6378169.0 +b=6356583.8 +lon_0=0.0 +h=35785831.0"
 DAY = date(2020, 1, 1)

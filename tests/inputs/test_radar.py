@@ -19,7 +19,7 @@ from euradclim.inputs import archive, placement
 from euradclim.inputs.radar import odim as radar_odim
 from euradclim.inputs.radar.day import Composites, RadarReading
 from euradclim.inputs.slots import Slots
-from euradclim.planning.radar_files import Form, RadarFiles
+from euradclim.survey.radar_files import Form, RadarFiles
 
 DAY = date(2020, 1, 1)
 ENDS = QUARTERS.ends(DAY)

@@ -5,7 +5,8 @@ from datetime import date
 import pytest
 from helpers import edit, loaded_workflow, period, small_inputs
 
-from euradclim.planning import fingerprint, steps
+from euradclim.planning import steps
+from euradclim.record import fingerprint
 
 CHAIN = ["filter", "hourly", "motion", "annual", "static_mask", "clean", "gauge_table"]
 CHAIN += ["disaggregate", "merge", "product_1h", "product_24h"]

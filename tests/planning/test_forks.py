@@ -11,8 +11,8 @@ import time
 import pytest
 from helpers import ROOT
 
-from euradclim.planning import forks
-from euradclim.planning.launch import shell_prefix
+from euradclim.running import forks
+from euradclim.running.launch import shell_prefix
 
 SCRIPT = """
 import os, pathlib, time
@@ -29,7 +29,7 @@ def main(task):
         pathlib.Path("waiting").touch()
         time.sleep(600)
 """
-SERVER = "from euradclim.planning import forks as f; import os; f.start(); "
+SERVER = "from euradclim.running import forks as f; import os; f.start(); "
 SERVER += "print(os.environ[f.ADDRESS], flush=True); input()"
 
 
@@ -88,7 +88,7 @@ def test_a_job_has_only_the_library_of_the_installation_that_started_it(here):
     command = [
         sys.executable,
         "-P",
-        here / "site/euradclim/planning/bootstrap.py",
+        here / "site/euradclim/core/bootstrap.py",
         "euradclim.probe",
     ]
     assert subprocess.check_output(command, text=True).strip() == f"{here}/site/euradclim/probe.py"

@@ -4,7 +4,7 @@ from helpers import period
 
 from euradclim.config.load import validate
 from euradclim.core.timeline import days_between
-from euradclim.planning import masks
+from euradclim.survey import masks
 
 
 def choices(start, end, **static_mask):

@@ -10,8 +10,8 @@ from helpers import TINY, composite_path, loaded_workflow, period
 from euradclim.demo.files import write_composite
 from euradclim.planning import disk
 from euradclim.planning.jobs import Graph
-from euradclim.planning.pacing import Place, offered
 from euradclim.planning.sweeper import MOST_DAYS, Sweeper
+from euradclim.running.pacing import Place, offered
 
 CORES = 32
 

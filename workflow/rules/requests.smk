@@ -1,6 +1,6 @@
 # Each rule's job: the MB to ask for and its CPU seconds, from docs/performance.md, and its bundle on
 # a cluster. Priorities put the chain up to the merge first, so that short jobs fill the gaps at the end.
-from euradclim.planning.engine import Request
+from euradclim.running.engine import Request
 
 
 # Submitting these would cost more than running them.

@@ -14,13 +14,13 @@ from euradclim.inputs.cloud.day import CloudImages, CloudReading
 from euradclim.inputs.radar.composite import RATE
 from euradclim.inputs.radar.day import Composites, RadarReading, claims_of
 from euradclim.inputs.slots import Slots, listed_claims
+from euradclim.record.ledger import Ledger
 from euradclim.science.clutter.cloud_mask import CloudMask
 from euradclim.science.clutter.filters import Filters
 from euradclim.science.clutter.gabella import Gabella
 from euradclim.science.clutter.rate_limit import RateLimit
 from euradclim.store.hours import add_sources
 from euradclim.store.layout import Layout
-from euradclim.store.ledger import Ledger
 from euradclim.store.provenance import APPLIED, Provenance, write_json
 from euradclim.store.stack import new_stack, spans
 

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from euradclim.core.timeline import DAY, HOUR, days_between, midnight
-from euradclim.inputs.transposing import Tiles, hours_of_days, tiles_of
+from euradclim.results.transposing import Tiles, hours_of_days, tiles_of
 from euradclim.science.climatology.partials import NO_TIME
 from euradclim.science.extremes.sliding import DURATIONS_H, doubts, highest
 from euradclim.science.quality import NO_FLAGS

@@ -4,7 +4,7 @@ from datetime import date
 from pathlib import Path
 
 from euradclim.core.timeline import days_between
-from euradclim.inputs.transposing import hours_of_days, write_series_block
+from euradclim.results.transposing import hours_of_days, write_series_block
 from euradclim.store.layout import Layout
 
 

@@ -6,12 +6,12 @@ import numpy as np
 
 from euradclim.core.grid import window
 from euradclim.inputs.archive import GivenFile
-from euradclim.planning.masks import Choice
 from euradclim.science.clutter.local_mask import LocalMask
 from euradclim.science.clutter.static_mask import KEPT, NO_RECORD, Donors, HistogramMask
 from euradclim.store.masks import write_mask
 from euradclim.store.provenance import APPLIED, Provenance, read_domain
 from euradclim.store.stack import new_stack, open_stack
+from euradclim.survey.masks import Choice
 
 
 def main(

@@ -9,7 +9,7 @@ from euradclim.api.arguments import PathLike, Region, TimeLike, as_time, open_so
 from euradclim.api.dataset import on_grid
 from euradclim.core.errors import InputError
 from euradclim.core.timeline import ENOUGH, HOUR, needed
-from euradclim.inputs.stretches import all_stretches, split, tiles_under
+from euradclim.results.along_time import all_batches, split, tiles_under
 from euradclim.science.sums import where_enough
 from euradclim.store.provenance import FORMAT_KEY, FORMAT_VERSION
 from euradclim.store.stack import AMOUNT, COUNT
@@ -41,9 +41,9 @@ def accumulate(
         )
     grid, window = part_of(source, region)
     amount, count = np.zeros(source.grid.shape), np.zeros(source.grid.shape, np.int32)
-    for stretch in all_stretches(source, partial(tiles_under, window), "Summing", progress):
-        for part in split(window, stretch.tile):
-            values = stretch.read(part)
+    for batch in all_batches(source, partial(tiles_under, window), "Summing", progress):
+        for part in split(window, batch.tile):
+            values = batch.read(part)
             if (valid := values == values).any():
                 count[part] += valid.sum(axis=0, dtype=np.int16)
                 amount[part] += np.fmax(values, 0, out=values).sum(axis=0, dtype=float)

@@ -9,8 +9,8 @@ import pandas as pd
 
 from euradclim.core.errors import InputError
 from euradclim.core.grid import Grid, Window, part_within, window
-from euradclim.inputs.finished import find_source
-from euradclim.inputs.source import Source
+from euradclim.results.finished import find_source
+from euradclim.results.source import Source
 
 PathLike = str | os.PathLike[str]
 TimeLike = str | datetime | np.datetime64

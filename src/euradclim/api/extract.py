@@ -14,7 +14,7 @@ from euradclim.core.grid import Grid
 from euradclim.core.timeline import HOUR
 from euradclim.inputs.points import read_points
 from euradclim.inputs.polygons import read_polygons
-from euradclim.inputs.source import Source
+from euradclim.results.source import Source
 from euradclim.science.catchments import Shape, under_points, under_polygons
 from euradclim.science.series import Series
 

@@ -17,8 +17,8 @@ import numpy as np
 from euradclim.core.grid import Window
 from euradclim.core.timeline import BLOCK_HOURS
 from euradclim.inputs import archive
-from euradclim.inputs.source import Frame, Source
-from euradclim.inputs.stretches import read_window, store_is_quicker, tiles_under
+from euradclim.results.along_time import read_window, store_is_quicker, tiles_under
+from euradclim.results.source import Frame, Source
 from euradclim.store.tiles import TILE
 
 # Values in a chunk that is read from the daily files.

@@ -23,14 +23,14 @@ from euradclim.api.extract import (
 from euradclim.api.means import Weights
 from euradclim.core.errors import Caveat, InputError
 from euradclim.core.timeline import ENOUGH, HOUR, day_of, days_between, days_of_year, hour_ends
-from euradclim.inputs.finished import folder_of
-from euradclim.inputs.source import Source
-from euradclim.inputs.stretches import frames_between, read_window
+from euradclim.record.ledger import Ledger
+from euradclim.results.along_time import frames_between, read_window
+from euradclim.results.finished import folder_of
+from euradclim.results.source import Source
 from euradclim.science.catchments import Shape
 from euradclim.science.extremes.sliding import CAUTION, DOUBTED_SHARE, DOUBTS, DURATIONS_H, highest
 from euradclim.science.series import Series
 from euradclim.store.layout import Layout
-from euradclim.store.ledger import Ledger
 from euradclim.store.stack import open_stack
 from euradclim.store.tiles import TILE
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from euradclim.core.grid import Window
-from euradclim.inputs.source import Source
-from euradclim.inputs.stretches import all_stretches
+from euradclim.results.along_time import all_batches
+from euradclim.results.source import Source
 from euradclim.science.catchments import Shape
 
 
@@ -63,10 +63,10 @@ def weighted_means(
 ) -> tuple[np.ndarray, np.ndarray]:
     """As (time, place): the mean over the cells with a value, and their share of the place."""
     mean, coverage = (np.zeros((len(source.frames), weights.count)) for _ in range(2))
-    for stretch in all_stretches(source, weights.touched, "Extracting", progress):
-        total, covered = mean[stretch.span], coverage[stretch.span]
-        for patch in weights.patches(stretch.tile):
-            values = patch.pick(stretch.read(patch.window))
+    for batch in all_batches(source, weights.touched, "Extracting", progress):
+        total, covered = mean[batch.span], coverage[batch.span]
+        for patch in weights.patches(batch.tile):
+            values = patch.pick(batch.read(patch.window))
             covered[:, patch.owners] += patch.sums(values == values)
             total[:, patch.owners] += patch.sums(np.fmax(values, 0))
         total /= np.where(covered >= max(min_coverage - 1e-9, 1e-12), covered, np.nan)

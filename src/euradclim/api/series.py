@@ -14,10 +14,10 @@ from tqdm import tqdm
 from euradclim.api.arguments import PathLike, open_source
 from euradclim.core.errors import InputError
 from euradclim.core.timeline import HOUR
-from euradclim.inputs.finished import folder_of
-from euradclim.inputs.source import Source
-from euradclim.inputs.stretches import files_digest, frames_of_block
-from euradclim.inputs.transposing import write_series_block
+from euradclim.results.along_time import files_digest, frames_of_block
+from euradclim.results.finished import folder_of
+from euradclim.results.source import Source
+from euradclim.results.transposing import write_series_block
 from euradclim.store.layout import SERIES_BLOCK, SERIES_ROOT, withdraw_series
 from euradclim.store.lock import lock
 from euradclim.store.series import Origin, SeriesStore, read_origin, write_block
@@ -25,8 +25,8 @@ from euradclim.store.series import Origin, SeriesStore, read_origin, write_block
 
 def _refuse_losing(folder: Path, source: Source) -> None:
     old, names = SeriesStore.find(folder), set(os.listdir(folder) if folder.is_dir() else ())
-    begun = SERIES_BLOCK.partition("/")[0] in names and not {SERIES_ROOT, ".zgroup"} & names
-    if folder.is_file() or (names and not (old or begun)):
+    half_built = SERIES_BLOCK.partition("/")[0] in names and not {SERIES_ROOT, ".zgroup"} & names
+    if folder.is_file() or (names and not (old or half_built)):
         raise InputError(f"{folder} exists and is no series store. Name another place with -o.")
     for number in old.blocks if old else ():
         origin = old and read_origin(old.path(number))

@@ -1,1 +1,1 @@
-"""What a run will do: which inputs exist, which days follow, and what each rule depends on."""
+"""Which days, months and years a config asks for."""

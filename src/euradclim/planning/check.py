@@ -16,8 +16,8 @@ from euradclim.inputs.cloud.classes import CLEAR_SKY_ONLY
 from euradclim.inputs.cloud.day import CloudReading
 from euradclim.inputs.cloud.formats import open_cloud
 from euradclim.planning import disk
-from euradclim.planning.survey import Survey, take_survey
 from euradclim.store.layout import Layout
+from euradclim.survey.survey import Survey, take_survey
 
 # Gauge input up to this size is parsed at once; a larger download is described from its lists.
 _PARSED_ZIP_BYTES, _PARSED_SERIES = 10e6, 500

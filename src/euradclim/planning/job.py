@@ -21,8 +21,8 @@ from typing import Any
 
 from euradclim.core.broadcast import Broadcast
 from euradclim.core.errors import InputError
+from euradclim.record.ledger import Entry, Ledger, Recipe
 from euradclim.store.layout import Layout
-from euradclim.store.ledger import Entry, Ledger, Recipe
 
 TYPE = "$type"
 

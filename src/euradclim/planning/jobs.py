@@ -8,7 +8,7 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
-from euradclim.store.ledger import Recipe
+from euradclim.record.ledger import Recipe
 
 # A path with wildcards, or a function of the wildcards that gives paths.
 Files = str | Callable[[Any], str | list[str]]

@@ -16,16 +16,16 @@ from euradclim.core.digests import digest
 from euradclim.core.errors import InputError
 from euradclim.core.grid import Domain
 from euradclim.core.timeline import BLOCK_DAYS, DAY, ENOUGH, day_of, days_between, days_of_year
-from euradclim.planning import radar_form
-from euradclim.planning.history import look_of
 from euradclim.planning.jobs import Wildcards
-from euradclim.planning.masks import Choice
-from euradclim.planning.radar_files import Form
-from euradclim.planning.standing import Loss
 from euradclim.planning.steps import prepared
+from euradclim.record.history import look_of
 from euradclim.science.motion import MotionCorrection
 from euradclim.store import cache
 from euradclim.store.layout import Layout, Pattern
+from euradclim.survey import radar_form
+from euradclim.survey.losses import Loss
+from euradclim.survey.masks import Choice
+from euradclim.survey.radar_files import Form
 
 Paths = Callable[[Wildcards], list[str]]
 Days = Callable[[Wildcards], list[date]]
@@ -43,7 +43,7 @@ class Plan:
 
     @classmethod
     def surveyed(cls, config: Config) -> Self:
-        from euradclim.planning.survey import take_survey
+        from euradclim.survey.survey import take_survey
 
         survey = take_survey(config)
         content = {

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 from euradclim.planning.jobs import Job
-from euradclim.store.ledger import UNKNOWN, Entry, Ledger, Recipe
+from euradclim.record.ledger import UNKNOWN, Entry, Ledger, Recipe
 
 
 @dataclass

@@ -9,9 +9,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from euradclim.core.digests import digest
-from euradclim.planning.fingerprint import fingerprint
 from euradclim.planning.job import TYPE
 from euradclim.planning.jobs import Wildcards
+from euradclim.record.fingerprint import fingerprint
 
 
 def prepared(function: Callable[..., Any]) -> Callable[..., Any]:

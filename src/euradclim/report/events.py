@@ -14,10 +14,10 @@ from matplotlib.figure import Figure
 from euradclim.core.errors import InputError
 from euradclim.core.grid import Grid, window
 from euradclim.core.timeline import HOUR, day_of
-from euradclim.inputs.finished import find_source
-from euradclim.inputs.stretches import read_window
 from euradclim.report import maps
 from euradclim.report.content import Content, Note, Plot, table
+from euradclim.results.along_time import read_window
+from euradclim.results.finished import find_source
 from euradclim.store.layout import Layout
 from euradclim.store.stack import open_stack
 from euradclim.store.tables import read_csv

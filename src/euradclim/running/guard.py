@@ -11,19 +11,19 @@ from pathlib import Path
 from typing import NamedTuple
 
 from euradclim.core.errors import InputError
-from euradclim.planning import gauges, standing
-from euradclim.planning.engine import Engine, Goal
-from euradclim.planning.history import History
 from euradclim.planning.jobs import Graph, Job, Wildcards
-from euradclim.planning.leftovers import Leftovers
 from euradclim.planning.needs import FileTimes, behind_their_inputs, must_run
 from euradclim.planning.plan import Plan
 from euradclim.planning.staleness import Verdict, judge
+from euradclim.record.history import History
+from euradclim.running.engine import Engine, Goal
+from euradclim.running.leftovers import Leftovers
 from euradclim.store.layout import withdraw_series
 from euradclim.store.lock import lock
 from euradclim.store.odim import OdimFolder
 from euradclim.store.provenance import Provenance, read_json
 from euradclim.store.stack import open_stack
+from euradclim.survey import gauges, losses
 
 # The rules that read raw files, and which.
 _RAW_INPUTS = {"filter": {"radar", "cloud"}, "radar_quality": {"radar"}}
@@ -81,8 +81,8 @@ class Guard:
 
     def _readers_would_pass_over(self, job: Job) -> bool:
         """They go by the files' times, which a copy may not have kept."""
-        from euradclim.inputs.finished import frames_of_days
-        from euradclim.inputs.stretches import files_digest
+        from euradclim.results.along_time import files_digest
+        from euradclim.results.finished import frames_of_days
         from euradclim.store.series import read_origin
 
         plan, block = self.plan, Path(job.outputs[0])
@@ -205,10 +205,10 @@ class Guard:
         else:
             why = "that is forced, or a run was killed while making it"
         raise InputError(
-            f"{standing.in_words(days)} would be made again, though raw files are gone. {days[0]} "
+            f"{losses.in_words(days)} would be made again, though raw files are gone. {days[0]} "
             f"lacks {self.plan.losses[days[0]]}, and {why}. No job has run. Bring the files back, "
             "undo the change, or name another folder in results. To give up what was made from "
-            f"the missing files, set\n  {standing.accepting(days)}"
+            f"the missing files, set\n  {losses.accepting(days)}"
         )
 
     def _refuse_losing_inputs(self, doomed: Iterable[str]) -> None:

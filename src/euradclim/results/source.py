@@ -15,7 +15,7 @@ from euradclim.core.errors import BrokenFile, InputError
 from euradclim.core.grid import Grid, Window
 from euradclim.inputs import odim, placement
 from euradclim.inputs.archive import Entry, Reader
-from euradclim.inputs.published_netcdf import PublishedField
+from euradclim.results.published_netcdf import PublishedField
 from euradclim.store.hdf5 import read_attrs
 from euradclim.store.provenance import FORMAT_KEY, Provenance
 from euradclim.store.series import SeriesStore

@@ -16,8 +16,8 @@ from euradclim.config.model import Config
 from euradclim.core.digests import digest
 from euradclim.core.grid import Grid
 from euradclim.core.timeline import QUARTERS, Cadence, day_of
+from euradclim.record.ledger import Ledger
 from euradclim.store.layout import Layout
-from euradclim.store.ledger import Ledger
 from euradclim.store.provenance import read_domain, read_json
 from euradclim.store.stack import open_stack
 

@@ -17,19 +17,19 @@ from euradclim.core.version import __version__
 from euradclim.inputs import archive
 from euradclim.inputs.gauges import download
 from euradclim.inputs.radar import eras
-from euradclim.planning import domain as domains
-from euradclim.planning import masks, radar_form, standing
-from euradclim.planning.cloud_files import CloudFiles
-from euradclim.planning.gauges import GaugeInput, find_gauges
-from euradclim.planning.history import History
-from euradclim.planning.inventory import Inventory
-from euradclim.planning.masks import Choice
-from euradclim.planning.radar_files import Form, RadarFiles
-from euradclim.planning.standing import Loss
+from euradclim.record.history import History
 from euradclim.science.gauges import DAYS_TO_DETECT
 from euradclim.science.merge.methods import merge_method
 from euradclim.store import cache
 from euradclim.store.layout import Layout
+from euradclim.survey import domain as domains
+from euradclim.survey import losses, masks, radar_form
+from euradclim.survey.cloud_files import CloudFiles
+from euradclim.survey.gauges import GaugeInput, find_gauges
+from euradclim.survey.inventory import Inventory
+from euradclim.survey.losses import Loss
+from euradclim.survey.masks import Choice
+from euradclim.survey.radar_files import Form, RadarFiles
 
 _TOLD_AT_ONCE = {
     "not a table": "passed over, as no gauge readings were recognised.",
@@ -132,9 +132,9 @@ def _find_losses(
         if not note or (config.accept_missing_inputs and day in config.accept_missing_inputs):
             continue
         form = Form(**note.get("composites", {}))
-        claims = {"radar": radar.standing_in(day, form, note["radar"]["used"])} if radar else {}
+        claims = {"radar": radar.candidates(day, form, note["radar"]["used"])} if radar else {}
         claims |= {"cloud": cloud.claims(day, form.cadence)} if cloud else {}
-        if loss := standing.find_loss(note, claims):
+        if loss := losses.find_loss(note, claims):
             survey.losses[day] = loss
             survey.days_to_retry.discard(day)
         elif note.get("software_version") != __version__ and any(
@@ -287,7 +287,7 @@ def take_survey(config: Config, parse_gauges: bool = True) -> Survey:
     survey.notices += masks.notices(config, survey.masks)
     mask_years = {year for year in sources if year is not None}
     survey.notices += eras.notices(grid, survey.days, mask_years)
-    survey.remarks = standing.remarks(survey.losses) + survey.gauges.remarks
+    survey.remarks = losses.remarks(survey.losses) + survey.gauges.remarks
     if survey.awaits_download:
         survey.remarks.append(
             f"A run first downloads {config.gauges and config.gauges.url}. {download.TERMS}"

@@ -14,15 +14,16 @@ from euradclim.config.load import read_yaml, validate
 from euradclim.config.model import Config
 from euradclim.core.errors import InputError
 from euradclim.core.messages import is_watched, report_progress, say
+from euradclim.core.processes import RELAY, job_variables, python_command, run_module
 from euradclim.inputs.gauges import download
-from euradclim.planning import disk, forks
-from euradclim.planning.engine import Engine
-from euradclim.planning.guard import Guard
+from euradclim.planning import disk
 from euradclim.planning.jobs import Job
-from euradclim.planning.outcome import tell_outcome
 from euradclim.planning.plan import Plan
-from euradclim.planning.processes import RELAY, job_variables, python_command, run_module
 from euradclim.planning.sweeper import Sweeper
+from euradclim.running import forks
+from euradclim.running.engine import Engine
+from euradclim.running.guard import Guard
+from euradclim.running.outcome import tell_outcome
 
 # Every rule's command. `job` is the shell function below.
 JOB = "job {log:q} {params.recipe:q} {params.call:q}"

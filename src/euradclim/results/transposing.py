@@ -11,9 +11,9 @@ import numpy as np
 
 from euradclim.core.grid import Window
 from euradclim.core.timeline import BLOCK_HOURS, HOUR
-from euradclim.inputs.finished import frames_of_days
-from euradclim.inputs.source import Frame, Source
-from euradclim.inputs.stretches import files_digest
+from euradclim.results.along_time import files_digest
+from euradclim.results.finished import frames_of_days
+from euradclim.results.source import Frame, Source
 from euradclim.store.layout import Layout
 from euradclim.store.provenance import Provenance
 from euradclim.store.series import Origin, write_block

@@ -12,8 +12,8 @@ from typing import Any, NamedTuple
 from euradclim.core.errors import InputError
 from euradclim.planning.chains import Chain, rule_names
 from euradclim.planning.jobs import Job, Rule, Wildcards
-from euradclim.planning.pacing import Place, offered
 from euradclim.planning.steps import prepared
+from euradclim.running.pacing import Place, offered
 
 # The name under which a profile's `group-components` sizes all bundles.
 _BUNDLES = "month"

@@ -12,10 +12,10 @@ from datetime import date, datetime
 from pathlib import Path
 
 from euradclim.core.timeline import day_of
-from euradclim.planning.history import History, look_of
 from euradclim.planning.plan import Plan
+from euradclim.record.history import History, look_of
+from euradclim.record.ledger import UNKNOWN, Entry
 from euradclim.store.layout import Pattern
-from euradclim.store.ledger import UNKNOWN, Entry
 from euradclim.store.stack import open_stack
 
 

@@ -18,8 +18,8 @@ from euradclim.inputs.radar.composite import ACRR, QUANTITIES, RATE, RadarFormat
 from euradclim.inputs.radar.day import open_radar
 from euradclim.inputs.radar.formats import format_of
 from euradclim.inputs.slots import Claim
-from euradclim.planning.fingerprint import release_of
-from euradclim.planning.inventory import File, Inventory, Scan, entry_of, name_of, span_in_words
+from euradclim.record.fingerprint import release_of
+from euradclim.survey.inventory import File, Inventory, Scan, entry_of, name_of, span_in_words
 
 # Files opened of each product, broken ones tried for them, and products looked at.
 _SAMPLE, _TRIES, _PRODUCTS = 3, 20, 200
@@ -123,8 +123,8 @@ class RadarFiles:
         scan, others = self._scan, 0
         for tried, entry in enumerate(map(entry_of, spread_out(files, _SAMPLE))):
             try:
-                found = scan.look(entry, self._frames)
-                sha256 = scan.look(entry, scan.checksum) if found["frames"] else ""
+                found = scan.inspect(entry, self._frames)
+                sha256 = scan.inspect(entry, scan.checksum) if found["frames"] else ""
             except BrokenFile as error:
                 problems = self._generic_problems if generic else scan.problems
                 problems.append(scan.problem(entry, error.cause, error.remedy))
@@ -148,7 +148,7 @@ class RadarFiles:
             files = product.within(self.period)
             for _, listed in zip(range(_TRIES), spread_out(files, _SAMPLE), strict=False):
                 try:
-                    found = self._scan.look(entry_of(listed.file), self._frames)
+                    found = self._scan.inspect(entry_of(listed.file), self._frames)
                 except (BrokenFile, FileNotFoundError):
                     continue  # its day's job reports it
                 frames = found["frames"]
@@ -202,7 +202,7 @@ class RadarFiles:
             ]
         return self._claims[key]
 
-    def standing_in(self, day: date, form: Form, used: dict[str, list]) -> list[Claim]:
+    def candidates(self, day: date, form: Form, used: dict[str, list]) -> list[Claim]:
         """The files that a finished day has `used`, and those that could take their place."""
         likely, every = self.claims(day, form, likely=True), self.claims(day, form)
         if likely is every:

@@ -18,8 +18,8 @@ from contextlib import suppress
 from typing import NoReturn
 
 from euradclim.core import jit
+from euradclim.core.processes import job_variables, python_command
 from euradclim.planning import job
-from euradclim.planning.processes import job_variables, python_command
 
 ADDRESS = "EURADCLIM_FORKS"
 

@@ -9,11 +9,11 @@ from euradclim.inputs import archive
 from euradclim.inputs.archive import Entry, Reader
 from euradclim.inputs.placement import Placement
 from euradclim.inputs.radar.day import open_radar
-from euradclim.planning.radar_files import spread_out
 from euradclim.science.clutter.static_mask import DONORS_KM
 from euradclim.science.merge.methods import merge_method
 from euradclim.science.merge.outliers import OUTLIERS_KM
 from euradclim.science.motion import MOTION_KM
+from euradclim.survey.radar_files import spread_out
 
 _VOTERS = 9
 

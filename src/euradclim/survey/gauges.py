@@ -16,15 +16,15 @@ from euradclim.config.gauges import Gauges
 from euradclim.config.model import Config
 from euradclim.core.digests import digest, file_checksum
 from euradclim.core.grid import Domain, Grid
+from euradclim.core.processes import run_module
 from euradclim.inputs import archive
 from euradclim.inputs.archive import Entry
-from euradclim.planning import standing
-from euradclim.planning.fingerprint import release_of
-from euradclim.planning.history import History
-from euradclim.planning.processes import run_module
+from euradclim.record.fingerprint import release_of
+from euradclim.record.history import History
 from euradclim.store import cache
 from euradclim.store.atomic import replacing
 from euradclim.store.provenance import read_domain
+from euradclim.survey import losses
 
 _INGEST = "euradclim.inputs.gauges.ingest"
 _EMPTY = hashlib.sha256().hexdigest()
@@ -104,7 +104,7 @@ def find_gauges(
                 "same_settings": note["reading"] == reading,
                 "gone": gone,
                 "example": note["files"][gone[0]][0],
-                "accepting": standing.accepting([date(year, 1, 1), date(year, 12, 31)]),
+                "accepting": losses.accepting([date(year, 1, 1), date(year, 12, 31)]),
             }
     request = {
         "settings": settings.model_dump(exclude=_NOT_FOR_READING),

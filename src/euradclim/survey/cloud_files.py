@@ -13,8 +13,8 @@ from euradclim.inputs.archive import Entry
 from euradclim.inputs.cloud import formats
 from euradclim.inputs.cloud.pairing import scan_for
 from euradclim.inputs.slots import Claim
-from euradclim.planning.fingerprint import release_of
-from euradclim.planning.inventory import File, Inventory, Scan, entry_of, name_of, span_in_words
+from euradclim.record.fingerprint import release_of
+from euradclim.survey.inventory import File, Inventory, Scan, entry_of, name_of, span_in_words
 
 
 class CloudFiles:
@@ -40,7 +40,7 @@ class CloudFiles:
                     self._others.append(name)
                 else:
                     try:
-                        found = scan.look(entry_of(file), images, [repr(grid), cloud.variable])
+                        found = scan.inspect(entry_of(file), images, [repr(grid), cloud.variable])
                     except BrokenFile as error:
                         if start := names.time_in(name):
                             self._add(start, file)  # its day's job reports it

@@ -10,7 +10,7 @@ from euradclim.core.errors import InputError
 from euradclim.core.timeline import STEP_MINUTES
 from euradclim.inputs.radar.composite import ACRR, DBZH, RATE
 from euradclim.inputs.radar.day import RadarReading
-from euradclim.planning.radar_files import Form, RadarFiles
+from euradclim.survey.radar_files import Form, RadarFiles
 
 _MINUTE = timedelta(minutes=1)
 _USUAL = Form().step_minutes

@@ -11,9 +11,9 @@ from euradclim.core.errors import InputError
 from euradclim.core.timeline import DAY, HOUR, QUARTERS, day_of, days_between, hour_ends
 from euradclim.inputs import archive, names
 from euradclim.inputs.archive import Entry
-from euradclim.inputs.source import Frame, Source, mixed
+from euradclim.record.ledger import Ledger
+from euradclim.results.source import Frame, Source, mixed
 from euradclim.store.layout import ODIM_PREFIX, Layout, odim_name, odim_stamp
-from euradclim.store.ledger import Ledger
 from euradclim.store.provenance import read_json
 from euradclim.store.series import SeriesStore
 

@@ -16,7 +16,7 @@ from euradclim.core.errors import Caveat, InputError
 from euradclim.core.grid import Window
 from euradclim.core.timeline import BLOCK_HOURS, HOUR
 from euradclim.inputs import archive
-from euradclim.inputs.source import Frame, Source
+from euradclim.results.source import Frame, Source
 from euradclim.store.series import CHUNK, SeriesStore, read_origin
 from euradclim.store.stack import AMOUNT
 from euradclim.store.tiles import TILE, overlaps
@@ -28,7 +28,7 @@ _WHOLE_FIELD = 1 << 20
 Touched = Callable[[int], int]
 
 
-class Stretch(NamedTuple):
+class Batch(NamedTuple):
     """Frames that are read together; `span` is their place among those asked for.
 
     It is best to read a window within one square of `tile` cells, and each square only once.
@@ -102,25 +102,25 @@ def _places(numbers: list[int]) -> slice | np.ndarray:
     return slice(numbers[0], numbers[-1] + 1) if in_a_row else np.array(numbers)
 
 
-def _from_files(source: Source, frames: list[Frame], first: int, name: str) -> Iterator[Stretch]:
+def _from_files(source: Source, frames: list[Frame], first: int, name: str) -> Iterator[Batch]:
     for _, group in groupby(frames, lambda frame: frame.entry):
         own = list(group)
         span, first = slice(first, first + len(own)), first + len(own)
         if own[0].position is None:
-            yield Stretch(span, _WHOLE_FIELD, partial(_one_frame, source, own[0], name))
+            yield Batch(span, _WHOLE_FIELD, partial(_one_frame, source, own[0], name))
             continue
         with source.day_of(own[0]) as stack:
             places = [frame.position or 0 for frame in own]
-            yield Stretch(span, TILE, partial(stack.field(name).read_block, frames=places))
+            yield Batch(span, TILE, partial(stack.field(name).read_block, frames=places))
 
 
 def _one_frame(source: Source, frame: Frame, name: str, window: Window) -> np.ndarray:
     return source.read(frame, window, name)[None]
 
 
-def stretches(
+def batches(
     source: Source, frames: Sequence[Frame], touched: Touched, name: str = AMOUNT
-) -> Iterator[Stretch]:
+) -> Iterator[Batch]:
     """Each can be read until the next is taken."""
     store, first = source.store, 0
     for number, group in groupby(frames, lambda frame: store.place(frame.end)[0] if store else 0):
@@ -132,24 +132,24 @@ def stretches(
         ):
             with store.open(number) as block:
                 places = _places([store.place(frame.end)[1] for frame in own])
-                yield Stretch(slice(first, first + len(own)), CHUNK, partial(block.read, places))
+                yield Batch(slice(first, first + len(own)), CHUNK, partial(block.read, places))
         else:
             yield from _from_files(source, own, first, name)
         first += len(own)
 
 
-def all_stretches(source: Source, touched: Touched, task: str, progress: bool) -> Iterator[Stretch]:
+def all_batches(source: Source, touched: Touched, task: str, progress: bool) -> Iterator[Batch]:
     total = len(source.frames)
     with tqdm(None, task, total, unit=" fields", delay=1, disable=not progress) as bar:
-        for stretch in stretches(source, source.frames, touched):
-            yield stretch
-            bar.update(stretch.span.stop - stretch.span.start)
+        for batch in batches(source, source.frames, touched):
+            yield batch
+            bar.update(batch.span.stop - batch.span.start)
 
 
 def read_window(
     source: Source, frames: Sequence[Frame], window: Window, name: str = AMOUNT
 ) -> np.ndarray:
     values = np.empty((len(frames), *(axis.stop - axis.start for axis in window)), np.float32)
-    for stretch in stretches(source, frames, partial(tiles_under, window), name):
-        values[stretch.span] = stretch.read(window)
+    for batch in batches(source, frames, partial(tiles_under, window), name):
+        values[batch.span] = batch.read(window)
     return values

@@ -92,7 +92,7 @@ class Scan(Reader):
             else:
                 yield entry
 
-    def look(self, entry: Entry, read: Callable[[Entry], Any], depends_on: Any = None) -> Any:
+    def inspect(self, entry: Entry, read: Callable[[Entry], Any], depends_on: Any = None) -> Any:
         """What `read` finds in a file, as JSON can hold it. Raises its `BrokenFile`."""
         key = digest([entry, read.__name__, depends_on])
         if key not in self._known:

@@ -1,0 +1,1 @@
+"""What made each result, and whether it is still what the config asks for."""

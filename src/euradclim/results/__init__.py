@@ -1,0 +1,1 @@
+"""Reading finished products, ours or EURADCLIM's."""

@@ -1,0 +1,1 @@
+"""The seam to Snakemake, and how a job starts."""
