@@ -3,23 +3,20 @@
 import sys
 from pathlib import Path
 
+ROOT = Path(workflow.snakefile).resolve().parent
+ENVIRONMENT = str(ROOT / "envs" / "euradclim.yaml")
+
 # A checkout runs its own library; an installed workflow finds the installed one.
-if (Path(workflow.basedir) / "src" / "euradclim").is_dir():
-    sys.path.insert(0, str(Path(workflow.basedir) / "src"))
+if (ROOT / "src" / "euradclim").is_dir():
+    sys.path.insert(0, str(ROOT / "src"))
 
 from euradclim.inputs.archive import GivenFile
-from euradclim.running import launch
-from euradclim.running.engine import Engine
-from euradclim.running.launch import JOB
-from euradclim.running.outcome import tell_outcome
-from euradclim.planning.steps import Incidental, Steps
+from euradclim.running.launch import Launch
+from euradclim.running.requests import request
 
-engine = Engine(workflow)
-plan = launch.plan_run(engine, config)
+launch = Launch(workflow, config, ROOT)
+plan = launch.plan
 settings, paths = plan.config, plan.paths
-step = Steps(engine.root / "workflow" / "scripts", settings.results, plan.look)
-shell.executable("bash")
-shell.prefix(launch.shell_prefix(engine.uses_conda))
 
 
 wildcard_constraints:
@@ -39,8 +36,6 @@ include: "workflow/rules/climatology.smk"
 include: "workflow/rules/report.smk"
 include: "workflow/rules/series.smk"
 include: "workflow/rules/extremes.smk"
-include: "workflow/rules/chains.smk"
-include: "workflow/rules/requests.smk"
 
 
 rule all:
@@ -50,7 +45,7 @@ rule all:
         plan.daily(paths.quality) if settings.products.quality else [],
         EVALUATION,
         paths.report,
-        plan.begun,
+        plan.optional_targets(),
 
 
 rule products:
@@ -68,7 +63,3 @@ rule extremes:
     input:
         plan.products,
         plan.yearly(paths.extremes),
-
-
-onsuccess:
-    tell_outcome(plan)

@@ -1,7 +1,4 @@
-"""The cost of each stage, from a finished run's logs. Usage: jobs.py RESULTS.
-
-Memory is the job's peak up to the end of that stage.
-"""
+"""The cost of each stage, from a finished run's logs. Usage: jobs.py RESULTS."""
 
 import re
 import statistics

@@ -4,9 +4,11 @@ Usage: planning.py FOLDER. The archive is stubs with real names, and one generat
 """
 
 import json
+import os
 import re
 import shutil
 import sys
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -19,7 +21,8 @@ from euradclim.core.grid import Grid
 from euradclim.core.timeline import QUARTERS, days_between, hour_ends
 from euradclim.demo.files import write_composite
 from euradclim.inputs.slots import listed_claims
-from euradclim.record.ledger import Entry, Ledger, Recipe
+from euradclim.record.entries import Entry, Record
+from euradclim.running.launch import PLANS
 from euradclim.store.layout import Layout, odim_name, odim_stamp
 from euradclim.store.provenance import stamped
 
@@ -51,49 +54,46 @@ def build(folder: Path) -> Path:
 
 
 def pretend_finished() -> None:
-    """Run Snakemake with a scheduler that leaves empty outputs and the ledger's entries."""
+    """Run Snakemake with a scheduler that leaves stubs for outputs, and the record's entries."""
     from snakemake import cli
     from snakemake.scheduling.job_scheduler import JobScheduler
 
-    ledger, config = Ledger(Layout("results")), load(Path("config.json")).model_dump(mode="json")
+    record, config = Record(Layout("results")), load(Path("config.json")).model_dump(mode="json")
     manifest = json.dumps(stamped({"config": config, "notices": [], "problem_count": 0}))
 
-    def write_note(settings: dict[str, Any]) -> None:
+    def write_note(day: date, settings: dict[str, Any]) -> None:
         note = {}
         for kind in ("radar", "cloud"):
             claims = listed_claims(listing := settings[f"{kind}_listing"])
             used = {slot: (entry.name, entry.size, entry.stamp) for slot, entry, _ in claims}
             note[kind] = {"listing": listing, "used": used, "broken": False}
-        ledger.write(Ledger.day_note(date.fromisoformat(settings["day"])), note, durable=False)
+        record.write(Record.day_note(day), note, durable=False)
 
-    async def finish_all(workflow: Any) -> None:
-        for level in workflow.dag.toposorted():
-            for job in level:
-                for output in job.output:
-                    path = (
-                        Path(output, ".snakemake_timestamp")
-                        if output.is_directory
-                        else Path(output)
-                    )
-                    path.parent.mkdir(parents=True, exist_ok=True)
-                    path.write_text(manifest if path.name == "manifest.json" else "{}")
-                if job.output:
-                    calls = json.loads(f"[{job.params.call}]")
-                    for recipe, (_, own, stage) in zip(
-                        job.params.recipe.split(","), calls, strict=True
-                    ):
-                        if stage["script"].endswith("/filter.py"):
-                            write_note(own)
-                        made = Recipe(*recipe.split()).after(map(ledger.recipe, stage["inputs"]))
-                        for output in stage["outputs"]:
-                            ledger.enter(output, Entry(made, stage["look"]))
-
-    JobScheduler.schedule = lambda self: self.workflow.async_run(finish_all(self.workflow)) or True
-    for end in (end for day in DAYS for end in hour_ends(day)):
-        for hours in (1, 24):
-            path = Path("results/odim", odim_name(hours, odim_stamp(end)))
+    def write_stub(name: str, day: Any) -> None:
+        content, files = manifest if name == Layout.manifest else "{}", [name]
+        for hours, listing in ((1, Layout.odim_1h), (24, Layout.odim_24h)):
+            if listing.covers(name):
+                listed = [odim_name(hours, odim_stamp(end)) for end in hour_ends(day)]
+                content = json.dumps({"files": listed})
+                files += [f"{Layout.odim}/{file}" for file in listed]
+        for path in map(Path, map(record.path, files)):
             path.parent.mkdir(parents=True, exist_ok=True)
-            path.touch()
+            path.write_text(content)
+
+    def finish_all(scheduler: Any) -> bool:
+        guard = scheduler.workflow.globals["launch"].guard
+        for job in guard.jobs:
+            if job.order.script == "filter":
+                write_note(job.day, job.order.settings)
+            entry = Entry.of(
+                job.order, guard.states.inputs_wanted(job.order), guard.plan.config_digest
+            )
+            for name in job.outputs:
+                write_stub(name, job.day)
+                record.enter(name, replace(entry, files=record.stamps(record.files_of(name))))
+        return True
+
+    JobScheduler.schedule = finish_all
     cli.main(["-s", str(ROOT / "Snakefile"), "--cores", "1", "--configfile", "config.json"])
 
 
@@ -116,11 +116,11 @@ def main(folder: Path) -> None:
     measure([sys.executable, __file__, "--pretend-finished"], folder)
     cost = snakemake(folder, config, "--cores", "2")
     print(f"Nothing to do ({'Nothing to be done' in output()}): {cost}", flush=True)
-    rule = "filter__hourly__radar_quality"
-    month = [f"{rule}:year=2016,day=201607{day:02}" for day in range(1, 32)]
-    words = ["--target-jobs", *month, "--allowed-rules", rule, "--mode", "remote"]
-    frozen = next((folder / ".snakemake/euradclim/configs").iterdir())
-    cost = snakemake(folder, frozen, "-n", "--force", *words)
+    month = [f"filter:year=2016,day=201607{day:02}" for day in range(1, 32)]
+    words = ["--target-jobs", *month, "--allowed-rules", "filter", "--mode", "remote"]
+    plan = next((folder / ".snakemake/euradclim/plans").iterdir())
+    os.environ[PLANS] = json.dumps({"None": plan.stem})
+    cost = snakemake(folder, config, "-n", "--force", *words)
     print(f"Snakemake start-up in a SLURM job: {cost}")
 
 

@@ -72,6 +72,7 @@ dependencies:
       - pyarrow==26.0.1
       - pydantic==2.14.4
       - pydantic-core==2.50.5
+      - pygments==2.21.0
       - pyogrio==0.13.0
       - pyparsing==3.3.4
       - pyproj==3.7.2

@@ -102,14 +102,17 @@ class Run:
         return self.output
 
     def jobs(self):
-        """The stages that ran or would run, as {rule: sorted days, months or years}."""
+        """The jobs that ran or would run, as {rule: sorted days, months or years}."""
         found = {}
         for rule, body in re.findall(r"^(?:local)?rule (\w+):\n((?: .*\n)+)", self.output, re.M):
             wildcards = dict(re.findall(r"(year|month|day)=(\d+)", body))
             label = wildcards.get("day") or wildcards.get("month") or wildcards.get("year")
-            for stage in set(rule.split("__")) - {"all", "products", "series", "extremes"}:
-                found.setdefault(stage, []).extend([label] if label else [])
+            if rule not in ("all", "products", "series", "extremes"):
+                found.setdefault(rule, []).extend([label] if label else [])
         return {rule: sorted(labels) for rule, labels in found.items()}
+
+    def reasons(self, rule):
+        return re.findall(rf"^(?:local)?rule {rule}:\n(?: .*\n)*? +reason: (.*)", self.output, re.M)
 
     def open(self, pattern):
         paths = sorted(self.results.glob(pattern))
@@ -141,6 +144,16 @@ def loaded_workflow(config):
         yield api.workflow(
             ResourceSettings(cores=1), content, snakefile=ROOT / "Snakefile"
         )._workflow
+
+
+def expanded(rule, wildcards):
+    """What a rule's command is filled with."""
+    from snakemake.iocontainers import Wildcards
+
+    inputs, outputs = rule.expand_input(wildcards)[0], rule.expand_output(wildcards)[0]
+    params = rule.expand_params(wildcards, inputs, outputs, None)[0]
+    named = Wildcards(fromdict=wildcards)
+    return {"wildcards": named, "input": inputs, "output": outputs, "params": params}
 
 
 def sha256(path):

@@ -1,13 +1,14 @@
 """The workflow's own rules and scripts, run in this process. Starting Snakemake takes seconds."""
 
+import shlex
 from contextlib import chdir
 from pathlib import Path
 
 import xarray as xr
-from helpers import Run, loaded_workflow
-from snakemake.iocontainers import Namedlist
+from helpers import Run, expanded, loaded_workflow
+from snakemake.utils import format as filled
 
-from euradclim.planning import job
+from euradclim.running import job
 
 
 def made(config, *targets):
@@ -18,14 +19,12 @@ def made(config, *targets):
         def make(path):
             if path in done:
                 return
-            (rule,) = (r for r in workflow.rules if r.is_producer(path) and "__" not in r.name)
-            wildcards = rule.get_wildcards(path)
-            inputs, outputs = rule.expand_input(wildcards)[0], rule.expand_output(wildcards)[0]
-            for each in inputs:
+            (rule,) = (rule for rule in workflow.rules if rule.is_producer(path))
+            parts = expanded(rule, rule.get_wildcards(path))
+            for each in parts["input"]:
                 make(str(each))
-            named = Namedlist(fromdict=wildcards)
-            job.load(rule.params.recipe(named), rule.params.call(named, inputs, outputs))()
-            done.update(map(str, outputs))
+            job.load(shlex.split(filled(rule.shellcmd, threads=1, log="-", **parts))[3:])()
+            done.update(map(str, parts["output"]))
 
         for target in targets:
             make(f"results/{target}")

@@ -8,6 +8,7 @@ from importlib import import_module
 from typing import Any
 
 from euradclim.core.errors import InputError
+from euradclim.core.places import SNAKEFILE
 from euradclim.core.version import __version__
 
 _HOMES = {
@@ -24,7 +25,7 @@ _HOMES = {
     "plot_depths": "export",
 }
 
-__all__ = ["InputError", "__version__"]
+__all__ = ["SNAKEFILE", "InputError", "__version__"]
 __all__ += list(_HOMES)
 
 

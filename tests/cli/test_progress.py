@@ -1,11 +1,13 @@
 """What is shown of Snakemake's lines."""
 
 import io
+import logging
 
 import pytest
+from snakemake_interface_logger_plugins.common import LogEvent
 
 from euradclim.cli import workflow
-from euradclim.cli.progress import Display
+from snakemake_logger_plugin_euradclim import LogHandler
 
 
 class Terminal(io.StringIO):
@@ -13,30 +15,32 @@ class Terminal(io.StringIO):
         return True
 
 
-def shown(out, *lines):
-    display = Display(out)
-    for line in lines:
-        display.read(line)
-    display.tick()
+def shown(monkeypatch, out, *events):
+    monkeypatch.setattr("sys.stderr", out)
+    handler = LogHandler(None, None)
+    for fields in events:
+        handler.emit(logging.makeLogRecord({"levelno": logging.INFO, **fields}))
     return out.getvalue()
 
 
-def test_a_terminal_gets_a_bar_and_our_messages():
-    progress = [f"euradclim progress: {share}" for share in (0, 0.4)]
-    text = shown(Terminal(), *progress, "rule merge:", "    input: a", "euradclim: Mind:", "  this")
-    assert " 40 % |" in text and "left" in text and "Mind:\n" in text and "  this\n" in text
-    assert "merge" not in text and "input" not in text
-
-
-def test_a_cluster_jobs_failure_is_taken_from_its_log(tmp_path):
-    (log := tmp_path / "day.log").write_text("earlier\nx.h5: it is empty. Replace it.\n")
-    lines = (
-        "euradclim progress: 0",
-        "Error in rule filter:",
-        "    jobid: 3",
-        f"    log: {log} (check)",
+def test_a_terminal_gets_a_bar_in_which_jobs_weigh_by_their_time(monkeypatch):
+    text = shown(
+        monkeypatch,
+        Terminal(),
+        {"cpu_s": {"merge": 6, "clean": 2}},
+        {"event": LogEvent.RUN_INFO, "stats": {"merge": 2, "clean": 4, "total": 6}},
+        {"event": LogEvent.JOB_INFO, "jobid": 3, "rule_name": "merge", "msg": "rule merge"},
+        {"event": LogEvent.JOB_FINISHED, "job_id": 3},
+        {"levelno": logging.WARNING, "msg": "Mind this"},
     )
-    assert "filter failed. See" in (text := shown(io.StringIO(), *lines)) and "it is empty" in text
+    assert " 30 % |" in text and "left" in text and "Mind this\n" in text and "merge" not in text
+
+
+def test_a_cluster_jobs_failure_is_taken_from_its_log(tmp_path, monkeypatch):
+    (log := tmp_path / "day.log").write_text("earlier\nx.h5: it is empty. Replace it.\n")
+    failure = {"event": LogEvent.JOB_ERROR, "rule_name": "filter", "log": [str(log)]}
+    text = shown(monkeypatch, io.StringIO(), {"nodes": 100}, failure)
+    assert "filter failed. See" in text and "it is empty" in text
 
 
 @pytest.mark.parametrize(
@@ -52,7 +56,6 @@ def test_a_cluster_jobs_failure_is_taken_from_its_log(tmp_path):
 )
 def test_options_that_print_get_snakemakes_own_output(here, monkeypatch, words, watched):
     calls = []
-    monkeypatch.setattr("os.execv", lambda _, command: calls.append(("plain", command)))
-    monkeypatch.setattr(workflow, "run_watched", lambda command: calls.append(("watched", command)))
+    monkeypatch.setattr("os.execv", lambda _, command: calls.append(command))
     workflow.run(words.split())
-    assert (calls[0][0] == "watched") == watched and "--full-output" not in calls[0][1]
+    assert ("--logger" in calls[0]) == watched and "--full-output" not in calls[0]

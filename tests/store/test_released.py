@@ -2,15 +2,20 @@
 
 tests/stored/v1 is a generated run of 6 x 6 cells. tests/stored/a7b3d79.tar.xz is that release's
 default target for two days of generated weather on 12 x 12 cells, with five days of inputs and
-without the report and the logs. Neither must ever be written again.
+without the report and the logs. tests/stored/aca7901.tar.xz is that release's working directory for
+such inputs: `paper` is the default target but for the report, and `improved` the targets products,
+series and extremes with `keep: products`. None of them must ever be written again.
 """
 
 import json
+import subprocess
 import tarfile
 
 import numpy as np
 import pytest
+import xarray as xr
 from helpers import ROOT, Run, move_away, period
+from inprocess import run_in
 
 import euradclim
 
@@ -75,3 +80,55 @@ def test_its_leftovers_of_other_settings_move_aside(released):
     assert "left from other settings" not in released("products", "-n").output
     released.config["merge"] = {"long_range_km": 5}
     assert "51 file(s)" in released("products", "-n").output
+
+
+TARGETS = {"paper": ("--omit-from", "report_page"), "improved": ("products", "series", "extremes")}
+
+
+def second_release(folder, name):
+    """GNU tar restores the files' times to the nanosecond, as a move of the folder does."""
+    subprocess.run(["tar", "-xf", ROOT / "tests/stored/aca7901.tar.xz", "-C", folder], check=True)
+    return Run(folder, json.loads((folder / f"{name}.json").read_text()))
+
+
+@pytest.mark.parametrize("gone", [[], [".snakemake"], [".snakemake", "radar", "gauges.csv"]])
+@pytest.mark.parametrize("name", TARGETS)
+def test_a_folder_of_aca7901_needs_no_job(tmp_path, name, gone):
+    run = second_release(tmp_path, name)
+    before = euradclim.open_run(run.results)["precipitation_amount"].load()
+    move_away(tmp_path, *gone)
+    assert run(*TARGETS[name]).jobs() == {} and "Recording the checksums" in run.output
+    assert run(*TARGETS[name]).jobs() == {} and "Recording the checksums" not in run.output
+    assert before.sum() > 0 and before.equals(
+        euradclim.open_run(run.results)["precipitation_amount"]
+    )
+
+
+def test_a_folder_of_aca7901_is_extended_without_its_raw_files(tmp_path):
+    run = second_release(tmp_path, "paper")
+    assert "changed" not in run("products", "--summary").output
+    before = run.checksums()
+    move_away(tmp_path, "radar/*_2019*")
+    run.config["period"] = period("2019-12-30", "2020-01-01")
+    jobs = run("products").jobs()
+    assert jobs["filter"] == ["20200102"] and "20191230" not in jobs["merge"]
+    assert before.items() < run.checksums().items()
+
+
+def test_a_change_of_settings_is_seen_in_a_folder_of_aca7901(tmp_path):
+    run = second_release(tmp_path, "paper")
+    run.config["merge"] = {"long_range_km": 5}
+    assert set(run("products", "-n").jobs()) == {"merge", "product_1h", "product_24h", "manifest"}
+
+
+@pytest.mark.parametrize("name", TARGETS)
+def test_what_is_taken_over_from_aca7901_is_what_would_be_made_today(tmp_path, name):
+    """If a change of code fails this, it must also change a setting, or old days would stand."""
+    stored = second_release(tmp_path, name)
+    files = [
+        str(path.relative_to(stored.results)) for path in stored.results.glob("netcdf/*/*/*.nc")
+    ]
+    today = run_in(tmp_path, stored.config | {"results": "results"}, *files)
+    for file in files:
+        xr.testing.assert_equal(*(xr.load_dataset(run.results / file) for run in (stored, today)))
+    assert len(files) >= 4

@@ -113,9 +113,11 @@ def test_a_day_that_must_be_made_again_stops_the_run(copy, gone, change, words):
 def test_a_deleted_intermediate_or_a_replaced_file_of_such_a_day_stops_it_too(copy):
     path = composite_path(copy.folder / "radar/2019", QUARTERS.ends(DAYS[1])[5])
     move_away(copy.folder, "radar/2019/*_2019123012*")
-    assert "radar_quality/2019/20191230.nc is needed" in copy.refuses()
+    assert "filter" not in copy("-n").jobs() and copy.jobs()["quality"] == ["20191230", "20191231"]
+    (copy.results / "intermediate/radar_quality/2019/20191230.nc").unlink()
+    assert "Missing output files: results/intermediate/radar_quality/2019/2019" in copy.refuses()
     os.utime(path, (5, 5))
-    assert "another of its files has changed" in copy.refuses("products")
+    assert f"{path.name} has changed" in copy.refuses("products")
 
 
 def test_new_code_leaves_such_days_and_tries_broken_files_again(copy, tmp_path):

@@ -44,7 +44,7 @@ def test_a_run_ends_with_a_few_lines_and_no_daily_intermediates(kept):
     for words in ("% done", "Products: results/netcdf/", "Report: ", "Leave-one-out, 24 h: bias"):
         assert any(words in line for line in lines), words
     assert "mask is left out" in " ".join(lines[-4:])
-    (log,) = kept.folder.glob(".snakemake/log/*.euradclim.log")
+    (log,) = kept.folder.glob(".snakemake/log/*.snakemake.log")
     assert "Finished job" in log.read_text()
     assert daily_folders(kept) == SMALL_NOTES
     assert (kept.results / "report/figures/steps.png").exists()
@@ -88,4 +88,4 @@ def test_a_failure_is_shown_without_the_rest(tmp_path):
     run.config = {"period": period(DAYS[0]), "radar": {"path": "radar"}, "strict": True}
     done = command(run, "results/intermediate/hourly/2020/20200127.nc")
     assert done.returncode == 1 and "truncated or damaged" in done.stderr
-    assert len(done.stderr.splitlines()) < 8 and "output is in .snakemake/log/" in done.stderr
+    assert len(done.stderr.splitlines()) < 8 and "/.snakemake/log/" in done.stderr

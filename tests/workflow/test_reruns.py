@@ -5,8 +5,6 @@ from scratch checks the sum of them; test_random_changes.py checks after every s
 """
 
 import os
-import random
-import re
 import shutil
 from datetime import date, datetime
 
@@ -71,18 +69,14 @@ def test_a_deleted_product_is_remade(run):
     assert run.checksums() == before
 
 
-def test_snakemake_alone_would_run_the_same_jobs(run, tmp_path):
-    """With --allowed-rules it gets the whole graph, and finds missing and newer files itself."""
-    other, rng = run.copy(tmp_path), random.Random(0)
-    for path in rng.sample(sorted(other.results.glob("intermediate/[cdfhm]*/*/*.nc")), 9):
-        path.unlink()
+def test_a_deleted_intermediate_is_made_only_if_needed_and_reruns_nothing_else(run, tmp_path):
+    other = run.copy(tmp_path)
+    for name in ("merged/2020/20200101", "cleaned/2020/20200101", "hourly/2019/20191230"):
+        (other.results / f"intermediate/{name}.nc").unlink()
+    assert other("products", "-n").jobs() == {}
     (other.results / "netcdf/24h/2020/precipitation_24h_20200101.nc").unlink()
-    (other.results / "intermediate/merged/2020/20200101.nc").unlink(missing_ok=True)
-    rules = re.findall(
-        r"^rule (\w+):", "".join(p.read_text() for p in run.root.glob("workflow/rules/*")), re.M
-    )
-    whole = other("products", "-n", "--allowed-rules", "products", *rules).jobs()
-    assert other("products", "-n").jobs() == whole and len(whole) > 2 and "gauge_table" not in whole
+    assert other("products").jobs() == {r: ["20200101"] for r in ("clean", "merge", "product_24h")}
+    assert other("products", "-n").jobs() == {} and other.checksums() == run.checksums()
 
 
 def test_a_stage_starts_from_the_file_before_it(run):
@@ -93,8 +87,8 @@ def test_a_stage_starts_from_the_file_before_it(run):
     assert content_hash(hourly) == together
     with h5py.File(hourly, "r+") as file:
         file.attrs["edited"] = 1
-    jobs = run("products").jobs()
-    assert "filter" not in jobs and jobs["clean"] == ["20191230"] and run.checksums() == before
+    assert run("products").jobs() == {"hourly": ["20191230"]} and run.checksums() == before
+    assert content_hash(hourly) == together
 
 
 def test_a_new_gauge_download_leaves_radar_and_unchanged_years_alone(run):
@@ -108,12 +102,17 @@ def test_a_new_gauge_download_leaves_radar_and_unchanged_years_alone(run):
         **{rule: ["20200101"] for rule in ("disaggregate", "merge", "product_1h", "product_24h")},
         "manifest": [],
     }
-    assert run.checksums() != before
+    assert run.checksums() != before and "newer.csv is new" in run.reasons("gauge_table")[0]
 
 
 def test_a_merge_setting_reruns_no_radar_step(run):
     run.config["merge"] = {"long_range_km": 40}
     assert set(run("products").jobs()) == {"merge", "product_1h", "product_24h", "manifest"}
+    assert "merge.long_range_km has changed from 500.0 to 40.0" in run.output
+    for rule in ("merge", "product_24h"):
+        assert all(
+            "long_range_km has changed" in reason for reason in run.reasons(rule)
+        ) and run.reasons(rule)
 
 
 @pytest.mark.parametrize("change", ["removed", "added", "replaced"])
@@ -135,6 +134,8 @@ def test_one_composite_refilters_one_day(run, change):
         "manifest": [],
     }
     assert run.checksums() != before
+    verb = {"removed": "is gone", "added": "is new", "replaced": "has changed"}[change]
+    assert run.reasons("filter") == [f"Out of date: {path.name} {verb}"]
 
 
 def test_extending_the_period_leaves_finished_days(run, tmp_path):

@@ -2,15 +2,22 @@ rule month_grids:
     """A month's partial grids and its sum."""
     input:
         days=plan.in_month(paths.day_grids),
+        examples=plan.examples_in_month,
     output:
         grids=paths.month_grids,
         total=paths.product_month,
     log:
         paths.log("month_grids/{month}"),
+    group:
+        launch.bundle("products")
+    conda:
+        ENVIRONMENT
+    resources:
+        **request(mem_mb=600, cpu_s=8),
     params:
-        **step("month_grids", min_hours_fraction=settings.sums.min_hours_fraction),
+        min_hours_fraction=settings.sums.min_hours_fraction,
     shell:
-        JOB
+        launch.script("month_grids")
 
 
 rule annual_sums:
@@ -21,14 +28,16 @@ rule annual_sums:
         total=paths.product_year,
     log:
         paths.log("annual_sums/{year}"),
+    localrule: True
+    conda:
+        ENVIRONMENT
+    resources:
+        **request(mem_mb=500, cpu_s=1),
     params:
-        **step(
-            "product_year",
-            min_hours_fraction=settings.sums.min_hours_fraction,
-            eobs=GivenFile.of(settings.climatology.eobs),
-        ),
+        min_hours_fraction=settings.sums.min_hours_fraction,
+        eobs=GivenFile.of(settings.climatology.eobs),
     shell:
-        JOB
+        launch.script("product_year")
 
 
 rule climatology:
@@ -43,14 +52,15 @@ rule climatology:
         outliers=paths.outliers,
     log:
         paths.log("climatology"),
+    conda:
+        ENVIRONMENT
+    resources:
+        **request(mem_mb=1000, cpu_s=10 * len(plan.years)),
     params:
-        **step(
-            "climatology",
-            min_hours_fraction=settings.sums.min_hours_fraction,
-            event_count=settings.climatology.events,
-        ),
+        min_hours_fraction=settings.sums.min_hours_fraction,
+        event_count=settings.climatology.events,
     shell:
-        JOB
+        launch.script("climatology")
 
 
 rule distances:
@@ -62,7 +72,12 @@ rule distances:
         distances=paths.distances,
     log:
         paths.log("distances"),
+    localrule: True
+    conda:
+        ENVIRONMENT
+    resources:
+        **request(mem_mb=1000, cpu_s=5),
     params:
-        **step("distances", radar_sites=GivenFile.of(settings.climatology.radar_sites)),
+        radar_sites=GivenFile.of(settings.climatology.radar_sites),
     shell:
-        JOB
+        launch.script("distances")

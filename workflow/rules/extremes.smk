@@ -7,14 +7,17 @@ rule month_maxima:
         maxima=paths.month_maxima,
     log:
         paths.log("month_maxima/{month}"),
+    conda:
+        ENVIRONMENT
+    resources:
+        **request(mem_mb=1200, cpu_s=40 if settings.products.netcdf else 80),
     params:
-        **step(
-            "month_maxima",
-            min_hours_fraction=settings.sums.min_hours_fraction,
-            **plan.span(plan.days_of_windows),
-        ),
+        min_hours_fraction=settings.sums.min_hours_fraction,
+        first_day=plan.first_of(plan.days_of_windows),
+        last_day=plan.last_of(plan.days_of_windows),
+        netcdf=settings.products.netcdf,
     shell:
-        JOB
+        launch.script("month_maxima")
 
 
 rule annual_maxima:
@@ -25,7 +28,9 @@ rule annual_maxima:
         maxima=paths.extremes,
     log:
         paths.log("annual_maxima/{year}"),
-    params:
-        **step("annual_maxima"),
+    conda:
+        ENVIRONMENT
+    resources:
+        **request(mem_mb=800, cpu_s=15),
     shell:
-        JOB
+        launch.script("annual_maxima")

@@ -1,22 +1,24 @@
-from euradclim.science.gauges.detection import DetectedEnds
+from euradclim.planning.plan import Plan
 
 
 rule gauge_table:
     """A year's checked readings. The input is parsed once, while the run is planned."""
     input:
-        evidence=plan.evidence_for,
+        evidence=launch.latest(Plan.evidence_for),
     output:
         table=paths.gauges,
     log:
         paths.log("gauge_table/{year}"),
+    priority: 2
+    conda:
+        ENVIRONMENT
+    resources:
+        **request(mem_mb=1900, cpu_s=20),
     params:
-        **step(
-            "gauge_table",
-            parsed=plan.parsed_gauges,
-            ends=lambda wildcards: DetectedEnds() if plan.evidence_for(wildcards) else None,
-        ),
+        parsed=launch.latest(Plan.parsed_gauges),
+        ends=launch.latest(Plan.detected_ends),
     shell:
-        JOB
+        launch.script("gauge_table")
 
 
 rule interval_evidence:
@@ -27,14 +29,17 @@ rule interval_evidence:
         evidence=paths.interval_evidence,
     log:
         paths.log("interval_evidence/{month}"),
+    group:
+        launch.bundle("clean")
+    conda:
+        ENVIRONMENT
+    resources:
+        **request(mem_mb=1000, cpu_s=9),
     params:
-        **step(
-            "interval_evidence",
-            parsed=plan.parsed_gauges,
-            min_hours_fraction=plan.gauge_hours_fraction,
-        ),
+        parsed=launch.latest(Plan.parsed_gauges),
+        min_hours_fraction=plan.gauge_hours_fraction,
     shell:
-        JOB
+        launch.script("interval_evidence")
 
 
 rule intervals:
@@ -47,10 +52,12 @@ rule intervals:
         correlations=paths.interval_correlations,
     log:
         paths.log("intervals"),
-    params:
-        **step("intervals"),
+    conda:
+        ENVIRONMENT
+    resources:
+        **request(mem_mb=1900, cpu_s=8 * len(plan.years)),
     shell:
-        JOB
+        launch.script("intervals")
 
 
 rule disaggregate:
@@ -60,10 +67,17 @@ rule disaggregate:
         table=paths.gauges,
         cleaned=plan.near(paths.cleaned, -1, 0, 1),
     output:
-        hours=paths.disaggregated,
+        hours=launch.intermediate(paths.disaggregated),
     log:
         paths.log("disaggregate/{year}/{day}"),
+    priority: 2
+    group:
+        launch.bundle("merge")
+    conda:
+        ENVIRONMENT
+    resources:
+        **request(mem_mb=500, cpu_s=1),
     params:
-        **step("disaggregate", min_hours_fraction=plan.gauge_hours_fraction),
+        min_hours_fraction=plan.gauge_hours_fraction,
     shell:
-        JOB
+        launch.script("disaggregate")

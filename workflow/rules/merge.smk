@@ -10,18 +10,22 @@ rule merge:
         cleaned=paths.cleaned,
         gauges=paths.disaggregated if settings.gauges else [],
     output:
-        merged=paths.merged,
-        factors=paths.factors,
-        pairs=paths.pairs,
+        merged=launch.intermediate(paths.merged),
+        factors=launch.intermediate(paths.factors),
+        pairs=launch.intermediate(paths.pairs),
         gauge_totals=paths.gauge_totals,
     log:
         paths.log("merge/{year}/{day}"),
+    priority: 1
+    group:
+        launch.bundle("merge")
+    conda:
+        ENVIRONMENT
+    resources:
+        **request(mem_mb=1200, cpu_s=25 if settings.uses("merge") else 6),
     params:
-        **step(
-            "merge",
-            method=merge_method(settings),
-            withholding=Withholding.of(settings.gauges and settings.gauges.withhold),
-            defence=OutlierDefence() if settings.uses("outliers") else None,
-        ),
+        method=merge_method(settings),
+        withholding=Withholding.of(settings.gauges and settings.gauges.withhold),
+        defence=OutlierDefence() if settings.uses("outliers") else None,
     shell:
-        JOB
+        launch.script("merge")

@@ -1,3 +1,7 @@
+from euradclim.planning.plan import Plan
+from euradclim.science.merge.methods import merge_method
+
+
 rule product_1h:
     """1-h precipitation. The ODIM output lists the day's 24 files."""
     input:
@@ -7,10 +11,14 @@ rule product_1h:
         odim=paths.odim_1h if settings.products.odim else [],
     log:
         paths.log("product_1h/{year}/{day}"),
-    params:
-        **step("product_1h"),
+    group:
+        launch.bundle("products")
+    conda:
+        ENVIRONMENT
+    resources:
+        **request(mem_mb=400, cpu_s=1),
     shell:
-        JOB
+        launch.script("product_1h")
 
 
 rule product_24h:
@@ -19,14 +27,20 @@ rule product_24h:
         before=plan.merged_near(paths.merged, -1),
         merged=paths.merged,
     output:
-        netcdf=plan.sums_24h,
+        netcdf=plan.sums_24h if settings.products.netcdf else launch.intermediate(plan.sums_24h),
         odim=paths.odim_24h if settings.products.odim else [],
     log:
         paths.log("product_24h/{year}/{day}"),
+    group:
+        launch.bundle("products")
+    conda:
+        ENVIRONMENT
+    resources:
+        **request(mem_mb=700, cpu_s=3),
     params:
-        **step("product_24h", min_hours=settings.sums.min_hours_24h),
+        min_hours=settings.sums.min_hours_24h,
     shell:
-        JOB
+        launch.script("product_24h")
 
 
 rule odim_file:
@@ -37,10 +51,12 @@ rule odim_file:
         file=paths.odim_file,
     log:
         paths.log("odim_file/{hours}h_{year}_{mm}_{kind}_{stamp}"),
-    params:
-        **step("odim_file"),
+    conda:
+        ENVIRONMENT
+    resources:
+        **request(mem_mb=300, cpu_s=1),
     shell:
-        JOB
+        launch.script("odim_file")
 
 
 rule product_15min:
@@ -53,10 +69,16 @@ rule product_15min:
         netcdf=paths.netcdf_15min,
     log:
         paths.log("product_15min/{year}/{day}"),
+    group:
+        launch.bundle("products")
+    conda:
+        ENVIRONMENT
+    resources:
+        **request(mem_mb=1000, cpu_s=15),
     params:
-        **step("product_15min", correction=plan.motion),
+        correction=plan.motion,
     shell:
-        JOB
+        launch.script("product_15min")
 
 
 rule quality:
@@ -71,10 +93,17 @@ rule quality:
         layer=paths.quality,
     log:
         paths.log("quality/{year}/{day}"),
+    group:
+        launch.bundle("products")
+    conda:
+        ENVIRONMENT
+    resources:
+        **request(mem_mb=1000, cpu_s=2),
     params:
-        **step("quality", reach_km=merge_method(settings).reach_km, cadence=plan.cadence),
+        reach_km=merge_method(settings).reach_km,
+        cadence=plan.cadence,
     shell:
-        JOB
+        launch.script("quality")
 
 
 rule coordinates:
@@ -85,10 +114,13 @@ rule coordinates:
         centres=paths.coordinates,
     log:
         paths.log("coordinates"),
-    params:
-        **step("coordinates"),
+    localrule: True
+    conda:
+        ENVIRONMENT
+    resources:
+        **request(mem_mb=600, cpu_s=1),
     shell:
-        JOB
+        launch.script("coordinates")
 
 
 rule manifest:
@@ -103,7 +135,13 @@ rule manifest:
         problems=report(paths.problems, category="Inputs"),
     log:
         paths.log("manifest"),
+    localrule: True
+    conda:
+        ENVIRONMENT
+    resources:
+        **request(mem_mb=500, cpu_s=5 * len(plan.years)),
     params:
-        **step("manifest", survey=plan.survey, cadence=plan.cadence),
+        survey=launch.latest(Plan.survey),
+        cadence=plan.cadence,
     shell:
-        JOB
+        launch.script("manifest")

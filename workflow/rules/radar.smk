@@ -11,10 +11,15 @@ rule domain:
     log:
         paths.log("domain"),
     localrule: True
+    conda:
+        ENVIRONMENT
+    resources:
+        **request(mem_mb=300, cpu_s=1),
     params:
-        **step("domain", domain=plan.domain),
+        grids=repr(plan.domain),
+        content=plan.domain_as_json,
     shell:
-        JOB
+        launch.script("domain")
 
 
 rule download:
@@ -24,43 +29,49 @@ rule download:
     log:
         paths.log("download/{year}/{day}"),
     localrule: True
+    conda:
+        ENVIRONMENT
+    resources:
+        **request(mem_mb=300, cpu_s=500),
     params:
-        **step(
-            "download",
-            follows_code=False,
-            url=settings.radar.url,
-            retries=Incidental(settings.radar.retries),
-        ),
+        url=settings.radar.url,
+        retries=settings.radar.retries,
     shell:
-        JOB
+        launch.script("download")
 
 
 rule filter:
-    """The Gabella filter and the cloud type mask (sections 3.1 and 3.2 of the paper)."""
+    """The Gabella filter and cloud type mask (sections 3.1 and 3.2), and the quality index."""
     input:
+        domain=paths.domain,
         download=[] if settings.radar.path else plan.near(paths.downloads, 0),
     output:
-        filtered=paths.filtered,
+        filtered=launch.intermediate(paths.filtered),
         files_used=paths.files_used,
+        radar_quality=launch.intermediate(paths.radar_quality) if settings.products.quality else [],
     log:
         paths.log("filter/{year}/{day}"),
+    priority: 3
+    group:
+        launch.bundle("radar")
+    conda:
+        ENVIRONMENT
+    resources:
+        **request(mem_mb=1000, cpu_s=3 * plan.cadence.per_hour),
     params:
-        **step(
-            "filter",
-            domain=plan.domain,
-            cadence=plan.cadence,
-            radar_listing=plan.radar_listing,
-            radar_reading=plan.radar_reading,
-            cloud_listing=plan.cloud_listing,
-            cloud_reading=CloudReading.of(settings.cloud),
-            gabella=Gabella.of(settings.gabella, settings.gabella.enabled),
-            cloud_mask=CloudMask.of(settings.cloud),
-            no_cloud_mask=plan.no_cloud_mask,
-            rate_limit=RateLimit.of(settings.improved, settings.uses("outliers")),
-            strict=Incidental(settings.strict),
-        ),
+        cadence=plan.cadence,
+        radar_listing=plan.listing("radar"),
+        radar_reading=plan.radar_reading,
+        cloud_listing=plan.listing("cloud"),
+        cloud_reading=CloudReading.of(settings.cloud),
+        gabella=Gabella.of(settings.gabella, settings.gabella.enabled),
+        cloud_mask=CloudMask.of(settings.cloud),
+        no_cloud_mask=plan.no_cloud_mask,
+        rate_limit=RateLimit.of(settings.improved, settings.uses("outliers")),
+        strict=settings.strict,
+        keep_download=settings.keep == "all",
     shell:
-        JOB
+        launch.script("filter")
 
 
 rule hourly:
@@ -68,13 +79,18 @@ rule hourly:
     input:
         filtered=paths.filtered,
     output:
-        hourly=paths.hourly,
+        hourly=launch.intermediate(paths.hourly),
     log:
         paths.log("hourly/{year}/{day}"),
-    params:
-        **step("hourly"),
+    priority: 2
+    group:
+        launch.bundle("radar")
+    conda:
+        ENVIRONMENT
+    resources:
+        **request(mem_mb=600, cpu_s=3),
     shell:
-        JOB
+        launch.script("hourly")
 
 
 rule motion:
@@ -82,30 +98,14 @@ rule motion:
     input:
         filtered=paths.filtered,
     output:
-        motion=paths.motion,
+        motion=launch.intermediate(paths.motion),
     log:
         paths.log("motion/{year}/{day}"),
-    params:
-        **step("motion"),
+    group:
+        launch.bundle("radar")
+    conda:
+        ENVIRONMENT
+    resources:
+        **request(mem_mb=800, cpu_s=15),
     shell:
-        JOB
-
-
-rule radar_quality:
-    """OPERA's quality index, for the quality layer."""
-    input:
-        download=[] if settings.radar.path else plan.near(paths.downloads, 0),
-    output:
-        radar_quality=paths.radar_quality,
-    log:
-        paths.log("radar_quality/{year}/{day}"),
-    params:
-        **step(
-            "radar_quality",
-            domain=plan.domain,
-            cadence=plan.cadence,
-            radar_listing=plan.radar_listing,
-            radar_reading=plan.radar_reading,
-        ),
-    shell:
-        JOB
+        launch.script("motion")

@@ -20,7 +20,9 @@ rule report_page:
         figures=report(directory(paths.figures), patterns=["{name}.png"], category="Figures"),
     log:
         paths.log("report_page"),
-    params:
-        **step("report"),
+    conda:
+        ENVIRONMENT
+    resources:
+        **request(mem_mb=1500, cpu_s=30),
     shell:
-        JOB
+        launch.script("report")

@@ -6,10 +6,16 @@ rule series_block:
         block=paths.series_block,
     log:
         paths.log("series_block/{number}"),
+    conda:
+        ENVIRONMENT
+    resources:
+        **request(mem_mb=1000, cpu_s=40 if settings.products.netcdf else 80),
     params:
-        **step("series_block", **plan.span(plan.days_of_block)),
+        first_day=plan.first_of(plan.days_of_block),
+        last_day=plan.last_of(plan.days_of_block),
+        netcdf=settings.products.netcdf,
     shell:
-        JOB
+        launch.script("series_block")
 
 
 rule series_store:
@@ -21,7 +27,13 @@ rule series_store:
         root=paths.series_root,
     log:
         paths.log("series_store"),
+    localrule: True
+    conda:
+        ENVIRONMENT
+    resources:
+        **request(mem_mb=600, cpu_s=2),
     params:
-        **step("series_store", first_day=str(plan.days[0]), days=len(plan.days)),
+        first_day=str(plan.days[0]),
+        days=len(plan.days),
     shell:
-        JOB
+        launch.script("series_store")

@@ -10,14 +10,16 @@ rule annual:
         total=paths.filtered_year,
     log:
         paths.log("annual/{year}"),
+    priority: 2
+    conda:
+        ENVIRONMENT
+    resources:
+        **request(mem_mb=500, cpu_s=13),
     params:
-        **step(
-            "filtered_year",
-            min_hours_fraction=settings.sums.min_hours_fraction,
-            short_record=plan.record_is_short,
-        ),
+        min_hours_fraction=settings.sums.min_hours_fraction,
+        short_record=plan.record_is_short,
     shell:
-        JOB
+        launch.script("filtered_year")
 
 
 rule static_mask:
@@ -29,17 +31,19 @@ rule static_mask:
         mask=paths.static_mask,
     log:
         paths.log("static_mask/{year}"),
+    priority: 3
+    conda:
+        ENVIRONMENT
+    resources:
+        **request(mem_mb=1200, cpu_s=5),
     params:
-        **step(
-            "static_mask",
-            choice=plan.mask_choice,
-            file=GivenFile.of(settings.static_mask.file),
-            method=LocalMask.of(settings.improved, settings.uses("local_mask"))
-            or HistogramMask.take(settings.static_mask),
-            donors=Donors.take(settings.static_mask),
-        ),
+        choice=plan.mask_choice,
+        file=GivenFile.of(settings.static_mask.file),
+        method=LocalMask.of(settings.improved, settings.uses("local_mask"))
+        or HistogramMask.take(settings.static_mask),
+        donors=Donors.take(settings.static_mask),
     shell:
-        JOB
+        launch.script("static_mask")
 
 
 rule clean:
@@ -49,10 +53,18 @@ rule clean:
         mask=plan.of_nearest_year(paths.static_mask),
         motion=paths.motion if plan.motion else [],
     output:
-        cleaned=paths.cleaned,
+        cleaned=launch.intermediate(paths.cleaned),
     log:
         paths.log("clean/{year}/{day}"),
+    priority: 2
+    group:
+        launch.bundle("clean")
+    conda:
+        ENVIRONMENT
+    resources:
+        **request(mem_mb=600, cpu_s=10 if plan.motion else 2),
     params:
-        **step("clean", correction=plan.motion, no_motion=plan.no_motion),
+        correction=plan.motion,
+        no_motion=plan.no_motion,
     shell:
-        JOB
+        launch.script("clean")

@@ -8,18 +8,21 @@ rule day_summary:
         merged=paths.merged,
         sums_24h=plan.sums_24h,
     output:
-        day_pairs=paths.day_pairs,
-        day_grids=paths.day_grids,
+        day_pairs=launch.intermediate(paths.day_pairs),
+        day_grids=launch.intermediate(paths.day_grids),
     log:
         paths.log("day_summary/{year}/{day}"),
+    group:
+        launch.bundle("products")
+    conda:
+        ENVIRONMENT
+    resources:
+        **request(mem_mb=700, cpu_s=3),
     params:
-        **step(
-            "day_summary",
-            min_hours_fraction=plan.gauge_hours_fraction,
-            event_min_area_km2=settings.climatology.event_min_area_km2,
-        ),
+        min_hours_fraction=plan.gauge_hours_fraction,
+        event_min_area_km2=settings.climatology.event_min_area_km2,
     shell:
-        JOB
+        launch.script("day_summary")
 
 
 rule month_scores:
@@ -31,14 +34,17 @@ rule month_scores:
         density=paths.month_density,
     log:
         paths.log("month_scores/{month}"),
+    group:
+        launch.bundle("products")
+    conda:
+        ENVIRONMENT
+    resources:
+        **request(mem_mb=1000, cpu_s=19),
     params:
-        **step(
-            "month_scores",
-            daily_thresholds_mm=settings.verification.daily_thresholds_mm,
-            hourly_thresholds_mm=settings.verification.hourly_thresholds_mm,
-        ),
+        daily_thresholds_mm=settings.verification.daily_thresholds_mm,
+        hourly_thresholds_mm=settings.verification.hourly_thresholds_mm,
     shell:
-        JOB
+        launch.script("month_scores")
 
 
 rule scores:
@@ -57,7 +63,9 @@ rule scores:
         density=paths.density,
     log:
         paths.log("scores"),
-    params:
-        **step("scores"),
+    conda:
+        ENVIRONMENT
+    resources:
+        **request(mem_mb=1200, cpu_s=5 * len(plan.years)),
     shell:
-        JOB
+        launch.script("scores")

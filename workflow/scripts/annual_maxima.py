@@ -11,7 +11,7 @@ from euradclim.store.maxima import add_count, write_highest
 from euradclim.store.stack import COUNT, new_stack
 
 
-def main(year: int, months: list[Path], maxima: Path) -> None:
+def main(year: int, months: list[Path], *, maxima: Path) -> None:
     grid, record = totals.describe(months)
     with new_stack(maxima, f"Annual maxima of {year}", grid, totals.span_of(months)) as stack:
         write_highest(stack, months)

@@ -17,6 +17,7 @@ def main(
     hourly: Path,
     mask: Path,
     motion: Path | None,
+    *,
     cleaned: Path,
 ) -> None:
     with (

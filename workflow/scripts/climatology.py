@@ -15,6 +15,7 @@ def main(
     min_hours_fraction: float,
     event_count: int,
     months: list[Path],
+    *,
     climatology: Path,
     clutter_stages: Path,
     catalogue: Path,

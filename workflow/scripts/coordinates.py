@@ -6,7 +6,7 @@ from euradclim.store.provenance import Provenance, read_domain
 from euradclim.store.stack import new_stack
 
 
-def main(domain: Path, centres: Path) -> None:
+def main(domain: Path, *, centres: Path) -> None:
     with new_stack(
         centres, "Cell centres of the product grid", read_domain(domain).product
     ) as stack:

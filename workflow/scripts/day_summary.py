@@ -31,6 +31,7 @@ def main(
     cleaned: Path,
     merged: Path,
     sums_24h: Path,
+    *,
     day_pairs: Path,
     day_grids: Path,
 ) -> None:

@@ -20,6 +20,7 @@ def main(
     domain: Path,
     table: Path,
     cleaned: list[Path],
+    *,
     hours: Path,
 ) -> None:
     grid, first_end = read_domain(domain).work, hour_ends(day - DAY)[0]

@@ -12,7 +12,9 @@ from euradclim.store.provenance import Provenance, read_domain
 from euradclim.store.stack import new_stack
 
 
-def main(radar_sites: GivenFile | None, domain: Path, gauges: list[Path], distances: Path) -> None:
+def main(
+    radar_sites: GivenFile | None, domain: Path, gauges: list[Path], *, distances: Path
+) -> None:
     grid, record = read_domain(domain).product, Provenance()
     tables = [part.drop_duplicates() for path in gauges for part in parquet_parts(path, ["x", "y"])]
     places = {"gauge": np.vstack([np.empty((0, 2)), *tables]), "radar": np.empty((0, 2))}

@@ -1,10 +1,12 @@
 """Record the run's grids."""
 
+import json
 from pathlib import Path
 
-from euradclim.core.grid import Domain
+from euradclim.running.scripts import Incidental
 from euradclim.store.provenance import write_json
 
 
-def main(domain: Domain, record: Path) -> None:
-    write_json(record, domain.to_dict())
+def main(grids: str, content: Incidental[str], *, record: Path) -> None:
+    """`grids` is what decides. `content` adds what PROJ derives from that."""
+    write_json(record, json.loads(content))

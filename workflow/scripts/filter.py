@@ -1,28 +1,33 @@
-"""Remove clutter from a day's composites, and keep what was removed."""
+"""Remove clutter from a day's composites, keeping what was removed and their quality index."""
 
+import shutil
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from datetime import date
 from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from euradclim.core.broadcast import QUALITY, RATES, Broadcast
-from euradclim.core.grid import NO_CELLS, Domain, window
+from euradclim.core.grid import NO_CELLS, Grid, window
 from euradclim.core.stages import COMPOSITE_REMOVALS
-from euradclim.core.timeline import Cadence
+from euradclim.core.timeline import HOUR, Cadence, hour_ends
 from euradclim.inputs.cloud.day import CloudImages, CloudReading
 from euradclim.inputs.radar.composite import RATE
 from euradclim.inputs.radar.day import Composites, RadarReading, claims_of
 from euradclim.inputs.slots import Slots, listed_claims
-from euradclim.record.ledger import Ledger
+from euradclim.record.entries import Record
+from euradclim.running.scripts import Incidental
 from euradclim.science.clutter.cloud_mask import CloudMask
 from euradclim.science.clutter.filters import Filters
 from euradclim.science.clutter.gabella import Gabella
 from euradclim.science.clutter.rate_limit import RateLimit
+from euradclim.science.sums import HourlyMeans
 from euradclim.store.hours import add_sources
 from euradclim.store.layout import Layout
-from euradclim.store.provenance import APPLIED, Provenance, write_json
+from euradclim.store.provenance import APPLIED, Provenance, read_domain, write_json
 from euradclim.store.stack import new_stack, spans
+from euradclim.store.tiles import Field
 
 
 def provenance(
@@ -43,9 +48,15 @@ def provenance(
     return record.then("rate_limit", vars(rate_limit)) if rate_limit else record
 
 
+@contextmanager
+def new_index(path: Path, grid: Grid, day: date) -> Iterator[Field]:
+    with new_stack(path, "Radar quality", grid, spans(hour_ends(day), HOUR)) as stack:
+        yield stack.add_field("quality_index", "mean quality index of the composites", units="1")
+        stack.describe(Provenance())
+
+
 def main(
     day: date,
-    domain: Domain,
     cadence: Cadence,
     radar_listing: str | None,
     radar_reading: RadarReading,
@@ -55,29 +66,39 @@ def main(
     cloud_mask: CloudMask | None,
     no_cloud_mask: str | None,
     rate_limit: RateLimit | None,
-    strict: bool,
+    strict: Incidental[bool],
+    keep_download: Incidental[bool],
     code: str,
-    frames: Broadcast,
     results: Layout,
+    domain: Path,
     download: Path | None,
+    *,
     filtered: Path,
     files_used: Path,
+    radar_quality: Path | None,
 ) -> None:
-    filters, work = Filters(gabella, cloud_mask, rate_limit), window(domain.source, domain.work)
+    grids = read_domain(domain)
+    filters, work = Filters(gabella, cloud_mask, rate_limit), window(grids.source, grids.work)
     removed = {name: [NO_CELLS] * cadence.per_day for name in COMPOSITE_REMOVALS}
-    radars, composite = np.zeros(cadence.per_day), np.empty(domain.source.shape, np.float32)
-    followers = frames.start(RATES, domain.work, cadence.per_hour)
-    index_followers = frames.start(QUALITY, domain.product, cadence.per_hour)
+    radars, composite = np.zeros(cadence.per_day), np.empty(grids.source.shape, np.float32)
+    indices, shown = (
+        HourlyMeans(grids.product.shape, cadence.per_hour),
+        window(grids.source, grids.product),
+    )
     times = spans(cadence.ends(day), cadence.length)
     with (
         Slots(
             "radar", day, cadence, claims_of(day, cadence, radar_listing, download), strict
         ) as radar,
         Slots("cloud", day, cadence, listed_claims(cloud_listing), strict) as cloud,
-        new_stack(filtered, "Filtered rain rates", domain.work, times) as stack,
+        new_stack(filtered, "Filtered rain rates", grids.work, times) as stack,
+        ExitStack() as optional,
     ):
-        composites = Composites(radar, domain.source, radar_reading)
-        images = cloud_reading.images(cloud, domain, code) if cloud_reading else None
+        index = radar_quality and optional.enter_context(
+            new_index(radar_quality, grids.product, day)
+        )
+        composites = Composites(radar, grids.source, radar_reading)
+        images = cloud_reading.images(cloud, grids, code) if cloud_reading else None
         field = stack.add_field("rate", "rain rate after clutter removal", units="mm h-1")
         for slot in range(cadence.per_day):
             if (count := composites.read(slot, composite)) is not None:
@@ -88,11 +109,10 @@ def main(
                 field.write(rate, slot)
                 for name, cells in lost.items():
                     removed[name][slot] = cells
-                for listener in followers:
-                    listener.add(slot, rate)
-                if index_followers and composites.read_quality(slot, composite):
-                    for listener in index_followers:
-                        listener.add(slot, composite[window(domain.source, domain.product)])
+                has_index = index and composites.read_quality(slot, composite)
+                mean = indices.add(slot, composite[shown]) if has_index else None
+                if index and mean is not None:
+                    index.write(mean, slot // cadence.per_hour)
         for name, slots in removed.items():
             stack.add_removed(name, slots, "rate", "mm h-1")
         add_sources(stack, np.isin(range(cadence.per_day), list(cloud.used)), radars)
@@ -107,4 +127,6 @@ def main(
         files_used, {"day": str(day), **files, **plain, "problems": radar.problems + cloud.problems}
     )
     note = {"radar": radar.note(radar_listing), "cloud": cloud.note(cloud_listing)}
-    Ledger(results).write(Ledger.day_note(day), note | {"composites": form})
+    Record(results).write(Record.day_note(day), note | {"composites": form})
+    if download and not keep_download:
+        shutil.rmtree(download.with_suffix(""))  # its list stays

@@ -10,7 +10,7 @@ from euradclim.store.stack import COUNT, new_stack
 
 
 def main(
-    year: int, min_hours_fraction: float, short_record: bool, hourly: list[Path], total: Path
+    year: int, min_hours_fraction: float, short_record: bool, hourly: list[Path], *, total: Path
 ) -> None:
     grid, record = totals.describe(hourly)
     days = len(hourly) if short_record else len(days_of_year(year))

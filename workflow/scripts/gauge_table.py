@@ -27,7 +27,7 @@ def moved(source: Path, ends: DetectedEnds, verdicts: dict) -> Iterator[pd.DataF
 
 
 def main(
-    year: int, parsed: str | None, ends: DetectedEnds | None, evidence: list[Path], table: Path
+    year: int, parsed: str | None, ends: DetectedEnds | None, evidence: list[Path], *, table: Path
 ) -> None:
     if parsed is None:
         raise InputError(f"This run has no gauges for {year}. Check gauges.path and period.")

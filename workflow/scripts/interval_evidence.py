@@ -15,7 +15,7 @@ from euradclim.store.stack import open_stack
 
 
 def main(
-    month: str, parsed: str, min_hours_fraction: float, hourly: list[Path], evidence: Path
+    month: str, parsed: str, min_hours_fraction: float, hourly: list[Path], *, evidence: Path
 ) -> None:
     first = datetime.strptime(month, "%Y%m")
     wanted = [("date", ">=", first), ("date", "<", (first + 31 * DAY).replace(day=1))]

@@ -9,7 +9,7 @@ from euradclim.store.parquet import read_parquet, write_parquet
 from euradclim.store.tables import write_rows
 
 
-def main(evidence: list[Path], tables: list[Path], summary: Path, correlations: Path) -> None:
+def main(evidence: list[Path], tables: list[Path], *, summary: Path, correlations: Path) -> None:
     daily = [("hours", ">=", SHORTEST_DAY_H)]
     readings = (read_parquet(path, columns=intervals.USE, filters=daily) for path in tables)
     examined = detection.examine(map(read_parquet, evidence)) if evidence else ()

@@ -16,6 +16,7 @@ def main(
     files_used: list[Path],
     masks: list[Path],
     gauge_totals: list[Path],
+    *,
     manifest: Path,
     checksums: Path,
     problems: Path,

@@ -7,7 +7,7 @@ import numpy as np
 from euradclim.core.grid import window
 from euradclim.core.stages import FAULT
 from euradclim.science.merge.day import DayMerge, Withholding
-from euradclim.science.merge.method import Method
+from euradclim.science.merge.methods import Method
 from euradclim.science.merge.outliers import OutlierDefence
 from euradclim.science.verification.units import daily_totals
 from euradclim.store.gauge_hours import read_gauge_hours, write_gauge_hours
@@ -40,6 +40,7 @@ def main(
     domain: Path,
     cleaned: Path,
     gauges: Path | None,
+    *,
     merged: Path,
     factors: Path,
     pairs: Path,

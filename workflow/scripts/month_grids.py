@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 
+from euradclim.running.scripts import Incidental
 from euradclim.science.climatology.partials import COUNTS, SUMS
 from euradclim.store import partials, totals
 from euradclim.store.example import add_example
@@ -13,7 +14,13 @@ from euradclim.store.stack import new_stack
 
 
 def main(
-    min_hours_fraction: float, results: Layout, days: list[Path], grids: Path, total: Path
+    min_hours_fraction: float,
+    results: Layout,
+    days: list[Path],
+    examples: Incidental[list[Path]],
+    *,
+    grids: Path,
+    total: Path,
 ) -> None:
     grid, record = totals.describe(days)
     with new_stack(grids, "Monthly partial grids", grid, totals.span_of(days)) as stack:

@@ -24,28 +24,30 @@ def main(
     netcdf: bool,
     min_hours_fraction: float,
     results: Layout,
+    hours: list[Path],
     quality: list[Path],
+    *,
     maxima: Path,
 ) -> None:
     """The days reach back before the month, as its first windows do."""
     source = hours_of_days(results, days_between(first_day, last_day), netcdf)
     start = midnight(max(first_day, date.fromisoformat(f"{month}01")))
-    first_end, hours = source.frames[0].end, len(source.frames)
+    first_end, length = source.frames[0].end, len(source.frames)
     first, span = (start - midnight(first_day)) // HOUR, (start, midnight(last_day) + DAY)
     with (
-        tiles_of(source, first_end, hours, maxima) as (tiles, record),
+        tiles_of(source, first_end, length, maxima) as (tiles, record),
         new_stack(maxima, "Monthly maxima", source.grid, [span]) as stack,
         ExitStack() as opened,
     ):
         layers = [opened.enter_context(open_stack(path)) for path in quality]
-        flags = Tiles(layers, first_end, hours, "flags")
+        flags = Tiles(layers, first_end, length, "flags")
         fields, count = [add_maxima(stack, duration) for duration in DURATIONS_H], add_count(stack)
         for tile, block in tiles:
-            values = block.reshape(hours, -1)
+            values = block.reshape(length, -1)
             found = highest(values, first, DURATIONS_H, min_hours_fraction)
             bits = np.full(found.last.shape, NO_FLAGS)
             if layers:
-                bits = doubts(values, flags.read(tile, 0).reshape(hours, -1), found, DURATIONS_H)
+                bits = doubts(values, flags.read(tile, 0).reshape(length, -1), found, DURATIONS_H)
             ends = np.where(found.last < 0, NO_TIME, to_minutes(first_end) + 60 * found.last)
             parts = found.precip_mm, ends, np.where(found.last < 0, NO_FLAGS, bits)
             for own, *grids in zip(fields, *parts, strict=True):

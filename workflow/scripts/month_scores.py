@@ -14,6 +14,7 @@ def main(
     daily_thresholds_mm: list[float],
     hourly_thresholds_mm: list[float],
     pairs: list[Path],
+    *,
     sums: Path,
     density: Path,
 ) -> None:

@@ -6,5 +6,5 @@ from euradclim.store.layout import Layout
 from euradclim.store.odim import export_hours
 
 
-def main(stamp: str, results: Layout, stack: Path) -> None:
+def main(stamp: str, results: Layout, stack: Path, *, file: Path) -> None:
     export_hours(stack, results, only=stamp)

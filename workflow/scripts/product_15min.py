@@ -18,6 +18,7 @@ def main(
     filtered: Path,
     motion: Path | None,
     merged: Path,
+    *,
     netcdf: Path,
 ) -> None:
     times = spans(QUARTERS.ends(day), QUARTERS.length)

@@ -7,7 +7,7 @@ from euradclim.store.layout import Layout
 from euradclim.store.odim import export_day
 
 
-def main(results: Layout, merged: Path, netcdf: Path | None, odim: Path | None) -> None:
+def main(results: Layout, merged: Path, *, netcdf: Path | None, odim: Path | None) -> None:
     if netcdf:
         link(merged, netcdf)
     if odim:

@@ -18,6 +18,7 @@ def main(
     min_hours: int,
     before: Path | None,
     merged: Path,
+    *,
     netcdf: Path,
     odim: Path | None,
 ) -> None:

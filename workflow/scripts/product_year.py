@@ -7,7 +7,7 @@ from euradclim.store import totals
 
 
 def main(
-    min_hours_fraction: float, eobs: GivenFile | None, months: list[Path], total: Path
+    min_hours_fraction: float, eobs: GivenFile | None, months: list[Path], *, total: Path
 ) -> None:
     with totals.period_sum(total, "Annual precipitation", months, min_hours_fraction) as stack:
         if eobs:

@@ -21,6 +21,7 @@ def main(
     factors: Path,
     pairs: Path,
     radar_quality: Path,
+    *,
     layer: Path,
 ) -> None:
     series = read_gauge_hours(pairs)

@@ -6,5 +6,13 @@ from euradclim.report.page import write_report
 from euradclim.store.layout import Layout
 
 
-def main(results: Layout, months: list[Path], page: Path, figures: Path) -> None:
+def main(
+    results: Layout,
+    domain: Path,
+    evaluation: list[Path],
+    months: list[Path],
+    *,
+    page: Path,
+    figures: Path,
+) -> None:
     write_report(results, months, page, figures)

@@ -12,6 +12,7 @@ from euradclim.store.tables import write_csv
 def main(
     sums: list[Path],
     densities: list[Path],
+    *,
     overall: Path,
     by_season: Path,
     by_network: Path,

@@ -8,6 +8,14 @@ from euradclim.results.transposing import hours_of_days, write_series_block
 from euradclim.store.layout import Layout
 
 
-def main(first_day: date, last_day: date, netcdf: bool, results: Layout, block: Path) -> None:
+def main(
+    first_day: date,
+    last_day: date,
+    netcdf: bool,
+    results: Layout,
+    hours: list[Path],
+    *,
+    block: Path,
+) -> None:
     source = hours_of_days(results, days_between(first_day, last_day), netcdf)
     write_series_block(source, source.frames[0].end, block)

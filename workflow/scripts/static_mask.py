@@ -22,6 +22,7 @@ def main(
     donors: Donors,
     domain: Path,
     filtered_year: Path | None,
+    *,
     mask: Path,
 ) -> None:
     grids, used = read_domain(domain), dict[str, object](donors.describe())

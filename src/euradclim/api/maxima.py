@@ -23,7 +23,7 @@ from euradclim.api.extract import (
 from euradclim.api.means import Weights
 from euradclim.core.errors import Caveat, InputError
 from euradclim.core.timeline import ENOUGH, HOUR, day_of, days_between, days_of_year, hour_ends
-from euradclim.record.ledger import Ledger
+from euradclim.record.entries import Record
 from euradclim.results.along_time import frames_between, read_window
 from euradclim.results.finished import folder_of
 from euradclim.results.source import Source
@@ -62,14 +62,15 @@ def _year(series: Series, year: int, durations: list[int]) -> pd.DataFrame:
 
 def _current_layer(paths: Layout, day: date) -> Path | None:
     """A day's quality layer, unless its hours have been made again since."""
-    layer, ledger = paths.quality.day(day), Ledger(paths)
+    layer, record = paths.quality.day(day), Record(paths)
     if not os.path.exists(layer):
         return None
     for hours in (pattern.day(day) for pattern in (paths.netcdf_1h, paths.merged, paths.odim_1h)):
         if os.path.exists(hours):
-            looks = {entry and entry.look for entry in map(ledger.entry, (layer, hours))}
+            entries = (record.entry(record.name(path)) for path in (layer, hours))
+            configs = {entry and entry.config for entry in entries}
             newer = os.path.getmtime(hours) > os.path.getmtime(layer)
-            return None if newer or len(looks) > 1 else Path(layer)
+            return None if newer or len(configs) > 1 else Path(layer)
     return None
 
 

@@ -26,7 +26,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         sys.stdout.reconfigure(errors="backslashreplace")
     try:
         if words[:1] == ["run"] and words[1:] not in (["-h"], ["--help"]):
-            return workflow.run(words[1:])
+            workflow.run(words[1:])
         args = parser.build().parse_args(words)
         results.refuse_overwriting_input(args)
         with warnings.catch_warnings():

@@ -7,10 +7,11 @@ import re
 import sys
 from collections.abc import Sequence
 from pathlib import Path
+from typing import NoReturn
 
-from euradclim.cli.progress import run_watched
 from euradclim.core.digests import digest
 from euradclim.core.errors import InputError
+from euradclim.core.places import WORKFLOW_ROOT
 from euradclim.store import cache
 from euradclim.store.atomic import write_bytes
 
@@ -23,16 +24,11 @@ _PRINTS = re.compile(
 )
 
 
-def _workflow_root() -> Path:
-    package = Path(__file__).resolve().parents[1]
-    return package / "packaged" if (package / "packaged").is_dir() else package.parents[1]
-
-
 def init(args: argparse.Namespace) -> None:
     target = args.config / DEFAULT_CONFIG if args.config.is_dir() else args.config
     if target.exists():
         raise InputError(f"{target} exists already. Name another file, or remove it.")
-    write_bytes(target, (_workflow_root() / "config" / "config.yaml").read_bytes())
+    write_bytes(target, (WORKFLOW_ROOT / "config" / "config.yaml").read_bytes())
     print(f"Wrote {target}. Edit it, then: euradclim check {target} && euradclim run {target}")
 
 
@@ -55,8 +51,8 @@ def _for_snakemake(path: Path) -> str:
     return str(copy.resolve())
 
 
-def run(words: Sequence[str]) -> int:
-    root, words = _workflow_root(), [part for word in words for part in _split_option(word)]
+def run(words: Sequence[str]) -> NoReturn:
+    root, words = WORKFLOW_ROOT, [part for word in words for part in _split_option(word)]
     own, words = (
         set(words) & {FULL_OUTPUT, DEMO},
         [w for w in words if w not in (FULL_OUTPUT, DEMO)],
@@ -80,9 +76,9 @@ def run(words: Sequence[str]) -> int:
     if not any(word.startswith(("--cores", "-c", "--jobs", "-j", "--profile")) for word in words):
         words += ["--cores", "all"]
     command = [sys.executable, "-m", "snakemake", *words, "--snakefile", str(root / "Snakefile")]
-    if FULL_OUTPUT in own or any(map(_PRINTS.fullmatch, words)):
-        os.execv(sys.executable, command)
-    return run_watched(command)
+    if not (FULL_OUTPUT in own or any(map(_PRINTS.fullmatch, words))):
+        command += ["--logger", "euradclim"]
+    os.execv(sys.executable, command)
 
 
 def _split_option(word: str) -> list[str]:

@@ -86,7 +86,7 @@ class Slots(Reader):
         return claim.sha256 or self._checksums[claim.entry]
 
     def note(self, listing: str | None) -> dict[str, Any]:
-        """For the ledger: what tells later whether the files used are still there and the same."""
+        """For the record: what tells later whether the files used are still there and the same."""
         used = {slot: (c.entry.name, c.entry.size, c.entry.stamp) for slot, c in self.used.items()}
         broken = any(problem.kind == "broken" for problem in self.problems)
         return {"listing": listing, "used": used, "broken": broken}

@@ -119,20 +119,24 @@ def _masks(survey: Survey) -> Iterator[str]:
 
 def _disk(survey: Survey, domain: Domain) -> str:
     config, days, radar_days = survey.config, len(survey.days), len(survey.radar_days)
-    quality, moves = config.products.quality, config.uses("motion")
-    jobs = {
-        **dict.fromkeys(("filter", "hourly", "clean"), radar_days),
-        **dict.fromkeys(
-            ("disaggregate", "merge", "product_1h", "product_24h", "day_summary"), days
-        ),
-        **dict.fromkeys(("radar_quality", "quality"), days * quality),
-        "download": radar_days * (config.radar.path is None),
-        "motion": radar_days * moves,
-        "product_15min": days * config.products.quarter_hourly,
-        "month_grids": len({day.replace(day=1) for day in survey.days}),
-        "climatology": 1,
+    wanted, downloads = config.products, config.radar.path is None
+    sums_24h = Layout.netcdf_24h if wanted.netcdf else Layout.merged_24h
+    files = {
+        **dict.fromkeys((Layout.filtered, Layout.hourly, Layout.cleaned), radar_days),
+        **dict.fromkeys((Layout.disaggregated, Layout.merged, sums_24h, Layout.day_grids), days),
+        **dict.fromkeys((Layout.radar_quality, Layout.quality), days * wanted.quality),
+        **dict.fromkeys((Layout.odim_1h, Layout.odim_24h), days * wanted.odim),
+        Layout.netcdf_1h: days * wanted.netcdf,
+        Layout.downloads: radar_days * downloads,
+        Layout.motion: radar_days * config.uses("motion"),
+        Layout.netcdf_15min: days * wanted.quarter_hourly,
+        Layout.month_grids: len({day.replace(day=1) for day in survey.days}),
+        Layout.climatology: 1,
     }
-    need, free = disk.need(config, domain, survey.form.cadence.per_hour, jobs), disk.free_gb(config)
+    need, free = (
+        disk.need(config, domain, survey.form.cadence.per_hour, files),
+        disk.free_gb(config),
+    )
     final, peak, cluster_peak, room = map(disk.in_words, (*need, free))
     on_cluster = f" ({cluster_peak} on a cluster)" * (cluster_peak != peak)
     verdict = f" That is NOT ENOUGH for a run from scratch. {disk.remedy(config)}"

@@ -4,121 +4,161 @@ The main Snakemake process makes it. The processes inside cluster jobs load it f
 they never list an archive.
 """
 
-from collections import defaultdict
-from collections.abc import Callable, Iterable
+import inspect
+import json
+import pickle
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
 from datetime import date, datetime
-from pathlib import Path
+from functools import cached_property
+from hashlib import sha256
+from itertools import groupby
 from typing import Any, Self
 
-from euradclim.config.load import validate
 from euradclim.config.model import Config
-from euradclim.core.digests import digest
 from euradclim.core.errors import InputError
 from euradclim.core.grid import Domain
-from euradclim.core.timeline import BLOCK_DAYS, DAY, ENOUGH, day_of, days_between, days_of_year
-from euradclim.planning.jobs import Wildcards
-from euradclim.planning.steps import prepared
-from euradclim.record.history import look_of
+from euradclim.core.timeline import (
+    BLOCK_DAYS,
+    DAY,
+    ENOUGH,
+    Cadence,
+    day_of,
+    days_between,
+    days_of_year,
+)
+from euradclim.inputs.radar.day import RadarReading
+from euradclim.record.history import config_digest
+from euradclim.science.gauges.detection import DetectedEnds
 from euradclim.science.motion import MotionCorrection
 from euradclim.store import cache
+from euradclim.store.atomic import write_bytes
 from euradclim.store.layout import Layout, Pattern
 from euradclim.survey import radar_form
 from euradclim.survey.losses import Loss
 from euradclim.survey.masks import Choice
-from euradclim.survey.radar_files import Form
+from euradclim.survey.survey import take_survey
 
+# Snakemake's, whose attributes are text.
+Wildcards = Any
 Paths = Callable[[Wildcards], list[str]]
 Days = Callable[[Wildcards], list[date]]
 
 
-# The one key of the config that cluster jobs get.
-_FROZEN = "euradclim_plan"
+def prepared(function: Callable[..., Any]) -> Callable[..., Any]:
+    """Snakemake inspects a rule's functions anew for every job, unless they bring a signature."""
+    function.__signature__ = inspect.signature(function)  # type: ignore[attr-defined]
+    return function
 
 
+@dataclass(frozen=True)
 class Plan:
     """Without a readable composite there is no `domain`, and `failure` says why.
 
-    `notices` go into the manifest. `remarks` are about this run only.
+    `notices` go into the manifest. `remarks` are about this run only. `no_motion` and
+    `no_cloud_mask` say why a step that is asked for has no meaning with these composites.
+    `listings`, `gauge_tables` and `survey_key` hold keys into the cache.
     """
+
+    config: Config
+    days: tuple[date, ...]
+    domain: Domain | None
+    failure: str
+    cadence: Cadence
+    radar_reading: RadarReading
+    no_motion: str | None
+    no_cloud_mask: str | None
+    listings: Mapping[date, Mapping[str, str | None]]
+    masks: Mapping[int, Choice]
+    gauge_tables: Mapping[int, str]
+    years_to_detect: tuple[int, ...]
+    survey_key: str
+    notices: tuple[str, ...]
+    remarks: tuple[str, ...]
+    losses: Mapping[date, Loss]
+    changed_files: Mapping[Any, str]
+    days_to_retry: frozenset[date]
+    gauge_notes: Mapping[int, dict[str, Any]]
+    gauge_files: tuple[str, ...]
+    awaits_download: bool
 
     @classmethod
     def surveyed(cls, config: Config) -> Self:
-        from euradclim.survey.survey import take_survey
-
         survey = take_survey(config)
-        content = {
-            "domain": survey.domain and survey.domain.to_dict(),
-            "failure": survey.failure,
-            "composites": survey.form,
-            "listings": {str(day): survey.listings(day) for day in survey.radar_days},
-            "masks": {str(year): vars(choice) for year, choice in survey.masks.items()},
-            "gauges": {
-                str(year): summary["table"] for year, summary in survey.gauges.years.items()
-            },
-            "years_to_detect": survey.years_to_detect(),
-            "survey": survey.store(),
-            "notices": survey.notices,
-        }
-        plan = cls(config, content)
-        plan.losses, plan.days_to_retry = survey.losses, survey.days_to_retry
-        plan.remarks, plan.gauge_notes = survey.remarks, survey.gauges.notes
-        plan.awaits_download = survey.awaits_download
-        plan.gauge_files = [entry.path for entry in survey.gauges.files]
-        return plan
+        form, gauges = survey.form, survey.gauges
+        return cls(
+            config=config,
+            days=tuple(survey.days),
+            domain=survey.domain,
+            failure=survey.failure,
+            cadence=form.cadence,
+            radar_reading=radar_form.reading(config, form),
+            no_motion=radar_form.against_motion(form) if config.uses("motion") else None,
+            no_cloud_mask=radar_form.against_cloud_mask(form) if config.cloud else None,
+            listings={day: survey.listings(day) for day in survey.radar_days},
+            masks=survey.masks,
+            gauge_tables={year: summary["table"] for year, summary in gauges.years.items()},
+            years_to_detect=tuple(survey.years_to_detect()),
+            survey_key=survey.store(),
+            notices=tuple(survey.notices),
+            remarks=tuple(survey.remarks),
+            losses=survey.losses,
+            changed_files=survey.changed_files | gauges.changed_files,
+            days_to_retry=frozenset(survey.days_to_retry),
+            gauge_notes=gauges.notes,
+            gauge_files=tuple(entry.path for entry in gauges.files),
+            awaits_download=survey.awaits_download,
+        )
 
-    def survey_again(self) -> None:
-        """After a download. The rules ask for all that can change only when jobs are planned."""
-        vars(self).update(vars(self.surveyed(self.config)))
-
-    def freeze(self) -> Path:
-        """Store the plan, and return a config file that stands for it."""
-        content = {
-            "config": self.config.model_dump(mode="json", exclude_unset=True),
-            **self._content,
-        }
-        cache.store("plans", key := digest(content), content)
-        cache.store("configs", key, {_FROZEN: key})
-        return cache.path("configs", key).resolve()
+    def store(self) -> str:
+        """Returns the key for `load`."""
+        content = pickle.dumps(self)
+        write_bytes(
+            cache.path("plans", key := sha256(content).hexdigest(), "pickle"), content, True
+        )
+        return key
 
     @classmethod
-    def frozen_in(cls, config: dict[str, Any]) -> Self | None:
-        if _FROZEN not in config:
-            return None
-        content = cache.load("plans", config[_FROZEN])
-        return cls(validate(content.pop("config")), content)
+    def load(cls, key: str) -> Self:
+        return pickle.loads(cache.path("plans", key, "pickle").read_bytes())
 
-    def __init__(self, config: Config, content: dict[str, Any]) -> None:
-        self._content = content
-        self.config, self.paths, self.look = config, Layout(config.results), look_of(config)
-        # For the guard, in the main process.
-        self.losses: dict[date, Loss] = {}
-        self.days_to_retry: set[date] = set()
-        self.remarks: list[str] = []
-        self.gauge_notes: dict[int, dict[str, Any]] = {}
-        self.gauge_files: list[str] = []
-        self.awaits_download = False
-        # The files that this run makes or finds up to date.
-        self.targeted: set[str] = set()
-        self.domain: Domain | None = content["domain"] and Domain.from_dict(content["domain"])
-        form = Form(*content["composites"])
-        self.cadence, self.radar_reading = form.cadence, radar_form.reading(config, form)
-        # Why a step that is asked for has no meaning with these composites.
-        self.no_motion = radar_form.against_motion(form) if config.uses("motion") else None
-        self.no_cloud_mask = radar_form.against_cloud_mask(form) if config.cloud else None
-        moves = config.uses("motion") and not self.no_motion
-        self.motion = MotionCorrection(form.cadence.per_hour) if moves else None
-        self.failure: str = content["failure"]
-        self.notices: list[str] = content["notices"]
-        self.days = days_between(config.period.start, config.period.end)
-        self.years = sorted({day.year for day in self.days})
-        self.months: dict[str, list[date]] = defaultdict(list)
-        for day in self.days:
-            self.months[f"{day:%Y%m}"].append(day)
-        self._radar_days = {date.fromisoformat(day) for day in content["listings"]}
+    @cached_property
+    def paths(self) -> Layout:
+        return Layout(self.config.results)
+
+    @cached_property
+    def config_digest(self) -> str:
+        return config_digest(self.config)
+
+    @cached_property
+    def years(self) -> tuple[int, ...]:
+        return tuple(range(self.days[0].year, self.days[-1].year + 1))
+
+    @cached_property
+    def months(self) -> Mapping[str, list[date]]:
+        return {month: list(days) for month, days in groupby(self.days, lambda d: f"{d:%Y%m}")}
+
+    @cached_property
+    def motion(self) -> MotionCorrection | None:
+        moves = self.config.uses("motion") and not self.no_motion
+        return MotionCorrection(self.cadence.per_hour) if moves else None
+
+    @property
+    def filters(self) -> dict[str, Any]:
+        """The settings that a filtered day's provenance must show."""
+        config = self.config
+        gabella = config.gabella.model_dump(exclude={"enabled"})
+        limit = config.improved.model_dump(include={"max_rate_mm_h"})
+        return {
+            "composites": self.radar_reading.describe(self.cadence),
+            "gabella": gabella if config.gabella.enabled else None,
+            "cloud_mask": config.cloud and config.cloud.model_dump(exclude={"path"}),
+            "rate_limit": limit if config.uses("outliers") else None,
+        }
 
     def day(self, wildcards: Wildcards) -> date:
         day = date.fromisoformat(wildcards.day)
-        if day not in self._radar_days or str(day.year) != wildcards.year:
+        if day not in self.listings or str(day.year) != wildcards.year:
             raise InputError(f"{wildcards.year}/{wildcards.day} is not a day of this run's period.")
         return day
 
@@ -133,26 +173,36 @@ class Plan:
         return days
 
     def _of(self, pattern: Pattern, days: Iterable[date]) -> list[str]:
-        return [pattern.day(day) for day in days if day in self._radar_days]
+        return [pattern.day(day) for day in days if day in self.listings]
 
-    # Settings that follow from the survey. Listings and tables are keys into the cache.
+    def changed_inputs(self) -> dict[str, str]:
+        """By the record's name of an output, which of its raw files differ from last time."""
+        days = {key: words for key, words in self.changed_files.items() if isinstance(key, date)}
+        found = {p.day(day): words for day, words in days.items() for p in Layout.of_raw_files()}
+        years = self.changed_files.keys() - days.keys()
+        return found | {Layout.gauges.year(year): self.changed_files[year] for year in years}
+
+    # Settings that follow from the survey
+
+    def domain_as_json(self, wildcards: Wildcards) -> str:
+        return json.dumps(self.domain and self.domain.to_dict())
 
     def survey(self, wildcards: Wildcards) -> str:
-        return self._content["survey"]
+        return self.survey_key
 
-    def radar_listing(self, wildcards: Wildcards) -> str | None:
-        return self._content["listings"][str(self.day(wildcards))]["radar"]
-
-    def cloud_listing(self, wildcards: Wildcards) -> str | None:
-        return self._content["listings"][str(self.day(wildcards))]["cloud"]
+    def listing(self, kind: str) -> Callable[[Wildcards], str | None]:
+        return prepared(lambda wildcards: self.listings[self.day(wildcards)][kind])
 
     def parsed_gauges(self, wildcards: Wildcards) -> str | None:
-        return self._content["gauges"].get(wildcards.get("year") or wildcards.month[:4])
+        return self.gauge_tables.get(int(wildcards.get("year") or wildcards.month[:4]))
+
+    def detected_ends(self, wildcards: Wildcards) -> DetectedEnds | None:
+        return DetectedEnds() if self.evidence_for(wildcards) else None
 
     def mask_choice(self, wildcards: Wildcards) -> Choice:
-        if wildcards.year not in self._content["masks"]:
+        if int(wildcards.year) not in self.masks:
             raise InputError(f"{wildcards.year} is not a year of this run's period.")
-        return Choice(**self._content["masks"][wildcards.year])
+        return self.masks[int(wildcards.year)]
 
     def record_is_short(self, wildcards: Wildcards) -> bool:
         return int(wildcards.year) in self.years and self.mask_choice(wildcards).short_record
@@ -183,6 +233,11 @@ class Plan:
     def in_month(self, pattern: Pattern) -> Paths:
         return lambda w: self._of(pattern, self.months.get(w.month, []))
 
+    def examples_in_month(self, wildcards: Wildcards) -> list[str]:
+        """The stages for the report's example, if they would otherwise be gone too early."""
+        stages = self.paths.stages if self.config.keep == "products" else ()
+        return [path for stage in stages for path in self.in_month(stage)(wildcards)]
+
     def around_month(self, pattern: Pattern) -> Paths:
         """With three days on either side, within the same year."""
 
@@ -193,9 +248,12 @@ class Plan:
 
         return paths
 
+    def block(self, number: int) -> list[date]:
+        first = BLOCK_DAYS * number
+        return self._some(list(self.days[first : first + BLOCK_DAYS]), f"Block {number}")
+
     def days_of_block(self, wildcards: Wildcards) -> list[date]:
-        first = BLOCK_DAYS * int(wildcards.number)
-        return self._some(self.days[first : first + BLOCK_DAYS], f"Block {wildcards.number}")
+        return self.block(int(wildcards.number))
 
     def days_of_windows(self, wildcards: Wildcards) -> list[date]:
         """A month, and the period's days before it that a window of three days reaches."""
@@ -210,17 +268,15 @@ class Plan:
     def over(self, pattern: Pattern, days: Days) -> Paths:
         return lambda wildcards: self._of(pattern, days(wildcards))
 
-    def span(self, days: Days) -> dict[str, Any]:
-        """The settings of a job that reads these days of the 1-h product."""
-        return {
-            "first_day": lambda wildcards: str(days(wildcards)[0]),
-            "last_day": lambda wildcards: str(days(wildcards)[-1]),
-            "netcdf": self.config.products.netcdf,
-        }
+    def first_of(self, days: Days) -> Callable[[Wildcards], str]:
+        return lambda wildcards: str(days(wildcards)[0])
+
+    def last_of(self, days: Days) -> Callable[[Wildcards], str]:
+        return lambda wildcards: str(days(wildcards)[-1])
 
     def all_days(self, pattern: Pattern) -> Paths:
         """With the days around the period."""
-        return lambda wildcards: self._of(pattern, sorted(self._radar_days))
+        return lambda wildcards: self._of(pattern, sorted(self.listings))
 
     def daily(self, pattern: Pattern) -> Paths:
         return lambda wildcards: self._of(pattern, self.days)
@@ -236,7 +292,7 @@ class Plan:
 
     def evidence_for(self, wildcards: Wildcards) -> list[str]:
         """A year that only holds the day before the period goes by the period's first."""
-        if int(wildcards.year) not in self._content["years_to_detect"]:
+        if int(wildcards.year) not in self.years_to_detect:
             return []
         return self._months_of(
             self.paths.interval_evidence, self._nearest_year(int(wildcards.year))
@@ -272,8 +328,8 @@ class Plan:
         count = len(self.days[::BLOCK_DAYS])
         return [self.paths.series_block.replace("{number}", str(n)) for n in range(count)]
 
-    def begun(self, wildcards: Wildcards) -> list[str]:
-        """The optional targets that have been asked for before, and so are kept up to date."""
+    def optional_targets(self) -> list[str]:
+        """Those that have been asked for before, and so are kept up to date."""
         series, extremes = self.paths.series.path, self.paths.extremes.path.parent
         years = self.yearly(self.paths.extremes) if any(extremes.glob("*.nc")) else []
         return [*[self.paths.series_root] * series.is_dir(), *years]

@@ -1,6 +1,6 @@
 """What a results folder says of earlier runs.
 
-The ledger has it. A folder of version 0.1 has none, so there its published records stand in.
+The record has it. A folder of version 0.1 has none, so there its published records stand in.
 """
 
 import csv
@@ -16,13 +16,14 @@ from euradclim.config.model import Config
 from euradclim.core.digests import digest
 from euradclim.core.grid import Grid
 from euradclim.core.timeline import QUARTERS, Cadence, day_of
-from euradclim.record.ledger import Ledger
+from euradclim.record.entries import Record
+from euradclim.record.orders import change_in_words, differences
 from euradclim.store.layout import Layout
 from euradclim.store.provenance import read_domain, read_json
 from euradclim.store.stack import open_stack
 
 KINDS = ("radar", "cloud")
-_NOT_IN_THE_LOOK: dict[str, Any] = {
+_NOT_FOR_VALUES: dict[str, Any] = {
     **dict.fromkeys(("period", "results", "strict", "keep", "accept_missing_inputs"), True),
     **dict.fromkeys(("products", "verification", "climatology"), True),
     "radar": {"retries", "grid_from"},
@@ -30,9 +31,9 @@ _NOT_IN_THE_LOOK: dict[str, Any] = {
 }
 
 
-def look_of(config: Config) -> str:
+def config_digest(config: Config) -> str:
     """A digest of all settings that decide the products' values."""
-    return digest(config.model_dump(exclude=_NOT_IN_THE_LOOK, exclude_defaults=True))
+    return digest(config.model_dump(exclude=_NOT_FOR_VALUES, exclude_defaults=True))
 
 
 def _drop_first_defaults(config: dict[str, Any]) -> None:
@@ -48,8 +49,8 @@ def _drop_first_defaults(config: dict[str, Any]) -> None:
 
 class History:
     def __init__(self, paths: Layout) -> None:
-        self.paths, self.ledger = paths, Ledger(paths)
-        self._run = self.ledger.read("run") or {}
+        self.paths, self.record = paths, Record(paths)
+        self._run = self.record.read("run") or {}
 
     @cached_property
     def config(self) -> Config | None:
@@ -93,9 +94,20 @@ class History:
         )
 
     def note_run(self, config: Config, grid: Grid) -> None:
-        archives = sorted(self.archives | self._archives_of(config))
-        if (archives, grid.to_dict()) != (self._run.get("archives"), self._run.get("grid")):
-            self.ledger.write("run", {"archives": archives, "grid": grid.to_dict()})
+        note = {
+            "archives": sorted(self.archives | self._archives_of(config)),
+            "grid": grid.to_dict(),
+            "config": config.model_dump(mode="json"),
+            "config_digest": config_digest(config),
+        }
+        if any(self._run.get(key) != value for key, value in note.items()):
+            self.record.write("run", note)
+
+    def changes_to(self, config: Config) -> list[str]:
+        """The keys in which a config differs from the last run's, in words."""
+        last = self._run.get("config") or (self.config and self.config.model_dump(mode="json"))
+        changes = differences(last, config.model_dump(mode="json")) if last else ()
+        return [change_in_words(*change) for change in changes]
 
     @cached_property
     def checksums(self) -> dict[Any, list[dict[str, str]]]:
@@ -109,7 +121,7 @@ class History:
 
     def day(self, day: date, has_composites: bool) -> dict[str, Any] | None:
         """The note that the day's filter left (see `Slots.note`), or one like it."""
-        if note := self.ledger.read(Ledger.day_note(day)):
+        if note := self.record.read(Record.day_note(day)):
             return note
         if not (files := self._files_without_note(day, has_composites)):
             return None

@@ -11,7 +11,7 @@ from euradclim.core.errors import InputError
 from euradclim.core.timeline import DAY, HOUR, QUARTERS, day_of, days_between, hour_ends
 from euradclim.inputs import archive, names
 from euradclim.inputs.archive import Entry
-from euradclim.record.ledger import Ledger
+from euradclim.record.entries import Record
 from euradclim.results.source import Frame, Source, mixed
 from euradclim.store.layout import ODIM_PREFIX, Layout, odim_name, odim_stamp
 from euradclim.store.provenance import read_json
@@ -20,15 +20,15 @@ from euradclim.store.series import SeriesStore
 LENGTHS = {"1h": HOUR, "24h": DAY, "15min": QUARTERS.length}
 
 
-def _require_one_look(paths: Layout, product: str, frames: list[Frame]) -> None:
-    """The ledger tells at once, and also knows the settings that no product records."""
-    ledger, listing = Ledger(paths), paths.odim_1h if product == "1h" else paths.odim_24h
+def _require_one_config(paths: Layout, product: str, frames: list[Frame]) -> None:
+    """The record tells at once, and also knows the settings that no product records."""
+    record, listing = Record(paths), paths.odim_1h if product == "1h" else paths.odim_24h
     outputs = dict.fromkeys(
         listing.day(day_of(f.end)) if f.position is None else f.entry.path for f in frames
     )
-    looks = {entry.look: output for output in outputs if (entry := ledger.entry(output))}
-    if len(looks) > 1:
-        first, second = list(looks.values())[:2]
+    configs = {e.config: path for path in outputs if (e := record.entry(record.name(path)))}
+    if len(configs) > 1:
+        first, second = list(configs.values())[:2]
         raise mixed(second, first, "with other settings")
 
 
@@ -129,7 +129,7 @@ def find_source(path: str, product: str, after: datetime, until: datetime) -> So
     for file in dict.fromkeys(frame.entry.path for frame in chosen):
         if not os.path.exists(file):
             raise InputError(f"{file} is missing. Run the workflow again to remake it.")
-    _require_one_look(paths, product, chosen)
+    _require_one_config(paths, product, chosen)
     source = Source.of(chosen, LENGTHS[product])
     fits = store and store.grid.is_like(source.grid)
     return replace(source, store=store if fits else None, known=frames)

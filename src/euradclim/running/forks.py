@@ -1,7 +1,7 @@
 """Local jobs as forks of one process that has imported their libraries already.
 
-Importing numba or pandas takes longer than many a job's work. `relay.py` is what a rule's command
-starts instead: it hands the job over, and ends as the job does. A job ends if its relay is killed.
+Importing numba or pandas takes longer than many a job's work. `core/start.py`, which a rule's
+command starts, relays the job, and ends as the job does. A job ends if its relay is killed.
 """
 
 import atexit
@@ -18,10 +18,9 @@ from contextlib import suppress
 from typing import NoReturn
 
 from euradclim.core import jit
-from euradclim.core.processes import job_variables, python_command
-from euradclim.planning import job
-
-ADDRESS = "EURADCLIM_FORKS"
+from euradclim.core.processes import python_command
+from euradclim.core.start import FORKS, job_variables
+from euradclim.running import job
 
 
 def start(lock: int | None = None) -> None:
@@ -29,7 +28,7 @@ def start(lock: int | None = None) -> None:
 
     The forks share `lock`, so that it holds until the last has ended.
     """
-    os.environ.pop(ADDRESS, None)
+    os.environ.pop(FORKS, None)
     try:
         folder = tempfile.mkdtemp(prefix="euradclim-")
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
@@ -46,7 +45,7 @@ def start(lock: int | None = None) -> None:
             env=os.environ | job_variables(),
         )
     atexit.register(server.communicate)
-    os.environ[ADDRESS] = address
+    os.environ[FORKS] = address
 
 
 def _end_with(relay: socket.socket) -> None:
@@ -55,10 +54,10 @@ def _end_with(relay: socket.socket) -> None:
     os._exit(1)
 
 
-def _run_fork(relay: socket.socket, log: str, request: list[str]) -> NoReturn:
+def _run_fork(relay: socket.socket, words: list[str]) -> NoReturn:
     try:
         threading.Thread(target=_end_with, args=[relay], daemon=True).start()
-        failure = job.run(log, *request)
+        failure = job.run(words)
         relay.sendall(f"{int(bool(failure))}{failure}".encode(errors="replace"))
     finally:
         os._exit(0)
@@ -68,15 +67,15 @@ def _serve(listener: socket.socket) -> None:
     """Until standard input closes, which it does however Snakemake ends."""
     while sys.stdin not in select.select([listener, sys.stdin], [], [])[0]:
         with listener.accept()[0] as relay, suppress(OSError):
-            with relay.makefile(encoding="utf-8", errors="surrogateescape") as lines:
-                log, *request = (lines.readline().rstrip("\n") for _ in range(3))
+            with relay.makefile("rb") as request:
+                words = os.fsdecode(request.read(int(request.readline() or 0))).split("\0")
             with suppress(Exception):  # the fork meets the same error, and reports it
-                job.load(*request)
+                job.load(words)
                 jit.prepare()
             gc.freeze()
             if os.fork() == 0:
                 listener.close()
-                _run_fork(relay, log, request)
+                _run_fork(relay, words)
         with suppress(ChildProcessError):
             while os.waitpid(-1, os.WNOHANG)[0]:
                 pass

@@ -1,32 +1,37 @@
-"""Starting and ending a run, for the Snakefile."""
+"""A run, as the Snakefile sees it: its plan, its rules' commands, and its start and end."""
 
 import atexit
 import gc
-import shlex
+import json
+import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 from typing import Any
 
+from snakemake.io import temp
+from snakemake.logging import logger
+
 from euradclim.config.load import read_yaml, validate
 from euradclim.config.model import Config
+from euradclim.core.digests import file_checksum
 from euradclim.core.errors import InputError
-from euradclim.core.messages import is_watched, report_progress, say
-from euradclim.core.processes import RELAY, job_variables, python_command, run_module
+from euradclim.core.messages import say
+from euradclim.core.processes import run_module
 from euradclim.inputs.gauges import download
-from euradclim.planning import disk
-from euradclim.planning.jobs import Job
 from euradclim.planning.plan import Plan
-from euradclim.planning.sweeper import Sweeper
-from euradclim.running import forks
-from euradclim.running.engine import Engine
+from euradclim.running import forks, internals
+from euradclim.running.due import FORCED, Job, Why
 from euradclim.running.guard import Guard
+from euradclim.running.internals import Task
 from euradclim.running.outcome import tell_outcome
+from euradclim.running.scripts import Script
+from euradclim.store import cache
+from euradclim.store.atomic import write_bytes
 
-# Every rule's command. `job` is the shell function below.
-JOB = "job {log:q} {params.recipe:q} {params.call:q}"
+# Gives the Snakemake inside a job the stored plan of each results folder.
+PLANS = "EURADCLIM_PLANS"
 
 
 @contextmanager
@@ -42,121 +47,180 @@ def _plain_failure() -> Iterator[None]:
         sys.exit(1)
 
 
-def _config(engine: Engine, content: dict[str, Any]) -> Config:
-    for file in engine.config_files:
-        read_yaml(file)  # Snakemake's own reader lets a repeated key pass
-    if engine.config_files or content.keys() & {"period", "radar", "cloud", "gauges"}:
-        return validate(content, ", ".join(map(str, engine.config_files)) or "the config")
-    demo = engine.root / "config" / "demo.yaml"
-    if engine.is_main_process:
+class _Submitted:
+    """Inside a cluster job, Snakemake has been told its jobs, and runs those alone."""
+
+    in_order = False
+
+    def __init__(self, run: "Launch") -> None:
+        self.owns, self._run = run.owns, run
+
+    def examine(self, tasks: list[Task], forced: set[Task]) -> None:
+        self._forced = forced
+
+    def due(self, wanted: set[str], renewed: set[str]) -> Mapping[Task, Why]:
+        return dict.fromkeys(self._forced, FORCED)
+
+    def start(self, running: list[Task], needed: set[str], others: list[Task]) -> Iterable[str]:
+        self._run.serve(running)
+        return ()
+
+
+class Launch:
+    """`plan` is replaced once, if gauges must first be downloaded; `latest` allows for that."""
+
+    @_plain_failure()
+    def __init__(self, workflow: Any, content: dict[str, Any], root: Path) -> None:
+        # Planning makes millions of objects that all stay, so collecting often only costs time.
+        gc.set_threshold(2_000_000, 20, 50)
+        atexit.register(gc.freeze)
+        self.workflow, self.root, self._key = workflow, root, str(content.get("results"))
+        self._config_files = [str(file) for file in workflow.overwrite_configfiles]
+        methods = workflow.deployment_settings.deployment_method
+        self._uses_conda = any(method.name == "CONDA" for method in methods)
+        self._scripts: dict[str, Script] = {}
+        self._jobs: dict[Task, Job] = {}
+        self._has_started = self._is_serving = False
+        stored = json.loads(os.environ.get(PLANS, "{}")).get(self._key)
+        is_main = workflow.is_main_process
+        self.plan = Plan.load(stored) if stored and not is_main else self._surveyed(content)
+        self.in_order = self.plan.config.keep == "products"
+        self.guard = Guard(self.plan, self._config_files)
+        judge: internals.Judge = self if is_main else _Submitted(self)
+        internals.attach(workflow, judge, self._prepare if is_main else lambda: None)
+
+    def _config(self, content: dict[str, Any]) -> Config:
+        for file in self._config_files:
+            read_yaml(Path(file))  # Snakemake's own reader lets a repeated key pass
+        if self._config_files or content.keys() & {"period", "radar", "cloud", "gauges"}:
+            return validate(content, ", ".join(self._config_files) or "the config")
+        demo = self.root / "config" / "demo.yaml"
         say("No --configfile: running the demo, on generated data.")
         if not Path("demo-inputs").exists():
             run_module("euradclim.demo.generate", "demo-inputs")
-    return validate(read_yaml(demo) | content, str(demo))
+        return validate(read_yaml(demo) | content, str(demo))
 
-
-class _Run:
-    """The main process's part, before and after Snakemake makes its graph of jobs."""
-
-    def __init__(self, engine: Engine, plan: Plan) -> None:
-        self.engine, self.plan, self.guard = engine, plan, Guard(engine, plan, say)
-
-    def _fetch_gauges(self) -> None:
-        plan, told = self.plan, self.plan.notices
-        if plan.awaits_download and plan.config.gauges:
-            download.fetch(plan.config.gauges, plan.paths, plan.config.radar.retries)
-            plan.survey_again()
-            for notice in (notice for notice in plan.notices if notice not in told):
-                say(notice)
-
-    @_plain_failure()
-    def decide(self) -> None:
-        if self.engine.runs_jobs:
-            self.guard.hold()
-            self._fetch_gauges()
-        self.goal = self.engine.goal()
-        self.decision = self.guard.decide(self.goal)
-        self.engine.run_only(self.decision.running, self.decision.forced)
-
-    @_plain_failure()
-    def start(self) -> None:
-        engine, plan, graph = self.engine, self.plan, self.decision.graph
-        if not engine.executes:
-            return
-        to_make = engine.outputs_to_make()
-        running = [job for job in graph.jobs if job.outputs[0] in to_make]
-        left_out = self.decision.needed.difference(running)
-        plan.targeted = graph.makers.keys() - {path for job in left_out for path in job.outputs}
-        engine.prepare_slurm()
-        self.guard.approve(running)
-        engine.hand_to_cluster_jobs(plan.freeze())
-        if warning := disk.warning(plan, running, engine.uses_cluster):
-            say(warning)
-        if engine.runs_jobs and not engine.only_touches:
-            self._follow(running)
-        _serve_local_jobs(engine, self.guard.lock)
-
-    def _follow(self, running: list[Job]) -> None:
-        graph, goal, sweeper = self.decision.graph, self.goal, None
-        if self.plan.config.keep == "products" and goal.is_whole and not goal.until:
-            sweeper = Sweeper(
-                self.plan, graph, {*self.decision.needed, *running}, set(goal.targets)
-            )
-            sweeper.start()
-        costs = {job: self.engine.requests[job.rule].cpu_s for job in running}
-        total, done = sum(costs.values()), 0.0
-
-        def note(outputs: list[str]) -> None:
-            nonlocal done
-            jobs = {graph.makers[path] for path in outputs}
-            if sweeper:
-                sweeper.after(jobs)
-            done += sum(costs[job] for job in jobs)
-            report_progress(done / total)
-
-        self.engine.after_each_job(note)
-        self.engine.pace(lambda: sweeper.days_held if sweeper else None)
-        report_progress(0)
-        if not running and is_watched():
-            say("Nothing to do: all is up to date.")
-            tell_outcome(self.plan)
-
-
-def _serve_local_jobs(engine: Engine, lock: int | None = None) -> None:
-    if engine.has_local_jobs and not engine.uses_conda:
-        forks.start(lock)
-
-
-def plan_run(engine: Engine, content: dict[str, Any]) -> Plan:
-    # Planning makes millions of objects that all stay, so collecting often only costs time.
-    gc.set_threshold(2_000_000, 20, 50)
-    atexit.register(gc.freeze)
-    with _plain_failure():
-        plan = Plan.frozen_in(content) or Plan.surveyed(_config(engine, content))
-        run = _Run(engine, plan) if engine.is_main_process else None
-    if run:
+    def _surveyed(self, content: dict[str, Any]) -> Plan:
+        plan = Plan.surveyed(self._config(content))
         for notice in (*plan.notices, *plan.remarks):
             say(notice)
-        engine.around_planning(run.decide, run.start)
-    else:
-        engine.around_planning(lambda: None, partial(_serve_local_jobs, engine))
-    return plan
+        return plan
 
+    # For the rules
 
-def shell_prefix(uses_conda: bool) -> str:
-    """Defines `job`, which runs a rule's script on one thread.
+    def script(self, name: str) -> str:
+        """The command that runs `main` of workflow/scripts/name.py."""
+        script = Script(self.root / "workflow" / "scripts" / f"{name}.py")
+        python = "python" if self._uses_conda else sys.executable
+        command = script.command(python, self.plan.paths.root)
+        self._scripts[command] = script
+        return command
 
-    Neither the interpreter nor the checkout's place appears in a rule, so moving them reruns
-    nothing. Under conda the environment's interpreter is used.
-    """
-    python = "python" if uses_conda else sys.executable
-    exports = " ".join(f"{name}={shlex.quote(value)}" for name, value in job_variables().items())
-    alone = shlex.join(python_command("euradclim.planning.job", python=python))
-    relayed = f'{shlex.join([python, "-I", "-S", RELAY])} "${forks.ADDRESS}"'
-    choice = (
-        f'if [ -S "${{{forks.ADDRESS}-}}" ]; then exec {relayed} "$1"; else exec {alone} "$1"; fi'
-    )
-    # Through standard input, as a year's paths are too long for a command line.
-    function = f"""job() {{ {choice} < <(printf '%s\\n' "$2" "$3"); }}"""
-    prefix = f"set -euo pipefail; export {exports}; {function}; "
-    return prefix.replace("{", "{{").replace("}", "}}")
+    def intermediate(self, path: str) -> str:
+        """A daily file that `keep: products` removes after its last use."""
+        return temp(path) if self.plan.config.keep == "products" else path
+
+    def bundle(self, name: str) -> Callable[[Any], str | None]:
+        """On a cluster, a month's jobs of one bundle are submitted together."""
+        return internals.bundle(self.workflow, name)
+
+    def latest(self, method: Callable[[Plan, Any], Any]) -> Callable[[Any], Any]:
+        return lambda wildcards: method(self.plan, wildcards)
+
+    # For Snakemake
+
+    @property
+    def _runs_jobs(self) -> bool:
+        """Not in a dry run, nor for --dag and the like."""
+        return self.workflow.executor_plugin is not None and not self.workflow.dryrun
+
+    @_plain_failure()
+    def _prepare(self) -> None:
+        self._require_own_paths()
+        if not self._runs_jobs:
+            return
+        self.guard.hold()
+        internals.keep_names_as_text(self.workflow)
+        config, told = self.plan.config, self.plan.notices
+        if self.plan.awaits_download and config.gauges:
+            download.fetch(config.gauges, self.plan.paths, config.radar.retries)
+            self.plan = self.guard.plan = Plan.surveyed(config)
+            for notice in (notice for notice in self.plan.notices if notice not in told):
+                say(notice)
+
+    def _require_own_paths(self) -> None:
+        root = f"{self.plan.paths.root}/"
+        for rule in (rule for rule in self.workflow.rules if rule.shellcmd in self._scripts):
+            if moved := [path for path in rule.output if not path.startswith(root)]:
+                raise InputError(
+                    f"Rule {rule.name} would write {moved[0]}, outside {root}. Leave out the "
+                    "module's `prefix` or `replace_prefix`, and set `results` in its config."
+                )
+
+    def owns(self, task: Task) -> bool:
+        return task.rule.shellcmd in self._scripts
+
+    def _job(self, task: Task) -> Job:
+        name = self.guard.record.name
+        params, inputs = dict(task.params.items()), dict(task.input.items())
+        return Job(
+            self._scripts[task.rule.shellcmd].order(params, inputs, name),
+            task.wildcards_dict,
+            list(map(name, task.input)),
+            list(map(name, task.output)),
+            [name(path) for path in task.output if path.flags.get("temp")],
+            list(map(name, task.log)),
+        )
+
+    @_plain_failure()
+    def examine(self, tasks: list[Task], forced: set[Task]) -> None:
+        self._jobs = {task: self._job(task) for task in tasks}
+        triggers = {trigger.name for trigger in self.workflow.dag_settings.rerun_triggers}
+        self.guard.examine(
+            list(self._jobs.values()), {self._jobs[task] for task in forced}, "CODE" in triggers
+        )
+        if self.workflow.touch:
+            self.guard.take_as_current()
+
+    @_plain_failure()
+    def due(self, wanted: set[str], renewed: set[str]) -> Mapping[Task, Why]:
+        found = {} if self.workflow.touch else self.guard.due(wanted, renewed)
+        return {task: found[job] for task, job in self._jobs.items() if job in found}
+
+    @_plain_failure()
+    def start(self, running: list[Task], needed: set[str], others: list[Task]) -> Iterable[str]:
+        """It is called again after each checkpoint of a user's."""
+        workflow, guard = self.workflow, self.guard
+        if workflow.executor_plugin is None:
+            return ()
+        jobs = [self._jobs[task] for task in running]
+        guard.approve(jobs, not self._runs_jobs, not workflow.local_exec)
+        if self._runs_jobs:
+            if not workflow.local_exec:
+                internals.prepare_submissions(workflow, running, self._copied_config_files())
+            guard.ready_folder(jobs, needed, [path for task in others for path in task.output])
+            if not self._has_started:
+                self._announce(running)
+            self.serve(running)
+        return guard.irreplaceable()
+
+    def _announce(self, running: list[Task]) -> None:
+        self._has_started = True
+        plans = json.loads(os.environ.get(PLANS, "{}"))
+        os.environ[PLANS] = json.dumps(plans | {self._key: self.plan.store()})
+        firsts = {task.rule.name: task for task in running}
+        cpu_s = {name: task.resources.get("cpu_s", 1) for name, task in firsts.items()}
+        logger.info(f"{len(running)} job(s) of euradclim are due.", extra={"cpu_s": cpu_s})
+        dag, planned = self.workflow.dag, self.guard.finished_by(self._jobs[t] for t in running)
+        atexit.register(lambda: tell_outcome(self.plan, planned, all(map(dag.finished, running))))
+
+    def _copied_config_files(self) -> list[str]:
+        copies = [cache.path("configs", file_checksum(f), "yaml") for f in self._config_files]
+        for file, copy in zip(self._config_files, copies, strict=True):
+            write_bytes(copy, Path(file).read_bytes(), shared=True)
+        return [str(copy.resolve()) for copy in copies]
+
+    def serve(self, running: list[Task]) -> None:
+        if running and self.workflow.local_exec and not (self._uses_conda or self._is_serving):
+            self._is_serving = True
+            forks.start(self.guard.lock)

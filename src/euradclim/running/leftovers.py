@@ -7,15 +7,16 @@ import glob
 import os
 import shutil
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import date, datetime
 from pathlib import Path
 
 from euradclim.core.timeline import day_of
 from euradclim.planning.plan import Plan
-from euradclim.record.history import History, look_of
-from euradclim.record.ledger import UNKNOWN, Entry
-from euradclim.store.layout import Pattern
+from euradclim.record.entries import UNKNOWN_CODE, Entry
+from euradclim.record.history import History, config_digest
+from euradclim.record.orders import Recipe
+from euradclim.store.layout import Layout, Pattern
 from euradclim.store.stack import open_stack
 
 
@@ -36,66 +37,73 @@ def _day(digits: str) -> date | None:
         return None
 
 
-class Leftovers:
-    """`files` groups them by the output that the ledger knows them under."""
+def set_aside(paths: Layout, files: Iterable[str]) -> None:
+    stamp = f"{datetime.now():%Y%m%dT%H%M%S.%f}"[:-3]
+    for file in files:
+        target = Path(f"{paths.superseded}/{stamp}{file.removeprefix(paths.root)}")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        shutil.move(file, target)
 
-    def __init__(self, plan: Plan, history: History) -> None:
-        self.plan, self.history = plan, history
-        self.files: dict[str, list[str]] = defaultdict(list)
+
+class Leftovers:
+    """Their paths are grouped by the name that the record knows them under.
+
+    Those of other settings are `outdated`, unless a `planned` job makes them again.
+    """
+
+    def __init__(self, plan: Plan, history: History, planned: set[str]) -> None:
+        self.plan, self.history, self.record = plan, history, history.record
+        self._files: dict[str, list[str]] = defaultdict(list)
         self._days: dict[str, date] = {}
         paths, wanted = plan.paths, plan.config.products
         for pattern, output, is_on in (
-            (paths.netcdf_1h, paths.netcdf_1h, wanted.netcdf),
-            (paths.netcdf_24h, paths.netcdf_24h, wanted.netcdf),
-            (paths.netcdf_15min, paths.netcdf_15min, wanted.quarter_hourly),
-            (paths.quality, paths.quality, wanted.quality),
-            (Pattern(f"{paths.odim}/1h/*/*/*.h5"), paths.odim_1h, wanted.odim),
-            (Pattern(f"{paths.odim}/24h/*/*/*.h5"), paths.odim_24h, wanted.odim),
+            (paths.netcdf_1h, Layout.netcdf_1h, wanted.netcdf),
+            (paths.netcdf_24h, Layout.netcdf_24h, wanted.netcdf),
+            (paths.netcdf_15min, Layout.netcdf_15min, wanted.quarter_hourly),
+            (paths.quality, Layout.quality, wanted.quality),
+            (Pattern(f"{paths.odim}/1h/*/*/*.h5"), Layout.odim_1h, wanted.odim),
+            (Pattern(f"{paths.odim}/24h/*/*/*.h5"), Layout.odim_24h, wanted.odim),
         ):
             for file, digits in _existing(pattern, paths.root):
                 if (day := _day(digits)) and not (is_on and day in plan.config.period):
-                    self.files[output.day(day)].append(file)
+                    self._files[output.day(day)].append(file)
                     self._days[output.day(day)] = day
         asked = {*plan.monthly(paths.product_month), *plan.yearly(paths.product_year)}
         asked.update(plan.yearly(paths.extremes))
         for pattern in (paths.product_month, paths.product_year, paths.extremes):
-            self.files |= {f: [f] for f, _ in _existing(pattern, paths.root) if f not in asked}
-        self.looks = {output: self._look(output) for output in self.files}
+            files = (file for file, _ in _existing(pattern, paths.root) if file not in asked)
+            self._files |= {self.record.name(file): [file] for file in files}
+        self._files = {name: files for name, files in self._files.items() if name not in planned}
+        self.outdated = {
+            name: files
+            for name, files in self._files.items()
+            if self._config_digest(name) != plan.config_digest
+        }
 
-    def _look(self, output: str) -> str:
+    def _config_digest(self, name: str) -> str | None:
         """Without an entry it is the manifest's, unless the day's own file says otherwise."""
-        if entry := self.history.ledger.entry(output):
-            return entry.look
+        if entry := self.record.entry(name):
+            return entry.config
         config, paths = self.history.config, self.plan.paths
         if config is None:
-            return "unknown"
-        own = [paths.netcdf_1h, paths.merged]
-        candidates = [p.day(self._days[output]) for p in own] if output in self._days else [output]
+            return None
+        own, day = [paths.netcdf_1h, paths.merged], self._days.get(name)
+        candidates = [pattern.day(day) for pattern in own] if day else [self.record.path(name)]
         sides = [candidates, [pattern.day(config.period.start) for pattern in own]]
         found = [next(filter(os.path.exists, side), None) for side in sides]
         if not (found[0] and found[1]):
-            return "unknown"
+            return None
         with open_stack(Path(found[0])) as one, open_stack(Path(found[1])) as other:
-            day = one.provenance
+            made = one.provenance
             for own_step in ("period_sum", "sliding_maxima"):
-                day.settings.pop(own_step, None)
-            alike = one.grid == other.grid and not day.clash_with(other.provenance)
-        return look_of(config) if alike else "unknown"
+                made.settings.pop(own_step, None)
+            alike = one.grid == other.grid and not made.clash_with(other.provenance)
+        return config_digest(config) if alike else None
 
-    def outdated(self, planned: set[str]) -> dict[str, list[str]]:
-        """Those of other settings, unless a planned job makes them again."""
-        other = (o for o, look in self.looks.items() if look != self.plan.look and o not in planned)
-        return {output: self.files[output] for output in other}
-
-    def set_aside(self, planned: set[str]) -> None:
-        paths, ledger, outdated = self.plan.paths, self.history.ledger, self.outdated(planned)
-        stamp = f"{datetime.now():%Y%m%dT%H%M%S.%f}"[:-3]
-        for output, files in outdated.items():
-            for file in files:
-                target = Path(f"{paths.superseded}/{stamp}{file.removeprefix(paths.root)}")
-                target.parent.mkdir(parents=True, exist_ok=True)
-                shutil.move(file, target)
-            ledger.forget(output)
-        for output in self.files.keys() - outdated.keys() - planned:
-            if ledger.entry(output) is None:  # the manifest will not vouch for it much longer
-                ledger.enter(output, Entry(UNKNOWN, self.plan.look))
+    def set_aside(self) -> None:
+        set_aside(self.plan.paths, [file for files in self.outdated.values() for file in files])
+        for name in self._files:
+            if name in self.outdated:
+                self.record.forget(name)
+            elif not self.record.entry(name):  # the manifest will not vouch for it much longer
+                self.record.enter(name, Entry(Recipe("", UNKNOWN_CODE), self.plan.config_digest))

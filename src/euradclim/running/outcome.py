@@ -2,14 +2,15 @@
 
 import csv
 import json
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 
-from euradclim.core.messages import is_watched, say
+from euradclim.core.messages import say
 from euradclim.core.stages import MERGED_LOO
 from euradclim.planning.plan import Plan
 from euradclim.science.extremes.sliding import CAUTION
+from euradclim.store.layout import Layout
 
-_SHOWN_PROBLEMS, _SHOWN_BRIEFLY = 20, 3
+_SHOWN_PROBLEMS = 10
 
 
 def _scores(plan: Plan) -> Iterator[str]:
@@ -25,33 +26,35 @@ def _scores(plan: Plan) -> Iterator[str]:
         )
 
 
-def _whereabouts(plan: Plan) -> Iterator[str]:
+def _whereabouts(plan: Plan, made: Collection[str]) -> Iterator[str]:
     paths, wanted = plan.paths, plan.config.products
     folders = [f"{paths.coordinates.path.parent}/"] * wanted.netcdf + [
         f"{paths.odim}/"
     ] * wanted.odim
-    if paths.coordinates in plan.targeted:
+    if Layout.coordinates in made:
         yield f"Products: {' and '.join(folders)}"
-    if paths.series_root in plan.targeted:
+    if Layout.series_root in made:
         yield f"Series: {paths.series}"
-    if paths.extremes.year(plan.years[0]) in plan.targeted:
+    if Layout.extremes.year(plan.years[0]) in made:
         yield f"Annual maxima: {paths.extremes.path.parent}/. {CAUTION}"
-    if paths.report in plan.targeted:
+    if Layout.report in made:
         yield f"Report: {paths.report}"
-    if paths.scores in plan.targeted:
+    if Layout.scores in made:
         yield from _scores(plan)
 
 
-def tell_outcome(plan: Plan) -> None:
-    """Repeat what was left out, and name the inputs that had problems."""
+def tell_outcome(plan: Plan, made: Collection[str], has_succeeded: bool) -> None:
+    """Say where the results are, repeat what was left out, and name inputs that had problems."""
+    if not has_succeeded:
+        return
     manifest = plan.paths.manifest.path
     content = json.loads(manifest.read_bytes()) if manifest.exists() else {}
     if content.get("config") != plan.config.model_dump(mode="json"):
         content = {"notices": plan.notices, "problem_count": 0}
-    for line in (*(_whereabouts(plan) if is_watched() else ()), *content["notices"], *plan.remarks):
+    for line in (*_whereabouts(plan, made), *content["notices"], *plan.remarks):
         say(line)
     if count := content["problem_count"]:
-        shown = content["first_problems"][: _SHOWN_BRIEFLY if is_watched() else _SHOWN_PROBLEMS]
+        shown = content["first_problems"][:_SHOWN_PROBLEMS]
         lines = "".join(f"\n  {line}" for line in shown)
         more = f"\n  and {count - len(shown)} more" if count > len(shown) else ""
         say(f"{count} input problem(s), listed in {plan.paths.problems}:{lines}{more}")

@@ -6,12 +6,12 @@ hour's motion, over half a slot's travel either way. The motion is OpenCV's dens
 """
 
 import math
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from itertools import pairwise
+from itertools import groupby, pairwise
 
 import numpy as np
 
-from euradclim.core.broadcast import RATES
 from euradclim.core.grid import Grid
 from euradclim.core.jit import kernel
 
@@ -71,25 +71,15 @@ def _flow(images: list[np.ndarray], grid: Grid) -> np.ndarray:
     return (flow / np.maximum(km / (_FASTEST_KM_H / len(images)), 1)).astype(np.float32)
 
 
-class HourlyMotion:
-    """A listener. `flows` has the motion of each hour that has all its rates: coarse (y, x, 2), in
-    cells per slot along x and y."""
-
-    topic = RATES
-
-    def __init__(self, grid: Grid, per_hour: int) -> None:
-        self.grid, self.per_hour = grid, per_hour
-        self.flows: dict[int, np.ndarray] = {}
-        self._hour, self._images = -1, list[np.ndarray]()
-
-    def add(self, slot: int, frame: np.ndarray) -> None:
-        hour, place = divmod(slot, self.per_hour)
-        if place == 0:
-            self._hour, self._images = hour, []
-        if len(self._images) == place and self._hour == hour and np.fmax.reduce(frame, None) >= 0:
-            self._images.append(_image(frame, _step(self.grid)))
-            if len(self._images) == self.per_hour:
-                self.flows[hour] = _flow(self._images, self.grid)
+def hourly_flows(
+    rates: Iterable[tuple[int, np.ndarray]], grid: Grid, per_hour: int
+) -> Iterator[tuple[int, np.ndarray]]:
+    """The motion of each hour that has all its slots: coarse (y, x, 2), in cells per slot along x
+    and y."""
+    for hour, own in groupby(rates, lambda item: item[0] // per_hour):
+        images = [_image(rate, _step(grid)) for _, rate in own if np.fmax.reduce(rate, None) >= 0]
+        if len(images) == per_hour:
+            yield hour, _flow(images, grid)
 
 
 def estimate(rates: np.ndarray, grid: Grid) -> np.ndarray:

@@ -6,65 +6,21 @@ from pathlib import Path
 
 import numpy as np
 
-from euradclim.core.broadcast import QUALITY, RATES, Kind
-from euradclim.core.grid import Grid, Window
+from euradclim.core.grid import Window
 from euradclim.core.stages import COMPOSITE_REMOVALS
 from euradclim.core.timeline import HOUR
-from euradclim.science import sums
 from euradclim.science.clutter import restoring
-from euradclim.store.stack import COUNT, NewStack, Stack, open_stack
-from euradclim.store.tiles import Field, Packed, Tiling
+from euradclim.store.stack import NewStack, Stack, open_stack
 
 TOTAL = "day_amount"
 
 
-class PackedHours:
-    """A listener that keeps hourly means, packed as they will be stored."""
-
-    topic = QUALITY
-
-    def __init__(self, grid: Grid, per_hour: int) -> None:
-        self._means, self._tiling = sums.HourlyMeans(grid.shape, per_hour), Tiling(grid.shape)
-        self._hours: dict[int, Packed] = {}
-
-    def add(self, slot: int, frame: np.ndarray) -> None:
-        if (mean := self._means.add(slot, frame)) is not None:
-            self._keep(slot // self._means.per_hour, mean)
-
-    def _keep(self, hour: int, mean: np.ndarray) -> None:
-        self._hours[hour] = self._tiling.pack(mean)
-
-    def write(self, field: Field) -> None:
-        for hour, tiles in self._hours.items():
-            field.write_packed(hour, tiles)
-
-
-class HourlySums(PackedHours):
-    """With the day's sum and count, which spare the annual sum from reading every hour."""
-
-    topic = RATES
-
-    def __init__(self, grid: Grid, per_hour: int) -> None:
-        super().__init__(grid, per_hour)
-        self._amount, self._count = np.zeros(grid.shape), np.zeros(grid.shape, np.int8)
-
-    def _keep(self, hour: int, mean: np.ndarray) -> None:
-        super()._keep(hour, mean)
-        sums.add_valid(self._amount, self._count, mean)
-
-    def write_total(self, stack: NewStack) -> None:
-        daily: dict = {"timed": False, "counts": True}
-        stack.add_field(TOTAL, "sum of the day's hours", units="mm", **daily).write(self._amount)
-        stack.add_field(COUNT, "hours in that sum", dtype=np.int8, **daily).write(self._count)
-
-
-def replay(filtered: Stack, kind: type[Kind]) -> Kind:
-    """A listener that has had the stored rates."""
-    listener, field = kind(filtered.grid, filtered.per_hour), filtered.field("rate")
+def stored_rates(filtered: Stack) -> Iterator[tuple[int, np.ndarray]]:
+    """Each slot that has rates, in order. The array is reused for the next."""
+    field = filtered.field("rate")
     buffer = np.empty(field.shape, np.float32)
     for slot in field.frames_with_data():
-        listener.add(slot, field.read(slot, buffer))
-    return listener
+        yield slot, field.read(slot, buffer)
 
 
 def add_sources(stack: NewStack, cloud_images: np.ndarray, radars: np.ndarray) -> None:

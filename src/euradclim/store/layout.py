@@ -27,6 +27,10 @@ class Pattern(str):
     def path(self) -> Path:
         return Path(self)
 
+    def covers(self, path: str) -> bool:
+        """Whether the path is one of this pattern's."""
+        return path.startswith(self.partition("{")[0])
+
 
 class Layout:
     """The class holds the paths below the results folder, and an instance the whole paths."""
@@ -40,7 +44,7 @@ class Layout:
     series_root = Pattern(f"{series}/{SERIES_ROOT}")
     series_block = Pattern(f"{series}/{SERIES_BLOCK}")
     extremes = Pattern("extremes/{year}.nc")
-    ledger = Pattern(".euradclim")
+    record = Pattern(".euradclim")
     ecad = Pattern("downloads/ECA_nonblend_rr.zip")
     ecad_record = Pattern("downloads/ECA_nonblend_rr.json")
     superseded = Pattern("superseded")
@@ -110,6 +114,11 @@ class Layout:
     def stages(self) -> tuple[Pattern, ...]:
         """The files that show an hour after each step."""
         return self.hourly, self.cleaned, self.merged, self.factors
+
+    @classmethod
+    def of_raw_files(cls) -> tuple[Pattern, ...]:
+        """What is made straight from a day's composites and cloud images."""
+        return cls.filtered, cls.files_used, cls.radar_quality
 
     def log(self, name: str) -> str:
         return f"{self.root}/logs/{name}.log"

@@ -10,8 +10,8 @@ from euradclim.store.layout import Layout
 
 def lock(paths: Layout) -> int | None:
     """The descriptor that holds the lock; None on a file system without locks."""
-    paths.ledger.path.mkdir(parents=True, exist_ok=True)
-    descriptor = os.open(f"{paths.ledger}/lock", os.O_RDWR | os.O_CREAT, 0o666)
+    paths.record.path.mkdir(parents=True, exist_ok=True)
+    descriptor = os.open(f"{paths.record}/lock", os.O_RDWR | os.O_CREAT, 0o666)
     try:
         fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except (BlockingIOError, PermissionError):

@@ -1,16 +1,14 @@
 """Writing accumulations in the ODIM layout of EURADCLIM's published files."""
 
-import os
-from collections.abc import Iterator, Sequence
-from datetime import date, datetime
-from functools import cache, lru_cache
+from datetime import datetime
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from euradclim.core.grid import OPERA_PROJDEF, Grid
-from euradclim.core.timeline import HOUR, hour_ends
+from euradclim.core.timeline import HOUR
 from euradclim.store.atomic import new_hdf5
 from euradclim.store.hdf5 import write_attrs
 from euradclim.store.layout import Layout, odim_name, odim_stamp
@@ -96,26 +94,6 @@ def export_hours(product: Path, results: Layout, only: str | None = None) -> lis
 
 
 def export_day(product: Path, results: Layout, listing: Path) -> None:
-    write_json(listing, {"files": export_hours(product, results)})
-
-
-class OdimFolder:
     """A day's job has one declared output, the list of its 24 files. Declaring each would give
     Snakemake five times as many to plan, and the last lies under another date than the rest."""
-
-    def __init__(self, paths: Layout) -> None:
-        self.paths, self._names = paths, cache(self._list)
-
-    def _list(self, folder: str) -> set[str]:
-        path = f"{self.paths.odim}/{folder}"
-        return set(os.listdir(path)) if os.path.isdir(path) else set()
-
-    def incomplete_listings(self, outputs: Sequence[str], day: date) -> Iterator[str]:
-        """Those of a job's outputs that list a file which is gone."""
-        for hours, pattern in ((1, self.paths.odim_1h), (24, self.paths.odim_24h)):
-            if (listing := pattern.day(day)) in outputs and os.path.exists(listing):
-                names = (
-                    odim_name(hours, odim_stamp(end)).rpartition("/") for end in hour_ends(day)
-                )
-                if any(name not in self._names(folder) for folder, _, name in names):
-                    yield listing
+    write_json(listing, {"files": export_hours(product, results)})

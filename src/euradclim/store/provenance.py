@@ -17,7 +17,7 @@ APPLIED = "applied"
 LEFT_OUT = "left out"
 
 
-def check_format(version: Any, path: Path) -> None:
+def check_format(version: Any, path: Path | str) -> None:
     if version is None:
         raise InputError(f"{path}: this is not a file written by euradclim. Check the path.")
     if int(version) > FORMAT_VERSION:

@@ -7,6 +7,7 @@ the readings that no other file gives are carried over from that table.
 import hashlib
 import os
 import shutil
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
@@ -33,7 +34,7 @@ _NOT_FOR_READING = {"withhold", "min_hours_fraction", "url", "download_after"}
 
 @dataclass
 class GaugeInput:
-    """`years` holds summaries as `ingest` makes them, and `notes` what the ledger is to keep.
+    """`years` holds summaries as `ingest` makes them, and `notes` what the record is to keep.
 
     `gone` has the files whose readings are carried over, with their checksums.
     """
@@ -43,6 +44,7 @@ class GaugeInput:
     gone: dict[Entry, str] = field(default_factory=dict)
     notes: dict[int, dict[str, Any]] = field(default_factory=dict)
     remarks: list[str] = field(default_factory=list)
+    changed_files: dict[int, str] = field(default_factory=dict)
 
 
 def _reading(settings: Gauges, work: Grid) -> str:
@@ -54,13 +56,13 @@ def _reading(settings: Gauges, work: Grid) -> str:
 
 
 def _kept_table(history: History, year: int) -> Path:
-    return history.paths.ledger.path / "gauges" / f"{year}.parquet"
+    return history.paths.record.path / "gauges" / f"{year}.parquet"
 
 
 def _earlier(history: History, year: int) -> dict[str, Any] | None:
     """The year's note and table. `files` gives each place's path, size, stamp and checksum."""
     kept, published = _kept_table(history, year), history.paths.gauges.year(year)
-    if note := history.ledger.read(f"gauges/{year}"):
+    if note := history.record.read(f"gauges/{year}"):
         return note | {"path": str(kept) if kept.exists() else published}
     if not (history.config and history.config.gauges):
         return None
@@ -140,6 +142,14 @@ def _add_year(
     files: dict[str, list] = {
         history.place(e.path): [e.path, e.size, e.stamp, ""] for e in found.files
     }
+    before = earlier.get("files", {})
+    changes = losses.Changes(
+        [row[0] for place, row in files.items() if before.get(place, row)[1:3] != row[1:3]],
+        [row[0] for place, row in files.items() if place not in before],
+        [row[0] for place, row in before.items() if place not in files],
+    )
+    if before and (words := losses.changes_in_words([changes])):
+        found.changed_files[year] = words
     if count := summary["carried"]:
         gone = {path: earlier["files"][path] for path in carry["gone"]}
         found.gone |= {Entry(row[0], "", row[1], row[2]): row[3] for row in gone.values()}
@@ -154,11 +164,11 @@ def _add_year(
     found.years[year], found.notes[year] = summary, {"summary": summary, "files": files}
 
 
-def remember(history: History, notes: dict[int, dict[str, Any]]) -> None:
+def remember(history: History, notes: Mapping[int, dict[str, Any]]) -> None:
     """Keep each year's table in the results folder, and note the files that it is from."""
     checksums: dict[tuple, str] = {}
     for year, note in notes.items():
-        before = history.ledger.read(f"gauges/{year}") or {"files": {}, "summary": {}}
+        before = history.record.read(f"gauges/{year}") or {"files": {}, "summary": {}}
         checksums |= {(path, *row[1:3]): row[3] for path, row in before["files"].items()}
         for path, row in note["files"].items():
             identity = path, *row[1:3]
@@ -170,4 +180,4 @@ def remember(history: History, notes: dict[int, dict[str, Any]]) -> None:
             with replacing(kept) as partial:
                 shutil.copyfile(cache.path("gauge_tables", table, "parquet"), partial)
         if any(before.get(key) != value for key, value in note.items()):
-            history.ledger.write(f"gauges/{year}", note)
+            history.record.write(f"gauges/{year}", note)

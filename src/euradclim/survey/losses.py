@@ -1,6 +1,6 @@
 """Finished days stand when composites or cloud images that they were made from are gone."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date
 from typing import Any, NamedTuple
 
@@ -25,29 +25,54 @@ class Loss(NamedTuple):
         return counts + (f", such as {self.example}" if self.example else "")
 
 
-def find_loss(note: Mapping[str, Any], claims: Mapping[str, list[Claim]]) -> Loss | None:
-    """Compare a day's note with its files today, for each input that is still configured.
+class Changes(NamedTuple):
+    """The names of a day's files of one input, against those that it was made from."""
 
-    An empty file or a link to nothing is what tape systems leave behind, and counts as gone.
-    """
-    gone, changed, new_files = {}, False, 0
-    for kind, own in claims.items():
-        present: dict[str, list[list]] = {}
-        for slot, entry, _ in own:
-            if entry.size > 0:
-                present.setdefault(str(slot), []).append([entry.name, entry.size, entry.stamp])
-        used = note[kind]["used"]
-        if names := [was[0] for slot, was in used.items() if slot not in present]:
-            gone[kind] = names
-        for slot in used.keys() & present.keys():
-            changed |= used[slot] not in [now[: len(used[slot])] for now in present[slot]]
-        new_files += 0 if note[kind].get("broken") else len(present.keys() - used.keys())
-    if not gone:
+    changed: list[str]
+    new: list[str]
+    gone: list[str]
+
+
+def changes(note: Mapping[str, Any], claims: list[Claim]) -> Changes:
+    """An empty file or a link to nothing is what tape systems leave behind, and counts as gone."""
+    present: dict[str, list[list]] = {}
+    for slot, entry, _ in claims:
+        if entry.size > 0:
+            present.setdefault(str(slot), []).append([entry.name, entry.size, entry.stamp])
+    used = note["used"]
+    return Changes(
+        [
+            present[slot][0][0]
+            for slot, was in used.items()
+            if slot in present and was not in [now[: len(was)] for now in present[slot]]
+        ],
+        [] if note.get("broken") else [now[0][0] for s, now in present.items() if s not in used],
+        [was[0] for slot, was in used.items() if slot not in present],
+    )
+
+
+def changes_in_words(found: Iterable[Changes]) -> str:
+    verbs = ("has changed", "is new", "is gone")
+    told = [
+        f"{name} {verb}"
+        for each in found
+        for verb, names in zip(verbs, each, strict=True)
+        for name in names
+    ]
+    return ", ".join(told[:2]) + f", and {len(told) - 2} more" * (len(told) > 2)
+
+
+def find_loss(note: Mapping[str, Any], found: Mapping[str, Changes]) -> Loss | None:
+    """`found` has each input that is still configured."""
+    if not (gone := {kind: own.gone for kind, own in found.items() if own.gone}):
         return None
-    listings = None if changed else {kind: note[kind]["listing"] for kind in claims}
-    counts = {kind: len(names) for kind, names in gone.items()}
+    changed = any(own.changed for own in found.values())
     return Loss(
-        counts, next(iter(gone.values()))[0], listings, new_files, note.get("composites", {})
+        {kind: len(names) for kind, names in gone.items()},
+        next(iter(gone.values()))[0],
+        None if changed else {kind: note[kind]["listing"] for kind in found},
+        sum(len(own.new) for own in found.values()),
+        note.get("composites", {}),
     )
 
 

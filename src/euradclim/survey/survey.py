@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
 from pathlib import Path
+from typing import Any
 
 from euradclim.config.model import Config
 from euradclim.core.digests import digest
@@ -60,6 +61,7 @@ class Survey:
     masks: dict[int, Choice] = field(default_factory=dict)
     gauges: GaugeInput = field(default_factory=GaugeInput)
     losses: dict[date, Loss] = field(default_factory=dict)
+    changed_files: dict[Any, str] = field(default_factory=dict)
     days_to_retry: set[date] = field(default_factory=set)
     remarks: list[str] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
@@ -129,12 +131,17 @@ def _find_losses(
     config, radar, survey.losses = survey.config, survey.radar_files, {}
     for day in days:
         note = history.day(day, radar is None or bool(radar.claims(day, Form())))
-        if not note or (config.accept_missing_inputs and day in config.accept_missing_inputs):
+        if not note:
             continue
         form = Form(**note.get("composites", {}))
         claims = {"radar": radar.candidates(day, form, note["radar"]["used"])} if radar else {}
         claims |= {"cloud": cloud.claims(day, form.cadence)} if cloud else {}
-        if loss := losses.find_loss(note, claims):
+        changes = {kind: losses.changes(note[kind], own) for kind, own in claims.items()}
+        if words := losses.changes_in_words(changes.values()):
+            survey.changed_files[day] = words
+        if config.accept_missing_inputs and day in config.accept_missing_inputs:
+            continue
+        if loss := losses.find_loss(note, changes):
             survey.losses[day] = loss
             survey.days_to_retry.discard(day)
         elif note.get("software_version") != __version__ and any(

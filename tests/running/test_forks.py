@@ -1,6 +1,5 @@
 """Jobs as forks: they end as their relay does, and the other way round."""
 
-import json
 import os
 import shutil
 import signal
@@ -11,16 +10,15 @@ import time
 import pytest
 from helpers import ROOT
 
-from euradclim.running import forks
-from euradclim.running.launch import shell_prefix
+from euradclim.core import start as starter
 
 SCRIPT = """
 import os, pathlib, time
 from euradclim.core.errors import InputError
 
-def main(task):
+def main(task: str):
     pathlib.Path("pid").write_text(f"{os.getpid()} {os.getppid()}")
-    print("working")
+    print("working on", os.environ["OMP_NUM_THREADS"])
     if task == "refuse":
         raise InputError("a.csv: it is empty.")
     if task == "die":
@@ -30,7 +28,7 @@ def main(task):
         time.sleep(600)
 """
 SERVER = "from euradclim.running import forks as f; import os; f.start(); "
-SERVER += "print(os.environ[f.ADDRESS], flush=True); input()"
+SERVER += "print(os.environ[f.FORKS], flush=True); input()"
 
 
 @pytest.fixture
@@ -43,16 +41,10 @@ def address(here):
     assert not os.path.exists(found)
 
 
-def start(task, address):
-    call = json.dumps(
-        [
-            {"task": task},
-            {},
-            {"script": "script.py", "results": "r", "look": "", "inputs": [], "outputs": []},
-        ]
-    )
-    command = ["bash", "-c", shell_prefix(False).format() + 'job log "data code" "$0"', call]
-    environment = os.environ | {forks.ADDRESS: address}
+def start(task, address, threads="1"):
+    options = ["--results", "r", "--threads", threads, "--log", "log", "--task", task]
+    command = [sys.executable, "-IS", starter.__file__, "script.py", *options]
+    environment = os.environ | {starter.FORKS: address}
     return subprocess.Popen(command, env=environment, stderr=subprocess.PIPE, text=True)
 
 
@@ -61,8 +53,13 @@ def test_success_and_refusal_are_alike_forked_and_alone(here, address, forked):
     for task, status, words in (("work", 0, ""), ("refuse", 1, "euradclim: a.csv: it is empty.")):
         job = start(task, address if forked else "")
         assert (job.communicate()[1].strip(), job.returncode) == (words, status)
-        assert (here / "log").read_text().startswith("working")
+        assert (here / "log").read_text().startswith("working on 1")
         assert (int((here / "pid").read_text().split()[0]) != job.pid) == forked
+
+
+def test_a_job_with_more_threads_starts_alone_and_gets_them(here, address):
+    assert start("work", address, "2").communicate()[1] == ""
+    assert (here / "log").read_text().startswith("working on 2")
 
 
 def test_a_killed_fork_fails_its_job(address):
@@ -92,4 +89,3 @@ def test_a_job_has_only_the_library_of_the_installation_that_started_it(here):
         "euradclim.probe",
     ]
     assert subprocess.check_output(command, text=True).strip() == f"{here}/site/euradclim/probe.py"
-    assert "PYTHONPATH" not in shell_prefix(True)

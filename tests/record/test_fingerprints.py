@@ -3,10 +3,10 @@
 from datetime import date
 
 import pytest
-from helpers import edit, loaded_workflow, period, small_inputs
+from helpers import edit, expanded, loaded_workflow, period, small_inputs
 
-from euradclim.planning import steps
 from euradclim.record import fingerprint
+from euradclim.running import scripts
 
 CHAIN = ["filter", "hourly", "motion", "annual", "static_mask", "clean", "gauge_table"]
 CHAIN += ["disaggregate", "merge", "product_1h", "product_24h"]
@@ -23,14 +23,16 @@ def reach(tmp_path_factory):
 
     with pytest.MonkeyPatch.context() as patch:
         patch.chdir(folder)
-        patch.setattr(steps, "_code", names)
+        patch.setattr(scripts, "_code", names)
         for method in ("paper", "improved"):
             with loaded_workflow(config | {"method": method}) as workflow:
                 for name in CHAIN:
                     rule = workflow.get_rule(name)
-                    wildcards = {"year": "2020", "day": "20200101"}
-                    recipe, _ = rule.apply_input_function(rule.params.recipe, wildcards)
-                    found[method, name] = recipe.split()
+                    parts = expanded(rule, {"year": "2020", "day": "20200101"})
+                    script = workflow.globals["launch"]._scripts[rule.shellcmd]
+                    found[method, name] = script.order(
+                        parts["params"], parts["input"], str
+                    ).code.split()
     return found
 
 
@@ -38,7 +40,7 @@ def reach(tmp_path_factory):
     "method, name, first",
     [
         ("paper", "gabella._thin", "filter"),
-        ("paper", "sums.HourlyMeans", "hourly"),
+        ("paper", "sums.hourly_cells", "hourly"),
         ("paper", "static_mask.HistogramMask", "static_mask"),
         ("paper", "static_mask.clean", "clean"),
         ("paper", "disaggregate.disaggregate", "disaggregate"),

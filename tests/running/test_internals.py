@@ -10,8 +10,12 @@ from datetime import date
 import pytest
 from helpers import ROOT, SMALL, Run, composite_path, loaded_workflow, period
 
+from euradclim.core.errors import InputError
 from euradclim.core.timeline import QUARTERS
 from euradclim.demo.files import write_composite
+from euradclim.record.entries import Record
+from euradclim.running import internals
+from euradclim.store.layout import Layout
 
 SLURM = "--profile", ROOT / "profiles/slurm"
 
@@ -39,7 +43,7 @@ def test_every_rule_has_a_log_a_request_and_the_environment(config):
 def test_the_users_resources_win(config, here):
     run = Run(here, config)("-n", "--set-resources", "filter:mem_mb=4321")
     asked = dict(re.findall(r"^(?:local)?rule (\w+):(?:\n .*)+?mem_mb=(\d+)", run.output, re.M))
-    assert (asked["filter__hourly__radar_quality"], asked["clean"]) == ("4321", "600")
+    assert (asked["filter"], asked["clean"]) == ("4321", "600")
 
 
 def test_a_month_is_four_bundles_also_where_cycles_are_not_looked_for(config, here):
@@ -110,14 +114,14 @@ def test_what_a_bundle_is_submitted_with(config, here, submitted):
     assert minutes[1] == 2 * minutes[0]
 
     command = first.partition("--wrap=")[2]
-    assert "slurm-jobstep" not in command and "filter__hourly__radar_quality:" in command
+    assert "slurm-jobstep" not in command and "filter:" in command
     (here / "config.json").write_text("edited: {in the meantime")
     words = shlex.split(command[command.index(" -m snakemake") :])
     for option in ("--wait-for-files", "--runtime-source-cache-path"):  # gone with that run
         words[words.index(option) + 1] = str(here)
     subprocess.run([sys.executable, *words], check=True, capture_output=True)
     planned = run("-n").jobs()
-    assert "clean" in planned and not {"filter", "hourly", "radar_quality"} & planned.keys()
+    assert "clean" in planned and not {"filter", "hourly"} & planned.keys()
 
 
 def test_an_unknown_account_stops_the_run(config, here, submitted):
@@ -125,16 +129,26 @@ def test_an_unknown_account_stops_the_run(config, here, submitted):
     assert not submitted.exists()
 
 
-def test_a_day_is_four_jobs_but_the_graph_shows_each_stage(config, here):
-    run = Run(here, config)("-n")
-    daily = re.findall(r"^rule (\w+):(?:\n .*)+?day=20200131", run.output, re.M)
-    assert len(daily) == 4 and len(run.jobs()["quality"]) == 1
-    graph = run("--rulegraph").output
-    assert 'label = "hourly"' in graph and "__" not in graph.partition("digraph")[2]
+def test_our_outputs_keep_the_times_that_the_record_has(config, here):
+    run, name = Run(here, config), "netcdf/1h/2020/precipitation_1h_20200131.nc"
+    record = Record(Layout(str(run(f"results/{name}", "--until", "product_1h").results)))
+    for each in (name, "intermediate/merged/2020/20200131.nc"):
+        assert record.entry(each).files[each].mtime_ns == os.stat(record.path(each)).st_mtime_ns
 
 
-def test_a_dry_run_works_out_commands_and_varying_resources_when_asked_to(config, here):
-    run = Run(here, config | {"period": period("2020-01-30", "2020-01-31")})
-    assert "job results/logs/clean/2020/20200131.log" in run("-n", "-p").output
-    by_day = run("-n", "--default-resources", "disk_mb=int(wildcards.get('day') or 1) % 100").output
-    assert "disk_mb=30" in by_day and "disk_mb=31" in by_day
+def test_pacing_offers_early_days_first(config, here):
+    days = [f"results/intermediate/hourly/2020/2020013{n}.nc" for n in (1, 0)]
+    config |= {"period": period("2020-01-30", "2020-01-31"), "keep": "products"}
+    order = re.findall(
+        r"^localrule (\w+):(?:\n .*)+?day=(\d+)",
+        Run(here, config)(*days, "--cores", 1).output,
+        re.M,
+    )
+    assert order == [
+        (rule, day) for day in ("20200130", "20200131") for rule in ("filter", "hourly")
+    ]
+
+
+def test_a_snakemake_without_what_we_rely_on_is_named():
+    with pytest.raises(InputError, match="has no Workflow._prepare_dag. Install"):
+        internals.attach(object(), None, None)

@@ -1,0 +1,35 @@
+"""Telling whether a file still holds what it held, mostly without reading it."""
+
+import os
+from typing import NamedTuple, Self
+
+from isal import isal_zlib
+
+
+class Stamp(NamedTuple):
+    """CRC-32 finds damage and edits at the speed of reading. It is no proof against forgery."""
+
+    size: int
+    mtime_ns: int
+    crc32: int
+
+    @classmethod
+    def of(cls, path: str) -> Self:
+        with open(path, "rb") as file:
+            status, crc = os.fstat(file.fileno()), 0
+            while block := file.read(1 << 20):
+                crc = isal_zlib.crc32(block, crc)
+        return cls(status.st_size, status.st_mtime_ns, crc)
+
+    def now(self, path: str, thorough: bool = False) -> "Stamp | None":
+        """The file's stamp today, or None if it is gone. It is read only if its time is new."""
+        try:
+            status = os.stat(path)
+        except (FileNotFoundError, NotADirectoryError):
+            return None
+        if status.st_size == self.size and (thorough or status.st_mtime_ns != self.mtime_ns):
+            return Stamp.of(path)
+        return Stamp(status.st_size, status.st_mtime_ns, self.crc32)
+
+    def holds_the_same(self, other: "Stamp") -> bool:
+        return (self.size, self.crc32) == (other.size, other.crc32)

@@ -1,0 +1,267 @@
+"""The six uses of Snakemake's internals. tests/running/test_internals.py tests each by its effect.
+
+All but the last are methods of a subclass of this one run's DAG. They concern our own jobs only:
+a user's rules are left to Snakemake.
+"""
+
+import re
+import sys
+from collections.abc import Callable, Collection, Iterable, Mapping
+from datetime import date
+from typing import Any, Protocol
+
+from snakemake.jobs import Reason
+from snakemake.logging import logger
+
+from euradclim.core.errors import InputError
+from euradclim.record.states import Change
+from euradclim.running.due import Why
+from euradclim.running.pacing import Pace, Place
+
+# A job of Snakemake's, or a group of them.
+Task = Any
+# The name under which a profile's `group-components` sizes all bundles.
+_BUNDLES, _CHECKED_BUNDLES = "month", 16
+_SLURM_NAMES = ("slurm_account", "slurm_partition", "clusters", "constraint", "qos", "reservation")
+# What --summary and --list-changes ask.
+_QUESTIONS = {
+    "params_changed": Change.SETTING,
+    "input_changed": Change.INPUTS,
+    "code_changed": Change.CODE,
+}
+
+
+class Judge(Protocol):
+    """What decides about our jobs."""
+
+    in_order: bool
+
+    def owns(self, task: Task) -> bool: ...
+
+    def examine(self, tasks: list[Task], forced: set[Task]) -> None: ...
+
+    def due(self, wanted: set[str], renewed: set[str]) -> Mapping[Task, Why]: ...
+
+    def start(self, running: list[Task], needed: set[str], others: list[Task]) -> Iterable[str]:
+        """Returns the temporary files to spare."""
+
+
+class _Reason(Reason):
+    def __init__(self, why: Why) -> None:
+        super().__init__()
+        self.why = why
+
+    def __bool__(self) -> bool:
+        return not self.finished
+
+    def __str__(self) -> str:
+        return self.why.words
+
+    def get_names(self) -> list[str]:
+        return [str(self.why.heading)]
+
+
+def attach(workflow: Any, judge: Judge, before: Callable[[], None]) -> None:
+    """`before` is called once the command is known, and before Snakemake makes its graph."""
+    if not hasattr(workflow, "_prepare_dag"):
+        raise InputError(_unknown_snakemake("Workflow._prepare_dag"))
+    prepare = workflow._prepare_dag
+
+    def prepare_and_attach(*arguments: Any, **options: Any) -> None:
+        prepare(*arguments, **options)
+        dag = workflow.dag
+        for name in ("update_needrun", "_finished", "_needrun", "_n_until_ready", "_reason"):
+            if not hasattr(dag, name):
+                raise InputError(_unknown_snakemake(f"DAG.{name}"))
+        dag.__class__ = _subclass(type(dag), workflow, judge)
+        _answer_from_the_record(workflow, judge)
+        before()
+
+    workflow._prepare_dag = prepare_and_attach
+
+
+def _unknown_snakemake(name: str) -> str:
+    return f"This Snakemake has no {name}. Install the version in envs/requirements.txt."
+
+
+# 1. The record decides which jobs are due. Snakemake's triggers would miss a change behind a
+# deleted file, and remake days whose raw files are gone for a new file time or its own metadata.
+
+
+async def _decide(dag: Any, judge: Judge, snakemakes_own: Callable[[], Any]) -> None:
+    """Snakemake judges the other jobs while ours count as finished, until both sides agree."""
+    tasks = [task for level in dag.toposorted() for task in level if not dag.finished(task)]
+    ours = dict.fromkeys(filter(judge.owns, tasks))
+    forced = {
+        t for t in ours if t.rule in dag.forcerules or not dag.forcefiles.isdisjoint(t.output)
+    }
+    judge.examine(list(ours), forced)
+    targets = {
+        *dag.targetfiles,
+        *(f for t in dag.targetjobs if t.rule in dag.targetrules for f in t.output),
+    }
+    told: set[Task] = set()
+    dag._finished.update(ours)
+    while True:
+        await snakemakes_own()
+        others = list(dag._needrun)
+        wanted = targets | {file for task in others for file in task.input}
+        due = judge.due(wanted, {file for task in others for file in task.output})
+        if not (touched := await _tell_neighbours(dag, due, ours) - told - {*others}):
+            break
+        told |= touched
+    dag._finished.difference_update(ours)
+    dag._needrun.update(due)
+    dag._reason.update({task: _Reason(due[task]) if task in due else Reason() for task in ours})
+    for task in dag._needrun:
+        dag._n_until_ready[task] = len(dag._needrun.intersection(dag._dependencies[task]))
+    dag._len = len(dag._finished | dag._needrun)
+
+    left_out = set(dag.downstream_of_omitfrom()) if dag.omitrules or dag.omitfiles else set()
+    if dag.untilrules or dag.untilfiles:
+        left_out |= {*tasks} - {*dag.until_jobs()}
+    running = [task for task in ours if task in due and task not in left_out]
+    needed = wanted | dag.derived_targetfiles | {file for task in due for file in task.input}
+    rest = [task for task in tasks if task not in ours]
+    dag.derived_targetfiles.update(judge.start(running, needed, rest))
+
+
+async def _tell_neighbours(dag: Any, due: Iterable[Task], ours: Collection[Task]) -> set[Task]:
+    """Give a reason to the other jobs that read what ours make, or make what ours lack."""
+    found = set()
+    for task in due:
+        for other, files in dag.depending[task].items():
+            if other in ours or dag.finished(other):
+                continue
+            if not all([file.is_ancient and await file.exists() for file in files]):
+                dag.reason(other).updated_input_run.update(files)
+                found.add(other)
+        for other, files in dag._dependencies[task].items():
+            if other not in ours and (gone := [file async for file in other.missing_output(files)]):
+                dag.reason(other).missing_output.update(gone)
+                found.add(other)
+    return found
+
+
+def _answer_from_the_record(workflow: Any, judge: Judge) -> None:
+    def answer(snakemakes_own: Callable[..., Any], change: Change) -> Callable[..., Any]:
+        def changed(job: Task, file: Any = None) -> Any:
+            if not judge.owns(job):
+                return snakemakes_own(job, file=file)
+            found = getattr(workflow.dag.reason(job), "why", None)
+            upstream = Change.UPSTREAM if change is Change.INPUTS else change
+            return list(job.output) if found and found.change in (change, upstream) else []
+
+        return changed
+
+    for name, change in _QUESTIONS.items():
+        if own := getattr(workflow.persistence, name, None):
+            setattr(workflow.persistence, name, answer(own, change))
+
+
+def _subclass(base: type, workflow: Any, judge: Judge) -> type:
+    pace: Pace[Task] | None = None
+    places: dict[Task, Place | None] = {}
+
+    def place(task: Task) -> Place | None:
+        if task not in places:
+            members = list(task) if task.is_group() else [task]
+            ours = all(map(judge.owns, members))
+            places[task] = Place(task.priority, min(map(_day, members))) if ours else None
+        return places[task]
+
+    class Dag(base):
+        async def update_needrun(self, create_inventory: bool = False) -> None:
+            nonlocal pace
+            await _decide(self, judge, super().update_needrun)
+            pace = None
+
+        # 2. Our outputs keep their times. A new time would have the next run read every byte to
+        # see that it is the same, and the 1-h product is a second name of its own input.
+        async def check_and_touch_output(self, job: Task, **options: Any) -> None:
+            if judge.owns(job):
+                options |= {"no_touch": True, "check_output_mtime": False}
+            await super().check_and_touch_output(job, **options)
+
+        # 3. Pacing; `pacing` says why.
+        @property
+        def ready_jobs(self) -> Iterable[Task]:
+            nonlocal pace
+            ready, scheduler = super().ready_jobs, workflow.scheduler
+            if workflow.dryrun or not scheduler:
+                return ready
+            if pace is None:
+                days = {task: _day(task) for task in self.needrun_jobs() if judge.owns(task)}
+                most = workflow.cores if workflow.local_exec else sys.maxsize
+                pace = Pace(days, most, judge.in_order)
+            ours = {task: found for task in list(ready) if (found := place(task))}
+            return [*pace.offered(ours, scheduler.running, self.finished), *{*ready} - ours.keys()]
+
+        # 4. The search for cycles among groups takes many minutes for years of days. A bundle
+        # depends only on earlier stages, so there can be none. `bundle` is the other half.
+        def validate_group(self, group: Task) -> None:
+            if not _has_only_many_bundles(workflow):
+                super().validate_group(group)
+
+        def _check_groups(self) -> None:
+            if not _has_only_many_bundles(workflow):
+                super()._check_groups()
+
+    return Dag
+
+
+def _day(task: Task) -> int:
+
+    return date.fromisoformat(day).toordinal() if (day := task.wildcards.get("day")) else 0
+
+
+def _has_only_many_bundles(workflow: Any) -> bool:
+    return len(workflow.parent_groupids) > _CHECKED_BUNDLES
+
+
+def bundle(workflow: Any, name: str) -> Callable[[Any], str | None]:
+    """For a rule's `group`: one for each month, all sized by one entry of `group-components`."""
+
+    def group(wildcards: Any) -> str | None:
+        if _BUNDLES not in workflow.group_settings.group_components:
+            return None
+        own = f"{name}_{wildcards.get('month') or wildcards.day[:6]}"
+        workflow.parent_groupids[own] = _BUNDLES
+        return own
+
+    return group
+
+
+# 5. SLURM. Its plugin would start another Snakemake through `srun` for each job of a bundle, one
+# after the other. It adds up an account like 4711 over a bundle's jobs, and checks the account only
+# in a thread whose failure leaves the run waiting for ever.
+
+
+def prepare_submissions(workflow: Any, tasks: Iterable[Task], config_files: list[str]) -> None:
+    """They read `config_files` in place of the user's, which may be edited in the meantime."""
+    workflow.config_settings.configfiles = config_files
+    if workflow.executor_plugin.name != "slurm":
+        return
+    from snakemake_executor_plugin_slurm.accounts import validate_account
+    from snakemake_interface_common.exceptions import WorkflowError
+
+    if not workflow.executor_settings.array_jobs:
+        workflow.executor_plugin.executor.additional_general_args = lambda _: ""
+    first_jobs = {task.rule.name: task for task in tasks if not task.is_local}
+    accounts = {str(task.resources.get("slurm_account") or "") for task in first_jobs.values()}
+    for account in {name for names in accounts for name in re.findall(r"[^,\s]+", names)}:
+        try:
+            validate_account(account, logger)
+        except (WorkflowError, OSError) as error:
+            raise InputError(f"slurm_account: {error}\nCorrect it, or leave it out.") from None
+
+
+def keep_names_as_text(workflow: Any) -> None:
+    """Before any job's resources are worked out."""
+    if workflow.executor_plugin.name == "slurm":
+        from snakemake.resources import Resources
+
+        for rule in workflow.rules:
+            given = {key: str(rule.resources.get(key).raw) for key in _SLURM_NAMES}
+            names = {key: value for key, value in given.items() if value.isdigit()}
+            rule.resources.update(Resources.from_mapping(names))
