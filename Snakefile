@@ -10,7 +10,6 @@ ENVIRONMENT = str(ROOT / "envs" / "euradclim.yaml")
 if (ROOT / "src" / "euradclim").is_dir():
     sys.path.insert(0, str(ROOT / "src"))
 
-from euradclim.inputs.archive import GivenFile
 from euradclim.running.launch import Launch
 from euradclim.running.requests import request
 

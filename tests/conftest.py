@@ -33,8 +33,15 @@ def demo(tmp_path_factory):
 def pytest_collection_modifyitems(items):
     """Tests that share a finished run go to one worker."""
     for item in items:
-        shared = {"demo", "finished", "gothenburg", "reference", "run", "kept"} & set(
-            item.fixturenames
-        )
+        shared = {
+            "demo",
+            "finished",
+            "gothenburg",
+            "reference",
+            "run",
+            "kept",
+            "judged",
+            "used",
+        } & set(item.fixturenames)
         if shared:
             item.add_marker(pytest.mark.xdist_group(shared.pop()))

@@ -17,6 +17,7 @@ _CONTEXT.set_forkserver_preload(
         "pydantic",
         "pyproj",
         "requests",
+        "scipy.spatial",
     ]
 )
 

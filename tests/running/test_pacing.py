@@ -38,6 +38,7 @@ def graph(workflow, targets):
     return jobs, makers
 
 
+@pytest.mark.slow
 def test_three_years_hold_about_one_years_intermediates(config):
     with loaded_workflow(config | {"keep": "products"}) as workflow:
         plan = workflow.globals["plan"]

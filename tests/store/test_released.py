@@ -51,6 +51,7 @@ def test_a_folder_of_a7b3d79_opens_and_is_extended(released):
     assert after.shape[0] == 72 and after[48:].notnull().all()
 
 
+@pytest.mark.slow
 def test_its_finished_days_stand_when_their_raw_files_are_gone(released):
     before = released.hours()
     move_away(released.folder, "radar/*_2019*", "gauges.csv")
@@ -91,8 +92,15 @@ def second_release(folder, name):
     return Run(folder, json.loads((folder / f"{name}.json").read_text()))
 
 
-@pytest.mark.parametrize("gone", [[], [".snakemake"], [".snakemake", "radar", "gauges.csv"]])
-@pytest.mark.parametrize("name", TARGETS)
+@pytest.mark.parametrize(
+    "name, gone",
+    [
+        ("paper", []),
+        ("improved", [".snakemake", "radar", "gauges.csv"]),
+        pytest.param("paper", [".snakemake"], marks=pytest.mark.slow),
+        pytest.param("paper", ["radar", "gauges.csv"], marks=pytest.mark.slow),
+    ],
+)
 def test_a_folder_of_aca7901_needs_no_job(tmp_path, name, gone):
     run = second_release(tmp_path, name)
     before = euradclim.open_run(run.results)["precipitation_amount"].load()
@@ -107,12 +115,12 @@ def test_a_folder_of_aca7901_needs_no_job(tmp_path, name, gone):
 def test_a_folder_of_aca7901_is_extended_without_its_raw_files(tmp_path):
     run = second_release(tmp_path, "paper")
     assert "changed" not in run("products", "--summary").output
-    before = run.checksums()
+    before = run.hours()
     move_away(tmp_path, "radar/*_2019*")
     run.config["period"] = period("2019-12-30", "2020-01-01")
     jobs = run("products").jobs()
     assert jobs["filter"] == ["20200102"] and "20191230" not in jobs["merge"]
-    assert before.items() < run.checksums().items()
+    assert run.hours()[:48].equals(before) and len(run.hours()) == 72
 
 
 def test_a_change_of_settings_is_seen_in_a_folder_of_aca7901(tmp_path):

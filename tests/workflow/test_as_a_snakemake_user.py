@@ -37,7 +37,7 @@ rule copy_of_chosen:
 
 
 @pytest.fixture(scope="module")
-def finished(tmp_path_factory):
+def used(tmp_path_factory):
     folder = tmp_path_factory.mktemp("user")
     small_inputs(folder, DAYS, TINY)
     inputs = {"radar": {"path": "radar"}, "gauges": {"path": "gauges.csv"}}
@@ -45,8 +45,8 @@ def finished(tmp_path_factory):
 
 
 @pytest.fixture
-def copy(finished, tmp_path):
-    return finished.copy(tmp_path / "work")
+def copy(used, tmp_path):
+    return used.copy(tmp_path / "work")
 
 
 def with_snakefile(run, text):

@@ -38,6 +38,7 @@ def test_a_killed_run_resumes_to_the_same_values(reference, tmp_path, seed):
     assert run("products").checksums(STORED) == reference.checksums(STORED)
 
 
+@pytest.mark.slow
 def test_a_full_disk_fails_the_job_and_the_run_resumes(reference, tmp_path):
     run = Run(tmp_path, reference.config)
     run.results.mkdir()

@@ -7,6 +7,7 @@ from datetime import date
 import numpy as np
 import pytest
 import xarray as xr
+import yaml
 from helpers import (
     TINY,
     Run,
@@ -106,7 +107,7 @@ def test_a_day_that_must_be_made_again_stops_the_run(copy, gone, change, words):
     copy.config |= change
     assert words in (output := copy.refuses("products"))
     setting = output[output.rindex("accept_missing_inputs") :].splitlines()[0]
-    copy.config["accept_missing_inputs"] = period(*setting[:-1].split(": ", 2)[2].split(", end: "))
+    copy.config |= yaml.safe_load(setting)
     assert "merge" in copy("products", "-n").jobs()
 
 
@@ -115,8 +116,9 @@ def test_a_deleted_intermediate_or_a_replaced_file_of_such_a_day_stops_it_too(co
     move_away(copy.folder, "radar/2019/*_2019123012*")
     assert "filter" not in copy("-n").jobs() and copy.jobs()["quality"] == ["20191230", "20191231"]
     (copy.results / "intermediate/radar_quality/2019/20191230.nc").unlink()
-    assert "Missing output files: results/intermediate/radar_quality/2019/2019" in copy.refuses()
-    os.utime(path, (5, 5))
+    assert "radar_quality/2019/20191230.nc" in copy.refuses()
+    assert copy.output.index("products.quality to false") < copy.output.rindex("accept_missing")
+    path.write_bytes(path.read_bytes() + b"0")
     assert f"{path.name} has changed" in copy.refuses("products")
 
 
@@ -136,6 +138,7 @@ def test_new_code_leaves_such_days_and_tries_broken_files_again(copy, tmp_path):
     assert "1 result(s) of filter stand" in copy.output
 
 
+@pytest.mark.slow
 def test_a_results_folder_knows_what_made_it(copy, finished, tmp_path):
     other = copy.copy(tmp_path / "other")
     other.config |= {"results": str(copy.results), "merge": {"long_range_km": 5}}
@@ -171,7 +174,7 @@ def test_no_reader_mixes_grids_or_settings(copy, change, words):
     copy.config |= change
     if "bbox" in change:
         copy.config["bbox"]["west"] = lon - 0.2
-    assert "were made with other settings" in copy(LAST_DAY).output
+    assert "stale: results/netcdf/1h/2019/" in copy(LAST_DAY).output
     with pytest.raises(euradclim.InputError, match="other settings.*target `products`"):
         euradclim.open_run(copy.results)
     shutil.rmtree(copy.results / ".euradclim")

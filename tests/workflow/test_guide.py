@@ -38,6 +38,7 @@ def fill(server, folder):
 
 
 @pytest.mark.skipif(not shutil.which("cdo"), reason="cdo is not installed")
+@pytest.mark.slow
 def test_from_nothing_to_a_catchments_series(here):
     script = "".join(re.findall(r"```sh\n(.*?)```", (ROOT / "docs/flood.md").read_text(), re.S))
     with serving() as server:

@@ -1,13 +1,15 @@
 """Random sequences of changes across a year boundary, with a different mask in each year.
 
-After each step the run equals one from scratch, or it has refused and changed nothing. The run
-from scratch also has the files that were moved to tape, since finished days stand.
+After each step every result equals one from scratch or is named as not current, or the run has
+refused and changed nothing. The run from scratch also has the files that were moved to tape, since
+finished days stand; so a result that was lost would differ from it.
 """
 
 import json
 import os
 import random
 import shutil
+from contextlib import suppress
 from datetime import date
 
 import h5py
@@ -18,15 +20,20 @@ from helpers import (
     Run,
     bring_back,
     composite_path,
+    content_hash,
     gauge_table,
     kill_during_a_job,
     move_away,
     period,
+    sha256,
 )
 
+from euradclim.api.status import status
 from euradclim.core.timeline import QUARTERS, day_of, days_between
 from euradclim.demo.files import write_composite
 from euradclim.demo.weather import Weather
+from euradclim.record.entries import Record
+from euradclim.store.layout import Layout
 
 DAYS = days_between(date(2019, 12, 29), date(2020, 1, 3))
 # The default target but for the report's page, which only draws the rest and takes as long.
@@ -40,6 +47,12 @@ SETTINGS = [
     ("products", "odim", [True, False]),
     ("gauges", "withhold", [{}, {"fraction": 0.5}]),
 ]
+
+
+def readable_hash(path):
+    with suppress(OSError, KeyError, RuntimeError):
+        return content_hash(path)
+    return None
 
 
 class User:
@@ -63,7 +76,7 @@ class User:
         (self.folder / "gauges").mkdir()
         for day, rows in gauge_table(DAYS, self.weather).groupby("end_time"):
             rows.to_csv(self.folder / f"gauges/{day[:10]}.csv", index=False)
-        self.used = []
+        self.used, self.checksums = [], {}
 
     def write(self, end, factor):
         rate, corner = factor * self.weather.measured(end), 2 + 7 * (day_of(end).year % 2)
@@ -101,7 +114,7 @@ class User:
     def change_by_removing_a_composite_for_good(self):
         bring_back(self.folder)
         composite_path(self.folder / "radar", self.any_slot()).unlink(missing_ok=True)
-        self.run.config["accept_missing_inputs"] = period(DAYS[0], DAYS[-1])
+        self.run.config["accept_missing_inputs"] = period(DAYS[0], DAYS[-1]) | {"inputs": ["radar"]}
 
     def change_by_moving_used_files_to_tape(self):
         if "accept_missing_inputs" not in self.run.config:
@@ -123,18 +136,59 @@ class User:
         kill_during_a_job(self.run, self.rng.randrange(8), self.rng.uniform(0, 0.2), TARGET)
         shutil.rmtree(self.folder / ".snakemake/locks", ignore_errors=True)
 
+    def change_by_a_narrow_run(self):
+        config = self.run.config | {"period": period(self.rng.choice(DAYS[1:5]))}
+        Run(self.folder, self.rng.choice([config, self.run.config]))("products", fails=None)
+
+    def change_by_damage_to_any_file(self):
+        below = self.rng.choice(["netcdf", "odim", "intermediate", ".euradclim", ""])
+        if files := sorted(p for p in (self.run.results / below).rglob("*") if p.is_file()):
+            content = bytearray((path := self.rng.choice(files)).read_bytes())
+            flipped = content[:]
+            flipped[len(content) // 2 :] = bytes(byte ^ 1 for byte in content[len(content) // 2 :])
+            path.write_bytes(self.rng.choice([b"", content[: len(content) // 2], flipped]))
+            print("damaged", path)
+
+    def change_by_a_copy_with_new_times(self):
+        for path in self.folder.rglob("*"):
+            if path.is_file() and ".snakemake" not in path.parts:
+                os.utime(path)
+        self.used = [(name, self.stamp(name)) for name, _ in self.used if self.is_as_used(name)]
+
+    def change_by_deleting_all_output(self):
+        self.run("--delete-all-output", fails=None)
+        self.used = []
+
+    def change_by_correcting_a_gauge_file_under_a_new_name(self):
+        if paths := sorted(self.folder.glob("gauges/*.csv")):
+            table = pd.read_csv(path := self.rng.choice(paths))
+            table.iloc[1:].to_csv(path.with_stem(f"{path.stem}b"), index=False)
+            path.unlink()
+
+    def is_as_used(self, name):
+        return self.stamp(name) and sha256(self.folder / name) == self.checksums[name]
+
     def stamp(self, name):
         return (self.folder / name).exists() and os.stat(self.folder / name).st_mtime_ns
 
     def run_or_be_refused(self):
-        before = self.run.state()
-        if self.run(*TARGET, fails=None).failed:
-            assert "accept_missing_inputs" in self.run.output, self.run.output[-3000:]
-            assert (self.folder / "tape").exists() and not self.run.jobs()
+        """It follows the first remedy that is open to it."""
+        for _ in range(4):
+            before = self.run.state()
+            if not self.run(*TARGET, fails=None).failed:
+                return
+            output = self.run.output
+            assert "Traceback" not in output and not self.run.jobs(), output[-3000:]
             assert self.run.state() == before
-            print("refused")
-            bring_back(self.folder)
-            self.run(*TARGET)
+            print("refused", output[-600:])
+            if (self.folder / "tape").exists():
+                bring_back(self.folder)
+                continue
+            assert "If the new file replaces it" in output, output[-3000:]
+            inputs = self.run.config.get("accept_missing_inputs", {}).get("inputs", [])
+            accepted = period(DAYS[0], DAYS[-1]) | {"inputs": [*inputs, "gauges"]}
+            self.run.config["accept_missing_inputs"] = accepted
+        raise AssertionError(self.run.output[-3000:])
 
     def compare_with_scratch(self):
         shutil.rmtree(self.scratch, ignore_errors=True)
@@ -142,10 +196,20 @@ class User:
             for source in filter(os.path.exists, (self.folder / name, self.folder / "tape" / name)):
                 shutil.copytree(source, self.scratch / name, dirs_exist_ok=True)
         scratch = Run(self.scratch, self.run.config)(*TARGET)
-        ours, theirs = self.run.checksums(COMPARED), scratch.checksums(COMPARED)
-        assert {name: ours.get(name) for name in theirs} == theirs
+        theirs = scratch.checksums(COMPARED)
+        ours = {name: readable_hash(self.run.results / name) for name in theirs}
+        named = {
+            file for file, state in status(str(self.run.results), True).files if not state.is_right
+        }
+        assert {name for name in theirs if ours.get(name) != theirs[name]} <= named
+        assert not named & theirs.keys() or (self.folder / "tape").exists()
+        assert not named or "Not current" in self.run.output, named
         # What else is published lies outside the period, and must be of the same settings.
-        labels = [self.label(path) for path in self.run.results.glob("netcdf/24h/*/*.nc")]
+        labels = [
+            self.label(path)
+            for path in self.run.results.glob("netcdf/24h/*/*.nc")
+            if str(path.relative_to(self.run.results)) not in named
+        ]
         assert all(label == labels[0] for label in labels)
 
     def label(self, path):
@@ -154,6 +218,7 @@ class User:
 
     def note_what_was_used(self):
         listed = pd.read_csv(self.run.results / "input_checksums.csv")
+        self.checksums = dict(zip(listed["file"], listed["sha256"], strict=True))
         first, last = (date.fromisoformat(day) for day in self.run.config["period"].values())
         # Gauge files stand by year, so only where both years have been made.
         listed = listed if first.year < last.year else listed[listed["input"] == "radar"]
@@ -163,7 +228,8 @@ class User:
 
     def pending(self):
         """Whether a day outside the run still has to accept the loss of a file."""
-        notes = (json.loads(p.read_text()) for p in self.run.results.glob(".euradclim/days/*/*"))
+        record = Record(Layout(str(self.run.results)))
+        notes = filter(None, (record.read(Record.day_note(day)) for day in DAYS))
         names = (was[0] for note in notes for was in note["radar"]["used"].values())
         return not all(
             any((self.folder / place / name).exists() for place in ("radar", "tape/radar"))
@@ -176,7 +242,7 @@ CHANGES = sorted(name for name in vars(User) if name.startswith("change"))
 
 @pytest.mark.parametrize(
     "seed, steps",
-    [(0, 2), (1, 7), (2, 7), (3, 7)],
+    [(seed, 5) for seed in range(6)],
 )
 @pytest.mark.slow
 def test_a_run_equals_one_from_scratch_or_refuses(tmp_path, seed, steps):

@@ -79,6 +79,7 @@ def test_a_deleted_intermediate_is_made_only_if_needed_and_reruns_nothing_else(r
     assert other("products", "-n").jobs() == {} and other.checksums() == run.checksums()
 
 
+@pytest.mark.slow
 def test_a_stage_starts_from_the_file_before_it(run):
     before, hourly = run.checksums(), run.results / "intermediate/hourly/2019/20191230.nc"
     together = content_hash(hourly)
@@ -138,6 +139,7 @@ def test_one_composite_refilters_one_day(run, change):
     assert run.reasons("filter") == [f"Out of date: {path.name} {verb}"]
 
 
+@pytest.mark.slow
 def test_extending_the_period_leaves_finished_days(run, tmp_path):
     run.config["period"] = period("2019-12-30", "2020-01-02")
     assert run("products").jobs() == {
@@ -148,6 +150,7 @@ def test_extending_the_period_leaves_finished_days(run, tmp_path):
     assert_equals_scratch(run, tmp_path)
 
 
+@pytest.mark.slow
 def test_changed_code_reruns_its_stage_and_what_follows(run):
     before, module = run.checksums(), run.root / "src/euradclim/science/merge/barnes.py"
     module.write_text(module.read_text().replace("15.51 +", "12.0 +"))

@@ -46,7 +46,7 @@ def test_they_follow_a_changed_composite(tmp_path):
 
     noon = QUARTERS.ends(DAYS[-1])[47]
     write_composite(composite_path(tmp_path / "radar", noon), np.full(TINY.shape, 90), TINY, noon)
-    assert "results/series/ will be out of date" in run("products").output
+    assert "stale: results/series/" in run("products").output
     changed = run.hours()
     assert not changed.equals(hours)
     with pytest.warns(UserWarning, match="out of date"):
@@ -60,6 +60,7 @@ def test_they_follow_a_changed_composite(tmp_path):
     assert not run("series", "extremes", "-n").jobs()
 
 
+@pytest.mark.slow
 def test_from_odim_alone_and_without_a_quality_layer(tmp_path):
     config = {
         "radar": small_inputs(tmp_path, DAYS, TINY)["radar"],

@@ -35,7 +35,7 @@ rule annual_sums:
         **request(mem_mb=500, cpu_s=1),
     params:
         min_hours_fraction=settings.sums.min_hours_fraction,
-        eobs=GivenFile.of(settings.climatology.eobs),
+        eobs=plan.given(settings.climatology.eobs),
     shell:
         launch.script("product_year")
 
@@ -78,6 +78,6 @@ rule distances:
     resources:
         **request(mem_mb=1000, cpu_s=5),
     params:
-        radar_sites=GivenFile.of(settings.climatology.radar_sites),
+        radar_sites=plan.given(settings.climatology.radar_sites),
     shell:
         launch.script("distances")

@@ -38,7 +38,7 @@ rule static_mask:
         **request(mem_mb=1200, cpu_s=5),
     params:
         choice=plan.mask_choice,
-        file=GivenFile.of(settings.static_mask.file),
+        file=plan.given(settings.static_mask.file),
         method=LocalMask.of(settings.improved, settings.uses("local_mask"))
         or HistogramMask.take(settings.static_mask),
         donors=Donors.take(settings.static_mask),

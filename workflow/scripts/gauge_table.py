@@ -1,6 +1,5 @@
 """Publish a year's checked gauge readings, with detected ends where those are clear."""
 
-import shutil
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -9,7 +8,6 @@ import pandas as pd
 from euradclim.core.errors import InputError
 from euradclim.science.gauges.detection import DetectedEnds
 from euradclim.store import cache
-from euradclim.store.atomic import replacing
 from euradclim.store.parquet import parquet_parts, read_parquet, write_parquet_parts
 
 STATIONS_AT_ONCE = 4000
@@ -32,8 +30,6 @@ def main(
     if parsed is None:
         raise InputError(f"This run has no gauges for {year}. Check gauges.path and period.")
     source = cache.path("gauge_tables", parsed, "parquet")
-    if ends and (verdicts := ends.clear_verdicts(map(read_parquet, evidence))):
-        write_parquet_parts(table, moved(source, ends, verdicts))
-    else:
-        with replacing(table) as partial:
-            shutil.copyfile(source, partial)
+    verdicts = ends and ends.clear_verdicts(map(read_parquet, evidence))
+    parts = moved(source, ends, verdicts) if ends and verdicts else parquet_parts(source)
+    write_parquet_parts(table, (part.drop(columns="file") for part in parts))

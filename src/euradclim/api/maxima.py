@@ -24,6 +24,7 @@ from euradclim.api.means import Weights
 from euradclim.core.errors import Caveat, InputError
 from euradclim.core.timeline import ENOUGH, HOUR, day_of, days_between, days_of_year, hour_ends
 from euradclim.record.entries import Record
+from euradclim.record.states import Kind, States
 from euradclim.results.along_time import frames_between, read_window
 from euradclim.results.finished import folder_of
 from euradclim.results.source import Source
@@ -60,17 +61,15 @@ def _year(series: Series, year: int, durations: list[int]) -> pd.DataFrame:
     )
 
 
-def _current_layer(paths: Layout, day: date) -> Path | None:
-    """A day's quality layer, unless its hours have been made again since."""
-    layer, record = paths.quality.day(day), Record(paths)
-    if not os.path.exists(layer):
-        return None
+def _current_layer(states: States, day: date) -> Path | None:
+    """A day's quality layer, if it is right. Without a record, if its hours are no newer."""
+    paths, state = states.record.paths, states.of(Layout.quality.day(day))
+    layer = paths.quality.day(day)
+    if state.kind is not Kind.UNRECORDED:
+        return Path(layer) if state.is_right else None
     for hours in (pattern.day(day) for pattern in (paths.netcdf_1h, paths.merged, paths.odim_1h)):
         if os.path.exists(hours):
-            entries = (record.entry(record.name(path)) for path in (layer, hours))
-            configs = {entry and entry.config for entry in entries}
-            newer = os.path.getmtime(hours) > os.path.getmtime(layer)
-            return None if newer or len(configs) > 1 else Path(layer)
+            return None if os.path.getmtime(hours) > os.path.getmtime(layer) else Path(layer)
     return None
 
 
@@ -101,9 +100,10 @@ def _doubts(paths: Layout, source: Source, shapes: list[Shape], table: pd.DataFr
             for day in days_between(day_of(first), day_of(end)):
                 rows[day].append((i, (end - hour_ends(day)[0]) // HOUR))
     sums = np.zeros((len(table), len(DOUBTS) + 1))
+    states = source.states or States(Record(paths))
     for day, windows in rows.items():
         own, last = np.array(windows).T
-        if layer := _current_layer(paths, day):
+        if layer := _current_layer(states, day):
             wanted, which = np.unique(places[own], return_inverse=True)
             flagged = _flagged(source, layer, day, [shapes[k] for k in wanted])
             back = last - np.arange(24)[:, None]

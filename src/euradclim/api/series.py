@@ -14,6 +14,7 @@ from tqdm import tqdm
 from euradclim.api.arguments import PathLike, open_source
 from euradclim.core.errors import InputError
 from euradclim.core.timeline import HOUR
+from euradclim.record.entries import Record
 from euradclim.results.along_time import files_digest, frames_of_block
 from euradclim.results.finished import folder_of
 from euradclim.results.source import Source
@@ -65,9 +66,12 @@ def build_series(path: PathLike, out: Path | None, cores: int) -> tuple[SeriesSt
             frames = list(frames_of_block(store, number, source.frames))
             files = files_digest(frames, store.place(frames[0].end)[1]) if frames else ""
             if not (origin := read_origin(store.path(number))) or origin.files != files:
-                due[number] = replace(source, frames=frames, store=None, known=[])
+                due[number] = replace(source, frames=frames, store=None, known=[], states=None)
         if due:
             withdraw_series(store.folder)
+            record = Record(paths)  # it must not take the new files for damaged ones of a run
+            for file in (store.folder / SERIES_ROOT, *map(store.path, due)):
+                record.forget(record.name(str(file)))
         each: Any = map
         if cores > 1 and len(due) > 1:
             pool = ProcessPoolExecutor(min(cores, len(due)), get_context("spawn"))

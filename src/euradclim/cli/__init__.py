@@ -32,8 +32,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         with warnings.catch_warnings():
             warnings.showwarning = partial(_show_warning, warnings.showwarning, set())
             warnings.simplefilter("always", Caveat)
-            args.action(args)
+            return args.action(args) or 0
     except (InputError, OSError) as error:
         print(f"euradclim: {error}", file=sys.stderr)
         return 1
-    return 0

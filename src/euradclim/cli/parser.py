@@ -69,6 +69,11 @@ def build() -> argparse.ArgumentParser:
         workflow.FULL_OUTPUT, action="store_true", help="show all that Snakemake prints"
     )
     run.add_argument(workflow.DEMO, action="store_true", help="run the demo, on generated data")
+    status = command(
+        "status", results.status, "Say which results are current, stale or damaged.", False
+    )
+    status.add_argument("results", help="a results folder")
+    status.add_argument("--verify", action="store_true", help="read every byte")
     info = command("info", results.info, "Describe a run as a dataset.")
     words = "Write series for points or catchments as CSV, Parquet (.parquet) or NetCDF (.nc)."
     extract = command("extract", places.extract, words)

@@ -1,6 +1,7 @@
 """The commands that work with finished results."""
 
 import argparse
+from collections import Counter
 from pathlib import Path
 from typing import Any
 
@@ -27,6 +28,21 @@ def refuse_overwriting_input(args: argparse.Namespace) -> None:
 
 def info(args: argparse.Namespace) -> None:
     print(euradclim.open_run(args.results, args.product))
+
+
+def status(args: argparse.Namespace) -> int:
+    """It fails if a file is damaged."""
+    from euradclim.api.status import status
+    from euradclim.record.states import Kind
+
+    files, remarks = status(args.results, args.verify)
+    for file, state in files:
+        if not state.is_right:
+            print(f"{state.kind}: {Path(args.results, file)}: {state.cause}")
+    counts = Counter(state.kind for _, state in files)
+    totals = ", ".join(f"{counts[kind]} {kind}" for kind in Kind if counts[kind])
+    print(*remarks, f"{len(files)} files: {totals or 'none'}.", sep="\n")
+    return int(counts[Kind.DAMAGED] > 0)
 
 
 def series(args: argparse.Namespace) -> None:

@@ -28,6 +28,17 @@ class Period(Section):
     def __contains__(self, day: date) -> bool:
         return self.start <= day <= self.end
 
+    def reaches(self, digits: str) -> bool:
+        """Whether it has a day in YYYY, YYYYMM or YYYYMMDD. Without digits, it has."""
+        first, last = (f"{day:%Y%m%d}"[: len(digits)] for day in (self.start, self.end))
+        return first <= digits <= last
+
+
+class Accepted(Period):
+    inputs: list[Literal["radar", "cloud", "gauges"]] | None = setting(
+        None, "Whose files to give up; gauges by whole years. Needed if several inputs lack files."
+    )
+
 
 class Radar(Section):
     path: v.Paths | None = setting(
@@ -173,7 +184,7 @@ class Config(Section):
         "all", "`products` removes daily intermediates once they have served."
     )
     strict: bool = setting(False, "Stop at a broken radar or cloud file.")
-    accept_missing_inputs: Period | None = setting(
+    accept_missing_inputs: Accepted | None = setting(
         None, "Days to make again though files that they were made from are gone."
     )
     bbox: Box | None = None

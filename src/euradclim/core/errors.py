@@ -22,6 +22,10 @@ class InputError(Exception):
     """Bad input or settings. The message is complete and is shown without a traceback."""
 
 
+class Damaged(InputError):
+    """A file of our own cannot be read."""
+
+
 class BrokenFile(Exception):
     """The content of one radar or cloud file is unusable, which makes its slot missing."""
 

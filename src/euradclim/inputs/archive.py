@@ -301,7 +301,3 @@ class GivenFile:
     name: str
     size: int
     stamp: int
-
-    @classmethod
-    def of(cls, path: str | None) -> Self | None:
-        return None if path is None else cls(path, os.path.basename(path), *loose(path)[2:4])

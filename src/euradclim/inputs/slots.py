@@ -6,6 +6,7 @@ then the later path. If that file is broken, the next is used.
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from datetime import date, datetime
 from typing import Any, NamedTuple, TypeVar
 
@@ -87,12 +88,21 @@ class Slots(Reader):
 
     def note(self, listing: str | None) -> dict[str, Any]:
         """For the record: what tells later whether the files used are still there and the same."""
-        used = {slot: (c.entry.name, c.entry.size, c.entry.stamp) for slot, c in self.used.items()}
+        used = {slot: _row(claim.entry, claim.sha256) for slot, claim in self.used.items()}
+        chosen, others = {claim.entry for claim in self.used.values()}, {}
+        for claim in (claim for own in self.claims.values() for claim in own):
+            if claim.entry not in chosen and claim.entry.size > 0:
+                with suppress(BrokenFile):
+                    others[claim.entry] = _row(claim.entry, self._checksum(claim))
         broken = any(problem.kind == "broken" for problem in self.problems)
-        return {"listing": listing, "used": used, "broken": broken}
+        return {"listing": listing, "used": used, "others": list(others.values()), "broken": broken}
 
     def files(self) -> dict[int, tuple[str, str]]:
         return {slot: (str(claim.entry), claim.sha256) for slot, claim in self.used.items()}
+
+
+def _row(entry: Entry, sha256: str) -> tuple[str, int, int, str]:
+    return entry.name, entry.size, entry.stamp, sha256
 
 
 def misnamed(named: datetime, held: datetime, remedy: str) -> BrokenFile:

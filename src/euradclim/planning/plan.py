@@ -27,6 +27,7 @@ from euradclim.core.timeline import (
     days_between,
     days_of_year,
 )
+from euradclim.inputs.archive import Entry, GivenFile
 from euradclim.inputs.radar.day import RadarReading
 from euradclim.record.history import config_digest
 from euradclim.science.gauges.detection import DetectedEnds
@@ -78,6 +79,8 @@ class Plan:
     losses: Mapping[date, Loss]
     changed_files: Mapping[Any, str]
     days_to_retry: frozenset[date]
+    rebuilt_notes: Mapping[date, dict[str, Any]]
+    single_files: Mapping[str, tuple[Entry, str]]
     gauge_notes: Mapping[int, dict[str, Any]]
     gauge_files: tuple[str, ...]
     awaits_download: bool
@@ -105,6 +108,8 @@ class Plan:
             losses=survey.losses,
             changed_files=survey.changed_files | gauges.changed_files,
             days_to_retry=frozenset(survey.days_to_retry),
+            rebuilt_notes=survey.rebuilt_notes,
+            single_files=survey.single_files,
             gauge_notes=gauges.notes,
             gauge_files=tuple(entry.path for entry in gauges.files),
             awaits_download=survey.awaits_download,
@@ -175,6 +180,21 @@ class Plan:
     def _of(self, pattern: Pattern, days: Iterable[date]) -> list[str]:
         return [pattern.day(day) for day in days if day in self.listings]
 
+    @cached_property
+    def lost_days(self) -> frozenset[str]:
+        return frozenset(f"{day:%Y%m%d}" for day in self.losses)
+
+    def raw_settings(self) -> dict[str, dict[str, Any]]:
+        """By the record's name of an output, the settings that stand for its raw files."""
+        found = {
+            pattern.day(day): {f"{kind}_listing": key for kind, key in listings.items()}
+            for day, listings in self.listings.items()
+            for pattern in Layout.of_raw_files()
+        }
+        return found | {
+            Layout.gauges.year(y): {"parsed": key} for y, key in self.gauge_tables.items()
+        }
+
     def changed_inputs(self) -> dict[str, str]:
         """By the record's name of an output, which of its raw files differ from last time."""
         days = {key: words for key, words in self.changed_files.items() if isinstance(key, date)}
@@ -183,6 +203,10 @@ class Plan:
         return found | {Layout.gauges.year(year): self.changed_files[year] for year in years}
 
     # Settings that follow from the survey
+
+    def given(self, path: str | None) -> GivenFile | None:
+        entry = self.single_files[path][0] if path else None
+        return entry and GivenFile(entry.path, entry.name, entry.size, entry.stamp)
 
     def domain_as_json(self, wildcards: Wildcards) -> str:
         return json.dumps(self.domain and self.domain.to_dict())

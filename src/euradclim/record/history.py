@@ -1,11 +1,14 @@
 """What a results folder says of earlier runs.
 
-The record has it. A folder of version 0.1 has none, so there its published records stand in.
+The record has it. Where that is damaged, or the folder is of version 0.1, the published records
+stand in.
 """
 
 import csv
 import os
 from collections import defaultdict
+from collections.abc import Mapping
+from contextlib import suppress
 from datetime import date, datetime
 from functools import cached_property
 from pathlib import Path
@@ -14,12 +17,13 @@ from typing import Any
 from euradclim.config.load import validate
 from euradclim.config.model import Config
 from euradclim.core.digests import digest
-from euradclim.core.grid import Grid
+from euradclim.core.errors import Damaged
+from euradclim.core.grid import Domain, Grid
 from euradclim.core.timeline import QUARTERS, Cadence, day_of
 from euradclim.record.entries import Record
 from euradclim.record.orders import change_in_words, differences
 from euradclim.store.layout import Layout
-from euradclim.store.provenance import read_domain, read_json
+from euradclim.store.provenance import read_json
 from euradclim.store.stack import open_stack
 
 KINDS = ("radar", "cloud")
@@ -50,19 +54,50 @@ def _drop_first_defaults(config: dict[str, Any]) -> None:
 class History:
     def __init__(self, paths: Layout) -> None:
         self.paths, self.record = paths, Record(paths)
-        self._run = self.record.read("run") or {}
+        self._run = self.record.read("run", "archives", "grid") or {}
+
+    @cached_property
+    def _manifest(self) -> dict[str, Any]:
+        return self._published(self.paths.manifest) or {}
+
+    def is_whole(self, path: str) -> bool:
+        entry = self.record.entry(name := self.record.name(path))
+        if not (entry and (was := entry.files.get(name))):
+            return os.path.isfile(path)
+        return bool((now := was.now(path)) and now.holds_the_same(was))
+
+    def _published(self, path: str) -> dict[str, Any] | None:
+        with suppress(Damaged):
+            return read_json(Path(path)) if self.is_whole(path) else None
+        return None
+
+    def _validated(self, config: dict[str, Any]) -> Config:
+        if config["radar"]["path"] is None:
+            config = config | {"radar": {k: v for k, v in config["radar"].items() if k != "path"}}
+        return validate(config, self.paths.manifest)
 
     @cached_property
     def config(self) -> Config | None:
         """The manifest's."""
-        if not self.paths.manifest.path.is_file():
+        if "config" not in self._manifest:
             return None
-        manifest = read_json(self.paths.manifest.path)
-        if manifest["software_version"] == "0.1.0":
-            _drop_first_defaults(manifest["config"])
-        if manifest["config"]["radar"]["path"] is None:
-            del manifest["config"]["radar"]["path"]
-        return validate(manifest["config"], self.paths.manifest)
+        if self._manifest["software_version"] == "0.1.0":
+            _drop_first_defaults(self._manifest["config"])
+        return self._validated(self._manifest["config"])
+
+    @property
+    def last_config(self) -> Config | None:
+        """That of the last run, whether it finished or not, as it was given."""
+        return validate(self._run["given"], self.paths.record) if "given" in self._run else None
+
+    @property
+    def workdir(self) -> str:
+        return self.path_at(self._run["workdir"])
+
+    @property
+    def single_files(self) -> dict[str, list]:
+        """By its name, the size, stamp and checksum of each file that a key names by itself."""
+        return self._run.get("files", {})
 
     def place(self, path: str) -> str:
         """A relative path counts from the results folder, so that both can be moved together."""
@@ -89,19 +124,20 @@ class History:
     def source_grid(self) -> Grid | None:
         if self._run:
             return Grid(**self._run["grid"])
-        return (
-            read_domain(self.paths.domain.path).source if self.paths.domain.path.exists() else None
-        )
+        domain = self._published(self.paths.domain)
+        return Domain.from_dict(domain).source if domain else None
 
-    def note_run(self, config: Config, grid: Grid) -> None:
+    def note_run(self, config: Config, grid: Grid, files: Mapping[str, list]) -> None:
         note = {
+            "workdir": os.getcwd() if os.path.isabs(config.results) else self.place("."),
+            "files": files,
+            "given": config.model_dump(mode="json", exclude_unset=True),
             "archives": sorted(self.archives | self._archives_of(config)),
             "grid": grid.to_dict(),
             "config": config.model_dump(mode="json"),
             "config_digest": config_digest(config),
         }
-        if any(self._run.get(key) != value for key, value in note.items()):
-            self.record.write("run", note)
+        self.record.update("run", note)
 
     def changes_to(self, config: Config) -> list[str]:
         """The keys in which a config differs from the last run's, in words."""
@@ -113,44 +149,57 @@ class History:
     def checksums(self) -> dict[Any, list[dict[str, str]]]:
         """The rows of input_checksums.csv by day, and those of gauges under "gauges"."""
         rows = defaultdict(list)
-        if self.paths.checksums.path.is_file():
+        if self.is_whole(self.paths.checksums):
             with open(self.paths.checksums, encoding="utf-8", newline="") as file:
                 for row in csv.DictReader(file):
                     rows[day_of(_slot_end(row)) if row["slot_end"] else row["input"]].append(row)
         return rows
 
     def day(self, day: date, has_composites: bool) -> dict[str, Any] | None:
-        """The note that the day's filter left (see `Slots.note`), or one like it."""
-        if note := self.record.read(Record.day_note(day)):
+        """The note that the day's filter left (see `Slots.note`), or one that is `rebuilt`."""
+        if note := self.record.read(Record.day_note(day), *KINDS):
             return note
-        if not (files := self._files_without_note(day, has_composites)):
+        if not (files := self.files_used(day, has_composites)):
             return None
-        used = {kind: {slot: [_name(f)] for slot, f in files[kind].items()} for kind in KINDS}
-        note = {kind: {"listing": "unrecorded", "used": used[kind]} for kind in KINDS}
-        return note | {"composites": files.get("composites", self._composites)}
+        entry = self.record.entry(Layout.files_used.day(day))
+        made = entry.order.settings if entry and entry.order else None
+        note = {
+            kind: {
+                "listing": "unrecorded" if made is None else made.get(f"{kind}_listing"),
+                "used": {
+                    s: [_name(f), None, None, sha256] for s, (f, sha256) in files[kind].items()
+                },
+            }
+            for kind in KINDS
+        }
+        return note | {
+            "composites": files.get("composites", self._composites),
+            "rebuilt": bool(made),
+        }
 
-    @cached_property
+    @property
     def _composites(self) -> dict[str, Any]:
-        manifest = self.paths.manifest.path
-        return read_json(manifest).get("composites", {}) if manifest.is_file() else {}
+        return self._manifest.get("composites", {})
 
-    def _files_without_note(self, day: date, has_composites: bool) -> Any:
-        if os.path.exists(listed := self.paths.files_used.day(day)):
-            used = read_json(Path(listed))
-            named = {k: {slot: file for slot, (file, _) in used[k].items()} for k in KINDS}
-            return named | {"composites": used.get("composites", {})}
+    def files_used(self, day: date, has_composites: bool = True) -> Any:
+        """By input and slot, each file and its checksum."""
+        if used := self._published(self.paths.files_used.day(day)):
+            return {kind: used[kind] for kind in KINDS} | {"composites": used.get("composites", {})}
         made = (self.paths.netcdf_1h, self.paths.merged, self.paths.hourly)
-        stack = next(filter(os.path.exists, (pattern.day(day) for pattern in made)), None)
-        if not (stack or self.paths.checksums.path.is_file()):
+        stack = next(filter(self.is_whole, (pattern.day(day) for pattern in made)), None)
+        if not (stack or self.checksums):
             return None
         files: dict[str, dict] = {kind: {} for kind in KINDS}
         cadence = Cadence(self._composites.get("step_minutes", QUARTERS.minutes))
         for row in self.checksums.get(day, ()):
-            files[row["input"]][str(cadence.slot_ending(_slot_end(row)))] = row["file"]
+            files[row["input"]][str(cadence.slot_ending(_slot_end(row)))] = (
+                row["file"],
+                row["sha256"],
+            )
         if stack and not files["radar"] and not has_composites:
             with open_stack(Path(stack)) as hours:
                 if any(map(hours.field().has_data, hours.field().tiles)):
-                    files["radar"] = {str(slot): "" for slot in range(cadence.per_day)}
+                    files["radar"] = {str(slot): ("", "") for slot in range(cadence.per_day)}
         return files
 
 

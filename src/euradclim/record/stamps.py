@@ -33,3 +33,13 @@ class Stamp(NamedTuple):
 
     def holds_the_same(self, other: "Stamp") -> bool:
         return (self.size, self.crc32) == (other.size, other.crc32)
+
+    def difference_from(self, was: "Stamp") -> str:
+        if was == UNREADABLE:
+            return "it cannot be opened"
+        sizes = f"it has {self.size} bytes, not {was.size}"
+        return sizes if self.size != was.size else "its bytes have changed"
+
+
+# For a file that was damaged before the record had its checksum.
+UNREADABLE = Stamp(-1, 0, 0)

@@ -5,6 +5,7 @@ the file gets a whole entry. Version 0.1 entered nothing: where its days cannot 
 settings in the files themselves vouch for them.
 """
 
+import json
 import os
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -12,11 +13,13 @@ from datetime import date
 from pathlib import Path
 from typing import Any
 
+import h5py
+
 from euradclim.core.digests import digest
 from euradclim.core.grid import Domain
 from euradclim.record.entries import UNKNOWN_CODE, Entry, Record
 from euradclim.record.orders import Order, Recipe, essence
-from euradclim.record.stamps import Stamp
+from euradclim.record.stamps import UNREADABLE, Stamp
 from euradclim.store.layout import Layout
 from euradclim.store.provenance import Provenance
 from euradclim.store.stack import open_stack
@@ -45,17 +48,37 @@ def _digest_of_0_2(planned: Planned, domain: Domain, before: Mapping[str, str]) 
     return digest([digest([script, digest(fixed), own]), data])
 
 
-def _taken_over(record: Record, name: str, entry: Entry) -> Entry:
-    """With the files' sizes and times as they are. `with_checksums` completes it."""
+def _opens(path: str) -> bool:
+    """HDF5 and Parquet know when they have been cut short."""
+    try:
+        if path.endswith((".nc", ".h5")):
+            h5py.File(path, "r", locking=False).close()
+        elif path.endswith(".json"):
+            json.loads(Path(path).read_bytes())
+        elif path.endswith(".parquet"):
+            with open(path, "rb") as file:
+                file.seek(-4, os.SEEK_END)
+                return file.read() == b"PAR1"
+    except (OSError, ValueError):
+        return False
+    return os.path.getsize(path) > 0
+
+
+def _with_sizes(record: Record, name: str, entry: Entry) -> Entry:
+    """The files as they are. `with_checksums` completes it."""
     files = {}
     for file in record.files_of(name):
         status = os.stat(path) if os.path.exists(path := record.path(file)) else None
-        files[file] = Stamp(status.st_size, status.st_mtime_ns, 0) if status else Stamp(-1, 0, 0)
+        is_sound = status and _opens(path)
+        files[file] = (
+            Stamp(status.st_size, status.st_mtime_ns, 0) if status and is_sound else UNREADABLE
+        )
     return replace(entry, files=files)
 
 
 def with_checksums(record: Record, entry: Entry) -> Entry:
-    return replace(entry, files={**entry.files, **record.stamps(entry.files)})
+    sound = (file for file, stamp in entry.files.items() if stamp != UNREADABLE and not stamp.crc32)
+    return replace(entry, files={**entry.files, **record.stamps(sound)})
 
 
 def _vouched_for(record: Record, name: str, domain: Domain, filters: dict[str, Any]) -> bool:
@@ -66,6 +89,8 @@ def _vouched_for(record: Record, name: str, domain: Domain, filters: dict[str, A
         witness = Layout.hourly if Layout.motion.covers(name) else Layout.filtered
         day = date.fromisoformat(Path(name).stem)
         return _vouched_for(record, witness.day(day), domain, filters)
+    if not _opens(record.path(name)):
+        return False
     with open_stack(Path(record.path(name))) as stack:
         if Layout.radar_quality.covers(name):
             return stack.grid == domain.product
@@ -105,7 +130,18 @@ def adopt(
         if fits and (found is None or found.recipe.code == UNKNOWN_CODE):
             entry = replace(entry, recipe=Recipe(entry.recipe.data, UNKNOWN_CODE))
         if fits:
-            record.assume(name, _taken_over(record, name, entry))
+            known = found and found.files
+            record.assume(
+                name, replace(entry, files=known) if known else _with_sizes(record, name, entry)
+            )
             adopted.append(name)
         new[name] = entry.recipe
     return adopted
+
+
+def stamp_others(record: Record, names: Iterable[str]) -> list[str]:
+    """Those of version 0.2 that no run has checked yet at least get the stamps of their files."""
+    bare = {name: e for name in names if (e := record.entry(name)) and not (e.order or e.files)}
+    for name, entry in bare.items():
+        record.assume(name, _with_sizes(record, name, entry))
+    return list(bare)

@@ -16,6 +16,7 @@ from euradclim.core.errors import Caveat, InputError
 from euradclim.core.grid import Window
 from euradclim.core.timeline import BLOCK_HOURS, HOUR
 from euradclim.inputs import archive
+from euradclim.record.states import Kind
 from euradclim.results.source import Frame, Source
 from euradclim.store.series import CHUNK, SeriesStore, read_origin
 from euradclim.store.stack import AMOUNT
@@ -76,12 +77,17 @@ def _is_current(source: Source, store: SeriesStore, number: int) -> bool:
     if source.is_store:
         return True
     frames = frames_of_block(store, number, source.known)
-    if origin and origin.files == files_digest(frames, store.place(frames[0].end)[1]):
+    states = source.states
+    state = states and states.of(states.record.name(str(store.path(number))))
+    is_damaged, is_right = (state.kind is Kind.DAMAGED, state.is_right) if state else (False, False)
+    first = store.place(frames[0].end)[1]
+    if origin and not is_damaged and (is_right or origin.files == files_digest(frames, first)):
         source.require_alike(frames[0], origin.provenance, True)
         return True
     words = (
-        f"{store.folder} is out of date, so some hours are read from their own files, which is "
-        "slower. Make the series again."
+        f"{store.path(number) if is_damaged else store.folder} is "
+        f"{'damaged' if is_damaged else 'out of date'}, so some hours are read from their own "
+        "files, which is slower. Make the series again."
     )
     warnings.warn(words, Caveat, stacklevel=1)
     return False

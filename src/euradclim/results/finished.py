@@ -1,17 +1,19 @@
 """Finding finished precipitation: a run of ours, EURADCLIM's published files, or a series store."""
 
 import os
+import warnings
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from datetime import date, datetime
 from pathlib import Path
 from typing import Any
 
-from euradclim.core.errors import InputError
+from euradclim.core.errors import Caveat, InputError
 from euradclim.core.timeline import DAY, HOUR, QUARTERS, day_of, days_between, hour_ends
 from euradclim.inputs import archive, names
 from euradclim.inputs.archive import Entry
 from euradclim.record.entries import Record
+from euradclim.record.states import Kind, State, States
 from euradclim.results.source import Frame, Source, mixed
 from euradclim.store.layout import ODIM_PREFIX, Layout, odim_name, odim_stamp
 from euradclim.store.provenance import read_json
@@ -20,16 +22,33 @@ from euradclim.store.series import SeriesStore
 LENGTHS = {"1h": HOUR, "24h": DAY, "15min": QUARTERS.length}
 
 
-def _require_one_config(paths: Layout, product: str, frames: list[Frame]) -> None:
-    """The record tells at once, and also knows the settings that no product records."""
-    record, listing = Record(paths), paths.odim_1h if product == "1h" else paths.odim_24h
-    outputs = dict.fromkeys(
-        listing.day(day_of(f.end)) if f.position is None else f.entry.path for f in frames
-    )
-    configs = {e.config: path for path in outputs if (e := record.entry(record.name(path)))}
+def _require_whole(states: States, file: str, output: str | None = None) -> State:
+    state, path = states.of(file, output), states.record.path(file)
+    if state.kind is Kind.MISSING:
+        raise InputError(f"{path} is missing. Run the workflow again to remake it.")
+    if state.kind is Kind.DAMAGED:
+        raise InputError(f"{path} is damaged: {state.cause}. Run the workflow again to remake it.")
+    return state
+
+
+def _vet(states: States, product: str, frames: list[Frame]) -> None:
+    """Refuse damaged files and a mix of settings, and warn of stale files."""
+    record, listing = states.record, Layout.odim_1h if product == "1h" else Layout.odim_24h
+    configs, stale = {}, {}
+    for path, frame in {frame.entry.path: frame for frame in frames}.items():
+        file = record.name(path)
+        is_listed = frame.position is None and Layout.odim.covers(file) and not record.entry(file)
+        output = listing.day(day_of(frame.end)) if is_listed else file
+        if (state := _require_whole(states, file, output)).kind is Kind.STALE:
+            stale[path] = state.cause
+        if entry := record.entry(output):
+            configs[entry.config] = path
     if len(configs) > 1:
         first, second = list(configs.values())[:2]
         raise mixed(second, first, "with other settings")
+    for path, cause in list(stale.items())[:1]:
+        words = f"{len(stale)} file(s) like {path} are stale: {cause}. Run the target `products`."
+        warnings.warn(words, Caveat, stacklevel=1)
 
 
 def frames_of_days(
@@ -113,11 +132,16 @@ def find_source(path: str, product: str, after: datetime, until: datetime) -> So
     paths = folder_of(path)
     if named := SeriesStore.find(Path(paths.root)):
         return _store_alone(named, product, after, until)
+    states = States(Record(paths))
     if paths.manifest.path.is_file():
+        _require_whole(states, Layout.manifest)
         frames = _frames_of_run(paths, product, read_json(paths.manifest.path)["config"])
     else:
         frames = _published_frames(paths.root, product)
-    store = SeriesStore.find(paths.series.path) if product == "1h" else None
+    is_sound = all(
+        s.kind is not Kind.DAMAGED for s in states.of_output(Layout.series_root).values()
+    )
+    store = SeriesStore.find(paths.series.path) if product == "1h" and is_sound else None
     if store and not frames:
         return _store_alone(store, product, after, until)
     if not frames:
@@ -126,10 +150,7 @@ def find_source(path: str, product: str, after: datetime, until: datetime) -> So
             f"{product} files named like EURADCLIM's. Check the path, or finish the run."
         )
     chosen = _between(path, frames, after, until)
-    for file in dict.fromkeys(frame.entry.path for frame in chosen):
-        if not os.path.exists(file):
-            raise InputError(f"{file} is missing. Run the workflow again to remake it.")
-    _require_one_config(paths, product, chosen)
+    _vet(states, product, chosen)
     source = Source.of(chosen, LENGTHS[product])
     fits = store and store.grid.is_like(source.grid)
-    return replace(source, store=store if fits else None, known=frames)
+    return replace(source, store=store if fits else None, known=frames, states=states)

@@ -15,6 +15,7 @@ from euradclim.core.errors import BrokenFile, InputError
 from euradclim.core.grid import Grid, Window
 from euradclim.inputs import odim, placement
 from euradclim.inputs.archive import Entry, Reader
+from euradclim.record.states import States
 from euradclim.results.published_netcdf import PublishedField
 from euradclim.store.hdf5 import read_attrs
 from euradclim.store.provenance import FORMAT_KEY, Provenance
@@ -83,6 +84,7 @@ class Source:
     provenance: Provenance | None
     store: SeriesStore | None = None
     known: list[Frame] = field(default_factory=list)
+    states: States | None = None
 
     @classmethod
     def of(cls, frames: list[Frame], length: timedelta) -> Self:

@@ -10,6 +10,7 @@ from collections.abc import Callable, Collection, Iterable, Mapping
 from datetime import date
 from typing import Any, Protocol
 
+from snakemake.exceptions import RuleException, WorkflowError
 from snakemake.jobs import Reason
 from snakemake.logging import logger
 
@@ -40,10 +41,16 @@ class Judge(Protocol):
 
     def examine(self, tasks: list[Task], forced: set[Task]) -> None: ...
 
-    def due(self, wanted: set[str], renewed: set[str]) -> Mapping[Task, Why]: ...
+    def due(self, targets: set[str], read: set[str], renewed: set[str]) -> Mapping[Task, Why]: ...
 
-    def start(self, running: list[Task], needed: set[str], others: list[Task]) -> Iterable[str]:
+    def beside_the_graph(self) -> list[str]: ...
+
+    def start(
+        self, running: list[Task], needed: set[str], others: list[Task], beside: list[Task]
+    ) -> Iterable[str]:
         """Returns the temporary files to spare."""
+
+    def before_deleting(self, paths: list[str], dry: bool) -> None: ...
 
 
 class _Reason(Reason):
@@ -100,13 +107,17 @@ async def _decide(dag: Any, judge: Judge, snakemakes_own: Callable[[], Any]) -> 
         *dag.targetfiles,
         *(f for t in dag.targetjobs if t.rule in dag.targetrules for f in t.output),
     }
+    targets |= {file for task in tasks if not task.output for file in task.input}
     told: set[Task] = set()
     dag._finished.update(ours)
     while True:
         await snakemakes_own()
         others = list(dag._needrun)
-        wanted = targets | {file for task in others for file in task.input}
-        due = judge.due(wanted, {file for task in others for file in task.output})
+        read = {
+            file for task in others if task.output or not task.rule.norun for file in task.input
+        }
+        renewed = {file for task in others for file in task.output}
+        due = judge.due(targets, read, renewed)
         if not (touched := await _tell_neighbours(dag, due, ours) - told - {*others}):
             break
         told |= touched
@@ -121,9 +132,22 @@ async def _decide(dag: Any, judge: Judge, snakemakes_own: Callable[[], Any]) -> 
     if dag.untilrules or dag.untilfiles:
         left_out |= {*tasks} - {*dag.until_jobs()}
     running = [task for task in ours if task in due and task not in left_out]
-    needed = wanted | dag.derived_targetfiles | {file for task in due for file in task.input}
+    needed = targets | read | {file for task in due for file in task.input}
     rest = [task for task in tasks if task not in ours]
-    dag.derived_targetfiles.update(judge.start(running, needed, rest))
+    beside = [task for path in judge.beside_the_graph() for task in await _makers(dag, path)]
+    dag.derived_targetfiles.update(
+        judge.start(running, needed, rest, [*filter(judge.owns, beside)])
+    )
+    if dag.workflow.executor_plugin and not dag.workflow.dryrun:
+        dag.workflow.iocache.deactivate()  # files may have been moved or deleted
+
+
+async def _makers(dag: Any, path: str) -> list[Task]:
+    """None if the config does not ask for such a file."""
+    try:
+        return await dag.file2jobs(path)
+    except (RuleException, WorkflowError):
+        return []
 
 
 async def _tell_neighbours(dag: Any, due: Iterable[Task], ours: Collection[Task]) -> set[Task]:
@@ -197,7 +221,14 @@ def _subclass(base: type, workflow: Any, judge: Judge) -> type:
             ours = {task: found for task in list(ready) if (found := place(task))}
             return [*pace.offered(ours, scheduler.running, self.finished), *{*ready} - ours.keys()]
 
-        # 4. The search for cycles among groups takes many minutes for years of days. A bundle
+        # 4. --delete-all-output knows neither what cannot be made again nor a day's ODIM files.
+        async def clean(self, only_temp: bool = False, dryrun: bool = False) -> None:
+            files = (file for task in filter(judge.owns, self.jobs) for file in task.output)
+            doomed = [file for file in files if not only_temp or file.flags.get("temp")]
+            judge.before_deleting(doomed, dryrun)
+            await super().clean(only_temp=only_temp, dryrun=dryrun)
+
+        # 5. The search for cycles among groups takes many minutes for years of days. A bundle
         # depends only on earlier stages, so there can be none. `bundle` is the other half.
         def validate_group(self, group: Task) -> None:
             if not _has_only_many_bundles(workflow):
@@ -232,7 +263,7 @@ def bundle(workflow: Any, name: str) -> Callable[[Any], str | None]:
     return group
 
 
-# 5. SLURM. Its plugin would start another Snakemake through `srun` for each job of a bundle, one
+# 6. SLURM. Its plugin would start another Snakemake through `srun` for each job of a bundle, one
 # after the other. It adds up an account like 4711 over a bundle's jobs, and checks the account only
 # in a thread whose failure leaves the run waiting for ever.
 
@@ -243,7 +274,6 @@ def prepare_submissions(workflow: Any, tasks: Iterable[Task], config_files: list
     if workflow.executor_plugin.name != "slurm":
         return
     from snakemake_executor_plugin_slurm.accounts import validate_account
-    from snakemake_interface_common.exceptions import WorkflowError
 
     if not workflow.executor_settings.array_jobs:
         workflow.executor_plugin.executor.additional_general_args = lambda _: ""

@@ -58,12 +58,20 @@ class _Submitted:
     def examine(self, tasks: list[Task], forced: set[Task]) -> None:
         self._forced = forced
 
-    def due(self, wanted: set[str], renewed: set[str]) -> Mapping[Task, Why]:
+    def due(self, targets: set[str], read: set[str], renewed: set[str]) -> Mapping[Task, Why]:
         return dict.fromkeys(self._forced, FORCED)
 
-    def start(self, running: list[Task], needed: set[str], others: list[Task]) -> Iterable[str]:
+    def start(
+        self, running: list[Task], needed: set[str], others: list[Task], beside: list[Task]
+    ) -> Iterable[str]:
         self._run.serve(running)
         return ()
+
+    def beside_the_graph(self) -> list[str]:
+        return []
+
+    def before_deleting(self, paths: list[str], dry: bool) -> None:
+        pass
 
 
 class Launch:
@@ -183,12 +191,14 @@ class Launch:
             self.guard.take_as_current()
 
     @_plain_failure()
-    def due(self, wanted: set[str], renewed: set[str]) -> Mapping[Task, Why]:
-        found = {} if self.workflow.touch else self.guard.due(wanted, renewed)
+    def due(self, targets: set[str], read: set[str], renewed: set[str]) -> Mapping[Task, Why]:
+        found = {} if self.workflow.touch else self.guard.due(targets, read, renewed)
         return {task: found[job] for task, job in self._jobs.items() if job in found}
 
     @_plain_failure()
-    def start(self, running: list[Task], needed: set[str], others: list[Task]) -> Iterable[str]:
+    def start(
+        self, running: list[Task], needed: set[str], others: list[Task], beside: list[Task]
+    ) -> Iterable[str]:
         """It is called again after each checkpoint of a user's."""
         workflow, guard = self.workflow, self.guard
         if workflow.executor_plugin is None:
@@ -198,11 +208,19 @@ class Launch:
         if self._runs_jobs:
             if not workflow.local_exec:
                 internals.prepare_submissions(workflow, running, self._copied_config_files())
-            guard.ready_folder(jobs, needed, [path for task in others for path in task.output])
+            foreign = [path for task in others for path in task.output]
+            guard.ready_folder(jobs, needed, foreign, map(self._job, beside))
             if not self._has_started:
                 self._announce(running)
             self.serve(running)
         return guard.irreplaceable()
+
+    def beside_the_graph(self) -> list[str]:
+        return self.guard.beside_the_graph() if self._runs_jobs else []
+
+    @_plain_failure()
+    def before_deleting(self, paths: list[str], dry: bool) -> None:
+        self.guard.delete_with(paths, dry)
 
     def _announce(self, running: list[Task]) -> None:
         self._has_started = True

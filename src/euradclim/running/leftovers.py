@@ -4,10 +4,8 @@ Those of the present settings stay. The others would pass for current products, 
 """
 
 import glob
-import os
-import shutil
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from datetime import date, datetime
 from pathlib import Path
 
@@ -18,6 +16,7 @@ from euradclim.record.history import History, config_digest
 from euradclim.record.orders import Recipe
 from euradclim.store.layout import Layout, Pattern
 from euradclim.store.stack import open_stack
+from euradclim.store.superseded import set_aside
 
 
 def _existing(pattern: Pattern, root: str) -> Iterator[tuple[str, str]]:
@@ -35,14 +34,6 @@ def _day(digits: str) -> date | None:
         return day_of(datetime.fromisoformat(f"{digits[:8]}T{digits[8:]}"))
     except ValueError:
         return None
-
-
-def set_aside(paths: Layout, files: Iterable[str]) -> None:
-    stamp = f"{datetime.now():%Y%m%dT%H%M%S.%f}"[:-3]
-    for file in files:
-        target = Path(f"{paths.superseded}/{stamp}{file.removeprefix(paths.root)}")
-        target.parent.mkdir(parents=True, exist_ok=True)
-        shutil.move(file, target)
 
 
 class Leftovers:
@@ -90,7 +81,7 @@ class Leftovers:
         own, day = [paths.netcdf_1h, paths.merged], self._days.get(name)
         candidates = [pattern.day(day) for pattern in own] if day else [self.record.path(name)]
         sides = [candidates, [pattern.day(config.period.start) for pattern in own]]
-        found = [next(filter(os.path.exists, side), None) for side in sides]
+        found = [next(filter(self.history.is_whole, side), None) for side in sides]
         if not (found[0] and found[1]):
             return None
         with open_stack(Path(found[0])) as one, open_stack(Path(found[1])) as other:

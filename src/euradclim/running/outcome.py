@@ -1,14 +1,18 @@
 """The last lines of a run."""
 
 import csv
-import json
 from collections.abc import Collection, Iterator
+from typing import Any
 
 from euradclim.core.messages import say
 from euradclim.core.stages import MERGED_LOO
 from euradclim.planning.plan import Plan
+from euradclim.record import census
+from euradclim.record.entries import Record
+from euradclim.record.states import States
 from euradclim.science.extremes.sliding import CAUTION
 from euradclim.store.layout import Layout
+from euradclim.store.provenance import read_json
 
 _SHOWN_PROBLEMS = 10
 
@@ -44,13 +48,23 @@ def _whereabouts(plan: Plan, made: Collection[str]) -> Iterator[str]:
 
 
 def tell_outcome(plan: Plan, made: Collection[str], has_succeeded: bool) -> None:
-    """Say where the results are, repeat what was left out, and name inputs that had problems."""
-    if not has_succeeded:
-        return
-    manifest = plan.paths.manifest.path
-    content = json.loads(manifest.read_bytes()) if manifest.exists() else {}
-    if content.get("config") != plan.config.model_dump(mode="json"):
-        content = {"notices": plan.notices, "problem_count": 0}
+    """`made` are the outputs that are right if the run has succeeded."""
+    if has_succeeded:
+        _tell_results(plan, made)
+    record = Record(plan.paths)
+    found = census.findings(States(record), census.outputs(record), made if has_succeeded else ())
+    if lines := list(census.summary(record, found)):
+        say(
+            "Not current:\n" + "\n".join(lines) + f"\n`euradclim status {plan.paths.root}` lists "
+            "them all. The default target makes those of its period again, where it can."
+        )
+
+
+def _tell_results(plan: Plan, made: Collection[str]) -> None:
+    """Say where they are, repeat what was left out, and name the inputs that had problems."""
+    content: dict[str, Any] = {"notices": plan.notices, "problem_count": 0}
+    if Layout.manifest in made:
+        content = read_json(plan.paths.manifest.path)
     for line in (*_whereabouts(plan, made), *content["notices"], *plan.remarks):
         say(line)
     if count := content["problem_count"]:

@@ -1,28 +1,59 @@
 """Stopping a run before it loses something."""
 
 import os
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 
 from euradclim.core.errors import InputError
 from euradclim.planning.plan import Plan
+from euradclim.record.states import States
 from euradclim.running.due import Job, Why
+from euradclim.store.layout import date_in
 from euradclim.survey import losses
 
 
+def _harmless(plan: Plan, why: Why) -> str:
+    """A remedy beside bringing the files back, if there is one."""
+    words = why.origin or why.words
+    if "is unrecorded" in words:
+        return " If you trust that file, name it as the target with --touch."
+    if why.change or "Out of date" in words:
+        return " Or undo the change, or name another folder in results."
+    if plan.paths.radar_quality.partition("{")[0] in why.words and "filtered" not in why.words:
+        return " Or do without the quality layer: set products.quality to false."
+    return " Or ask only for what is finished, such as the target `products`, or another period."
+
+
 def keep_finished_days(
-    plan: Plan, running: list[Job], why: Mapping[Job, Why], lost: Collection[str]
+    plan: Plan, running: list[Job], due: Mapping[Job, Why], states: States
 ) -> None:
-    blocked = {job.day: job for job in running if job.day and job.outputs[0] in lost}
+    blocked = {
+        job.day: job for job in running if job.day and states.lacks_raw_files(job.outputs[0])
+    }
     if not blocked:
         return
     days = sorted(blocked)
+    why = due[blocked[days[0]]]
     raise InputError(
-        f"{losses.in_words(days)} would be made again, though raw files are gone. {days[0]} "
-        f"lacks {plan.losses[days[0]]}. Why it is due: {why[blocked[days[0]]].words}. No job has "
-        "run. Bring the files back, undo the change, or name another folder in results. To give up "
-        f"what was made from the missing files, set\n  {losses.accepting(days)}"
+        f"{losses.in_words(days)} would be made again, though raw files are gone. {days[0]} lacks "
+        f"{plan.losses[days[0]]}. No job has run.\nThe cause: {why.origin or why.words}"
+        + f". That needs this day's first step. {why.words}"
+        * bool(why.origin)
+        + f".\nBring the files back.{_harmless(plan, why)}\nAs a last resort, to give up what was "
+        f"made from the missing files, set\n  {losses.giving_up(days, plan.losses)}"
     )
+
+
+def keep_what_cannot_be_made_again(plan: Plan, doomed: Iterable[str]) -> None:
+    """Before Snakemake deletes these paths."""
+    held = {date_in(path) for path in doomed if os.path.exists(path)}
+    if days := sorted(day for day in plan.losses if f"{day:%Y%m%d}" in held):
+        raise InputError(
+            f"The results of {losses.in_words(days)} could not be made again, as raw files are "
+            f"gone. {days[0]} lacks {plan.losses[days[0]]}. Nothing is deleted. Bring the files "
+            "back, or shorten the period. To delete them all the same, set\n  "
+            + losses.giving_up(days, plan.losses)
+        )
 
 
 def keep_inputs(plan: Plan, config_files: list[str], doomed: Iterable[str]) -> None:

@@ -5,12 +5,28 @@ loses nothing and reruns nothing.
 """
 
 import json
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
 from euradclim.store.atomic import replacing
 
-FOLDER = Path(".snakemake/euradclim")
+_PLACE = "EURADCLIM_CACHE"
+FOLDER = Path(os.environ.get(_PLACE, ".snakemake/euradclim"))
+
+
+@contextmanager
+def moved_to(folder: str) -> Iterator[None]:
+    """For this process and those that it starts."""
+    global FOLDER
+    usual, FOLDER, os.environ[_PLACE] = FOLDER, Path(folder), folder
+    try:
+        yield
+    finally:
+        FOLDER = usual
+        del os.environ[_PLACE]
 
 
 def path(kind: str, key: str, ending: str = "json") -> Path:

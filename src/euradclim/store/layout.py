@@ -1,5 +1,6 @@
 """Where everything lies under the results folder. No other module spells these paths."""
 
+import re
 from datetime import date, datetime
 from pathlib import Path
 
@@ -9,6 +10,7 @@ ODIM_PREFIX = {
 }
 # Within a series store.
 SERIES_ROOT, SERIES_BLOCK = "zarr.json", "precipitation_amount/c.{number}.0.0"
+_DATED = re.compile(r"[/_](\d{4}|\d{6}|\d{8})(?:\d{4}\.h5|\.nc|\.json|\.parquet)$")
 
 
 class Pattern(str):
@@ -122,6 +124,11 @@ class Layout:
 
     def log(self, name: str) -> str:
         return f"{self.root}/logs/{name}.log"
+
+
+def date_in(path: str) -> str:
+    """The YYYY, YYYYMM or YYYYMMDD that a file is named for, if any."""
+    return found[1] if (found := _DATED.search(path)) else ""
 
 
 def odim_name(hours: int, stamp: str) -> str:

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
-from euradclim.core.errors import InputError
+from euradclim.core.errors import Damaged, InputError
 from euradclim.core.grid import Domain
 from euradclim.core.version import __version__
 from euradclim.store.atomic import write_bytes
@@ -106,8 +106,14 @@ def write_json(path: Path, content: dict[str, Any], indent: int | None = 1) -> N
 
 
 def read_json(path: Path) -> dict[str, Any]:
-    content = json.loads(path.read_bytes())
-    check_format(content.get(FORMAT_KEY), path)
+    try:
+        content = json.loads(path.read_bytes())
+        version = int(content[FORMAT_KEY])
+    except (ValueError, KeyError, TypeError):
+        raise Damaged(
+            f"{path} is damaged, or not written by euradclim. Run the workflow to make it again."
+        ) from None
+    check_format(version, path)
     return content
 
 

@@ -7,7 +7,7 @@ the readings that no other file gives are carried over from that table.
 import hashlib
 import os
 import shutil
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
@@ -16,16 +16,19 @@ from typing import Any
 from euradclim.config.gauges import Gauges
 from euradclim.config.model import Config
 from euradclim.core.digests import digest, file_checksum
+from euradclim.core.errors import InputError
 from euradclim.core.grid import Domain, Grid
 from euradclim.core.processes import run_module
 from euradclim.inputs import archive
 from euradclim.inputs.archive import Entry
 from euradclim.record.fingerprint import release_of
 from euradclim.record.history import History
+from euradclim.record.stamps import Stamp
 from euradclim.store import cache
 from euradclim.store.atomic import replacing
 from euradclim.store.provenance import read_domain
-from euradclim.survey import losses
+from euradclim.store.superseded import set_aside
+from euradclim.survey import losses, steady
 
 _INGEST = "euradclim.inputs.gauges.ingest"
 _EMPTY = hashlib.sha256().hexdigest()
@@ -59,20 +62,31 @@ def _kept_table(history: History, year: int) -> Path:
     return history.paths.record.path / "gauges" / f"{year}.parquet"
 
 
+def _is_kept(note: dict[str, Any], table: Path) -> bool:
+    """Whether the table is there, and whole."""
+    if "kept" not in note:
+        return table.exists()
+    now = (was := Stamp(*note["kept"])).now(str(table))
+    return bool(now and now.holds_the_same(was))
+
+
 def _earlier(history: History, year: int) -> dict[str, Any] | None:
     """The year's note and table. `files` gives each place's path, size, stamp and checksum."""
     kept, published = _kept_table(history, year), history.paths.gauges.year(year)
-    if note := history.record.read(f"gauges/{year}"):
-        return note | {"path": str(kept) if kept.exists() else published}
+    if not history.is_whole(published):
+        published = ""
+    if note := history.record.read(f"gauges/{year}", "files", "summary", "reading"):
+        return note | {"path": str(kept) if _is_kept(note, kept) else published}
     if not (history.config and history.config.gauges):
         return None
     rows = history.checksums.get("gauges", ())
-    domain, period = history.paths.domain.path, history.config.period
+    domain, period = history.paths.domain, history.config.period
     if not period.start.year <= year <= period.end.year and not os.path.exists(published):
         return None
     return {
         "files": {history.place(r["file"]): [r["file"], 0, 0, r["sha256"]] for r in rows},
-        "reading": domain.exists() and _reading(history.config.gauges, read_domain(domain).work),
+        "reading": history.is_whole(domain)
+        and _reading(history.config.gauges, read_domain(domain.path).work),
         "path": published,
     }
 
@@ -83,11 +97,81 @@ def _is_cached(key: str) -> bool:
     return bool(table) and table.exists() and table.stat().st_size > 0
 
 
+def _is_given_up(config: Config, year: int, others_are: bool) -> bool:
+    """Without `inputs`, a whole year stands for its gauges, unless other files are gone too."""
+    accepted, whole = config.accept_missing_inputs, [date(year, 1, 1), date(year, 12, 31)]
+    if not (accepted and accepted.reaches(str(year))):
+        return False
+    if accepted.inputs is not None:
+        return "gauges" in accepted.inputs
+    if others_are and all(day in accepted for day in whole):
+        raise InputError(
+            f"accept_missing_inputs: both radar or cloud files and gauge files of {year} are gone. "
+            "Name those to give up in its key `inputs`, like `inputs: [radar]`."
+        )
+    return all(day in accepted for day in whole)
+
+
+def _steadied(history: History, paths: Iterable[str], earlier: Iterable[dict]) -> list[Entry]:
+    rows = {place: row for note in earlier for place, row in note["files"].items()}
+    entries = list(map(archive.loose, paths))
+    known = ((entry, rows.get(history.place(entry.path))) for entry in entries)
+    same = steady.steadied({e: (row[1] or None, row[2] or None, row[3]) for e, row in known if row})
+    return [same.get(entry, entry) for entry in entries]
+
+
+def _to_carry(history: History, year: int, note: dict, gone: list[str], files: list[Entry]) -> dict:
+    known = {place: row[1:3] for place, row in note["files"].items()}
+    return {
+        "table": archive.loose(note["path"]),
+        "gone": gone,
+        "new": [e.path for e in files if known.get(history.place(e.path)) != [e.size, e.stamp]],
+        "example": note["files"][gone[0]][0],
+        "accepting": losses.accepting([date(year, 1, 1), date(year, 12, 31)], ["gauges"]),
+    }
+
+
+def _summaries(
+    request: dict, files: list[Entry], carry: dict, years: list[int], parse: bool
+) -> dict:
+    base = digest([request | {"lost": None}, files, release_of(f"{_INGEST}.main")])
+    keys = {year: f"{digest([base, carry.get(year)])}-{year}" for year in years}
+    if missing := {year: key for year, key in keys.items() if not _is_cached(key)}:
+        if not parse:
+            return {}
+        cache.store(
+            "requests",
+            name := digest(list(missing.values())),
+            {**request, "keys": missing, "carry": carry},
+        )
+        run_module(_INGEST, name)
+    return {year: cache.load("gauge_years", key) for year, key in keys.items()}
+
+
+def _is_replaced(summary: dict, carry: dict, is_configured: bool) -> bool:
+    """Whether a new file takes the place of those that are gone. Raises where that is unclear."""
+    carried, repeated, amid = (summary[key] for key in ("carried", "repeated", "carried_amid"))
+    if not amid or 10 * repeated < carried:
+        return False
+    if not is_configured and amid == carried <= repeated:
+        return True
+    raise InputError(
+        f"{carry['new'][0]} gives {repeated} of the readings of {carry['example']}, which is gone, "
+        f"but lacks {amid} others of the same days. No job has run. To keep those, bring the old "
+        f"file back for one run. If the new file replaces it, set\n  {carry['accepting']}"
+    )
+
+
 def find_gauges(
-    config: Config, domain: Domain, years: list[int], history: History, parse: bool = True
+    config: Config,
+    domain: Domain,
+    years: list[int],
+    history: History,
+    parse: bool = True,
+    others_given_up: bool = False,
 ) -> GaugeInput:
     assert config.gauges
-    settings, accepted = config.gauges, config.accept_missing_inputs
+    settings = config.gauges
     earlier = {year: note for year in years if (note := _earlier(history, year))}
     known = {path for note in earlier.values() for path in note["files"]}
     lost = {path for path in known if archive.loose(history.path_at(path)).size <= 0}
@@ -95,43 +179,31 @@ def find_gauges(
     roots = settings.paths + [str(history.paths.ecad)] * bool(settings.download)
     stubs = set(map(history.path_at, lost))
     paths = archive.walk(filter(os.path.lexists, roots), skip=[config.results])
-    found = GaugeInput(files=[archive.loose(p) for p in paths if os.path.abspath(p) not in stubs])
+    paths = (path for path in paths if os.path.abspath(path) not in stubs)
+    found = GaugeInput(files=_steadied(history, paths, earlier.values()))
     reading, carry = _reading(settings, domain.work), {}
     for year, note in earlier.items():
-        if (gone := sorted(lost & note["files"].keys())) and not (
-            accepted and accepted.start.year <= year <= accepted.end.year
-        ):
-            carry[year] = {
-                "table": archive.loose(note["path"]),
-                "same_settings": note["reading"] == reading,
-                "gone": gone,
-                "example": note["files"][gone[0]][0],
-                "accepting": losses.accepting([date(year, 1, 1), date(year, 12, 31)]),
-            }
+        gone = sorted(lost & note["files"].keys())
+        if gone and not _is_given_up(config, year, others_given_up):
+            carry[year] = _to_carry(history, year, note, gone, found.files)
+            carry[year]["same_settings"] = note["reading"] == reading
     request = {
         "settings": settings.model_dump(exclude=_NOT_FOR_READING),
         "domain": domain.to_dict(),
         "files": [entry.path for entry in found.files],
+        "lost": bool(lost),
     }
-    base = digest([request, found.files, release_of(f"{_INGEST}.main")])
-    keys = {year: f"{digest([base, carry.get(year)])}-{year}" for year in years}
-    if missing := {year: key for year, key in keys.items() if not _is_cached(key)}:
-        if not parse:
-            return found
-        name = digest(list(missing.values()))
-        cache.store(
-            "requests", name, {**request, "keys": missing, "carry": carry, "lost": bool(lost)}
-        )
-        run_module(_INGEST, name)
-    for year, key in keys.items():
-        _add_year(
-            found,
-            history,
-            year,
-            cache.load("gauge_years", key),
-            earlier.get(year, {}),
-            carry.get(year),
-        )
+    for year, summary in _summaries(request, found.files, carry, years, parse).items():
+        places = (Path(history.path_at(p)) for p in carry.get(year, {}).get("gone", ()))
+        is_configured = any(p.is_relative_to(os.path.abspath(r)) for p in places for r in roots)
+        if year in carry and _is_replaced(summary, carry[year], is_configured):
+            replaced = carry.pop(year)
+            found.remarks.append(
+                f"{replaced['new'][0]} takes the place of {replaced['example']} in {year}. The "
+                f"{summary['carried']} reading(s) that only the old file had are dropped."
+            )
+    for year, summary in _summaries(request, found.files, carry, years, parse).items():
+        _add_year(found, history, year, summary, earlier.get(year, {}), carry.get(year))
         found.notes[year]["reading"] = reading
     return found
 
@@ -168,7 +240,10 @@ def remember(history: History, notes: Mapping[int, dict[str, Any]]) -> None:
     """Keep each year's table in the results folder, and note the files that it is from."""
     checksums: dict[tuple, str] = {}
     for year, note in notes.items():
-        before = history.record.read(f"gauges/{year}") or {"files": {}, "summary": {}}
+        before = history.record.read(f"gauges/{year}", "files", "summary") or {
+            "files": {},
+            "summary": {},
+        }
         checksums |= {(path, *row[1:3]): row[3] for path, row in before["files"].items()}
         for path, row in note["files"].items():
             identity = path, *row[1:3]
@@ -176,8 +251,12 @@ def remember(history: History, notes: Mapping[int, dict[str, Any]]) -> None:
                 row[3] or checksums.get(identity) or file_checksum(row[0])
             )
         table, kept = note["summary"]["table"], _kept_table(history, year)
-        if before["summary"].get("table") != table or not kept.exists():
+        is_other, is_kept = before["summary"].get("table") != table, _is_kept(before, kept)
+        dropped = map(history.path_at, before["files"].keys() - note["files"].keys())
+        if is_other and is_kept and not all(map(os.path.exists, dropped)):
+            set_aside(history.paths, [str(kept)])  # the last copy of some readings
+        if is_other or not is_kept or "kept" not in before or before["files"] != note["files"]:
             with replacing(kept) as partial:
                 shutil.copyfile(cache.path("gauge_tables", table, "parquet"), partial)
-        if any(before.get(key) != value for key, value in note.items()):
-            history.record.write(f"gauges/{year}", note)
+            before["kept"] = Stamp.of(str(kept))
+        history.record.update(f"gauges/{year}", note | {"kept": before["kept"]})

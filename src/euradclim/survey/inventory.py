@@ -6,7 +6,7 @@ are opened, once; what they hold is cached until they change.
 
 import os
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
@@ -37,9 +37,11 @@ class Inventory:
     days: dict[date, list[Claim]] = field(default_factory=lambda: defaultdict(list))
     problems: list[Problem] = field(default_factory=list)
 
-    def store(self, day: date) -> str:
+    def store(self, day: date, steady: Mapping[Entry, Entry]) -> str:
         """Cache the day's listing for its job. The key changes if and only if its files do."""
-        claims = sorted(self.days.get(day, ()))
+        claims = sorted(
+            c._replace(entry=steady.get(c.entry, c.entry)) for c in self.days.get(day, ())
+        )
         identity = sorted((c.slot, c.entry.name, c.entry.size, c.entry.stamp) for c in claims)
         key = digest(identity)
         cache.store("listings", key, claims, durable=False)

@@ -207,7 +207,7 @@ class RadarFiles:
         likely, every = self.claims(day, form, likely=True), self.claims(day, form)
         if likely is every:
             return every
-        same = (c for c in every if used.get(str(c.slot)) == [c.entry.name, *c.entry[2:4]])
+        same = (c for c in every if used.get(str(c.slot), [])[:1] == [c.entry.name])
         return [*likely, *same]
 
     def inventory(self, days: Iterable[date], form: Form) -> Inventory:

@@ -16,15 +16,17 @@ from euradclim.core.grid import Domain, Grid
 from euradclim.core.timeline import DAY, days_between, days_of_year
 from euradclim.core.version import __version__
 from euradclim.inputs import archive
+from euradclim.inputs.archive import Entry
 from euradclim.inputs.gauges import download
 from euradclim.inputs.radar import eras
-from euradclim.record.history import History
+from euradclim.inputs.slots import Claim
+from euradclim.record.history import KINDS, History
 from euradclim.science.gauges import DAYS_TO_DETECT
 from euradclim.science.merge.methods import merge_method
 from euradclim.store import cache
 from euradclim.store.layout import Layout
 from euradclim.survey import domain as domains
-from euradclim.survey import losses, masks, radar_form
+from euradclim.survey import losses, masks, radar_form, steady
 from euradclim.survey.cloud_files import CloudFiles
 from euradclim.survey.gauges import GaugeInput, find_gauges
 from euradclim.survey.inventory import Inventory
@@ -45,7 +47,8 @@ _TOLD_AT_ONCE = {
 class Survey:
     """`radar_days` are the period's days and those around it that it needs and the archive has.
 
-    `domain` is None if no composite is readable; `failure` then says why.
+    `domain` is None if no composite is readable; `failure` then says why. `single_files` has the
+    mask and the like by path, with their checksums.
     """
 
     config: Config
@@ -62,6 +65,10 @@ class Survey:
     gauges: GaugeInput = field(default_factory=GaugeInput)
     losses: dict[date, Loss] = field(default_factory=dict)
     changed_files: dict[Any, str] = field(default_factory=dict)
+    steady: dict[date, dict[Entry, Entry]] = field(default_factory=dict)
+    rebuilt_notes: dict[date, dict[str, Any]] = field(default_factory=dict)
+    single_files: dict[str, tuple[Entry, str]] = field(default_factory=dict)
+    gives_up_files: bool = False
     days_to_retry: set[date] = field(default_factory=set)
     remarks: list[str] = field(default_factory=list)
     notices: list[str] = field(default_factory=list)
@@ -74,9 +81,10 @@ class Survey:
 
     def listings(self, day: date) -> dict[str, str | None]:
         """The keys of a day's files. A day that stands keeps those that it was made with."""
+        same = self.steady.get(day, {})
         found = {
-            "radar": self.radar.store(day) if self.config.radar.path else None,
-            "cloud": self.cloud.store(day) if day in self.cloud.days else None,
+            "radar": self.radar.store(day, same) if self.config.radar.path else None,
+            "cloud": self.cloud.store(day, same) if day in self.cloud.days else None,
         }
         loss = self.losses.get(day)
         return found | (loss.listings if loss and loss.listings else {})
@@ -91,13 +99,10 @@ class Survey:
 
     def store(self) -> str:
         """Cache what the manifest's job needs, and return its key."""
-        single = {
-            "static_mask": self.config.static_mask.file,
-            "radar_sites": self.config.climatology.radar_sites,
-            "eobs": self.config.climatology.eobs,
-        }
         others = [("gauges", entry) for entry in sorted([*self.gauges.files, *self.gauges.gone])]
-        others += [(kind, archive.loose(path)) for kind, path in single.items() if path]
+        others += [
+            (kind, self.single_files[path][0]) for kind, path in _single(self.config).items()
+        ]
         content = {
             "problems": self.problems,
             "notices": self.notices,
@@ -118,10 +123,58 @@ class Survey:
         return key
 
 
+def _single(config: Config) -> dict[str, str]:
+    named = {
+        "static_mask": config.static_mask.file,
+        "radar_sites": config.climatology.radar_sites,
+        "eobs": config.climatology.eobs,
+    }
+    return {kind: path for kind, path in named.items() if path}
+
+
+def _find_single_files(survey: Survey, history: History) -> None:
+    for path in _single(survey.config).values():
+        entry = archive.loose(path)
+        size, stamp, sha256 = history.single_files.get(entry.name, (None, None, ""))
+        if (size, stamp) != (entry.size, entry.stamp):
+            same = steady.steadied({entry: (size, stamp, sha256)})
+            sha256 = sha256 if same else steady.checksums([entry])[entry]
+            entry = same.get(entry, entry)
+        survey.single_files[path] = entry, sha256
+
+
 def edge_days(config: Config) -> list[date]:
     """A 24-h sum reaches back a day, and a gauge's reading one more either way."""
     start, end = config.period.start, config.period.end
     return [start - DAY, start - 2 * DAY, end + DAY] if config.gauges else [start - DAY]
+
+
+def _steady_files(
+    history: History, day: date, note: dict[str, Any], claims: dict[str, list[Claim]]
+) -> dict[Entry, Entry]:
+    """The notes of version 0.2 have no checksums, but the day's list of its files has."""
+    doubted = {
+        e: was for k, own in claims.items() for e, was in losses.as_they_were(note[k], own).items()
+    }
+    if not all(was[2] for was in doubted.values()) and (files := history.files_used(day)):
+        rows = (row for kind in claims for row in files[kind].values())
+        listed = {file.replace("!", "/").rpartition("/")[2]: sha256 for file, sha256 in rows}
+        doubted = {e: (*was[:2], was[2] or listed.get(e.name, "")) for e, was in doubted.items()}
+    return steady.steadied(doubted)
+
+
+def _with_stamps(note: dict[str, Any], same: dict[Entry, Entry]) -> dict[str, Any]:
+    stamps, whole = (
+        {entry.name: [entry.size, entry.stamp] for entry in same},
+        dict(note, rebuilt=False),
+    )
+    for kind in KINDS:
+        used = {
+            s: [row[0], *stamps.get(row[0], row[1:3]), row[3]]
+            for s, row in note[kind]["used"].items()
+        }
+        whole[kind] = note[kind] | {"used": used}
+    return whole
 
 
 def _find_losses(
@@ -136,12 +189,21 @@ def _find_losses(
         form = Form(**note.get("composites", {}))
         claims = {"radar": radar.candidates(day, form, note["radar"]["used"])} if radar else {}
         claims |= {"cloud": cloud.claims(day, form.cadence)} if cloud else {}
-        changes = {kind: losses.changes(note[kind], own) for kind, own in claims.items()}
+        same = survey.steady[day] = _steady_files(history, day, note, claims)
+        changes = {kind: losses.changes(note[kind], own, same) for kind, own in claims.items()}
         if words := losses.changes_in_words(changes.values()):
             survey.changed_files[day] = words
-        if config.accept_missing_inputs and day in config.accept_missing_inputs:
-            continue
-        if loss := losses.find_loss(note, changes):
+        if note.get("rebuilt") and not any(own.changed for own in changes.values()):
+            survey.rebuilt_notes[day] = _with_stamps(note, same)
+        loss, accepted = losses.find_loss(note, changes), config.accept_missing_inputs
+        if loss and accepted and day in accepted:
+            # Without `inputs` it is clear what is meant only if one input lacks files.
+            given_up = {*(accepted.inputs or loss.gone)} & loss.gone.keys()
+            survey.gives_up_files |= bool(given_up)
+            if given_up == loss.gone.keys() and (accepted.inputs or len(given_up) == 1):
+                continue
+            loss = loss._replace(listings=None) if given_up else loss
+        if loss:
             survey.losses[day] = loss
             survey.days_to_retry.discard(day)
         elif note.get("software_version") != __version__ and any(
@@ -231,7 +293,7 @@ def _find_gauges(survey: Survey, history: History, domain: Domain, parse: bool) 
         )
     first = survey.days[0] - DAY
     years = sorted({day.year for day in [first] * (first in survey.radar_days) + survey.days})
-    survey.gauges = find_gauges(survey.config, domain, years, history, parse)
+    survey.gauges = find_gauges(survey.config, domain, years, history, parse, survey.gives_up_files)
     summaries = list(survey.gauges.years.values())
     if not summaries:
         return
@@ -277,6 +339,7 @@ def take_survey(config: Config, parse_gauges: bool = True) -> Survey:
     history = History(Layout(config.results))
     _require_inputs(config, history)
     survey = Survey(config, days_between(config.period.start, config.period.end))
+    _find_single_files(survey, history)
     survey.masks = masks.choose(config, survey.days)
     years = {day.year for day in survey.days}
     sources = {choice.source_year for choice in survey.masks.values()}

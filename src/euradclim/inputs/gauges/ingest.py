@@ -124,11 +124,13 @@ class _Sorter:
         if unplaced and not self.any_on_grid:
             raise InputError(f"{shown}: no station lies on the radar grid. {unplaced[0]}")
 
-    def add_stored(self, year: int, carry: dict[str, Any]) -> None:
+    def add_stored(self, year: int, carry: dict[str, Any], present: list[str]) -> None:
+        """But for the readings of files that are still there, which have just been read again."""
         path, _, size = carry["table"][:3]
         if size <= 0:
-            raise refusal(year, f"{path} is gone too", carry)
+            raise refusal(year, "its stored copies are gone or damaged", carry)
         for part in parquet_parts(path):
+            part = part[~part["file"].isin(present)] if "file" in part else part
             file = readings.constant(STORED, len(part))
             self.add(part.assign(file=file, row=0, source=0, midnight=False), [year])
 
@@ -148,7 +150,7 @@ def ingest(request: dict[str, Any]) -> None:
             sorter.require_gauges()
         for year, key in keys.items():
             if carry := request.get("carry", {}).get(str(year)):
-                sorter.add_stored(year, carry)
+                sorter.add_stored(year, carry, request["files"])
             cache.store("gauge_years", key, YearTable(sorter.spills[year], intake, carry).store())
 
 

@@ -37,6 +37,8 @@ class YearTable:
         self.spill, self.year, self.intake, self.carry = spill, spill.year, intake, carry
         self.problems, self.carried = list(intake.problems[self.year]), 0
         self.matched = np.zeros(len(intake.settings.intervals), bool)
+        self.repeated_dates: list[pd.Series] = []
+        self.carried_dates: list[pd.Series] = []
         self.days: set[str] = set()
         self.usage: list[pd.DataFrame] = []
 
@@ -51,13 +53,26 @@ class YearTable:
             [intervals.matches(table, o).any() for o in settings.intervals], bool
         )
         table, found = years.with_ends(table, self.year, settings, ELEMENTS)
-        stored = years.not_among(stored, table, "end_time") if len(stored) else stored
+        if self.carry and len(stored):
+            new = table[_whole_files(table["file"]).isin(self.carry["new"])]
+            unrepeated = years.not_among(stored, new, "end_time").index
+            self.repeated_dates.append(stored["date"].drop(unrepeated).value_counts())
+            stored = years.not_among(stored, table, "end_time")
         table, more = years.checked(
             years.joined(table, stored), self.year, settings, self.spill.ground
         )
         self.problems += found + more
         self.carried += int((table["file"] == STORED).sum())
+        self.carried_dates.append(table["date"][table["file"] == STORED].value_counts())
         return table
+
+    def _repeats(self) -> dict[str, int]:
+        """How many stored readings new files give again, and how many of those days they lack."""
+        if not (repeated := [counts for counts in self.repeated_dates if len(counts)]):
+            return {"repeated": 0, "carried_amid": 0}
+        again, carried = pd.concat(repeated), pd.concat(self.carried_dates)
+        amid = (carried.index >= again.index.min()) & (carried.index <= again.index.max())
+        return {"repeated": int(again.sum()), "carried_amid": int(carried[amid].sum())}
 
     def _note_usage(self, table: pd.DataFrame) -> None:
         self.days.update(years.days_touched(table))
@@ -71,21 +86,23 @@ class YearTable:
     ) -> Iterator[pd.DataFrame]:
         kinds = {
             name: pd.CategoricalDtype(pd.Index(sorted(set(usage[name])), dtype=str))
-            for name in TEXT
+            for name in [*TEXT, "file"]
         }
         for paths in pieces:
             parts = [_without(pd.read_pickle(path), copies) for path in paths]
             for part in parts:
                 for name, kind in kinds.items():
-                    part[name] = part[name].cat.set_categories(kind.categories)
+                    part[name] = part[name].astype("category").cat.set_categories(kind.categories)
             table = pd.concat(parts).sort_values(["end_time", *SITE], ignore_index=True)
-            self.content.update(pd.util.hash_pandas_object(table, index=False).to_numpy().tobytes())
+            self.content.update(
+                pd.util.hash_pandas_object(table[years.COLUMNS], index=False).to_numpy().tobytes()
+            )
             for path in paths:
                 path.unlink()
-            yield table
+            yield table.assign(file=_whole_files(table["file"]))
 
     def store(self) -> dict[str, Any]:
-        """Put the table in the cache, and return its summary."""
+        """Put the table in the cache, and return its summary. Its key ignores the column `file`."""
         groups, sites = self.spill.split(), []
         # As many spans of time as groups of stations, so that the parts are of like size.
         start = np.datetime64(str(self.year), "s")
@@ -103,7 +120,7 @@ class YearTable:
             )
             span = np.searchsorted(cuts, table["end_time"].to_numpy())
             for i, paths in enumerate(pieces):
-                table.loc[span == i, years.COLUMNS].to_pickle(paths[number])
+                table.loc[span == i, [*years.COLUMNS, "file"]].to_pickle(paths[number])
         copies = checks.whole_copies(pd.concat(sites))
         cause, remedy = checks.COPY
         for file, station in zip(copies["file"], copies["station"], strict=True):
@@ -145,6 +162,7 @@ class YearTable:
         networks = usage.groupby(keys)["station"].nunique().reset_index(name="stations")
         return {
             "carried": self.carried,
+            **self._repeats(),
             "open_ends": usage["station"][usage["interval_source"] == "default"].nunique(),
             "problems": list(dict.fromkeys(self.problems)),
             "suspect": self.intake.suspect[self.year],
@@ -154,6 +172,11 @@ class YearTable:
             "days": sorted(self.days),
             "overrides_matched": self.matched.tolist(),
         }
+
+
+def _whole_files(files: pd.Series) -> pd.Series:
+    """An archive stands for its members."""
+    return files.astype("category").map(lambda name: name.partition("!")[0]).astype("category")
 
 
 def _without(table: pd.DataFrame, sites: pd.DataFrame) -> pd.DataFrame:
