@@ -8,7 +8,7 @@ import numpy as np
 from euradclim.core.stages import COMPOSITE_REMOVALS
 from euradclim.core.timeline import HOUR, hour_ends
 from euradclim.science import sums
-from euradclim.store.hours import TOTAL, add_sources, stored_rates
+from euradclim.store.hours import TOTAL, add_sources
 from euradclim.store.stack import COUNT, new_stack, open_stack, spans
 
 
@@ -18,16 +18,17 @@ def main(day: date, filtered: Path, *, hourly: Path) -> None:
         open_stack(filtered) as source,
         new_stack(hourly, "Filtered hours", source.grid, spans(hour_ends(day), HOUR)) as stack,
     ):
-        shape, per_hour = source.grid.shape, source.per_hour
-        amount, means = (
-            stack.add_amount("filtered radar precipitation"),
-            sums.HourlyMeans(shape, per_hour),
-        )
-        total_mm, count = np.zeros(shape), np.zeros(shape, np.int8)
-        for slot, rate in stored_rates(source):
-            if (hour_mm := means.add(slot, rate)) is not None:
-                amount.write(hour_mm, slot // per_hour)
-                sums.add_valid(total_mm, count, hour_mm)
+        rates, per_hour = source.field("rate"), source.per_hour
+        amount = stack.add_amount("filtered radar precipitation")
+        total_mm, count = np.zeros(rates.shape), np.zeros(rates.shape, np.int8)
+        for tile in filter(rates.has_data, rates.tiles):  # which fit the processor's cache
+            tile_mm, held = np.zeros_like(total_mm[tile]), np.zeros_like(count[tile])
+            means = sums.HourlyMeans(held.shape, per_hour)
+            for slot in range(24 * per_hour):
+                if (hour_mm := means.add(slot, rates.read_tile(slot, tile))) is not None:
+                    amount.write_tile(slot // per_hour, tile, hour_mm)
+                    sums.add_valid(tile_mm, held, hour_mm)
+            total_mm[tile], count[tile] = tile_mm, held
         daily: dict = {"timed": False, "counts": True}
         stack.add_field(TOTAL, "sum of the day's hours", units="mm", **daily).write(total_mm)
         stack.add_field(COUNT, "hours in that sum", dtype=np.int8, **daily).write(count)

@@ -20,7 +20,7 @@ from euradclim.core.errors import InputError
 from euradclim.core.messages import say
 from euradclim.core.processes import run_module
 from euradclim.inputs.gauges import download
-from euradclim.planning.plan import Plan
+from euradclim.planning.plan import Plan, prepared
 from euradclim.running import forks, internals
 from euradclim.running.due import FORCED, Job, Why
 from euradclim.running.guard import Guard
@@ -128,12 +128,12 @@ class Launch:
         """A daily file that `keep: products` removes after its last use."""
         return temp(path) if self.plan.config.keep == "products" else path
 
-    def bundle(self, name: str) -> Callable[[Any], str | None]:
+    def bundle(self, name: str) -> Callable[[Any], str] | None:
         """On a cluster, a month's jobs of one bundle are submitted together."""
         return internals.bundle(self.workflow, name)
 
     def latest(self, method: Callable[[Plan, Any], Any]) -> Callable[[Any], Any]:
-        return lambda wildcards: method(self.plan, wildcards)
+        return prepared(lambda wildcards: method(self.plan, wildcards))
 
     # For Snakemake
 

@@ -1,19 +1,16 @@
 """What a rule asks of the machine."""
 
-import inspect
 import math
 from collections.abc import Callable
 from typing import Any
+
+from euradclim.planning.plan import prepared
 
 _TIME_TO_SPARE = 6
 
 
 def _times_attempt(amount: int) -> Callable[..., int]:
-    def asked(wildcards: Any, attempt: int) -> int:
-        return amount * attempt
-
-    asked.__signature__ = inspect.signature(asked)  # type: ignore[attr-defined]
-    return asked
+    return prepared(lambda wildcards, attempt: amount * attempt)
 
 
 def request(mem_mb: int, cpu_s: float) -> dict[str, Any]:

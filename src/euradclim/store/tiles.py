@@ -191,6 +191,15 @@ class Field(Tiling):
             self._read_into(frame, window, out)
         return block
 
+    def read_tile(self, frame: int, tile: Window) -> np.ndarray:
+        """One of `tiles`, without a copy. It must not be changed."""
+        origin = self._origin(frame, tile[0].start, tile[1].start)
+        if origin not in self._stored or self._translates:
+            return self.read_block(tile, [frame])[0]
+        return self._inflated(origin)[
+            : tile[0].stop - tile[0].start, : tile[1].stop - tile[1].start
+        ]
+
     def read(self, frame: int = 0, out: np.ndarray | None = None) -> np.ndarray:
         values = np.empty(self.shape, self.dtype) if out is None else out
         self._read_into(frame, (slice(0, self.shape[0]), slice(0, self.shape[1])), values)
