@@ -13,7 +13,6 @@ from typing import Any
 import numpy as np
 import wradlib
 import xarray as xr
-from mergeplg import merge
 
 NEIGHBOURS = 24
 Method = Callable[[Any, np.ndarray, np.ndarray, np.ndarray, np.ndarray], np.ndarray]
@@ -76,19 +75,23 @@ def left_out(
         if len(others) > 2 and len(wanted) and (radar[others] + gauge[others]).any():
             with warnings.catch_warnings(action="ignore"):
                 values = method(case, radar, gauge, others, wanted)
-            result[wanted] = np.where(np.isfinite(values), np.maximum(values, 0), radar[wanted])
+            result[wanted] = np.where(np.abs(values) < 1e4, np.maximum(values, 0), radar[wanted])
     return result
 
 
-PEERS = {
-    name: partial(left_out, method)
-    for name, method in {
-        "wradlib, drift kriging": drift_kriging,
-        "mergeplg, IDW of differences": partial(by_mergeplg, merge.MergeDifferenceIDW),
-        "mergeplg, IDW of ratios": partial(
-            by_mergeplg, partial(merge.MergeDifferenceIDW, method="multiplicative")
-        ),
-        "mergeplg, kriged differences": partial(by_mergeplg, merge.MergeDifferenceOrdinaryKriging),
-        "mergeplg, drift kriging": partial(by_mergeplg, merge.MergeKrigingExternalDrift),
-    }.items()
-}
+DRIFT_KRIGING = partial(left_out, drift_kriging)
+
+
+def mergeplg_peers() -> dict[str, Callable]:
+    from mergeplg import merge
+
+    kinds = {
+        "IDW of differences": merge.MergeDifferenceIDW,
+        "IDW of ratios": partial(merge.MergeDifferenceIDW, method="multiplicative"),
+        "kriged differences": merge.MergeDifferenceOrdinaryKriging,
+        "drift kriging": merge.MergeKrigingExternalDrift,
+    }
+    return {
+        f"mergeplg, {name}": partial(left_out, partial(by_mergeplg, kind))
+        for name, kind in kinds.items()
+    }

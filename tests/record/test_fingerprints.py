@@ -51,7 +51,7 @@ def reach(tmp_path_factory):
         ("improved", "local_mask.LocalMask", "static_mask"),
         ("improved", "motion._LAG", "clean"),
         ("improved", "faults.FaultCheck", "merge"),
-        ("improved", "kriging.KRIGING_KM", "merge"),
+        ("improved", "kriging_kernels.REACH_KM", "merge"),
     ],
 )
 def test_the_first_stage_that_a_definition_reaches(reach, method, name, first):

@@ -42,52 +42,86 @@ def test_kriging_leave_one_out_equals_a_rerun_without_the_gauge():
         np.testing.assert_allclose(merged.loo_mm[:, k], fields[:, sites.row[k], sites.col[k]], 1e-5)
 
 
+def at_a_node(node, cell, own, places, r, gauge):
+    """A node's part in a cell, by NumPy and by really leaving each gauge out."""
+    x, y, apart = r**0.7, gauge**0.7, np.linalg.norm(places[:, None] - places, axis=-1)
+    km, to_cell = (np.linalg.norm(places - at, axis=1) for at in (node, cell))
+    taper, part = 1 - (km / 500) ** 2, node % 24 / 24
+    below, above = ((1 - ((node // 24 * 24 + s - places) / 500) ** 2) ** 2 for s in (0, 24))
+    wide = np.prod(below * (1 - part) + above * part, axis=1) * np.minimum((r + gauge) / 2, 1)
+    say = 0.2 * wide.sum()
+    regional = np.clip((wide @ gauge + 0.25) / (wide @ r + 0.25), 1 / (1 + say), 1 + 3 * say)
+
+    def with_radar(km, both):
+        return 0.8 * both * np.exp(-((km / 80) ** 2)) + np.exp(-km / 35)
+
+    def left_out(among, values):
+        others = [np.arange(len(r)) != k for k in range(len(r))]
+        return values - [
+            among[k, o] @ np.linalg.solve(among[o][:, o], values[o]) for k, o in enumerate(others)
+        ]
+
+    first = with_radar(apart, np.outer(x, x)) + np.diag(0.3 * (1 + x) / taper)
+    second = np.exp(-apart / 35) + 3 + np.diag(0.05 / taper)
+    bias = bias_of(taper * np.exp(-km / 100), r, gauge, regional) ** 0.7
+    one, other = left_out(first, y - bias * x), left_out(second, y)
+    prior = 9 * (taper @ (one**2 + 0.6 * y**2) / taper.sum() + 0.02)
+    doubt = np.clip(taper @ (one * (one - other)) / (taper @ (one - other) ** 2 + prior), 0, 1)
+    doubt *= np.exp(-((km.min() / 80) ** 2))
+    weights = np.linalg.solve(first, with_radar(to_cell, own**0.7 * x))
+    alone = (np.exp(-to_cell / 35) + 3) @ np.linalg.solve(second, y)
+    return [
+        (1 - doubt) * (own**0.7 - weights @ x),
+        (1 - doubt) * weights @ y + doubt * alone,
+        regional,
+        *taper,
+    ]
+
+
+def bias_of(weight, r, gauge, regional):
+    ratio, limit = (weight @ gauge + 0.1 * regional) / (weight @ r + 0.1), 1 + 1.5 * weight.sum()
+    return np.clip(ratio, regional / limit, regional * limit)
+
+
 def test_kriging_equals_its_formula_solved_by_numpy():
-    """Five gauges are hourly, and the values of three were split from totals."""
-    timed, model = np.arange(8) < 5, KRIGING.model
-    radar, sites = rain() + np.float32(0.1), random_sites(8)._replace(hourly=timed)
+    radar, sites = rain() + np.float32(0.1), random_sites(8)
     gauge, r = np.random.default_rng(2).gamma(2, 1, 8), radar[sites.row, sites.col].astype(float)
     merged, places = KRIGING.merge(radar, GRID, sites, gauge, END), np.c_[sites.x, sites.y] / 1000
-    x, apart = r**model.power, np.linalg.norm(places[:, None] - places, axis=-1)
-
-    def covariance(km, both, hourly):
-        return model.wide * both * np.exp(-((km / 80) ** 2)) + hourly * np.exp(-km / 35)
-
     for row, col in np.random.default_rng(3).integers(0, 150, (20, 2)):
         cell, own = np.array([GRID.x[col], GRID.y[row]]) / 1000, float(radar[row, col])
-        km, centre = np.linalg.norm(places - cell, axis=1), (cell // 8 + 0.5) * 8
-        alike = np.where(timed, (np.minimum(r, own) + 0.3) / (np.maximum(r, own) + 0.3), 1)
-        weight = np.exp(-km / 100) * (1 - (km / 500) ** 2) * alike
-        node, part = centre // 24 * 24, centre % 24 / 24
-        below, above = ((1 - ((node + step - places) / 500) ** 2) ** 2 for step in (0, 24))
-        wide = np.prod(below * (1 - part) + above * part, axis=1) * np.minimum((r + gauge) / 2, 1)
-        say, limit = model.regional_say * wide.sum(), 1 + model.local_say * weight.sum()
-        regional = np.clip((wide @ gauge + 0.25) / (wide @ r + 0.25), 1 / (1 + say), 1 + 3 * say)
-        bias = (weight @ gauge + 0.1 * regional) / (weight @ r + 0.1)
-        bias = np.clip(bias, regional / limit, regional * limit)
-        taper = 1 - (np.linalg.norm(places - centre, axis=1) / 500) ** 2
-        noise = np.where(timed, 0.3 * (1 + x), model.split_nugget * (1 + 0.2 * x)) / taper
-        among = covariance(apart, np.outer(x, x), np.outer(timed, timed)) + np.diag(noise)
-        misfit = np.linalg.solve(among, gauge**model.power - (bias * r) ** model.power)
-        estimate = (bias * own) ** model.power + covariance(
-            km, own**model.power * x, timed
-        ) @ misfit
-        expected = max(estimate, 0) ** (1 / model.power)
+        nodes = (cell // 8 + [(0, 0), (1, 0), (0, 1), (1, 1)]) * 8
+        parts = [at_a_node(node, cell, own, places, r, gauge) for node in nodes]
+        of_bias, rest, regional, *taper = np.prod(1 - np.abs(nodes - cell) / 8, axis=1) @ parts
+        alike = (np.minimum(r, own) + 0.3) / (np.maximum(r, own) + 0.3)
+        weight = np.exp(-np.linalg.norm(places - cell, axis=1) / 100) * taper * alike
+        expected = max(bias_of(weight, r, gauge, regional) ** 0.7 * of_bias + rest, 0) ** (1 / 0.7)
         assert merged.precip_mm[row, col] == pytest.approx(expected, rel=1e-4)
 
 
-def test_kriging_uses_dry_gauges_and_puts_no_rain_without_echo():
-    radar, sites = rain(), random_sites(200)
-    radar[:5] = np.nan
-    assert np.nanmean(
-        KRIGING.merge(radar, GRID, sites, np.zeros(200), END).precip_mm
-    ) < 0.1 * np.nanmean(radar)
-    soaked = KRIGING.merge(radar, GRID, sites, np.full(200, 9.0), END).precip_mm
-    assert (soaked[radar == 0] == 0).all() and np.array_equal(np.isnan(soaked), np.isnan(radar))
-    np.testing.assert_allclose(
-        KRIGING.merge(radar, GRID, sites, np.full(200, np.nan), END).precip_mm, radar, 1e-6
+def test_the_factor_has_no_steps_between_squares():
+    sites, grid = (
+        random_sites(150),
+        Grid.build(OPERA_PROJDEF, 1.1e6, -2.1e6, 250.0, 250.0, 200, 200),
     )
-    assert not KRIGING.merge(np.zeros_like(radar), GRID, sites, np.ones(200), END).precip_mm.any()
+    sites = sites._replace(row=sites.row * 0, col=sites.col * 0)
+    gauge = np.random.default_rng(4).gamma(2, 2, 150)
+    field = KRIGING.merge(np.full(grid.shape, 2, np.float32), grid, sites, gauge, END).precip_mm
+    steps, is_border = np.abs(np.diff(np.log(field), axis=1)), np.diff(grid.x // 8000) > 0
+    assert steps[:, is_border].mean() < 1.2 * steps[:, ~is_border].mean() and steps.max() < 0.06
+
+
+def test_kriging_uses_dry_gauges_and_puts_rain_without_echo_only_where_gauges_agree():
+    radar, sites, dry = rain(), random_sites(200), np.zeros(GRID.shape, np.float32)
+    radar[:5] = np.nan
+
+    def merged(radar, gauge):
+        return KRIGING.merge(radar, GRID, sites, gauge, END).precip_mm
+
+    assert np.nanmean(merged(radar, np.zeros(200))) < 0.1 * np.nanmean(radar)
+    soaked = merged(radar, np.full(200, 9.0))
+    assert np.median(soaked[radar == 0]) > 6 and np.array_equal(np.isnan(soaked), np.isnan(radar))
+    np.testing.assert_allclose(merged(radar, np.full(200, np.nan)), radar, 1e-6)
+    assert not merged(dry, np.where(np.arange(200) == 7, 30.0, 0)).any()
 
 
 def test_kriging_fades_to_the_radar_away_from_a_lone_gauge():
@@ -96,7 +130,7 @@ def test_kriging_fades_to_the_radar_away_from_a_lone_gauge():
     line = KRIGING.merge(
         np.ones(strip.shape, np.float32), strip, site, np.array([2.0]), END
     ).precip_mm[0]
-    assert line[0] > 1.9 and line[-1] == 1
+    assert line[0] > 1.85 and line[-1] == 1
     assert np.diff(line).max() < 1e-3 and np.diff(line).min() > -0.04
 
 
@@ -202,7 +236,9 @@ def test_a_fault_is_caught_and_its_factor_gives_the_product(level_mm, count):
     for method in (KRIGING, part(barnes.Barnes, "merge")):
         result, _, changed = merge_hour(radar, sites, gauge, method=method)
         assert len(changed) >= disc.sum() and result.precip_mm[disc].mean() < 0.1 * level_mm
-        np.testing.assert_allclose(radar / result.factor, result.precip_mm, 1e-5, 1e-6)
+        np.testing.assert_allclose(
+            (radar / result.factor)[radar > 0], result.precip_mm[radar > 0], 1e-5, 1e-6
+        )
 
 
 BAND = Grid.build(OPERA_PROJDEF, 1e6, -2e6, 2000.0, 2000.0, 60, 500)

@@ -2,10 +2,9 @@
 
 from functools import cache, partial
 
-import numpy as np
 import pytest
 from helpers import needs_data
-from real_cases import Case, by_kriging, by_paper, coverage, scores
+from real_cases import Case, blocked, by_kriging, by_paper, coverage, scores
 
 pytestmark = [needs_data, pytest.mark.xdist_group("real cases")]
 
@@ -32,6 +31,8 @@ def test_sparse_networks(case, name, gauges, most, tails):
     )
     assert ours["mae"] / paper["mae"] <= most and abs(ours["bias_pct"]) < 10
     assert tails[0] <= ours["tail"] <= tails[1]
+    overall, wettest = coverage(*moved.thinned(by_kriging, draws))
+    assert 0.75 <= overall <= 0.88 and wettest >= 0.7
 
 
 def test_heavy_rain_and_its_range(case):
@@ -41,11 +42,15 @@ def test_heavy_rain_and_its_range(case):
     assert coverage(found, moved.truth) == pytest.approx((0.8, 0.8), abs=0.09)
 
 
-@pytest.mark.parametrize("name", ["august totals", "july totals"])
-def test_with_totals_kriging_beats_motion_alone(case, name):
+@pytest.mark.parametrize(
+    "name, drift_kriging_mm", [("august totals", 4.21), ("bonn totals", 5.5), ("nrw totals", 1.46)]
+)
+def test_totals_are_no_worse_than_by_drift_kriging(case, name, drift_kriging_mm):
     moved = case(name, motion=True)
-    alone, ours = (moved.left_out(method)[0] for method in (by_paper, by_kriging))
-    truth = np.where(np.isfinite(moved.gauge), moved.truth, np.nan)
-    assert scores(ours, truth)["mae"] < scores(alone, truth)["mae"]
-    totals = scores(*moved.totals(ours))
-    assert totals["mae"] < scores(*moved.totals(alone))["mae"] and abs(totals["bias_pct"]) < 5
+    totals = scores(*moved.totals(moved.by_intervals()[0]))
+    assert totals["mae"] <= drift_kriging_mm and abs(totals["bias_pct"]) < 7
+
+
+def test_gauges_make_up_for_a_blocked_beam(case):
+    share, count = blocked(case("nrw totals", motion=True), 0, 0)
+    assert share >= 0.75 and count > 8

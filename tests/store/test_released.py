@@ -129,10 +129,15 @@ def test_a_change_of_settings_is_seen_in_a_folder_of_aca7901(tmp_path):
     assert set(run("products", "-n").jobs()) == {"merge", "product_1h", "product_24h", "manifest"}
 
 
-@pytest.mark.parametrize("name", TARGETS)
-def test_what_is_taken_over_from_aca7901_is_what_would_be_made_today(tmp_path, name):
-    """If a change of code fails this, it must also change a setting, or old days would stand."""
-    stored = second_release(tmp_path, name)
+def test_the_kriging_of_aca7901_is_done_again_where_it_can_be(tmp_path):
+    assert second_release(tmp_path, "improved")("products", "-n").jobs()["product_1h"] == [
+        "20191231"
+    ]
+
+
+def test_what_is_taken_over_from_aca7901_is_what_would_be_made_today(tmp_path):
+    """If a change of code fails this, `record/upgrade.py` must mark that step's old files."""
+    stored = second_release(tmp_path, "paper")
     files = [
         str(path.relative_to(stored.results)) for path in stored.results.glob("netcdf/*/*/*.nc")
     ]

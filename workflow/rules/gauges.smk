@@ -16,6 +16,7 @@ rule gauge_table:
         **request(mem_mb=1900, cpu_s=20),
     params:
         parsed=launch.latest(Plan.parsed_gauges),
+        is_late=launch.latest(Plan.has_late_readings),
         ends=launch.latest(Plan.detected_ends),
     shell:
         launch.script("gauge_table")

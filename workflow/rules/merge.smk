@@ -1,6 +1,10 @@
+from euradclim.planning.plan import Plan
+from euradclim.science.merge.by_interval import ByInterval
 from euradclim.science.merge.day import Withholding
 from euradclim.science.merge.methods import merge_method
 from euradclim.science.merge.outliers import OutlierDefence
+
+BY_INTERVAL = bool(settings.gauges and settings.uses("merge"))
 
 
 rule merge:
@@ -9,6 +13,9 @@ rule merge:
         domain=paths.domain,
         cleaned=paths.cleaned,
         gauges=paths.disaggregated if settings.gauges else [],
+        table=paths.gauges if BY_INTERVAL else [],
+        around=plan.near(paths.cleaned, -1, 1) if BY_INTERVAL else [],
+        rates=launch.latest(Plan.rates_for_late_readings) if BY_INTERVAL else [],
     output:
         merged=launch.intermediate(paths.merged),
         factors=launch.intermediate(paths.factors),
@@ -27,5 +34,6 @@ rule merge:
         method=merge_method(settings),
         withholding=Withholding.of(settings.gauges and settings.gauges.withhold),
         defence=OutlierDefence() if settings.uses("outliers") else None,
+        by_interval=ByInterval(plan.gauge_hours_fraction) if BY_INTERVAL else None,
     shell:
         launch.script("merge")

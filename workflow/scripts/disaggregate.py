@@ -24,7 +24,7 @@ def main(
     hours: Path,
 ) -> None:
     grid, first_end = read_domain(domain).work, hour_ends(day - DAY)[0]
-    sites, readings = read_readings(table, first_end)
+    sites, readings, _ = read_readings(table, first_end)
     row, col, _ = grid.locate(sites["site_x"], sites["site_y"])
     radar_mm, span = np.full((THREE_DAYS, len(row)), np.nan, np.float32), readings.hours_needed()
     first = first_end + span.start * HOUR

@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from euradclim.core.errors import InputError
+from euradclim.science.gauges import LATE
 from euradclim.science.gauges.detection import DetectedEnds
 from euradclim.store import cache
 from euradclim.store.parquet import parquet_parts, read_parquet, write_parquet_parts
@@ -25,11 +26,18 @@ def moved(source: Path, ends: DetectedEnds, verdicts: dict) -> Iterator[pd.DataF
 
 
 def main(
-    year: int, parsed: str | None, ends: DetectedEnds | None, evidence: list[Path], *, table: Path
+    year: int,
+    parsed: str | None,
+    ends: DetectedEnds | None,
+    is_late: bool | None,
+    evidence: list[Path],
+    *,
+    table: Path,
 ) -> None:
     if parsed is None:
         raise InputError(f"This run has no gauges for {year}. Check gauges.path and period.")
     source = cache.path("gauge_tables", parsed, "parquet")
     verdicts = ends and ends.clear_verdicts(map(read_parquet, evidence))
     parts = moved(source, ends, verdicts) if ends and verdicts else parquet_parts(source)
-    write_parquet_parts(table, (part.drop(columns="file") for part in parts))
+    unwanted = ["file", *[LATE] * (not is_late)]
+    write_parquet_parts(table, (part.drop(columns=unwanted, errors="ignore") for part in parts))

@@ -1,16 +1,20 @@
 """Merge a day's cleaned hours with the gauges."""
 
+from datetime import date
 from pathlib import Path
 
 import numpy as np
 
 from euradclim.core.grid import window
 from euradclim.core.stages import FAULT
+from euradclim.core.timeline import DAY, hour_ends
+from euradclim.science.merge.by_interval import ByInterval
 from euradclim.science.merge.day import DayMerge, Withholding
 from euradclim.science.merge.methods import Method
 from euradclim.science.merge.outliers import OutlierDefence
 from euradclim.science.verification.units import daily_totals
-from euradclim.store.gauge_hours import read_gauge_hours, write_gauge_hours
+from euradclim.store.gauge_hours import read_gauge_hours, read_readings, write_gauge_hours
+from euradclim.store.hours import hours_from, shifts
 from euradclim.store.provenance import APPLIED, Provenance, read_domain, write_json
 from euradclim.store.stack import NODATA, new_stack, open_stack
 from euradclim.store.tiles import Rounding
@@ -34,12 +38,17 @@ def provenance(record: Provenance, gauges: Path | None, day: DayMerge, used: dic
 
 
 def main(
+    day: date,
     method: Method,
     withholding: Withholding | None,
     defence: OutlierDefence | None,
+    by_interval: ByInterval | None,
     domain: Path,
     cleaned: Path,
     gauges: Path | None,
+    table: Path | None,
+    around: list[Path],
+    rates: list[Path],
     *,
     merged: Path,
     factors: Path,
@@ -47,13 +56,24 @@ def main(
     gauge_totals: Path,
 ) -> None:
     grids, series = read_domain(domain), read_gauge_hours(gauges)
-    day = DayMerge(grids.work, series, method, withholding, defence)
+    given, first_end = (grids.work, series, method, withholding, defence), hour_ends(day - DAY)[0]
+    if by_interval and table and len(series):
+        _, readings, late = read_readings(table, first_end, hours_around=True)
+        shifts_mm = (
+            shifts(rates, series.sites_on(grids.work)[0], readings, late, first_end)
+            if rates
+            else None
+        )
+        with hours_from([cleaned, *around], first_end) as radar_of:
+            merging = by_interval.day(*given, readings, radar_of, shifts_mm)
+    else:
+        merging = DayMerge(*given)
     shown, faulty = window(grids.work, grids.product), []
     with (
         open_stack(cleaned) as source,
         new_stack(merged, "1-h precipitation", grids.product, source.spans) as product,
         new_stack(factors, "Adjustment factors", grids.product, source.spans) as extras,
-        new_stack(pairs, "Radar-gauge pairs", grids.work, source.spans) as table,
+        new_stack(pairs, "Radar-gauge pairs", grids.work, source.spans) as at_gauges,
     ):
         hours, radar_mm = source.field(), np.empty(grids.work.shape, np.float32)
         amount = product.add_amount("precipitation in the hour ending at time", NODATA)
@@ -73,24 +93,31 @@ def main(
             )
             for end, outwards in ((("lower", -1), ("upper", 1)) if method.has_range else ())
         ]
+        words = "1: rain without an echo, 2: timed by the surroundings"
+        borrowed = by_interval and extras.add_field("borrowed", words, dtype=np.int8, counts=True)
         for hour, end in enumerate(source.ends):
-            result, lost = day.merge(hour, end, hours.read(hour, radar_mm))
+            result, lost = merging.merge(hour, end, hours.read(hour, radar_mm))
             amount.write(result.precip_mm[shown], hour)
             factor.write(result.factor[shown], hour)
             for field, bound in zip(bounds, result.range_mm, strict=True):
                 field.write(bound[shown], hour)
+            if borrowed and result.borrowed is not None:
+                borrowed.write(result.borrowed[shown], hour)
             faulty.append(lost)
 
-        table.add_removed(FAULT, faulty, "precipitation", "mm")
-        write_gauge_hours(table, series)
+        at_gauges.add_removed(FAULT, faulty, "precipitation", "mm")
+        write_gauge_hours(at_gauges, series)
         counts = series["used"].sum(axis=1, dtype=np.int32)
         product.add_series("gauge_pairs", counts, "radar-gauge pairs used", units="1")
         used = {
             type(method).__name__.lower(): vars(method),
             "withhold": withholding and vars(withholding),
         }
-        record = provenance(source.provenance, gauges, day, used)
-        for stack in (product, extras, table):
-            stack.describe(record, hours_without_gauges=day.hours_without_gauges)
-    totals = {"hours_without_gauges": day.hours_without_gauges, "readings": daily_totals(series)}
+        record = provenance(source.provenance, gauges, merging, used)
+        for stack in (product, extras, at_gauges):
+            stack.describe(record, hours_without_gauges=merging.hours_without_gauges)
+    totals = {
+        "hours_without_gauges": merging.hours_without_gauges,
+        "readings": daily_totals(series),
+    }
     write_json(gauge_totals, totals, indent=None)

@@ -7,7 +7,7 @@ from pydantic import field_validator, model_validator
 
 from euradclim.config import values as v
 from euradclim.config.gauges import Gauges
-from euradclim.config.section import Section, setting
+from euradclim.config.section import Section, later_setting, setting
 from euradclim.core.timeline import ENOUGH
 
 OPEN_ARCHIVE = "https://s3.waw3-1.cloudferro.com/openradar-archive/"
@@ -140,6 +140,9 @@ class Improved(Section):
     motion: bool | None = setting(None, "Motion-corrected sums. Unset, follows `method`.")
     outliers: bool | None = setting(None, "Outlier defence. Unset, follows `method`.")
     local_mask: bool | None = setting(None, "The local static mask. Unset, follows `method`.")
+    true_intervals: bool | None = later_setting(
+        "Allow for readings that end off the hour. Unset, follows `merge`."
+    )
     range_km: v.Positive = setting(35.0, "Correlation length of local radar errors.")
     bias_range_km: v.Positive = setting(100.0, "A gauge's weight in the bias falls by e over this.")
     nugget: v.Positive = setting(0.3, "A gauge's own error variance over that of local errors.")

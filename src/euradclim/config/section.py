@@ -9,6 +9,11 @@ def setting(default: Any, description: str, **limits: Any) -> Any:
     return Field(default, description=description, **limits)
 
 
+def later_setting(description: str, **limits: Any) -> Any:
+    """One added after version 0.2. Unset, it is in no dump, so it makes nothing stale."""
+    return setting(None, description, exclude_if=lambda value: value is None, **limits)
+
+
 class Section(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True, allow_inf_nan=False)
 

@@ -73,6 +73,7 @@ class Plan:
     masks: Mapping[int, Choice]
     gauge_tables: Mapping[int, str]
     years_to_detect: tuple[int, ...]
+    late_years: frozenset[int]
     survey_key: str
     notices: tuple[str, ...]
     remarks: tuple[str, ...]
@@ -102,6 +103,9 @@ class Plan:
             masks=survey.masks,
             gauge_tables={year: summary["table"] for year, summary in gauges.years.items()},
             years_to_detect=tuple(survey.years_to_detect()),
+            late_years=frozenset(
+                y for y, summary in gauges.years.items() if summary.get("is_late")
+            ),
             survey_key=survey.store(),
             notices=tuple(survey.notices),
             remarks=tuple(survey.remarks),
@@ -222,6 +226,14 @@ class Plan:
 
     def detected_ends(self, wildcards: Wildcards) -> DetectedEnds | None:
         return DetectedEnds() if self.evidence_for(wildcards) else None
+
+    def has_late_readings(self, wildcards: Wildcards) -> bool | None:
+        """Whether the merge is to allow for readings that end off the clock hour."""
+        return int(wildcards.year) in self.late_years or None
+
+    def rates_for_late_readings(self, wildcards: Wildcards) -> list[str]:
+        around = self.near(self.paths.filtered, -1, 0, 1)
+        return around(wildcards) if self.has_late_readings(wildcards) else []
 
     def mask_choice(self, wildcards: Wildcards) -> Choice:
         if int(wildcards.year) not in self.masks:

@@ -20,7 +20,7 @@ from euradclim.core.grid import Domain
 from euradclim.record.entries import UNKNOWN_CODE, Entry, Record
 from euradclim.record.orders import Order, Recipe, essence
 from euradclim.record.stamps import UNREADABLE, Stamp
-from euradclim.store.layout import Layout
+from euradclim.store.layout import Layout, date_in
 from euradclim.store.provenance import Provenance
 from euradclim.store.stack import open_stack
 
@@ -41,6 +41,10 @@ def _digest_of_0_2(planned: Planned, domain: Domain, before: Mapping[str, str]) 
     if order.script in ("domain", "filter"):
         settings |= {"grids": None, "domain": essence(domain)}
         inputs.discard(Layout.domain)
+    if script == "merge":
+        settings["by_interval"] = None
+        own_day = (each for each in inputs if date_in(each) in ("", wildcards["day"]))
+        inputs = {each for each in own_day if not Layout.filtered.covers(each)}
     varying = _PER_JOB - {"first_day"} if script == "series_store" else _PER_JOB
     fixed = essence({key: value for key, value in settings.items() if key not in varying})
     own = essence({**wildcards, **{key: settings[key] for key in varying & settings.keys()}})
@@ -127,7 +131,9 @@ def adopt(
             fits = found.order is None and found.recipe.data == old[name]
         else:
             fits = name in beyond and _vouched_for(record, name, domain, filters)
-        if fits and (found is None or found.recipe.code == UNKNOWN_CODE):
+        # The kriging of version 0.2 gave other values.
+        is_kriged = order.settings.get("method", [""])[0] == "Kriging"
+        if fits and (found is None or found.recipe.code == UNKNOWN_CODE or is_kriged):
             entry = replace(entry, recipe=Recipe(entry.recipe.data, UNKNOWN_CODE))
         if fits:
             known = found and found.files

@@ -18,6 +18,8 @@ FLAGS = {
     "gauge_rejected": 32,
     "no_gauge_in_reach": 64,
     "cloud_image_missing": 128,
+    "rain_without_echo": 256,
+    "timed_by_surroundings": 512,
 }
 # All bits are set, so that setting one more changes nothing.
 NO_FLAGS = -1

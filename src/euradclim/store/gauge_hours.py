@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 
 from euradclim.core.timeline import HOUR
-from euradclim.science.gauges.disaggregate import STATUS, TODAY, Readings
+from euradclim.science.gauges import LATE
+from euradclim.science.gauges.disaggregate import STATUS, THREE_DAYS, TODAY, Readings
 from euradclim.science.gauges.hours import GaugeHours
-from euradclim.store.parquet import read_arrow
+from euradclim.store.parquet import column_names, read_arrow
 from euradclim.store.stack import NewStack, open_stack
 
 _PER_SITE = {
@@ -57,20 +58,32 @@ def read_gauge_hours(path: Path | None) -> GaugeHours:
         return GaugeHours({name: stack[name] for name in (*_PER_SITE, *_PER_HOUR) if name in stack})
 
 
-def read_readings(path: Path, first_end: datetime) -> tuple[dict[str, np.ndarray], Readings]:
-    """From a year's table, the sites and readings that touch the day after `first_end`'s.
+def read_readings(
+    path: Path, first_end: datetime, hours_around: bool = False
+) -> tuple[dict[str, np.ndarray], Readings, np.ndarray]:
+    """From a year's table, the sites and readings that touch the day after `first_end`'s, and the
+    minutes by which each truly ends later. `hours_around` adds those sites' hours on either side.
 
     Day jobs use this without pandas, which is slow to import.
     """
     names = {name: name.removeprefix("site_") for name in _PER_SITE if name != "withheld"}
-    span = first_end + TODAY.start * HOUR, first_end + (TODAY.stop + 24) * HOUR
-    table = read_arrow(path, [*names.values(), "end_time", "hours", "precip_mm"], "end_time", *span)
+    span = first_end + TODAY.start * (not hours_around) * HOUR, first_end + THREE_DAYS * HOUR
+    columns = [*names.values(), "end_time", "hours", "precip_mm"]
+    table = read_arrow(path, [*columns, *{LATE} & column_names(path)], "end_time", *span)
     last = (table["end_time"] - np.datetime64(first_end)) // np.timedelta64(1, "h")
     hours = table["hours"].astype(int)
-    keep = (last >= TODAY.start) & (last - hours + 1 < TODAY.stop)
-    sites = np.empty(keep.sum(), [(name, table[column].dtype) for name, column in names.items()])
+    touches = (last >= TODAY.start) & (last - hours + 1 < TODAY.stop)
+    rows = np.flatnonzero(touches | hours_around & (hours == 1) & (last >= 0) & (last < THREE_DAYS))
+    sites = np.empty(len(rows), [(name, table[column].dtype) for name, column in names.items()])
     for name, column in names.items():
-        sites[name] = table[column][keep]
+        sites[name] = table[column][rows]
     distinct, site = np.unique(sites, return_inverse=True)
-    readings = Readings(site, last[keep], hours[keep], table["precip_mm"][keep])
-    return {name: np.array(distinct[name]) for name in names}, readings
+    known = np.bincount(site, touches[rows], len(distinct)) > 0
+    rows, site, distinct = (
+        rows[known[site]],
+        (np.cumsum(known) - 1)[site[known[site]]],
+        distinct[known],
+    )
+    readings = Readings(site, last[rows], hours[rows], table["precip_mm"][rows])
+    late = table[LATE][rows] if LATE in table else np.zeros(len(rows), np.int8)
+    return {name: np.array(distinct[name]) for name in names}, readings, late

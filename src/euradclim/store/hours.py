@@ -1,7 +1,8 @@
 """Days of hours: their daily totals, and their values at gauges and before the filters."""
 
-from collections.abc import Iterator, Sequence
-from datetime import datetime
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
+from datetime import datetime, timedelta
 from pathlib import Path
 
 import numpy as np
@@ -10,9 +11,13 @@ from euradclim.core.grid import Window
 from euradclim.core.stages import COMPOSITE_REMOVALS
 from euradclim.core.timeline import HOUR
 from euradclim.science.clutter import restoring
+from euradclim.science.gauges.disaggregate import Readings
+from euradclim.science.gauges.hours import Sites
 from euradclim.store.stack import NewStack, Stack, open_stack
+from euradclim.store.tiles import Field
 
 TOTAL = "day_amount"
+_AROUND_M = 2000
 
 
 def stored_rates(filtered: Stack) -> Iterator[tuple[int, np.ndarray]]:
@@ -39,6 +44,66 @@ def sample_hours(
             wanted = {frame: place for frame, place in places.items() if 0 <= place < hours}
             values[list(wanted.values())] = stack.field().sample(row, col, wanted)
     return values
+
+
+@contextmanager
+def hours_from(
+    paths: Sequence[Path], first_end: datetime
+) -> Iterator[Callable[[int], np.ndarray | None]]:
+    """A function that reads the hour so many after `first_end`. It reuses its array."""
+    with ExitStack() as opened:
+        frames: dict[int, tuple[Field, int]] = {}
+        for stack in (opened.enter_context(open_stack(path)) for path in paths):
+            field = stack.field()
+            frames |= {
+                (stack.ends[i] - first_end) // HOUR: (field, i) for i in field.frames_with_data()
+            }
+        buffer = np.empty(field.shape, np.float32)
+        yield lambda hour: frames[hour][0].read(frames[hour][1], buffer) if hour in frames else None
+
+
+def shifts(
+    filtered: Sequence[Path],
+    sites: Sites,
+    readings: Readings,
+    late: np.ndarray,
+    first_end: datetime,
+) -> np.ndarray:
+    """The rain in each reading's true interval less that in its clock hours; 0 where unknown.
+
+    Minutes of one cell are too noisy, so rates are interpolated in time and averaged around it.
+    """
+    edges = 60 * np.array([readings.last + 1 - readings.hours, readings.last + 1])
+    low, high = edges + np.minimum(late, 0), edges + np.maximum(late, 0)
+    beyond_mm, minutes = np.zeros((2, *edges.shape))
+    for path in filtered:
+        with open_stack(path) as stack:
+            field, step = stack.field("rate"), 60 // stack.per_hour
+            is_sum = stack.provenance.settings.get("composites", {}).get("quantity") == "ACRR"
+            apart = max(round(_AROUND_M / stack.grid.cell_m), 1) * (np.indices((3, 3)) - 1)
+            for slot, end in enumerate(stack.ends):
+                at = (end - first_end + HOUR) / timedelta(minutes=1) - is_sum * step / 2
+                weight = step * (
+                    _under_a_peak((high - at) / step) - _under_a_peak((low - at) / step)
+                )
+                edge, reading = np.nonzero(weight > 0)
+                if len(edge):
+                    own = sites.take(readings.site[reading])
+                    row = np.clip(own.row + apart[0].reshape(9, 1), 0, field.shape[0] - 1)
+                    col = np.clip(own.col + apart[1].reshape(9, 1), 0, field.shape[1] - 1)
+                    rate = (
+                        field.sample(row.ravel(), col.ravel(), [slot]).reshape(9, -1).mean(axis=0)
+                    )
+                    beyond_mm[edge, reading] += rate * weight[edge, reading] / 60
+                    minutes[edge, reading] += weight[edge, reading]
+    beyond_mm[minutes < high - low - 1e-6] = np.nan
+    return np.nan_to_num(np.sign(late) * (beyond_mm[1] - beyond_mm[0]))
+
+
+def _under_a_peak(up_to: np.ndarray) -> np.ndarray:
+    """The area from 0 under the triangle that is 1 at 0, and 0 at -1 and 1."""
+    x = np.clip(up_to, -1, 1)
+    return x - x * np.abs(x) / 2
 
 
 class EarlierStages:

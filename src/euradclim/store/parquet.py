@@ -57,6 +57,10 @@ def read_parquet(path: Path, **options: Any) -> "pd.DataFrame":
     return table.to_pandas(use_threads=False)
 
 
+def column_names(path: Path) -> set[str]:
+    return set(pq.read_schema(path).names)
+
+
 def read_arrow(
     path: Path, columns: list[str], key: str, low: Any, high: Any
 ) -> dict[str, np.ndarray]:

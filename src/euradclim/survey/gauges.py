@@ -192,6 +192,7 @@ def find_gauges(
         "domain": domain.to_dict(),
         "files": [entry.path for entry in found.files],
         "lost": bool(lost),
+        "keeps_minutes": config.uses("merge") and config.improved.true_intervals is not False,
     }
     for year, summary in _summaries(request, found.files, carry, years, parse).items():
         places = (Path(history.path_at(p)) for p in carry.get(year, {}).get("gone", ()))

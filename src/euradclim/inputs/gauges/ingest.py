@@ -25,7 +25,7 @@ from euradclim.inputs.gauges.formats import FORMATS
 from euradclim.inputs.gauges.intake import HEAD_BYTES, NO_POSITION, Intake, span
 from euradclim.inputs.gauges.spill import Spill
 from euradclim.inputs.gauges.year_table import STORED, YearTable, refusal
-from euradclim.science.gauges import readings
+from euradclim.science.gauges import LATE, readings
 from euradclim.store import cache
 from euradclim.store.parquet import parquet_parts
 
@@ -131,6 +131,10 @@ class _Sorter:
             raise refusal(year, "its stored copies are gone or damaged", carry)
         for part in parquet_parts(path):
             part = part[~part["file"].isin(present)] if "file" in part else part
+            if LATE in part:
+                part = part.assign(
+                    end_time=part["end_time"] + part[LATE].to_numpy().astype("m8[m]")
+                )
             file = readings.constant(STORED, len(part))
             self.add(part.assign(file=file, row=0, source=0, midnight=False), [year])
 
@@ -151,7 +155,10 @@ def ingest(request: dict[str, Any]) -> None:
         for year, key in keys.items():
             if carry := request.get("carry", {}).get(str(year)):
                 sorter.add_stored(year, carry, request["files"])
-            cache.store("gauge_years", key, YearTable(sorter.spills[year], intake, carry).store())
+            table = YearTable(
+                sorter.spills[year], intake, carry, request.get("keeps_minutes", False)
+            )
+            cache.store("gauge_years", key, table.store())
 
 
 def main(request: str) -> None:

@@ -12,7 +12,7 @@ from euradclim.core.errors import InputError, Problem
 from euradclim.inputs.gauges.formats import ELEMENTS
 from euradclim.inputs.gauges.intake import Intake, Source
 from euradclim.inputs.gauges.spill import TEXT, Spill
-from euradclim.science.gauges import checks, intervals, years
+from euradclim.science.gauges import LATE, checks, intervals, years
 from euradclim.science.gauges.readings import SITE, number_sites
 from euradclim.store import cache
 from euradclim.store.parquet import write_parquet_parts
@@ -33,7 +33,10 @@ def refusal(year: int, why: str, carry: dict[str, Any]) -> InputError:
 class YearTable:
     """`carry` is given if files of the year's earlier table are gone."""
 
-    def __init__(self, spill: Spill, intake: Intake, carry: dict[str, Any] | None) -> None:
+    def __init__(
+        self, spill: Spill, intake: Intake, carry: dict[str, Any] | None, keeps_minutes: bool
+    ) -> None:
+        self.columns, self.is_late = [*years.COLUMNS, *[LATE] * keeps_minutes], False
         self.spill, self.year, self.intake, self.carry = spill, spill.year, intake, carry
         self.problems, self.carried = list(intake.problems[self.year]), 0
         self.matched = np.zeros(len(intake.settings.intervals), bool)
@@ -45,6 +48,8 @@ class YearTable:
     def _checked(self, table: pd.DataFrame) -> pd.DataFrame:
         settings, is_stored = self.intake.settings, table["file"] == STORED
         stored, table = table[is_stored], table[~is_stored]
+        ends, late = intervals.on_the_clock(stored["end_time"].to_numpy())
+        stored = stored.assign(end_time=ends, **{LATE: late})
         if self.carry and not self.carry["same_settings"]:
             if len(years.not_among(stored, table, "date")):
                 raise refusal(self.year, "gauge settings or bbox have changed", self.carry)
@@ -97,6 +102,9 @@ class YearTable:
             self.content.update(
                 pd.util.hash_pandas_object(table[years.COLUMNS], index=False).to_numpy().tobytes()
             )
+            if LATE in table and table[LATE].any():
+                self.content.update(table[LATE].to_numpy().tobytes())
+                self.is_late = True
             for path in paths:
                 path.unlink()
             yield table.assign(file=_whole_files(table["file"]))
@@ -120,7 +128,7 @@ class YearTable:
             )
             span = np.searchsorted(cuts, table["end_time"].to_numpy())
             for i, paths in enumerate(pieces):
-                table.loc[span == i, [*years.COLUMNS, "file"]].to_pickle(paths[number])
+                table.loc[span == i, [*self.columns, "file"]].to_pickle(paths[number])
         copies = checks.whole_copies(pd.concat(sites))
         cause, remedy = checks.COPY
         for file, station in zip(copies["file"], copies["station"], strict=True):
@@ -162,6 +170,7 @@ class YearTable:
         networks = usage.groupby(keys)["station"].nunique().reset_index(name="stations")
         return {
             "carried": self.carried,
+            "is_late": self.is_late,
             **self._repeats(),
             "open_ends": usage["station"][usage["interval_source"] == "default"].nunique(),
             "problems": list(dict.fromkeys(self.problems)),

@@ -15,7 +15,7 @@ from euradclim.science.quality import FLAGS
 
 DURATIONS_H = (1, 2, 3, 6, 12, 24, 48, 72)
 # A missing cloud image is no doubt by itself: most runs have none at all.
-DOUBTS = {name: bit for name, bit in FLAGS.items() if name != "cloud_image_missing"}
+DOUBTS = {name: bit for name, bit in FLAGS.items() if bit < FLAGS["cloud_image_missing"]}
 # A flag counts against a maximum if this much of the sum fell under it.
 DOUBTED_SHARE = 0.25
 CAUTION = (

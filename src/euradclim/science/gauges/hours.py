@@ -14,24 +14,19 @@ def exceeds(gauge_mm: np.ndarray, threshold_mm: float) -> np.ndarray:
 
 
 class Sites(NamedTuple):
-    """Exact positions in metres, and the row and column of the cell that contains each.
-
-    `hourly` says which gauges measure by the hour; all do if it is None.
-    """
+    """Exact positions in metres, and the row and column of the cell that contains each."""
 
     x: np.ndarray
     y: np.ndarray
     row: np.ndarray
     col: np.ndarray
-    hourly: np.ndarray | None = None
 
     def on_ground(self, grid: Grid) -> "Sites":
         """To go with `grid.on_ground()`."""
         return self._replace(x=self.x * grid.ground, y=self.y * grid.ground)
 
     def take(self, chosen: np.ndarray) -> "Sites":
-        hourly = None if self.hourly is None else self.hourly[chosen]
-        return Sites(self.x[chosen], self.y[chosen], self.row[chosen], self.col[chosen], hourly)
+        return Sites(self.x[chosen], self.y[chosen], self.row[chosen], self.col[chosen])
 
 
 @dataclass
@@ -55,5 +50,4 @@ class GaugeHours:
         """The positions, and which of them lie on `grid`."""
         x, y = (self.values.get(name, np.empty(0)) for name in ("site_x", "site_y"))
         row, col, inside = grid.locate(x, y)
-        hourly = self["hours"].max(axis=0) == 1 if len(self) else None
-        return Sites(x, y, row, col, hourly), inside
+        return Sites(x, y, row, col), inside

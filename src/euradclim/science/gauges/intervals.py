@@ -16,6 +16,7 @@ import pandas as pd
 from euradclim.config.gauges import Gauges, Interval, Override
 from euradclim.core.errors import InputError
 from euradclim.core.timeline import is_daily
+from euradclim.science.gauges import LATE
 
 SOURCES = ("table", "element", "override", "default", "detected")
 _HOUR = np.timedelta64(3600, "s")
@@ -74,6 +75,12 @@ def to_nearest_hour(times: np.ndarray) -> np.ndarray:
     return (times + np.timedelta64(30, "m")).astype("datetime64[h]").astype("datetime64[s]")
 
 
+def on_the_clock(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The nearest hours, and the minutes by which the times are later."""
+    ends = to_nearest_hour(times)
+    return ends, np.nan_to_num((times - ends) / np.timedelta64(1, "m")).round().astype(np.int8)
+
+
 @cache
 def _zone_of(country: str) -> str | None:
     listing = (files("tzdata") / "zoneinfo" / "zone.tab").read_text("utf-8")
@@ -125,14 +132,15 @@ def _rules(
 
 
 def assign(table: pd.DataFrame, settings: Gauges, elements: Elements) -> pd.DataFrame:
-    """Set end_time and hours, and add `interval` (in words) and `interval_source`."""
-    end = to_nearest_hour(table["end_time"].to_numpy())
+    """Set end_time and hours, and add LATE, `interval` (in words) and `interval_source`."""
+    end, late = on_the_clock(table["end_time"].to_numpy())
     hours, dates = table["hours"].to_numpy().copy(), table["date"].to_numpy()
     words, word = {"as in the table": 0}, np.zeros(len(table), np.int16)
     source = np.zeros(len(table), np.int8)
     for rows, rule, name in _rules(table, settings, elements):
         if rows.any():
             end[rows], hours[rows] = rule.apply(dates[rows])
+            late[rows] = (rule.minutes + 30) % 60 - 30
             word[rows], source[rows] = words.setdefault(str(rule), len(words)), SOURCES.index(name)
     if np.isnat(end).any():
         row = table[np.isnat(end)].iloc[0]
@@ -145,6 +153,7 @@ def assign(table: pd.DataFrame, settings: Gauges, elements: Elements) -> pd.Data
     return table.assign(
         end_time=end,
         hours=hours,
+        **{LATE: late},
         interval=pd.Categorical.from_codes(word, pd.Index(list(words))),
         interval_source=pd.Categorical.from_codes(source, pd.Index(SOURCES)),
     )

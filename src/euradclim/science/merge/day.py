@@ -12,7 +12,7 @@ from euradclim.science.gauges.hours import GaugeHours
 from euradclim.science.merge.method import Merged, Method
 from euradclim.science.merge.outliers import OutlierDefence
 
-_LOO = ("loo_mm", "loo_lower_mm", "loo_upper_mm")
+LOO = ("loo_mm", "loo_lower_mm", "loo_upper_mm")
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ class DayMerge:
             series.values["withheld"] = withheld
             self.gauge_mm = np.where(withheld, np.nan, series["gauge_mm"])
             self.totals = defence.totals(series, ~withheld) if defence else np.empty(0)
-        series.values |= {name: np.full(shape, np.nan, np.float32) for name in ("merged_mm", *_LOO)}
+        series.values |= {name: np.full(shape, np.nan, np.float32) for name in ("merged_mm", *LOO)}
         series.values |= {name: np.zeros(shape, np.int8) for name in ("used", "rejected")}
         self.radar_hours = self.hours_without_gauges = 0
 
@@ -67,6 +67,6 @@ class DayMerge:
         else:
             result, lost = self.method.merge(*given), NO_CELLS
         series["merged_mm"][hour], series["used"][hour] = result.precip_mm[cells], result.used
-        for name, values in zip(_LOO, result.loo_mm, strict=False):
+        for name, values in zip(LOO, result.loo_mm, strict=False):
             series[name][hour] = values
         return result, lost

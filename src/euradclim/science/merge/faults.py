@@ -44,7 +44,8 @@ class _Trial(NamedTuple):
 
 
 class FaultCheck:
-    def __init__(self, radar_mm: np.ndarray, grid: Grid, sites: Sites) -> None:
+    def __init__(self, radar_mm: np.ndarray, grid: Grid, sites: Sites, hours: int = 1) -> None:
+        """For a longer interval, the amounts grow with the root of its length."""
         import cv2
 
         self.grid, self.sites, self.radar = (
@@ -54,7 +55,8 @@ class FaultCheck:
         )
         self.places = np.column_stack([sites.x, sites.y]) / 1000
         self.areas: list[_Area] = []
-        for level, reach_km in _REACH_KM.items():
+        for hourly_mm, reach_km in _REACH_KM.items():
+            level = hourly_mm * hours**0.5
             if np.count_nonzero(self.radar >= level) < _LEAST_GAUGES:
                 continue
             above = radar_mm >= level

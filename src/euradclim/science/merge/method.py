@@ -20,6 +20,7 @@ class Merged(NamedTuple):
 
     `factor` is radar over merged. `loo_mm[0]` is each gauge's cell in a merge without that gauge.
     A method with an uncertainty range gives its ends in `range_mm` and in `loo_mm[1:]`.
+    `borrowed` has bits for what did not come from the cell's radar; see `sharing`.
     """
 
     precip_mm: np.ndarray
@@ -27,12 +28,14 @@ class Merged(NamedTuple):
     loo_mm: np.ndarray
     used: np.ndarray
     range_mm: tuple[np.ndarray, ...] = ()
+    borrowed: np.ndarray | None = None
 
 
 def factor_of(radar_mm: np.ndarray, merged_mm: np.ndarray) -> np.ndarray:
-    """For wet cells. It is finite where their rain is removed."""
-    with np.errstate(divide="ignore", over="ignore"):
-        return np.minimum(radar_mm / merged_mm, 1e9)
+    """It is finite where rain is removed, and above 0 where it is added."""
+    with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
+        ratio = np.where(radar_mm == merged_mm, 1, radar_mm / merged_mm)
+    return np.where(ratio == 0, 1e-9, np.minimum(ratio, 1e9)).astype(ratio.dtype)
 
 
 @dataclass(frozen=True)

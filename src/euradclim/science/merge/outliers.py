@@ -91,9 +91,10 @@ class OutlierDefence(Part):
         sites: Sites,
         gauge_mm: np.ndarray,
         end: datetime,
+        hours: int = 1,
     ) -> tuple[Merged, np.ndarray, Cells]:
-        """The merged hour, the verdict on each gauge, and what faulty cells lost."""
-        gauges, radar = GaugeCheck(sites, *totals), faults.FaultCheck(radar_mm, grid, sites)
+        """The merged interval, the verdict on each gauge, and what faulty cells lost."""
+        gauges, radar = GaugeCheck(sites, *totals), faults.FaultCheck(radar_mm, grid, sites, hours)
         accepted = np.where(gauges.rejected, np.nan, gauge_mm)
         lost = radar.correct(radar_mm, accepted)
         result = method.merge(radar_mm, grid, sites, accepted, end)
