@@ -251,13 +251,13 @@ def _has_only_many_bundles(workflow: Any) -> bool:
     return len(workflow.parent_groupids) > _CHECKED_BUNDLES
 
 
-def bundle(workflow: Any, name: str) -> Callable[[Any], str] | None:
+def bundle(workflow: Any, name: str) -> Callable[[Any], str | None]:
     """For a rule's `group`: one for each month, all sized by one entry of `group-components`."""
-    if _BUNDLES not in workflow.group_settings.group_components:
-        return None
 
     @prepared
-    def group(wildcards: Any) -> str:
+    def group(wildcards: Any) -> str | None:
+        if _BUNDLES not in workflow.group_settings.group_components:  # unknown while rules are read
+            return None
         own = f"{name}_{wildcards.get('month') or wildcards.day[:6]}"
         workflow.parent_groupids[own] = _BUNDLES
         return own

@@ -128,7 +128,7 @@ class Launch:
         """A daily file that `keep: products` removes after its last use."""
         return temp(path) if self.plan.config.keep == "products" else path
 
-    def bundle(self, name: str) -> Callable[[Any], str] | None:
+    def bundle(self, name: str) -> Callable[[Any], str | None]:
         """On a cluster, a month's jobs of one bundle are submitted together."""
         return internals.bundle(self.workflow, name)
 
