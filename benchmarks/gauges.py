@@ -1,6 +1,9 @@
 """Time and memory for large generated gauge networks. Usage: gauges.py FOLDER."""
 
+import contextlib
+import cProfile
 import json
+import pstats
 import shutil
 import subprocess
 import sys
@@ -14,8 +17,10 @@ import pyarrow as pa
 import pyarrow.csv
 from common import snakemake
 
-from euradclim.core.grid import Grid
+from euradclim.core.grid import Domain, Grid
 from euradclim.demo.files import write_composite
+from euradclim.inputs.gauges.ingest import ingest
+from euradclim.store import cache
 
 
 def write_year(path: Path, stations: int, year: int, step: str) -> None:
@@ -47,6 +52,18 @@ def configured(folder: Path, stations: int, years: range, step: str) -> Path:
     return folder / "config.json"
 
 
+def guard_share(path: Path) -> float:
+    """Of the time that reading a year takes."""
+    grid, settings = Grid.opera(), {"path": str(path)}
+    request = {"settings": settings, "domain": Domain(grid, grid, grid).to_dict()}
+    cache.FOLDER.mkdir(parents=True, exist_ok=True)
+    with cProfile.Profile() as profile:
+        ingest(request | {"files": [str(path)], "keys": {2013: "benchmark"}})
+    spent = pstats.Stats(profile).get_stats_profile().func_profiles
+    guard = sum(spent[name].cumtime for name in ("guarded", "as_amounts", "require_days"))
+    return guard / (spent["ingest"].cumtime - guard)
+
+
 def main(folder: Path) -> None:
     grid = Grid.opera()
     write_composite(
@@ -60,6 +77,8 @@ def main(folder: Path) -> None:
         tables = [f"results/intermediate/gauges/{year}.parquet" for year in years]
         cost = snakemake(folder, configured(folder, stations, years, "h"), *tables, "--cores", "1")
         print(f"{stations} hourly gauges, {len(years)} year(s): {cost}", flush=True)
+    with contextlib.chdir(folder):
+        print(f"The guard adds {guard_share(folder / '500-h-2013.csv'):.1%}", flush=True)
     config, start = configured(folder, 77_000, range(2013, 2014), "D"), time.perf_counter()
     subprocess.run([sys.executable, "-m", "euradclim", "check", str(config)], cwd=folder)
     print(f"77,000 daily gauges: answered in {time.perf_counter() - start:.0f} s")

@@ -35,6 +35,9 @@ class Handler(BaseHTTPRequestHandler):
         return f'<ListBucketResult xmlns="urn:s3">{more}{items}</ListBucketResult>'.encode()
 
     def do_HEAD(self):
+        if self.server.signature:
+            self.answer(403, b"")
+            return
         body = self.server.objects[self.path.removeprefix("/bucket/")]
         self.server.requests.append(("HEAD", None))
         self.send_response(200)
@@ -46,6 +49,8 @@ class Handler(BaseHTTPRequestHandler):
         url = urlsplit(self.path)
         name, offset = unquote(url.path).removeprefix("/bucket/"), self.headers.get("Range")
         self.server.requests.append((name, offset))
+        if self.server.signature not in (None, url.query):
+            return self.answer(403, b"<Error/>")
         faults = self.server.faults.get(name)
         fault = faults.pop(0) if faults else None
         if isinstance(fault, int):
@@ -61,7 +66,7 @@ class Handler(BaseHTTPRequestHandler):
 @contextmanager
 def serving():
     server = ThreadingHTTPServer(("127.0.0.1", 0), Handler)
-    server.objects, server.faults, server.requests = {}, {}, []
+    server.objects, server.faults, server.requests, server.signature = {}, {}, [], None
     server.url = f"http://127.0.0.1:{server.server_port}/bucket"
     threading.Thread(target=server.serve_forever, daemon=True).start()
     try:

@@ -32,6 +32,7 @@ from euradclim.demo.weather import Weather
 from euradclim.inputs.archive import walk
 from euradclim.inputs.gauges.ingest import ingest
 from euradclim.store import cache
+from euradclim.survey.gauges import lists_beside
 
 ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("EURADCLIM_DATA", ROOT.parent / "shared" / "data"))
@@ -260,14 +261,19 @@ def kinds(problems):
     return Counter(problem[1] for problem in problems)
 
 
-def ingested(paths, year, **settings):
+def ingested(paths, year, keeps_minutes=False, **settings):
     """A year's gauge table and summary on the OPERA grid, made in this process."""
     gauges, grid = (
         Gauges(path=[p if isinstance(p, dict) else str(p) for p in paths], **settings),
         Grid.opera(),
     )
     cache.FOLDER.mkdir(parents=True, exist_ok=True)
-    request = {"settings": gauges.model_dump(), "domain": Domain(grid, grid, grid).to_dict()}
-    ingest(request | {"files": list(walk(gauges.paths)), "keys": {year: "test"}})
+    request = {
+        "settings": gauges.model_dump(exclude_unset=True),
+        "domain": Domain(grid, grid, grid).to_dict(),
+    }
+    beside = lists_beside(gauges.paths, named := list(walk(gauges.paths)))
+    request |= {"files": named + beside, "lists_beside": beside, "keeps_minutes": keeps_minutes}
+    ingest(request | {"keys": {year: "test"}})
     summary = cache.load("gauge_years", "test")
     return pd.read_parquet(cache.path("gauge_tables", summary["table"], "parquet")), summary

@@ -101,6 +101,13 @@ def test_ecad_is_resumed_and_verified_and_stays_until_a_newer_one_is_asked_for(b
     assert paths.ecad.path.read_bytes() == first
 
 
+def test_a_signed_address_keeps_its_query_string(bucket, tmp_path):
+    bucket.objects["r r.zip"], bucket.signature = ecad_zip(1), "key=a/b%2Fc&until=9"
+    settings = Gauges(download="ecad", url=f"{bucket.url}/r%20r.zip?{bucket.signature}")
+    download.fetch(settings, paths := Layout(tmp_path), 0)
+    assert paths.ecad.path.read_bytes() == bucket.objects["r r.zip"]
+
+
 def test_one_line_gives_an_adjusted_product_and_a_dry_run_fetches_nothing(bucket, tmp_path):
     bucket.objects["rr.zip"] = ecad_zip(900)
     gauges = {"download": "ecad", "url": f"{bucket.url}/rr.zip"}

@@ -29,7 +29,7 @@ REAL = [
 @needs_data
 @pytest.mark.parametrize("folder, station, month, count, total, largest, when, lat", REAL)
 def test_real_downloads(here, folder, station, month, count, total, largest, when, lat):
-    table, summary = ingested([SERVICES / folder], int(month[:4]))
+    table, summary = ingested([SERVICES / folder], int(month[:4]), keep_suspect="midas-h" in folder)
     start = pd.Timestamp(month)
     in_month = table["end_time"].between(start, start + pd.DateOffset(months=1), "right")
     own = table[(table["station"] == station) & in_month].set_index("end_time")
@@ -92,8 +92,13 @@ FLAGGED = {
     "smhi": "Stationsnamn;Stationsnummer\nBy;5\n\n"
     "1990-01-01 00:00:00;2021-01-01 00:00:00;9.0;56.0;13.0\n\n"
     "Från Datum Tid (UTC);Till Datum Tid (UTC);Representativt dygn;Nederbördsmängd;Kvalitet\n"
-    "2020-06-30 06:00:01;2020-07-01 06:00:00;2020-06-30;1.5;G\n"
-    "2020-07-01 06:00:01;2020-07-02 06:00:00;2020-07-01;80.0;Y\n",
+    "2020-06-30 06:00:01;2020-07-01 06:00:00;2020-06-30;1.5;Y\n"
+    "2020-07-01 06:00:01;2020-07-02 06:00:00;2020-07-01;80.0;R\n",
+    "midas, suspect": "location,G,51.4,-0.8\ndata\n"
+    "ob_end_time,id,ob_hour_count,version_num,prcp_amt,prcp_amt_q\n"
+    "2020-07-01 06:00:00,9,1,1,1.5,9\n2020-07-01 07:00:00,9,1,1,80,109\nend data\n",
+    "met eireann": "Station Name: A\nLatitude:53.4 ,Longitude: -6.2\n\ndate,ind,temp,ind,rain\n"
+    "01-jul-2020 06:00,4,9.1,0,1.5\n01-jul-2020 07:00,0,9.1,4,80\n",
     "midas": "location,G,51.4,-0.8\ndata\n"
     "ob_end_time,id,ob_hour_count,version_num,prcp_amt,prcp_amt_q\n"
     "2020-07-01 06:00:00,9,1,1,1.5,6\n2020-07-01 07:00:00,9,1,0,80,6\nend data\n",
@@ -149,3 +154,104 @@ def test_a_gauge_in_ecad_too_counts_once_and_its_hours_win(here, north, days_kep
     table = ingested([here], 2020)[0]
     assert table["hours"].value_counts().to_dict() == {1: 48, 24: days_kept}
     assert table["precip_mm"].iloc[-1] == 3
+
+
+def true_ends(folder, year):
+    table = ingested([folder], year, keeps_minutes=True)[0]
+    ends = table["end_time"] + pd.to_timedelta(table["late_minutes"], unit="min")
+    return ends.dt.strftime("%m-%d %H:%M").tolist(), table
+
+
+def test_dwds_hours_end_at_ten_to(here):
+    put(here, rain=dwd_hours(7, [1.0]), stations="station,lat,lon\n7,52,9\n")
+    assert true_ends(here, 2020)[0] == ["07-01 00:50"]
+
+
+def test_dwds_days_end_at_half_past_seven_while_they_are_read_by_hand(here):
+    days = "".join(f"7;2020{day};3;1.0;eor\n" for day in ("0110", "0328", "0710", "1110"))
+    periods = (
+        "7;19910101;20200930;Au;RS;tgl. Niederschlagshoehe;mm;Routine;07:30 - 07:30 FT. GZ;;;eor;\n"
+        "7;20201001;20211231;Au;RS;tgl. Niederschlagshoehe;mm;Auto;05:51 - 05:50 FT. UTC;;;eor;\n"
+    )
+    put(here, rain=f"STATIONS_ID;MESS_DATUM;QN_6;RS;eor\n{days}", Metadaten_Parameter_7=periods)
+    put(here, stations="station,lat,lon\n7,52,9\n")
+    ends, table = true_ends(here, 2020)
+    assert ends == ["01-11 06:30", "03-29 05:30", "07-11 05:30", "11-11 05:50"]
+    assert table["hours"].tolist() == [24, 23, 24, 24]
+
+
+@pytest.mark.parametrize("year, end", [(2017, "06-01 16:40"), (2018, "06-01 16:00")])
+def test_meteoswiss_hours_end_later_before_2018(here, year, end):
+    rows = f"station_abbr;reference_timestamp;rre150h0\nBER;01.06.{year} 16:00;1.2\n"
+    put(here, rain=rows, stations="station,lat,lon\nBER,47,7.5\n")
+    assert true_ends(here, year)[0] == [end]
+
+
+MINUTES = {
+    "recent": "STATIONS_ID;MESS_DATUM;QN;RS_01;eor\n"
+    + "".join(
+        f"7;{end:%Y%m%d%H%M};3;{0.25 * (end.minute in (30, 31))};eor\n"
+        for end in pd.date_range("2020-07-01 00:01", periods=60, freq="min")
+    ),
+    "historical": "STATIONS_ID;MESS_DATUM_BEGINN;MESS_DATUM_ENDE;QN;RS_01;eor\n"
+    "7;202007010001;202007010029;3;0.00;eor\n7;202007010030;202007010030;3;0.25;eor\n"
+    "7;202007010031;202007010031;3;0.25;eor\n7;202007010032;202007010100;3;0.00;eor\n",
+}
+
+
+@pytest.mark.parametrize("kind", MINUTES)
+def test_dwds_minutes_make_an_hour(here, kind):
+    put(here, rain=MINUTES[kind], stations="station,lat,lon\n7,52,9\n")
+    ends, table = true_ends(here, 2020)
+    assert (ends, table["precip_mm"].tolist()) == (["07-01 01:00"], [0.5])
+
+
+FMI = "Year,m,d,Time,Time zone,Precipitation amount (mm)\n"
+WETTERDIENST = "station_id,dataset,parameter,date,value,quality\n"
+IRISH = "Station Name: A\nLatitude:53.4 ,Longitude: -6.2\n{}\n\ndate,ind,rain\n01-jul-2020,0,1.5\n"
+TYPED = {
+    "fmi's days": (f"{FMI}2020,7,1,00:00,UTC,1.5\n2020,7,2,00:00,UTC,-1\n", "07-02 06:00", 2),
+    "wetterdienst's hours": (
+        WETTERDIENST
+        + "".join(
+            f"rain,any,{name},2020-07-01T0{h}:00:00+00:00,{value},3\n"
+            for name, value in (("wind_speed", 7), ("precipitation_height", 1.5))
+            for h in (0, 1, 2)
+        ),
+        "07-01 00:00",
+        3,
+    ),
+    "wetterdienst's days": (
+        WETTERDIENST
+        + "".join(f"rain,kl,precipitation_height,2020-07-0{d}T00:00Z,1.5,3\n" for d in (1, 2)),
+        "07-02 06:00",
+        2,
+    ),
+    "irish days from nine": (IRISH.format("date: - 09 to 09 utc"), "07-02 09:00", 1),
+    "irish days of unknown end": (IRISH.format("date: - Date"), "07-02 06:00", 1),
+    "knmi's hours from the web": (
+        "# 260   5.180   52.100   1.90  De Bilt\n# STN,YYYYMMDD,H,RH\n260,20200701,3,15\n",
+        "07-01 03:00",
+        1,
+    ),
+    "aemet's sum of two days": (
+        "Indicativo;Año;Mes;Dia;Prec.\nrain;2020;7;1;1,5\nrain;2020;7;2;Acum\nrain;2020;7;3;9,0\n",
+        "07-02 07:00",
+        1,
+    ),
+}
+
+
+@pytest.mark.parametrize("kind", TYPED)
+def test_layouts_without_a_real_sample(here, kind):
+    text, first_end, count = TYPED[kind]
+    put(here, rain=text, stations="station,lat,lon\nrain,60,20\n")
+    ends, table = true_ends(here, 2020)
+    assert (ends[0], table["precip_mm"][0], len(table)) == (first_end, 1.5, count)
+
+
+def test_a_services_local_time_needs_its_zone(here):
+    put(here, rain=f"{FMI}2020,7,1,05:00,EEST,1.5\n", stations="station,lat,lon\nrain,60,20\n")
+    with pytest.raises(InputError, match="as EEST.*timezone: Europe/Helsinki"):
+        ingested([here], 2020)
+    assert ingested([here], 2020, timezone="Europe/Helsinki")[0]["end_time"][0].hour == 2

@@ -12,6 +12,7 @@ from euradclim.science.merge.by_interval import ByInterval
 from euradclim.science.merge.day import DayMerge, Withholding
 from euradclim.science.merge.methods import Method
 from euradclim.science.merge.outliers import OutlierDefence
+from euradclim.science.verification.timing import daily_fits
 from euradclim.science.verification.units import daily_totals
 from euradclim.store.gauge_hours import read_gauge_hours, read_readings, write_gauge_hours
 from euradclim.store.hours import hours_from, shifts
@@ -119,5 +120,6 @@ def main(
     totals = {
         "hours_without_gauges": merging.hours_without_gauges,
         "readings": daily_totals(series),
+        "fits": daily_fits(series),
     }
     write_json(gauge_totals, totals, indent=None)

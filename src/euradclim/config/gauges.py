@@ -7,12 +7,24 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, field_serializer, field_validator, model_validator
 
 from euradclim.config import values as v
-from euradclim.config.section import Section, setting
+from euradclim.config.section import Section, later_setting, setting
 from euradclim.core.timeline import ENOUGH
 
 ECAD = "https://knmi-ecad-assets-prd.s3.amazonaws.com/download/ECA_nonblend_rr.zip"
-_TIMES = ("end_time", "time", "hour", "start_hour", "start_time", "hours", "minutes")
-ROLES = ("station", "lat", "lon", "x", "y", *_TIMES, "precip_mm", "network", "country")
+_TIMES = ("end_time", "year", "month", "day", "time", "hour", "start_hour", "start_time")
+ROLES = (
+    "station",
+    "lat",
+    "lon",
+    "x",
+    "y",
+    *_TIMES,
+    "hours",
+    "minutes",
+    "precip_mm",
+    "network",
+    "country",
+)
 
 
 class Interval(Section):
@@ -41,10 +53,30 @@ class Withhold(Section):
     fraction: v.Fraction = setting(0.0, "Share of all stations kept out, drawn from their ids.")
 
 
+class Station(Section):
+    id: v.Text = setting(..., "The name that the station gets.")
+    lat: float | None = setting(None, "Its latitude; otherwise from a list.", ge=-90, le=90)
+    lon: float | None = setting(None, "Its longitude.", ge=-180, le=360)
+
+    @model_validator(mode="after")
+    def _whole_position(self) -> Self:
+        if (self.lat is None) != (self.lon is None):
+            raise ValueError("give both lat and lon, or neither")
+        return self
+
+
 class TableSettings(Section):
     """What a table does not say of itself."""
 
-    unit: v.Unit | None = setting(None, "`mm`, `0.1 mm`, `cm`, `inch` or `0.01 inch`.")
+    unit: v.Unit | None = setting(
+        None, "`mm`, `0.1 mm`, `cm`, `m`, `inch`, `0.01 inch`, or `mm/h` for a row's mean rate."
+    )
+    counter: bool | None = later_setting("The amounts are a running total, which may be reset.")
+    where: dict[v.Text, v.Texts] | None = later_setting(
+        "Only the rows with these values, like `{parameter: precipitation_height}`."
+    )
+    header: v.Header | None = later_setting("The names of the first columns, if a file has none.")
+    station: Station | None = later_setting("`{id, lat, lon}` of a file that holds one station.")
     columns: dict[Annotated[str, v.Lower], v.Name | None] = setting(
         {}, "Which column is which, like `{precip_mm: RS}`; `null` for none."
     )
@@ -64,6 +96,12 @@ class TableSettings(Section):
         if unknown := sorted(columns.keys() - ROLES):
             raise ValueError(f"{unknown[0]} is not a kind of column; use {', '.join(ROLES)}")
         return columns
+
+    @model_validator(mode="after")
+    def _counts_no_rates(self) -> Self:
+        if self.counter and self.unit == "mm/h":
+            raise ValueError("a running total is no rate; remove counter, or correct unit")
+        return self
 
 
 class GaugePath(TableSettings):
@@ -119,6 +157,10 @@ class Gauges(TableSettings):
     def detects(self) -> bool:
         return self.detect_intervals is not False
 
+    def states_zone(self, own: GaugePath) -> bool:
+        """Whether a file's `timezone` is the user's word, and not the default."""
+        return "timezone" in self.model_fields_set | own.model_fields_set
+
     def of_file(self, file: str) -> GaugePath:
         """The settings of the nearest entry that holds the file, else those for all.
 
@@ -127,5 +169,5 @@ class Gauges(TableSettings):
         holding = (e for e in self.path if os.path.relpath(file, e.path).split(os.sep)[0] != "..")
         own = max(holding, key=lambda e: len(os.path.abspath(e.path)), default=GaugePath(path=file))
         shared = {key: getattr(self, key) for key in TableSettings.model_fields}
-        values = shared | own.model_dump(exclude_unset=True)
+        values = shared | {key: getattr(own, key) for key in own.model_fields_set}
         return GaugePath.model_construct(own.model_fields_set, **values)

@@ -58,6 +58,16 @@ def _name(value: Any) -> Any:
     return value.strip()
 
 
+def _text(value: Any) -> Any:
+    is_number = isinstance(value, int | float) and not isinstance(value, bool)
+    return str(value) if is_number else _name(value)
+
+
+def _header(value: Any) -> Any:
+    names = value.split(",") if isinstance(value, str) else value
+    return ["" if name is None else name for name in names] if isinstance(names, list) else names
+
+
 def _odd(value: int) -> int:
     if value % 2 == 0:
         raise ValueError("a window needs a centre; use an odd number")
@@ -112,6 +122,9 @@ Location = Annotated[str, BeforeValidator(_location)]
 Paths = Annotated[list[Location], AsList, Field(min_length=1)]
 Name = Annotated[str, BeforeValidator(_name)]
 Names = Annotated[list[Name], AsList]
+Text = Annotated[str, BeforeValidator(_text)]
+Texts = Annotated[list[Text], AsList, Field(min_length=1)]
+Header = Annotated[list[Text], BeforeValidator(_header), Field(min_length=2)]
 # YAML reads Norway's code as false.
 Country = Annotated[str, BeforeValidator(lambda v: "NO" if v is False else str(v).strip().upper())]
 Positive = Annotated[float, Field(gt=0)]

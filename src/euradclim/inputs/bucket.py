@@ -36,7 +36,9 @@ class _BadAnswer(Exception):
 
 class Bucket:
     def __init__(self, url: str, retries: int) -> None:
-        self.url = url.rstrip("/") + "/"
+        """A query string goes with every request, as it is."""
+        folder, mark, query = url.partition("?")
+        self.url, self.query = folder.rstrip("/") + "/", mark + query
         self.session = requests.Session()
         self.patiently = tenacity.Retrying(
             stop=tenacity.stop_after_attempt(retries + 1),
@@ -53,7 +55,7 @@ class Bucket:
         )
 
     def _page(self, query: dict[str, str]) -> ElementTree.Element:
-        answer = self.session.get(self.url, params=query, timeout=_TIMEOUT_S)
+        answer = self.session.get(self.url + self.query, params=query, timeout=_TIMEOUT_S)
         answer.raise_for_status()
         try:
             page = ElementTree.fromstring(answer.content)
@@ -78,7 +80,11 @@ class Bucket:
             query["continuation-token"] = page.findtext("{*}NextContinuationToken", "")
 
     def _head(self, name: str) -> Key:
-        answer = self.session.head(self.url + quote(name), timeout=_TIMEOUT_S, allow_redirects=True)
+        url = self.url + quote(name) + self.query
+        answer = self.session.head(url, timeout=_TIMEOUT_S, allow_redirects=True)
+        if answer.status_code in (403, 405):  # a signed address is good for GET alone
+            answer = self.session.get(url, stream=True, timeout=_TIMEOUT_S)
+            answer.close()
         answer.raise_for_status()
         if not answer.headers.get("Content-Length", "").isdigit():
             raise _BadAnswer("the answer does not give the file's size")
@@ -103,7 +109,7 @@ class Bucket:
     def _resume(self, key: Key, partial: Path) -> None:
         have = partial.stat().st_size if partial.exists() else 0
         headers = {"Range": f"bytes={have}-"} if 0 < have < key.size else {}
-        url = self.url + quote(key.key)
+        url = self.url + quote(key.key) + self.query
         with self.session.get(url, headers=headers, stream=True, timeout=_TIMEOUT_S) as answer:
             answer.raise_for_status()
             with partial.open("ab" if answer.status_code == 206 else "wb") as file:

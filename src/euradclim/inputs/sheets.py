@@ -62,12 +62,35 @@ def find_header(lines: Sequence[str], score: Score) -> tuple[int, str, list[str]
     return max(found, key=lambda candidate: score(candidate[2]))
 
 
-def _text_sheet(stream: IO[bytes], file: str, score: Score, fallback: str | None) -> Sheet:
+def _lacks_header(best: list[str], score: Score, names: Sequence[str] | None) -> bool:
+    """Names that are given serve only a file that has none, and not a list beside it."""
+    return bool(names) and score(best) < 2
+
+
+def _padded(names: Sequence[str], row: Sequence[str], file: str) -> list[str]:
+    if len(row) < len(names):
+        raise InputError(
+            f"{file}: its first row has {len(row)} values, but gauges.header has {len(names)} "
+            "names. Correct gauges.header."
+        )
+    return [*names, *[""] * (len(row) - len(names))]
+
+
+def _text_sheet(
+    stream: IO[bytes], file: str, score: Score, fallback: str | None, names: Sequence[str] | None
+) -> Sheet:
     encoding = find_encoding(stream, fallback)
     text = io.TextIOWrapper(stream, encoding, errors="replace")
     lines = list(islice(iter(lambda: text.readline(1 << 20), ""), _HEADER_LINES))
     text.detach()
     line, separator, header = find_header(lines, score)
+    first = line + 1
+    if names and lines and _lacks_header(header, score, names):
+        first = line = next(
+            (i for i, each in enumerate(lines) if each.strip(BLANKS)[:1] not in "#"), 0
+        )
+        separator = max(";\t|, ", key=lambda s: min(len(_split(lines[line], s)), len(names)))
+        header = _padded(names, _split(lines[line], separator), file)
 
     def refusal(
         row: int, cause: str = "it has more values than the header has columns"
@@ -102,12 +125,12 @@ def _text_sheet(stream: IO[bytes], file: str, score: Score, fallback: str | None
                 cells.index += line + 1
                 for spare in () if wanted else range(len(header), len(header) + _SPARE):
                     filled = cells[cells[spare].to_numpy() != ""]
-                    for row, first, value in zip(
+                    for row, lead, value in zip(
                         filled.index, filled[0], filled[spare], strict=True
                     ):
-                        if value.strip(BLANKS) and not first.startswith("#"):
+                        if value.strip(BLANKS) and not lead.startswith("#"):
                             raise refusal(row)
-                yield cells.loc[line + 2 :]
+                yield cells.loc[first + 1 :]
         except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
             number = re.search(r"(?:line|row) (\d+)", str(error))
             row = line + (int(number[1]) if number else 2)
@@ -118,7 +141,7 @@ def _text_sheet(stream: IO[bytes], file: str, score: Score, fallback: str | None
             if not stream.closed:
                 text.detach()
 
-    second = _split(lines[line + 1], separator) if line + 1 < len(lines) else []
+    second = _split(lines[first], separator) if first < len(lines) else []
     return Sheet(file, header, pieces, lines[:line], second, encoding)
 
 
@@ -140,7 +163,9 @@ def _parquet_sheet(stream: IO[bytes], file: str) -> Sheet:
     return Sheet(file, header, pieces)
 
 
-def _workbook_sheets(stream: IO[bytes], file: str, score: Score) -> Iterator[Sheet]:
+def _workbook_sheets(
+    stream: IO[bytes], file: str, score: Score, names: Sequence[str] | None
+) -> Iterator[Sheet]:
     from python_calamine import CalamineWorkbook
 
     book = CalamineWorkbook.from_filelike(stream)
@@ -149,7 +174,10 @@ def _workbook_sheets(stream: IO[bytes], file: str, score: Score) -> Iterator[She
             continue
         top = [list(map(spell, row)) for row in rows[:_HEADER_LINES]]
         line = max(range(len(top)), key=lambda i: score(top[i]))
-        cells = pd.DataFrame(rows[line + 1 :], columns=range(len(top[line])), dtype=object)
+        header = top[line]
+        if names and _lacks_header(header, score, names):
+            line, header = -1, _padded(names, top[0], file)
+        cells = pd.DataFrame(rows[line + 1 :], columns=range(len(header)), dtype=object)
         cells.index += line + 2
         for i in cells:
             # Midnight comes as a bare date, also among times of day.
@@ -158,7 +186,7 @@ def _workbook_sheets(stream: IO[bytes], file: str, score: Score) -> Iterator[She
                 cells[i] = pd.Series(timed, cells.index, object)
         label = f"{file}, sheet {name}" if len(book.sheet_names) > 1 else file
         second = top[line + 1] if line + 1 < len(top) else []
-        yield Sheet(label, top[line], lambda _, cells=cells: iter([cells]), (), second)  # type: ignore[misc]
+        yield Sheet(label, header, lambda _, cells=cells: iter([cells]), (), second)  # type: ignore[misc]
 
 
 def spell(value: Any) -> str:
@@ -169,14 +197,21 @@ def spell(value: Any) -> str:
 
 
 def open_sheets(
-    stream: IO[bytes], file: str, score: Score, fallback_encoding: str | None = None
+    stream: IO[bytes],
+    file: str,
+    score: Score,
+    fallback_encoding: str | None = None,
+    names: Sequence[str] | None = None,
 ) -> Iterator[Sheet]:
-    """A file's one sheet, or a workbook's several. The header is the row that scores best."""
+    """A file's one sheet, or a workbook's several.
+
+    The header is the row that scores best. If none scores 2, it is `names`, where those are given.
+    """
     head = stream.read(4)
     stream.seek(0)
     if head in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
-        yield from _workbook_sheets(stream, file, score)
+        yield from _workbook_sheets(stream, file, score, names)
     elif head == b"PAR1":
         yield _parquet_sheet(stream, file)
     else:
-        yield _text_sheet(stream, file, score, fallback_encoding)
+        yield _text_sheet(stream, file, score, fallback_encoding, names)

@@ -64,7 +64,7 @@ def _number(text: str) -> tuple[float, str] | None:
     return (value, match[2]) if match and abs(value) < 1e30 else None
 
 
-def _among(text: str, codes: Collection[str]) -> bool:
+def among(text: str, codes: Collection[str]) -> bool:
     """-999 is also -999.0."""
     numbers = (_number(code) for code in codes)
     return any(text.lower() == code.lower() for code in codes) or (
@@ -112,9 +112,9 @@ class Table:
         mixed = any("," in text for text in texts) and any("." in text for text in texts)
         values = np.full(len(texts), np.nan)
         for i, text in enumerate(texts):
-            if zero and _among(text, zero):
+            if zero and among(text, zero):
                 values[i] = 0
-            elif not (missing and _among(text, missing)):
+            elif not (missing and among(text, missing)):
                 found = _number(text)
                 compass = found and found[1].endswith(("n", "s", "e", "w"))
                 if found is None or (compass and name not in POSITION):

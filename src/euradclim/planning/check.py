@@ -22,6 +22,11 @@ from euradclim.survey.survey import Survey, take_survey
 # Gauge input up to this size is parsed at once; a larger download is described from its lists.
 _PARSED_ZIP_BYTES, _PARSED_SERIES = 10e6, 500
 _SHOWN, _SHOWN_SOURCES = 15, 50
+_WETTEST_MM = 8000
+_TOO_WET = (
+    "\n    That is more than anywhere in Europe. Unless these are a few wet days, check "
+    "gauges.unit, gauges.counter and gauges.columns."
+)
 
 
 def _slots(survey: Survey) -> str:
@@ -103,6 +108,8 @@ def _gauge_sources(survey: Survey) -> str:
             f"  {name}\n    Reader: {reader}. Columns: {columns}. Unit: {unit}.\n    "
             f"Interval or its end: {', '.join(ends[:4])}{', ...' * (len(ends) > 4)}. Stations: "
             f"{max(n for _, n, _ in own)}. Mean yearly total: {mean_mm:,.0f} mm."
+            + _TOO_WET
+            * (mean_mm > _WETTEST_MM)
         )
     more = [f"  and {len(years) - _SHOWN_SOURCES} more"] * (len(years) > _SHOWN_SOURCES)
     return "\n".join(lines + more)

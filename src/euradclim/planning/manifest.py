@@ -13,6 +13,7 @@ from euradclim.core.digests import file_checksum
 from euradclim.core.errors import InputError, Problem
 from euradclim.core.timeline import Cadence
 from euradclim.inputs.cloud.classes import CLEAR_SKY_ONLY
+from euradclim.science.verification.timing import SourceTiming
 from euradclim.science.verification.units import SourceTotals
 from euradclim.store import cache
 from euradclim.store.provenance import APPLIED, read_json
@@ -76,13 +77,15 @@ class InputsUsed:
             yield f"{suspect} suspect gauge values in these years are left out."
         for kind, n in Counter(p.kind for p in self.problems if p.kind.startswith("no ")).items():
             yield f"{n} gauge series have {kind} in the lists given."
-        bare, totals = 0, SourceTotals()
+        bare, totals, timing = 0, SourceTotals(), SourceTiming()
         for year, days in groupby(gauge_totals, lambda path: path.parent.name):
             sources = {(s, n): name for s, n, name in self.survey["gauge_sources"].get(year, ())}
             for day in map(read_json, days):
                 bare += day["hours_without_gauges"]
                 totals.add(day["readings"], sources)
+                timing.add(day.get("fits", ()), sources)
         yield from totals.notices()
+        yield from timing.notices()
         if bare:
             yield (
                 f"{bare} hour(s) with radar have no gauge value and are not adjusted. A daily "

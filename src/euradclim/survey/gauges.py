@@ -6,6 +6,7 @@ the readings that no other file gives are carried over from that table.
 
 import hashlib
 import os
+import re
 import shutil
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
@@ -32,6 +33,8 @@ from euradclim.survey import losses, steady
 
 _INGEST = "euradclim.inputs.gauges.ingest"
 _EMPTY = hashlib.sha256().hexdigest()
+_LIKE_A_LIST = re.compile(r"(?i)(?!\.).*(station|meta|maestro).*\.(csv|tsv|txt|xlsx|parquet)")
+_LIST_BYTES = 20e6
 _NOT_FOR_READING = {"withhold", "min_hours_fraction", "url", "download_after"}
 
 
@@ -56,6 +59,24 @@ def _reading(settings: Gauges, work: Grid) -> str:
     shared = settings.model_dump(exclude=others, exclude_defaults=True)
     own = [e.model_dump(exclude={"path"}, exclude_unset=True) for e in settings.path]
     return digest([shared, repr(work), *filter(None, own)])
+
+
+def lists_beside(roots: Iterable[str], named: Iterable[str]) -> list[str]:
+    """The files that lie beside those given by name, and are called like lists of stations."""
+    folders = {os.path.dirname(root) for root in roots if os.path.isfile(root)}
+    found = {
+        os.path.join(folder, name)
+        for folder in folders
+        for name in filter(_LIKE_A_LIST.fullmatch, os.listdir(folder or "."))
+    }
+    known = set(map(os.path.realpath, named)) if found else ()
+    return sorted(
+        path
+        for path in found
+        if os.path.isfile(path)
+        and 0 < os.path.getsize(path) < _LIST_BYTES
+        and os.path.realpath(path) not in known
+    )
 
 
 def _kept_table(history: History, year: int) -> Path:
@@ -179,7 +200,9 @@ def find_gauges(
     roots = settings.paths + [str(history.paths.ecad)] * bool(settings.download)
     stubs = set(map(history.path_at, lost))
     paths = archive.walk(filter(os.path.lexists, roots), skip=[config.results])
-    paths = (path for path in paths if os.path.abspath(path) not in stubs)
+    named = list(paths)
+    beside = lists_beside(settings.paths, named)
+    paths = (path for path in named + beside if os.path.abspath(path) not in stubs)
     found = GaugeInput(files=_steadied(history, paths, earlier.values()))
     reading, carry = _reading(settings, domain.work), {}
     for year, note in earlier.items():
@@ -188,7 +211,8 @@ def find_gauges(
             carry[year] = _to_carry(history, year, note, gone, found.files)
             carry[year]["same_settings"] = note["reading"] == reading
     request = {
-        "settings": settings.model_dump(exclude=_NOT_FOR_READING),
+        "settings": settings.model_dump(exclude=_NOT_FOR_READING, exclude_unset=True),
+        "lists_beside": beside,
         "domain": domain.to_dict(),
         "files": [entry.path for entry in found.files],
         "lost": bool(lost),

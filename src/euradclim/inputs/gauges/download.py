@@ -4,6 +4,7 @@ import zipfile
 import zlib
 from datetime import date
 from pathlib import Path
+from urllib.parse import unquote, urlsplit
 
 from euradclim.config.gauges import Gauges
 from euradclim.core.digests import file_checksum
@@ -41,10 +42,12 @@ def fetch(settings: Gauges, paths: Layout, retries: int) -> None:
     """An earlier download stays until the new one is whole."""
     from euradclim.inputs.bucket import Bucket
 
-    (folder, _, name), target = settings.url.rpartition("/"), paths.ecad.path
-    bucket, arrived = Bucket(folder, retries), target.with_name(f".{target.name}")
+    address, target = urlsplit(settings.url), paths.ecad.path
+    folder, _, name = address.path.rpartition("/")
+    bucket = Bucket(address._replace(path=folder, fragment="").geturl(), retries)
+    arrived = target.with_name(f".{target.name}")
     target.parent.mkdir(parents=True, exist_ok=True)
-    bucket.fetch(bucket.describe(name), arrived)
+    bucket.fetch(bucket.describe(unquote(name)), arrived)
     if damage := _damage(arrived):
         arrived.unlink()
         raise InputError(f"{settings.url}: {damage}. Run again later, or correct gauges.url.")

@@ -180,7 +180,7 @@ def _read(files: Sequence[Entry], intake: Intake) -> Iterator[pd.DataFrame]:
             intake.report(Problem("gauges", "broken", str(entry), "", cause, error.remedy))
             continue
         download.add_series(found, str(entry))
-        intake.read_as(entry, "ECA&D", "DATE, RR, Q_RR", "0.1 mm")
+        intake.read_as(entry, "ECA&D", "DATE, RR, Q_RR", "0.1 mm", is_collection=True)
         if download.batch_rows >= _BATCH_ROWS:
             yield download.take_batch()
     yield download.take_batch()

@@ -9,6 +9,7 @@ import sys
 import tempfile
 from collections import defaultdict
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import cache as memoized
 from functools import partial
 from pathlib import Path
@@ -21,8 +22,10 @@ from euradclim.core.errors import InputError
 from euradclim.core.grid import Domain
 from euradclim.inputs import archive
 from euradclim.inputs.archive import Entry
+from euradclim.inputs.gauges import guard
 from euradclim.inputs.gauges.formats import FORMATS
 from euradclim.inputs.gauges.intake import HEAD_BYTES, NO_POSITION, Intake, span
+from euradclim.inputs.gauges.selection import require_rows
 from euradclim.inputs.gauges.spill import Spill
 from euradclim.inputs.gauges.year_table import STORED, YearTable, refusal
 from euradclim.science.gauges import LATE, readings
@@ -54,11 +57,23 @@ def _head(intake: Intake, entry: Entry) -> bytes:
         return stream.read(HEAD_BYTES)
 
 
+def _format_number(intake: Intake, entry: Entry) -> int:
+    head = memoized(partial(_head, intake, entry))
+    return next(i for i, format in enumerate(FORMATS) if format.knows(entry.name, head))
+
+
+def _read_lists_beside(paths: list[str], intake: Intake) -> None:
+    """Nobody has named these files, so one that is no sound list is no reason to stop."""
+    for entry in map(archive.loose, paths):
+        intake.lists.unnamed.add(entry)
+        with suppress(InputError):
+            FORMATS[_format_number(intake, entry)].read_lists([entry], intake)
+
+
 def _batches(paths: list[str], intake: Intake) -> Iterator[pd.DataFrame]:
     picked = defaultdict(list)
     for entry in entries(paths):
-        head = memoized(partial(_head, intake, entry))
-        number = next(i for i, format in enumerate(FORMATS) if format.knows(entry.name, head))
+        number = _format_number(intake, entry)
         if number < len(FORMATS) - 1 or _may_be_table(intake, entry):
             picked[number].append(entry)
         else:
@@ -75,10 +90,14 @@ def _batches(paths: list[str], intake: Intake) -> Iterator[pd.DataFrame]:
     intake.progress.total = len(everything)
     for format, files in formats:
         for batch in format.read(files, intake):
+            if batch.empty:
+                continue
             intake.progress.set_postfix_str(f"row {batch['row'].max():,}", refresh=False)
             intake.progress.update(0)
             yield batch
     intake.progress.close()
+    require_rows(intake.chosen_rows)
+    guard.require_days(intake)
 
 
 class _Sorter:
@@ -148,7 +167,8 @@ def ingest(request: dict[str, Any]) -> None:
         Intake(settings, list(keys)) as intake,
     ):
         sorter = _Sorter(intake, domain, Path(scratch))
-        for batch in _batches(request["files"], intake):
+        _read_lists_beside(beside := request.get("lists_beside", []), intake)
+        for batch in _batches([path for path in request["files"] if path not in beside], intake):
             sorter.add(batch, intake.years)
         if not request.get("lost"):
             sorter.require_gauges()

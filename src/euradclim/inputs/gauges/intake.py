@@ -4,22 +4,27 @@ from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date, timedelta
-from typing import IO, NamedTuple
+from typing import IO, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from tqdm import tqdm
 
-from euradclim.config.gauges import Gauges
+from euradclim.config.gauges import GaugePath, Gauges
 from euradclim.core.errors import BrokenFile, InputError, Problem
+from euradclim.core.text import decode
 from euradclim.inputs.archive import Entry, Reader
+from euradclim.inputs.gauges.selection import Selection
 from euradclim.inputs.gauges.station_lists import Numbering, StationLists
+from euradclim.inputs.gauges.times import Zone, zone_for, zone_named
+from euradclim.inputs.sheets import Sheet
 from euradclim.science.gauges.intervals import Elements
 
 # Days on either side of a year whose readings can reach into it, wrong labels included.
 _MARGIN = timedelta(days=4)
 NO_POSITION = "no position"
 HEAD_BYTES = 16384
+_TIMES_NOTED = 60
 
 
 def span(years: Iterable[int]) -> tuple[date, date]:
@@ -37,6 +42,44 @@ class Source(NamedTuple):
     unit: str
 
 
+class Statements(NamedTuple):
+    """What a file and the settings say of its readings, and what the user has confirmed.
+
+    `path` is what an entry in gauges.path calls it, and `unit` is None if nothing states one.
+    `zone_is_open` is whether its times are taken as UTC only for want of another word.
+    """
+
+    path: str
+    unit: str | None
+    counter: bool | None
+    confirms_unit: bool
+    confirms_zone: bool
+    confirms_hours: bool
+    zone_is_open: bool = False
+    is_service: bool = False
+    is_collection: bool = False
+
+
+def advice(
+    path: str, cure: str, overrule: str, unless: str, or_like: bool = False, only_here: bool = False
+) -> str:
+    """A remedy that shows the setting, for all tables or for one."""
+    if only_here:
+        return (
+            f"List the file in gauges.path as {{path: {path}, {cure}}}. If {unless}, confirm that "
+            f"with gauges.{overrule}."
+        )
+    return (
+        f"Set gauges.{cure}{' or the like' * or_like}, or list the file in gauges.path as "
+        f"{{path: {path}, {cure}}}. If {unless}, confirm that with gauges.{overrule}."
+    )
+
+
+def is_own(key: str, own: GaugePath, entry: Entry) -> bool:
+    """Whether a setting is given for this very file, and not for all or for a folder."""
+    return key in own.model_fields_set and own.path == entry.path
+
+
 class Intake(Reader):
     """Opens the files, and takes what a reader has to report about them."""
 
@@ -46,7 +89,12 @@ class Intake(Reader):
         self.problems: dict[int, list[Problem]] = defaultdict(list)
         self.suspect: Counter[int] = Counter()
         self.sources: dict[str, Source] = {}
+        self.statements: dict[str, Statements] = {}
+        self.first_times: dict[str, set[np.datetime64]] = defaultdict(set)
         self.lists = StationLists()
+        # What a format has learnt from the files that come with its readings, by its own keys.
+        self.notes: dict[tuple[str, str], Any] = {}
+        self.chosen_rows: Counter[str] = Counter()
         self.progress = tqdm(desc="Reading gauges", unit=" files", delay=3, mininterval=2)
 
     def each(self, files: Iterable[Entry]) -> Iterator[Entry]:
@@ -63,10 +111,76 @@ class Intake(Reader):
         except BrokenFile as error:
             raise InputError(f"{entry}: {error.cause}. {error.remedy}") from None
 
-    def read_as(self, entry: Entry, reader: str, columns: str, unit: str) -> None:
-        """Note how one of a service's files is read."""
-        configured = self.settings.of_file(entry.path).path
-        self.sources[str(entry)] = Source(configured, reader, columns, unit)
+    def text(self, entry: Entry) -> str:
+        with self.stream(entry) as stream:
+            return decode(stream)
+
+    def note(self, file: str, entry: Entry, source: Source, unit: str | None, **more: Any) -> None:
+        """How a file is read, which its rows need before they are checked."""
+        own = self.settings.of_file(entry.path)
+        said = Statements(
+            entry.path,
+            unit,
+            own.counter,
+            confirms_unit=own.unit is not None and own.unit == unit,
+            confirms_zone=self.settings.states_zone(own),
+            confirms_hours=own.hours is not None,
+        )
+        self.sources[file], self.statements[file] = source, said._replace(**more)
+
+    def read_as(self, entry: Entry, reader: str, columns: str, unit: str, **more: bool) -> None:
+        """Note a file of a known format. It is no running total only because tables are."""
+        own = self.settings.of_file(entry.path)
+        counter = None if own.counter and not is_own("counter", own, entry) else own.counter
+        said = {"is_service": True, "counter": counter, **more}
+        said |= {"confirms_unit": own.unit is not None} if said["is_service"] else {}
+        self.note(str(entry), entry, Source(own.path, reader, columns, unit), unit, **said)
+
+    def unit_of(self, file: str, entry: Entry, name: str, stated: str | None) -> str | None:
+        """The unit that a file states beats the settings, but for those of this very file."""
+        own = self.settings.of_file(entry.path)
+        if stated == "mm/h" and own.unit not in ("mm", "mm/h") and not is_own("unit", own, entry):
+            raise InputError(
+                f"{file}: {name} is a rate. It can be used if it is the mean over each row's "
+                f"interval. {advice(entry.path, 'unit: mm/h', 'unit: mm', 'it holds amounts')}"
+            )
+        if stated in (None, "mm/h"):
+            return own.unit
+        if own.unit in (None, stated) or "unit" not in own.model_fields_set:
+            return stated
+        cause = f"its header gives the unit {stated}, but its entry in gauges.path gives {own.unit}"
+        if own.path != entry.path:
+            raise InputError(f"{file}: {cause}. Correct one of them.")
+        remedy = "If the header is right, remove that setting."
+        self.report(Problem("gauges", "unit", file, "", f"{cause}; read as that", remedy))
+        return own.unit
+
+    def zone_of(
+        self, sheet: Sheet, entry: Entry, names: Sequence[str], is_service: bool = False
+    ) -> Zone:
+        """Of the times in the columns with these names."""
+        own = self.settings.of_file(entry.path)
+        is_utc = is_service or any("utc" in name.lower() for name in names)
+        named = zone_named(sheet, names, reads_preamble=not is_utc)
+        if is_utc and not named:
+            return Zone()
+        if self.settings.states_zone(own):
+            return Zone(own.timezone)
+        if not named:
+            return Zone(is_open=True)
+        cure = f"timezone: {zone_for(named)}"
+        remedy = advice(entry.path, cure, "timezone: UTC", "they are UTC after all", or_like=True)
+        fixed = "An hour east of UTC all year is Etc/GMT-1."
+        return Zone(refusal=f"{sheet.file}: it gives its times as {named}. {remedy} {fixed}")
+
+    def selected(self, sheet: Sheet, entry: Entry) -> Selection:
+        return Selection(sheet, self.settings.of_file(entry.path).where or {}, self.chosen_rows)
+
+    def wanted(self, file: str, times: np.ndarray) -> np.ndarray:
+        """Which rows the years need. The others still show how far apart a file's rows lie."""
+        if len(seen := self.first_times[file]) < _TIMES_NOTED:
+            seen.update(pd.unique(times)[:_TIMES_NOTED].astype("datetime64[s]"))
+        return (times >= np.datetime64(self.span[0])) & (times < np.datetime64(self.span[1]) + 1)
 
     def report(self, problem: Problem, years: Iterable[int] | None = None) -> None:
         for year in self.years if years is None else years:
@@ -88,8 +202,13 @@ class Intake(Reader):
     def placed(self, table: pd.DataFrame, entry: Entry, numbering: Numbering) -> pd.DataFrame:
         """With positions from the station lists. Stations in none are reported and left out."""
         lat, lon = self.lists.locate(table, entry, numbering)
+        if (one := self.settings.of_file(entry.path).station) and one.lat is not None:
+            rows = (table["station"] == numbering.spell(one.id)).to_numpy()
+            lat[rows], lon[rows] = one.lat, one.lon
         cause = "no station list gives its position, so it is left out"
-        remedy = "Put a table with the columns station, lat and lon beside it."
+        remedy = (
+            "Put a table with the columns station, lat and lon beside it, or set gauges.station."
+        )
         for station in table["station"][np.isnan(lat)].unique():
             self.report(
                 Problem("gauges", NO_POSITION, str(entry), f"station {station}", cause, remedy)
@@ -101,7 +220,7 @@ class GaugeFormat(NamedTuple):
     """`knows(name, head)` picks a file by its name, or by its start, which `head()` gives.
 
     `read` gets all files picked. It yields their rows in pieces, as `science.gauges.readings`
-    describes them, and enters each file in `Intake.sources`. `read_lists` comes before all
+    describes them, and enters each file with `Intake.note`. `read_lists` comes before all
     reading, and adds to `Intake.lists`. `elements` says when a collection's daily readings end.
     """
 

@@ -46,10 +46,14 @@ def on_dates(places: list[Place], dates: np.ndarray) -> np.ndarray:
 
 
 class StationLists:
-    """A list serves its own folder and those below. One in a folder without readings serves all."""
+    """A list serves its own folder and those below. One in a folder without readings serves all.
+
+    One that is `unnamed` only lies beside a file of readings. It serves there, if no other does.
+    """
 
     def __init__(self) -> None:
         self.lists: dict[Entry, list[Place]] = defaultdict(list)
+        self.unnamed: set[Entry] = set()
         self._with_readings: set[str] = set()
         self._indices: dict[Numbering, dict[str, dict[Entry, list[Place]]]] = {}
         self._users: dict[tuple[Entry, Place], str] = {}
@@ -74,6 +78,8 @@ class StationLists:
 
     def _nearness(self, listing: Entry, file: Entry) -> int:
         folder, own = _folder(listing), _folder(file)
+        if listing in self.unnamed:
+            return 0 if os.path.dirname(listing.path) == os.path.dirname(file.path) else -1
         if own.startswith(folder):
             return 2 * len(folder) + 1
         return -1 if folder in self._with_readings else 2 * len(os.path.commonpath([folder, own]))

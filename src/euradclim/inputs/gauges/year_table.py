@@ -9,6 +9,7 @@ import pandas as pd
 from tqdm import tqdm
 
 from euradclim.core.errors import InputError, Problem
+from euradclim.inputs.gauges import guard
 from euradclim.inputs.gauges.formats import ELEMENTS
 from euradclim.inputs.gauges.intake import Intake, Source
 from euradclim.inputs.gauges.spill import TEXT, Spill
@@ -45,6 +46,10 @@ class YearTable:
         self.days: set[str] = set()
         self.usage: list[pd.DataFrame] = []
 
+    def _reporting(self, table: pd.DataFrame, problems: list[Problem]) -> pd.DataFrame:
+        self.problems += problems
+        return table
+
     def _checked(self, table: pd.DataFrame) -> pd.DataFrame:
         settings, is_stored = self.intake.settings, table["file"] == STORED
         stored, table = table[is_stored], table[~is_stored]
@@ -57,16 +62,17 @@ class YearTable:
         self.matched |= np.array(
             [intervals.matches(table, o).any() for o in settings.intervals], bool
         )
-        table, found = years.with_ends(table, self.year, settings, ELEMENTS)
+        table = self._reporting(*years.with_lengths(table, self.year))
+        table = self._reporting(*guard.as_amounts(table, self.intake))
+        table = self._reporting(*guard.guarded(table, self.year, self.intake))
+        table = self._reporting(*years.with_ends(table, settings, ELEMENTS))
         if self.carry and len(stored):
             new = table[_whole_files(table["file"]).isin(self.carry["new"])]
             unrepeated = years.not_among(stored, new, "end_time").index
             self.repeated_dates.append(stored["date"].drop(unrepeated).value_counts())
             stored = years.not_among(stored, table, "end_time")
-        table, more = years.checked(
-            years.joined(table, stored), self.year, settings, self.spill.ground
-        )
-        self.problems += found + more
+        table = years.joined(table, stored)
+        table = self._reporting(*years.checked(table, self.year, settings, self.spill.ground))
         self.carried += int((table["file"] == STORED).sum())
         self.carried_dates.append(table["date"][table["file"] == STORED].value_counts())
         return table

@@ -1,5 +1,7 @@
 """Readings that cannot be used: impossible, incomplete, repeated or overlapping."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -13,6 +15,10 @@ from euradclim.science.gauges.twins import repeated_by_twins
 _DEPTH_DURATION = 0.475
 _WET_VALUES_FOR_A_COPY = 10
 COPY = "the same readings appear elsewhere too", "Nothing: they count once."
+
+
+def most_rain_mm(hours: Any, max_24h_mm: float) -> Any:
+    return max_24h_mm * (hours / 24) ** _DEPTH_DURATION
 
 
 class Checks:
@@ -42,7 +48,7 @@ class Checks:
 
     def signs(self) -> None:
         self.table = self.table[self.table["precip_mm"].notna()]
-        remedy = "Correct it, or list a code for missing values in gauges.missing."
+        remedy = "Correct it, or list the code in gauges.missing or gauges.trace."
         self.drop(self.table["precip_mm"] < 0, "negative", "the amount is negative", remedy)
 
     def whole_hours(self) -> None:
@@ -58,7 +64,7 @@ class Checks:
             f"the interval is neither up to 30 minutes nor 1 to {LONGEST_DAY_H} whole hours",
             "Correct it, or remove the row.",
         )
-        limit = max_24h_mm * (self.table["hours"] / 24) ** _DEPTH_DURATION
+        limit = most_rain_mm(self.table["hours"], max_24h_mm)
         remedy = "Correct it, or raise gauges.max_24h_mm."
         self.drop(self.table["precip_mm"] > limit, "impossible", "the amount is impossible", remedy)
         self.table = self.table.assign(hours=self.table["hours"].round().astype(np.int8))

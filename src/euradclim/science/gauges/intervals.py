@@ -146,8 +146,9 @@ def assign(table: pd.DataFrame, settings: Gauges, elements: Elements) -> pd.Data
         row = table[np.isnat(end)].iloc[0]
         raise InputError(
             f"{row['file']}, row {row['row']}: {row['date']:%Y-%m-%d} is a date with no end hour. "
-            "Add the time, or say under gauges when daily readings end, and whether that is on "
-            "the row's date or the day after; the service's description tells:\n"
+            "If a column holds the time, name it: gauges.columns: {time: ...}. Otherwise say under "
+            "gauges when daily readings end, and whether that is on the row's date or the day "
+            "after; the service's description tells:\n"
             '  default_interval: {end: "HH:MM", day: same or next, timezone: UTC}'
         )
     return table.assign(

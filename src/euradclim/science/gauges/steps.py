@@ -12,7 +12,7 @@ _DAILY, _DAY = 18 * 60, 24 * 60
 _RUN = 5
 
 
-def _minutes(table: pd.DataFrame) -> np.ndarray:
+def end_minutes(table: pd.DataFrame) -> np.ndarray:
     end = table["end_time"].fillna(table["date"]).to_numpy() + np.timedelta64(30, "s")
     return end.astype("datetime64[m]").astype(np.int64)
 
@@ -47,7 +47,7 @@ def with_lengths(table: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
     bare = table["end_time"].isna().to_numpy()
     if not (unknown := np.flatnonzero(np.isnan(hours))).size:
         return table, np.zeros(len(table), bool)
-    rows, minutes = table.iloc[unknown], _minutes(table)[unknown]
+    rows, minutes = table.iloc[unknown], end_minutes(table)[unknown]
     file = rows["file"].cat.codes.to_numpy()
     series = rows.assign(bare=bare[unknown]).groupby(["station", "network", "bare"], observed=True)
     for own in map(np.asarray, series.indices.values()):
@@ -87,7 +87,7 @@ def summed_to_hours(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     if not is_short.any():
         return table, table[:0]
     short = table[is_short]
-    end, length = _minutes(short), np.rint(short["hours"].to_numpy() * 60).astype(int)
+    end, length = end_minutes(short), np.rint(short["hours"].to_numpy() * 60).astype(int)
     keys = {
         "site": number_sites(short)[0],
         "end": end,

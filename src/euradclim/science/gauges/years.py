@@ -40,26 +40,30 @@ def joined(table: pd.DataFrame, stored: pd.DataFrame) -> pd.DataFrame:
     return pd.concat([table, stored[table.columns]], ignore_index=True).astype(kinds)
 
 
-def with_ends(
-    table: pd.DataFrame, year: int, settings: Gauges, elements: intervals.Elements
-) -> tuple[pd.DataFrame, list[Problem]]:
-    """A reader's rows as whole hours or days, each with its end."""
+def with_lengths(table: pd.DataFrame, year: int) -> tuple[pd.DataFrame, list[Problem]]:
+    """A reader's rows, each with its length."""
     table, lone = steps.with_lengths(table)
     checks = Checks(table)
-    labels = steps.all_at_midnight(checks.table)
-    if settings.default_interval:
-        checks.table = checks.table.assign(end_time=checks.table["end_time"].mask(labels))
-    else:
-        for override in settings.intervals:
-            labels &= ~intervals.matches(table, override)
-        cause = "its days are all stamped 00:00, and are taken to end then"
-        remedy = "If that only labels the day, set gauges.default_interval; else name it end_time."
-        files = table["file"][labels].unique()
-        checks.problems += [
-            Problem("gauges", "midnight", file, "", cause, remedy) for file in files
-        ]
     if lone.any():
         checks.lone_rows(lone & (table["date"].dt.year == year).to_numpy())
+    return checks.table, checks.problems
+
+
+def with_ends(
+    table: pd.DataFrame, settings: Gauges, elements: intervals.Elements
+) -> tuple[pd.DataFrame, list[Problem]]:
+    """Readings of known length as whole hours or days, each with its end."""
+    at_midnight = steps.all_at_midnight(table)
+    labels = at_midnight & ((table["element"] != "").to_numpy() | bool(settings.default_interval))
+    checks = Checks(
+        table.assign(end_time=table["end_time"].mask(labels)) if labels.any() else table
+    )
+    for override in settings.intervals:
+        labels |= intervals.matches(table, override)
+    cause = "its days are all stamped 00:00, and are taken to end then"
+    remedy = "If that only labels the day, set gauges.default_interval; else name it end_time."
+    files = table["file"][at_midnight & ~labels].unique()
+    checks.problems += [Problem("gauges", "midnight", file, "", cause, remedy) for file in files]
     checks.signs()
     checks.whole_hours()
     return intervals.assign(checks.table, settings, elements), checks.problems

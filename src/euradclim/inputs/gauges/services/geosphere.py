@@ -9,7 +9,7 @@ _SHORTER = Service(
     "GeoSphere",
     "GeoSphere",
     "AT",
-    {"time": "time", "station": "station", "amount": "rr"},
+    {"date": "time", "station": "station", "amount": "rr"},
     "%Y-%m-%dT%H:%M+00:00",
     start=_HEADER + r"(?s:.*?T(?!00:00)\d\d:\d\d\+){2}",
 )

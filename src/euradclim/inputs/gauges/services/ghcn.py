@@ -8,14 +8,14 @@ from collections.abc import Callable, Iterator, Sequence
 from itertools import islice
 from typing import IO
 
+import numpy as np
 import pandas as pd
 
 from euradclim.core.errors import BrokenFile
-from euradclim.core.text import decode
 from euradclim.inputs.archive import Entry
 from euradclim.inputs.gauges.intake import GaugeFormat, Intake
-from euradclim.inputs.gauges.service import stamps
 from euradclim.inputs.gauges.station_lists import Numbering, Place
+from euradclim.inputs.gauges.times import MEND_ROW, stamps
 from euradclim.inputs.user_table import Table, as_text
 from euradclim.science.gauges.readings import new_table
 
@@ -25,6 +25,11 @@ _LISTED = re.compile(r"^([A-Z]{2}\w{9}) +(-?\d+\.\d+) +(-?\d+\.\d+)", re.M)
 _NAMES = ["station", "time", "amount", "measurement", "quality"]
 _NUMBERING = Numbering("GHCN", lambda name: name.removeprefix("GHCND:"))
 _ROWS_AT_ONCE = 500_000
+
+
+def is_suspect(measurement: pd.Series, quality: pd.Series) -> np.ndarray:
+    """Any quality flag is a failed check, and P is a missing value that is presumed to be 0."""
+    return ((quality != "") | (measurement == "P")).to_numpy()
 
 
 def _rows(stream: IO[bytes], years: range) -> Iterator[tuple]:
@@ -38,7 +43,7 @@ def _rows(stream: IO[bytes], years: range) -> Iterator[tuple]:
             if element == "PRCP" and int(day[:4]) in years:
                 yield number, station, day, values[0], values[1], values[2]
         elif not _DLY.match(raw) or len(line) not in range(266, 270):
-            raise BrokenFile(f"its line {number} is cut short or garbled", "Download it again.")
+            raise BrokenFile(f"its line {number} is cut short or garbled", MEND_ROW)
         elif line[17:21] == "PRCP" and int(line[11:15]) in years:
             for day_number, at in enumerate(range(21, 269, 8), 1):
                 if (value := line[at : at + 5]) != "-9999":
@@ -69,12 +74,9 @@ def _read(files: Sequence[Entry], intake: Intake) -> Iterator[pd.DataFrame]:
                     precip_mm=table.numbers("amount", ["-9999"]) / 10,
                     row=cells.index,
                 )
-                # P is a missing value that is presumed to be 0.
-                suspect = (table["quality"] != "") | (table["measurement"] == "P")
-                yield intake.placed(
-                    intake.unsuspected(readings, suspect.to_numpy()), entry, _NUMBERING
-                )
-        intake.read_as(entry, "GHCN-Daily", "PRCP", "0.1 mm")
+                suspect = is_suspect(table["measurement"], table["quality"])
+                yield intake.placed(intake.unsuspected(readings, suspect), entry, _NUMBERING)
+        intake.read_as(entry, "GHCN-Daily", "PRCP", "0.1 mm", is_collection=True)
 
 
 def _is_list(name: str) -> bool:
@@ -83,8 +85,7 @@ def _is_list(name: str) -> bool:
 
 def _read_lists(files: Sequence[Entry], intake: Intake) -> None:
     for entry in (entry for entry in files if _is_list(entry.name)):
-        with intake.stream(entry) as stream:
-            rows = _LISTED.findall(decode(stream))
+        rows = _LISTED.findall(intake.text(entry))
         intake.lists.add(entry, (Place(name, float(lat), float(lon)) for name, lat, lon in rows))
 
 

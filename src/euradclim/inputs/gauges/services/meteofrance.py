@@ -10,7 +10,7 @@ _DAILY = Service(
     "Météo-France daily",
     "Meteo-France",
     "FR",
-    _ROW | {"time": "AAAAMMJJ", "flag": "QRR", "amount": "RR"},
+    _ROW | {"date": "AAAAMMJJ", "flag": "QRR", "amount": "RR"},
     "%Y%m%d",
     ends_after_h=30,
     hours=24,
@@ -20,7 +20,7 @@ _DAILY = Service(
 _HOURLY = replace(
     _DAILY,
     name="Météo-France hourly",
-    columns=_ROW | {"time": "AAAAMMJJHH", "flag": "QRR1", "amount": "RR1"},
+    columns=_ROW | {"date": "AAAAMMJJHH", "flag": "QRR1", "amount": "RR1"},
     time_format="%Y%m%d%H",
     ends_after_h=0,
     hours=1,

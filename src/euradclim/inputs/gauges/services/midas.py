@@ -6,22 +6,20 @@ from dataclasses import replace
 
 import numpy as np
 
-from euradclim.core.errors import BrokenFile
 from euradclim.inputs.gauges.service import Service, service_format
 from euradclim.inputs.gauges.station_lists import Place
 from euradclim.inputs.user_table import Table
 
 
 def _places(preamble: Sequence[str]) -> list[Place]:
-    found = re.search(r"^location,G,(-?[\d.]+),(-?[\d.]+)", "".join(preamble), re.M)
-    if found is None:
-        raise BrokenFile("its line `location` is missing", "Download it again.")
-    return [Place("", float(found[1]), float(found[2]))]
+    found = re.findall(r"^location,G,(-?[\d.]+),(-?[\d.]+)", "".join(preamble), re.M)
+    return [Place("", float(lat), float(lon)) for lat, lon in found]
 
 
 def _suspect(table: Table) -> np.ndarray:
-    """Not yet checked, or marked by the first of the flag's five digits as an accumulation."""
-    return (table.numbers("version") != 1) | (table.numbers("flag") // 10_000 == 2)
+    """Not yet checked, an accumulation by the flag's first digit of 5, or suspect by its third."""
+    flag = table.numbers("flag")
+    return (table.numbers("version") != 1) | (flag // 10_000 == 2) | (flag // 100 % 10 == 1)
 
 
 def _clock_h(table: Table) -> np.ndarray:
@@ -29,12 +27,17 @@ def _clock_h(table: Table) -> np.ndarray:
     return hours + minutes / 60
 
 
-_ROW = {"station": "id", "version": "version_num", "flag": "prcp_amt_q", "amount": "prcp_amt"}
+_ROW = {
+    "station": "id",
+    "version": "version_num",
+    "flag": "prcp_amt_q",
+    "amount": "prcp_amt",
+}
 _HOURLY = Service(
     "MIDAS hourly",
     "MIDAS",
     "GB",
-    _ROW | {"time": "ob_end_time", "count": "ob_hour_count"},
+    _ROW | {"date": "ob_end_time", "count": "ob_hour_count"},
     "%Y-%m-%d %H:%M:%S",
     hours=lambda table: np.nan_to_num(table.numbers("count")),
     suspect=_suspect,
@@ -43,7 +46,7 @@ _HOURLY = Service(
 _DAILY = replace(
     _HOURLY,
     name="MIDAS daily",
-    columns=_ROW | {"time": "ob_date", "clock": "ob_end_ctime", "count": "ob_day_cnt"},
+    columns=_ROW | {"date": "ob_date", "clock": "ob_end_ctime", "count": "ob_day_cnt"},
     ends_after_h=_clock_h,
     hours=lambda table: 24 * np.nan_to_num(table.numbers("count")),
 )

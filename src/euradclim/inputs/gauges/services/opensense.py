@@ -23,6 +23,8 @@ def _read(files: Sequence[Entry], intake: Intake) -> Iterator[pd.DataFrame]:
     for entry in intake.each(files):
         with intake.stream(entry) as stream, open_netcdf(stream) as data:
             name = next((name for name in _AMOUNTS if name in data), None)
+            if "station_id" in data.dims and "id" not in data.variables:
+                data = data.rename(station_id="id")
             if not (
                 name
                 and {"id", "time"} == set(data[name].dims)
@@ -31,19 +33,17 @@ def _read(files: Sequence[Entry], intake: Intake) -> Iterator[pd.DataFrame]:
                 cause = "it is NetCDF without rainfall_amount(id, time), lat and lon"
                 intake.pass_over(entry, cause, "Convert it to OpenSense's layout or to a table.")
                 continue
-            stated = data[name].attrs.get("units")
-            if (unit := unit_named(str(stated or "mm"))) is None or data["time"].dtype.kind != "M":
-                cause = f"{name} is in {stated}" if unit is None else "its time has no CF units"
-                raise BrokenFile(cause, "Give amounts in mm at times in UTC.")
-            dates = data["time"].to_numpy().astype("datetime64[D]")
-            wanted = np.flatnonzero(
-                (dates >= np.datetime64(intake.span[0])) & (dates <= np.datetime64(intake.span[1]))
-            )
+            if data["time"].dtype.kind != "M":
+                raise BrokenFile("its time has no CF units", "Give it those, in UTC.")
+            units, file = str(data[name].attrs.get("units") or "mm"), str(entry)
+            if (unit := intake.unit_of(file, entry, name, unit_named(units))) is None:
+                raise BrokenFile(f"{name} is in {units}", "Say what that is with gauges.unit.")
+            wanted = np.flatnonzero(intake.wanted(file, data["time"].to_numpy()))
             size = max(_VALUES_AT_ONCE // max(data.sizes["id"], 1), 1)
             for first in range(0, len(wanted), size):
                 times = wanted[first : first + size]
-                yield _readings(data, data[name].isel(time=times), unit, str(entry), times + 1)
-        intake.read_as(entry, "OpenSense", name, unit)
+                yield _readings(data, data[name].isel(time=times), unit, file, times + 1)
+        intake.read_as(entry, "OpenSense", name, unit, is_service=False)
 
 
 def _readings(data: Any, amount: Any, unit: str, file: str, rows: np.ndarray) -> pd.DataFrame:

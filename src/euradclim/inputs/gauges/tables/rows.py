@@ -1,5 +1,6 @@
 """The readings in one sheet of a plain table, once it is known to hold them."""
 
+import re
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -10,15 +11,14 @@ from euradclim.core.errors import InputError, Problem
 from euradclim.core.text import WESTERN
 from euradclim.core.units import in_mm, unit_named
 from euradclim.inputs.archive import Entry
-from euradclim.inputs.gauges import columns, doubts
 from euradclim.inputs.gauges.intake import Intake, Source
+from euradclim.inputs.gauges.services import ghcn
 from euradclim.inputs.gauges.station_lists import Numbering
+from euradclim.inputs.gauges.tables import columns, doubts
 from euradclim.inputs.gauges.times import HOUR, ClockChanges, Times
 from euradclim.inputs.sheets import Sheet
 from euradclim.inputs.user_table import Table, as_text, data_rows, key_of
-from euradclim.science.gauges.readings import new_table
-
-_WHEN = ("end_time", "time", "hour", "start_hour")
+from euradclim.science.gauges.readings import constant, new_table
 
 
 def degrees(table: Table, own: GaugePath) -> tuple[np.ndarray, np.ndarray]:
@@ -40,40 +40,52 @@ def degrees(table: Table, own: GaugePath) -> tuple[np.ndarray, np.ndarray]:
 
 
 class Readings:
-    """One sheet of readings. A wide one has `stations` in place of station and precip_mm."""
+    """One sheet of readings. A wide one has `stations` in place of station and precip_mm.
+
+    `station` is the id of all rows, in a sheet of one station.
+    """
 
     def __init__(
-        self, sheet: Sheet, entry: Entry, own: GaugePath, intake: Intake, wide: bool
+        self,
+        sheet: Sheet,
+        entry: Entry,
+        own: GaugePath,
+        intake: Intake,
+        wide: bool,
+        station: str | None,
     ) -> None:
-        self.sheet, self.entry, self.own, self.intake = sheet, entry, own, intake
+        self.selection, self.station = intake.selected(sheet, entry), station
+        self.sheet, self.entry, self.own, self.intake = self.selection.sheet, entry, own, intake
         found = columns.candidates(sheet.header, own.columns)
         found = {
             role: found[role]
             for role in sorted(found, key="precip_mm".__eq__)
-            if not wide or role in _WHEN
+            if (not wide or role in columns.WHEN) and not (station and role == "station")
         }
         self.chosen = columns.chosen(sheet.file, sheet.header, found)
         self.names = {role: sheet.header[i] for role, i in self.chosen.items()}
-        others = (
-            i for i, name in enumerate(sheet.header) if name and i not in self.chosen.values()
-        )
-        self.stations = list(others) if wide else []
-        named_utc = any("utc" in self.names.get(role, "").lower() for role in _WHEN)
-        self.zone = "UTC" if named_utc else own.timezone
+        taken = {*self.chosen.values(), *self.selection.wanted}
+        self.stations = [
+            i for i, name in enumerate(sheet.header) if wide and name and i not in taken
+        ]
+        # NOAA's flags, as "measurement,quality,source".
+        if (flags := f"{self.names.get('precip_mm')}_ATTRIBUTES") in sheet.header:
+            self.chosen = {"flags": sheet.header.index(flags)} | self.chosen
+        self.starts = "start_time" in found and "end_time" not in found
+        when = [self.names[role] for role in columns.WHEN if role in self.names]
+        self.zone, self.needs_zone = intake.zone_of(sheet, entry, when), False
         self.unit, self.has_unit_row = self._stated_unit()
 
     def _stated_unit(self) -> tuple[str | None, bool]:
-        header, second, own = self.sheet.header, self.sheet.second_row, self.own
+        header, second = self.sheet.header, self.sheet.second_row
         amounts = self.stations or [self.chosen["precip_mm"]]
         below = {unit_named(second[i]) for i in amounts if i < len(second)}
-        in_row = below.pop() if len(below) == 1 else None
-        stated = in_row or (None if self.stations else columns.name_and_unit(header[amounts[0]])[1])
-        if stated and own.unit and stated != own.unit and "unit" in own.model_fields_set:
-            raise InputError(
-                f"{self.sheet.file}: its header gives the unit {stated}, but its entry in "
-                f"gauges.path gives {own.unit}. Correct one of them."
-            )
-        return stated or own.unit, bool(in_row)
+        # In a row that has a date, an M is a missing value and not metres.
+        is_dated = any(re.search(r"\d{4}|\d[./-]\d+[./-]\d", cell) for cell in second)
+        in_row = below.pop() if len(below) == 1 and not is_dated else None
+        name = header[amounts[0]]
+        stated = in_row or (None if self.stations else columns.name_and_unit(name)[1])
+        return self.intake.unit_of(self.sheet.file, self.entry, name, stated), bool(in_row)
 
     def _is_guessed(self, role: str, keys: Sequence[str]) -> bool:
         return key_of(self.names.get(role, "")) in keys and role not in self.own.columns
@@ -81,7 +93,7 @@ class Readings:
     def _tables(self) -> Iterator[Table]:
         header, skip = self.sheet.header, self.has_unit_row
         for cells in self.sheet.pieces(None):
-            cells, skip = cells[int(skip) :], False
+            cells, skip = cells[int(skip and not self.selection.wanted) :], False
             rows = data_rows(cells, header, self.chosen)
             if self.stations:
                 amounts = cells.loc[rows.index, self.stations]
@@ -89,6 +101,8 @@ class Readings:
                 rows = rows.iloc[np.repeat(np.arange(len(rows)), len(self.stations))].assign(
                     station=as_text(station), precip_mm=as_text(amounts.to_numpy().ravel())
                 )
+            elif self.station:
+                rows = rows.assign(station=constant(self.station, len(rows)))
             yield Table(self.sheet.file, rows)
 
     def _hours(self, table: Table, end: np.ndarray, has_value: np.ndarray) -> np.ndarray | float:
@@ -101,9 +115,24 @@ class Readings:
                 cause = "hours is empty, and not all rows are daily"
                 raise table.error(blank & has_value, cause, "Fill it in.")
             return hours
-        if "start_time" in table and not np.isnat(end).any() and (table["start_time"] != "").all():
-            return (end - Times(table, "start_time", self.zone, self.own.date_order).utc) / HOUR
+        has_both = "start_time" in table and not (self.starts or np.isnat(end).any())
+        if has_both and (table["start_time"] != "").all():
+            start = Times(table, "start_time", self.zone, self.own.date_order, alone=True)
+            return (end - start.utc) / HOUR
         return self.own.hours or np.nan
+
+    def _ends(self, table: Table, start: np.ndarray, hours: np.ndarray | float) -> np.ndarray:
+        if np.isnan(hours).all() and len(table):
+            raise InputError(
+                f"{table.file}: it gives when its readings start, but not how long they are. Set "
+                "gauges.hours, or name a column for that: gauges.columns: {hours: ...}."
+            )
+        return start + np.round(np.nan_to_num(hours, nan=24) * 3600).astype("timedelta64[s]")
+
+    def _unflagged(self, readings: pd.DataFrame, table: Table) -> pd.DataFrame:
+        flags = (table["flags"].astype(str) + ",").str.split(",")
+        suspect = ghcn.is_suspect(flags.str[0].str.strip(), flags.str[1].str.strip())
+        return self.intake.unsuspected(readings, suspect)
 
     def _of(self, table: Table) -> tuple[pd.DataFrame, np.ndarray]:
         """Rows without a value are kept if they can be, as they show the station's step."""
@@ -127,7 +156,12 @@ class Readings:
                 f"gauges.columns to {{hour: {self.names['hour']}}} for the end, or to "
                 f"{{start_hour: {self.names['hour']}}}."
             )
-        times = Times(table, "end_time", self.zone, self.own.date_order)
+        stamp = "start_time" if self.starts else "end_time"
+        times = Times(table, stamp, self.zone, self.own.date_order)
+        self.needs_zone |= times.needs_zone
+        self.intake.wanted(table.file, np.where(np.isnat(times.utc), times.date, times.utc))
+        hours = self._hours(table, times.utc, ~np.isnan(amount))
+        is_exact = self.starts or key_of(self.names.get(stamp, "")) in columns.SAYS_END
         placed = ("lat" in table and "lon" in table) or ("x" in table and "y" in table)
         lat, lon = degrees(table, self.own) if placed else (np.nan, np.nan)
         readings = new_table(
@@ -141,13 +175,15 @@ class Readings:
             lat=lat,
             lon=lon,
             date=times.date,
-            end_time=times.utc,
-            hours=self._hours(table, times.utc, ~np.isnan(amount)),
+            end_time=self._ends(table, times.utc, hours) if self.starts else times.utc,
+            hours=hours,
             precip_mm=amount,
             row=table.columns.index,
-            midnight=times.midnight & (key_of(self.names["end_time"]) not in columns.SAYS_END),
+            midnight=times.midnight & (not is_exact),
             repeated=times.repeated,
         )
+        if "flags" in table and len(table):
+            readings = self._unflagged(readings, table)
         readings = readings[readings["station"] != ""]
         readings = readings if placed else self.intake.placed(readings, self.entry, Numbering())
         return readings, readings.pop("repeated").to_numpy()
@@ -159,6 +195,9 @@ class Readings:
         file, name = self.sheet.file, self.names.get("precip_mm", "its header")
         keys, changes, foreign = list(map(key_of, self.sheet.header)), ClockChanges(), list[str]()
         doubt = None if self.unit else doubts.UnstatedUnit(file, name, keys)
+        if not self.stations:
+            at = self.chosen.get("station"), self.chosen["precip_mm"]
+            self.selection.require_rain(self.entry.path, *at)
         for table in self._tables():
             readings, repeated = self._of(table)
             if self._is_guessed("station", ("id",)):
@@ -188,4 +227,14 @@ class Readings:
             )
         used = ", ".join(r if r == n else f"{r}: {n}" for r, n in self.names.items())
         reader = "wide table" if self.stations else "table"
-        self.intake.sources[file] = Source(file, reader, used, self.unit or "mm (not stated)")
+        unit = (self.unit or "mm (not stated)") + ", a running total" * bool(self.own.counter)
+        self.intake.note(
+            file,
+            self.entry,
+            Source(file, reader, used, unit),
+            self.unit,
+            zone_is_open=self.zone.is_open and self.needs_zone,
+            confirms_hours=bool(
+                self.own.hours or {"hours", "minutes", "start_time"} & self.names.keys()
+            ),
+        )

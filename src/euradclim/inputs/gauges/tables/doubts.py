@@ -6,7 +6,7 @@ import pandas as pd
 from euradclim.core.errors import InputError
 from euradclim.core.timeline import LONGEST_DAY_H
 
-_SET_UNIT = "Set gauges.unit (mm, 0.1 mm or inch), or write it in the header, like precip_mm."
+_SET_UNIT = "Set gauges.unit (mm, 0.1 mm, inch or m), or write it in the header, like precip_mm."
 
 
 class UnstatedUnit:

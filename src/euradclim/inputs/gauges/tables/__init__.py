@@ -1,0 +1,1 @@
+"""Users' own tables, in any layout that their names or the settings describe."""
