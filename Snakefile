@@ -11,11 +11,12 @@ if (ROOT / "src" / "euradclim").is_dir():
     sys.path.insert(0, str(ROOT / "src"))
 
 from euradclim.running.launch import Launch
-from euradclim.running.requests import request
+from euradclim.running.requests import Requests
 
 launch = Launch(workflow, config, ROOT)
 plan = launch.plan
 settings, paths = plan.config, plan.paths
+request = Requests(plan.domain)
 
 
 wildcard_constraints:

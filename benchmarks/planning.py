@@ -85,9 +85,8 @@ def pretend_finished() -> None:
         for job in guard.jobs:
             if job.order.script == "filter":
                 write_note(job.day, job.order.settings)
-            entry = Entry.of(
-                job.order, guard.states.inputs_wanted(job.order), guard.plan.config_digest
-            )
+            inputs = guard.states.inputs_wanted(next(iter(job.outputs)), job.order)
+            entry = Entry.of(job.order, inputs, guard.plan.config_digest)
             for name in job.outputs:
                 write_stub(name, job.day)
                 record.enter(name, replace(entry, files=record.stamps(record.files_of(name))))

@@ -38,7 +38,7 @@ def notices(config):
         ("comp4*", "2014-03-25T09:00", 15, 1227780, 29181.0, 5.15, "1917.00 x 1023.00"),
         ("RAD_CU*", "2022-08-30T22:35", 5, 407437, 6175.5, 23.01, "716.69 x 721.07"),
         ("belgium*", "2019-06-06T00:00", 60, 355626, 689465.1, 23.02, "only the corners UR and LL"),
-        ("composite_rs*", "2026-07-03T08:00", 60, 700096, 2927.9, 6.31, "Sums (ACRR) over 60"),
+        ("composite_rs*", "2026-07-03T08:00", 60, 700096, 2927.9, 6.31, "They end at :50"),
     ],
 )
 def test_real_composites(here, pattern, end, step, cells, total, largest, told):
@@ -46,12 +46,6 @@ def test_real_composites(here, pattern, end, step, cells, total, largest, told):
     source, end = next((DATA / "composites").glob(pattern)), datetime.fromisoformat(end)
     path, day = shutil.copyfile(source, here / "radar" / source.name), end - timedelta(minutes=1)
     config = config_for(day)
-    if "rs" in pattern:
-        with pytest.raises(InputError, match="sums over 60 minutes end at :50 past the hour"):
-            notices(config)
-        with h5py.File(path, "r+") as file:
-            file["what"].attrs["time"] = "080000"
-            file["dataset1/what"].attrs.update(starttime="070000", endtime="080000")
     assert told in notices(config)
     with xr.open_dataset(made(config, f"intermediate/filtered/{day:%Y/%Y%m%d}.nc")[0]) as data:
         rate, grid = data["rate"].sel(time=end).values, Grid.from_json(data.attrs["grid"])
@@ -91,7 +85,7 @@ def corners_of(cols, rows, inset=0.0, names=placement.CORNERS):
     ],
 )
 def test_the_corners_give_the_grid(projdef, size, corners, span, told):
-    grid, remark = placement.from_corners(projdef, corners, (size, size), (800, 800))
+    grid, remark, *_ = placement.from_corners(projdef, corners, (size, size), (800, 800))
     assert told in remark and bool(told) == bool(remark) and grid.ground_scale is None
     assert (grid.left, grid.top) == pytest.approx((0, -3650_000), abs=0.1)
     assert (grid.dx * 0.8, grid.dy * 0.8) == pytest.approx(span, abs=1e-3)
@@ -216,9 +210,9 @@ def misplaced(data):
 @pytest.mark.parametrize(
     "change, words",
     [
-        (lambda d: d.assign(rain=d.rain.drop_attrs()), "rain in no stated unit.*NetCDF in mm/h"),
-        (lambda d: d.assign(more=d.rain), "rain, more. Save it with only one"),
-        (lambda d: d.drop_vars("crs"), "lacks a grid_mapping"),
+        (lambda d: d.assign(rain=d.rain.drop_attrs()), "rain in no stated unit.*radar.unit"),
+        (lambda d: d.assign(more=d.rain), "rain, more. Choose one, like radar.variable"),
+        (lambda d: d.drop_vars("crs"), "which projection.*radar.crs"),
         (lambda d: d.drop_vars("time"), "no time coordinate"),
         (lambda d: d.isel(x=[0, 1, 5]), "not evenly spaced"),
         (lambda d: d.assign_coords(x=d.x / 1000, y=d.y / 1000), "cells come out at 2 x 2 m"),
@@ -226,7 +220,7 @@ def misplaced(data):
             lambda d: d.assign(rain=d.rain.assign_attrs(units="mm")),
             "set radar.step_minutes to their",
         ),
-        (in_degrees, "in degrees. Resample"),
+        (in_degrees, "cells come out at 1 x 1 m.*radar.crs"),
         (misplaced, "lat and lon are 3[0-9.]+ cells from"),
     ],
 )

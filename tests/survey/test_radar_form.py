@@ -14,6 +14,7 @@ from inprocess import dataset, made
 from euradclim.config.load import validate
 from euradclim.core.errors import InputError
 from euradclim.demo.files import Satellite, write_composite
+from euradclim.survey.radar_files import Form
 from euradclim.survey.survey import take_survey
 
 NOON = datetime(2020, 1, 1, 12)
@@ -73,7 +74,7 @@ def test_gaps_in_quarter_hours_leave_the_step_alone(here):
     for stamp in ("1030", "1115"):
         (here / f"radar/c_20200101{stamp}.h5").unlink()
     found = survey()
-    assert found.form == ("RATE", 15) and "No hour has all its 4 composites" in found.notices[0]
+    assert found.form == Form("RATE", 15) and "No hour has all its 4 composites" in found.notices[0]
 
 
 @pytest.mark.parametrize(
@@ -111,7 +112,7 @@ def test_a_slot_with_only_another_product_is_reported(here):
     write(here, 120, "DBZH")
     (files,) = made(config(), "intermediate/inputs/2020/20200101.json")
     ((_, kind, _, _, cause, _),) = json.loads(files.read_text())["problems"]
-    assert kind == "other product" and "holds DBZH and no RATE" in cause
+    assert kind == "other product" and "holds DBZH in dBZ and no RATE" in cause
 
 
 @pytest.mark.parametrize("gap, given", [(5, 5), (10, None)])
@@ -123,7 +124,9 @@ def test_a_finished_day_keeps_its_form_when_its_files_are_gone(here, gap, given)
     for path in here.glob("radar/c_*"):
         path.unlink()
     found = survey()
-    assert found.form == ("RATE", gap) and found.losses[NOON.date()].gone == {"radar": 120 // gap}
+    assert found.form == Form("RATE", gap) and found.losses[NOON.date()].gone == {
+        "radar": 120 // gap
+    }
 
 
 @pytest.mark.parametrize(
@@ -151,10 +154,8 @@ def test_sound_files_in_other_formats_are_not_called_broken(here):
     (here / "radar").mkdir()
     with zipfile.ZipFile(here / "radar/day.zip", "w") as packed:
         for number in range(12):
-            packed.writestr(f"rain_2020010112{number:02}.tif", "II*")
-    with pytest.raises(
-        InputError, match="12 GeoTIFF files, which are not read.*CF NetCDF"
-    ) as refusal:
+            packed.writestr(f"rain_2020010112{number:02}.grib2", "GRIB")
+    with pytest.raises(InputError, match="12 GRIB files, which are not read.*CF NetCDF") as refusal:
         survey()
     assert "period" not in str(refusal.value)
     with h5py.File(here / "radar/RAD_NL25_PCP_NA_202001011200.h5", "w") as file:

@@ -13,7 +13,7 @@ rule gauge_table:
     conda:
         ENVIRONMENT
     resources:
-        **request(mem_mb=1900, cpu_s=20),
+        **request(mem_mb=1900, cpu_s=20, grid=None),
     params:
         parsed=launch.latest(Plan.parsed_gauges),
         is_late=launch.latest(Plan.has_late_readings),
@@ -56,7 +56,7 @@ rule intervals:
     conda:
         ENVIRONMENT
     resources:
-        **request(mem_mb=1900, cpu_s=8 * len(plan.years)),
+        **request(mem_mb=1900, cpu_s=8 * len(plan.years), grid=None),
     shell:
         launch.script("intervals")
 

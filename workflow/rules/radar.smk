@@ -14,7 +14,7 @@ rule domain:
     conda:
         ENVIRONMENT
     resources:
-        **request(mem_mb=300, cpu_s=1),
+        **request(mem_mb=300, cpu_s=1, grid=None),
     params:
         grids=repr(plan.domain),
         content=plan.domain_as_json,
@@ -32,7 +32,7 @@ rule download:
     conda:
         ENVIRONMENT
     resources:
-        **request(mem_mb=300, cpu_s=500),
+        **request(mem_mb=300, cpu_s=500, grid=None),
     params:
         url=settings.radar.url,
         retries=settings.radar.retries,
@@ -57,7 +57,7 @@ rule filter:
     conda:
         ENVIRONMENT
     resources:
-        **request(mem_mb=1000, cpu_s=3 * plan.cadence.per_hour),
+        **request(mem_mb=1000, cpu_s=3 * plan.cadence.per_hour, grid="source"),
     params:
         cadence=plan.cadence,
         radar_listing=plan.listing("radar"),

@@ -39,7 +39,7 @@ rule month_scores:
     conda:
         ENVIRONMENT
     resources:
-        **request(mem_mb=1000, cpu_s=19),
+        **request(mem_mb=1000, cpu_s=19, grid=None),
     params:
         daily_thresholds_mm=settings.verification.daily_thresholds_mm,
         hourly_thresholds_mm=settings.verification.hourly_thresholds_mm,
@@ -66,6 +66,6 @@ rule scores:
     conda:
         ENVIRONMENT
     resources:
-        **request(mem_mb=1200, cpu_s=5 * len(plan.years)),
+        **request(mem_mb=1200, cpu_s=5 * len(plan.years), grid=None),
     shell:
         launch.script("scores")

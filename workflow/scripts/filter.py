@@ -13,7 +13,6 @@ from euradclim.core.grid import NO_CELLS, Grid, window
 from euradclim.core.stages import COMPOSITE_REMOVALS
 from euradclim.core.timeline import HOUR, Cadence, hour_ends
 from euradclim.inputs.cloud.day import CloudImages, CloudReading
-from euradclim.inputs.radar.composite import RATE
 from euradclim.inputs.radar.day import Composites, RadarReading, claims_of
 from euradclim.inputs.slots import Slots, listed_claims
 from euradclim.record.entries import Record
@@ -120,7 +119,7 @@ def main(
         if unusual := radar_reading.describe(cadence):
             record = Provenance({"composites": unusual}).joined(record)
         stack.describe(record)
-    form = {"quantity": radar_reading.quantity or RATE, "step_minutes": cadence.minutes}
+    form = radar_reading.form(cadence)
     files = {"radar": radar.files(), "cloud": cloud.files(), "composites": form}
     plain = {"clear_sky_only": bool(images and images.clear_sky_only)}
     write_json(

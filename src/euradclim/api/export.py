@@ -53,12 +53,18 @@ def plot_map(
     data: xr.Dataset | xr.DataArray, out: PathLike | None = None, *, title: str | None = None
 ) -> "Figure":
     """Draw a field of millimetres, and save it if `out` is given (.png, .pdf or .svg)."""
+    values, grid, when = _one_field(data)
+    return draw_field(values, grid, "Precipitation (mm)", title or when, out)
+
+
+def draw_field(
+    values: np.ndarray, grid: Grid, label: str, title: str, out: PathLike | None
+) -> "Figure":
     from euradclim.report import maps
 
-    values, grid, when = _one_field(data)
-    scale = maps.amount_scale("Precipitation (mm)", [values])
+    scale = maps.amount_scale(label, [values])
     figure, axes = maps.new_figure(grid, 1, 1)
-    image = maps.draw(axes[0, 0], grid, coarsen(values, pixels=1200), scale, title or when)
+    image = maps.draw(axes[0, 0], grid, coarsen(values, pixels=1200), scale, title)
     maps.colour_bar(figure, image, axes[0, 0], scale)
     maps.legend(figure, [scale])
     return _saved(figure, out)

@@ -60,9 +60,10 @@ def build() -> argparse.ArgumentParser:
         ("init", workflow.init, "Write a config to edit."),
         ("check", workflow.check, "Say what a run would find and do."),
     ):
-        command(name, action, words, False).add_argument(
-            "config", nargs="?", type=Path, default=Path(workflow.DEFAULT_CONFIG)
-        )
+        setup = command(name, action, words, False)
+        setup.add_argument("config", nargs="?", type=Path, default=Path(workflow.DEFAULT_CONFIG))
+    words = "draw one composite over coastlines, to see that its grid is right"
+    setup.add_argument("-o", "--plot", type=Path, metavar="PICTURE", help=words)
     words = "Run the workflow: run [CONFIG] [Snakemake's targets and options]."
     run = command("run", None, words, False)
     run.add_argument(

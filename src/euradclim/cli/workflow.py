@@ -34,9 +34,23 @@ def init(args: argparse.Namespace) -> None:
 
 def check(args: argparse.Namespace) -> None:
     from euradclim.config.load import load
-    from euradclim.planning.check import describe_run
+    from euradclim.planning.check import describe_run, survey_quickly
 
-    print(*describe_run(load(args.config)), sep="\n\n")
+    survey = survey_quickly(load(args.config))
+    print(*describe_run(survey), sep="\n\n")
+    if args.plot:
+        from euradclim.api.export import draw_field
+        from euradclim.survey import radar_form, sample
+
+        if not (survey.sample and survey.domain):
+            raise InputError("--plot: there is no composite at hand to draw. Set radar.path.")
+        shown, reading = (
+            sample.wettest(survey.sample),
+            radar_form.reading(survey.config, survey.form),
+        )
+        rates = sample.rates(shown, reading, survey.form.cadence)
+        draw_field(rates, survey.domain.source, "Rain rate (mm/h)", shown.entry.name, args.plot)
+        print(f"\nWrote {args.plot}.")
 
 
 def _for_snakemake(path: Path) -> str:

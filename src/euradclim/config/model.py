@@ -58,6 +58,21 @@ class Radar(Section):
     trust_file_names: bool = setting(
         False, "Use a composite whose name and `/what` disagree, at its name's time."
     )
+    variable: v.Text | None = later_setting("Which variable, ODIM quantity or band to read.")
+    unit: v.FieldUnit | None = later_setting("Its unit, like `mm/h`, `mm`, `0.1 mm` or `dBZ`.")
+    crs: v.Crs | None = later_setting("Its projection, as an EPSG code, PROJ string or WKT.")
+    extent: v.Edges | None = later_setting(
+        "Its outer edges in that system: `[left, bottom, right, top]`."
+    )
+    scale: v.Positive | None = later_setting(
+        "A value is the stored number times this, plus `offset`."
+    )
+    offset: float | None = later_setting("See `scale`.")
+    nodata: v.Numbers | None = later_setting("The stored numbers of cells without data.")
+    undetect: float | None = later_setting("The stored number of dry cells.")
+    time_label: Annotated[Literal["start", "end"], v.Lower] | None = later_setting(
+        "Whether a frame's time is the `start` or the `end` of its interval."
+    )
 
     @field_validator("path", mode="before")
     @classmethod

@@ -11,7 +11,7 @@ from pydantic import AfterValidator, BeforeValidator, Field
 
 from euradclim.core.dates import DateError, parse_times
 from euradclim.core.timeline import STEP_MINUTES
-from euradclim.core.units import MM_PER_UNIT, unit_named
+from euradclim.core.units import MM_PER_UNIT, field_unit, unit_named
 
 
 def _day(value: Any) -> Any:
@@ -85,6 +85,27 @@ def _unit(value: Any) -> str:
     raise ValueError(f"{value!r} is not a unit; use one of {', '.join(MM_PER_UNIT)}")
 
 
+def _field_unit(text: str) -> str:
+    if field_unit(text, is_rain=True) is None:
+        raise ValueError(f"{text!r} is not a unit; use one like mm/h, mm, 0.1 mm or dBZ")
+    return text
+
+
+def _edges(value: Any) -> Any:
+    for sides in (("left", "bottom", "right", "top"), ("west", "south", "east", "north")):
+        if isinstance(value, dict) and value.keys() == set(sides):
+            return [value[side] for side in sides]
+    if not isinstance(value, list | tuple) or len(value) != 4:
+        raise ValueError("give the outer edges as [left, bottom, right, top]")
+    return value
+
+
+def _in_order(edges: tuple[float, ...]) -> tuple[float, ...]:
+    if not (edges[0] < edges[2] and edges[1] < edges[3]):
+        raise ValueError("give the outer edges in the order [left, bottom, right, top]")
+    return edges
+
+
 def _crs(value: Any) -> str:
     from pyproj import CRS
     from pyproj.exceptions import CRSError
@@ -134,6 +155,11 @@ WindowCells = Annotated[int, Field(ge=1, le=51), AfterValidator(_odd)]
 Step = Annotated[int, AfterValidator(_step)]
 Codes = Annotated[list[Annotated[int, Field(ge=0, le=255)]], AsList]
 Unit = Annotated[str, BeforeValidator(_unit)]
+FieldUnit = Annotated[str, AfterValidator(_field_unit)]
+Edges = Annotated[
+    tuple[float, float, float, float], BeforeValidator(_edges), AfterValidator(_in_order)
+]
+Numbers = Annotated[tuple[float, ...], AsList]
 Crs = Annotated[str, BeforeValidator(_crs)]
 CodePage = Annotated[str, AfterValidator(_code_page)]
 DateOrder = Annotated[Literal["dmy", "mdy", "ymd"], Lower]

@@ -2,6 +2,7 @@
 
 import json
 import math
+import warnings
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, Self
 
@@ -47,10 +48,10 @@ class Grid:
         right, bottom = left + cols * dx, top - rows * dy
         edges = {"UL": (left, top), "UR": (right, top), "LL": (left, bottom), "LR": (right, bottom)}
         corners = {k: [round(v, 10) for v in proj(*xy, inverse=True)] for k, xy in edges.items()}
+        with warnings.catch_warnings(action="ignore", category=UserWarning):  # crs_wkt has it all
+            mapping = CRS(proj.srs).to_cf()
         cf = {
-            key: value
-            for key, value in CRS(proj.srs).to_cf().items()
-            if key == "grid_mapping_name" or not key.endswith("_name")
+            k: v for k, v in mapping.items() if k == "grid_mapping_name" or not k.endswith("_name")
         }
         if cf.get("grid_mapping_name") == "polar_stereographic":
             pole = math.copysign(90.0, cf.get("standard_parallel", 1))

@@ -1,4 +1,4 @@
-"""Units of precipitation amounts, as people spell them."""
+"""Units of precipitation, as people spell them."""
 
 import re
 
@@ -17,10 +17,35 @@ _SPELLINGS = {
     "inch": "in(?:ch|ches)?",
 }
 
+# Rates in mm/h, sums in mm, and reflectivities in dBZ, under ODIM's names.
+QUANTITIES = RATE, ACRR, DBZH = "RATE", "ACRR", "DBZH"
+_DEPTH = r"(?:mm|millimet(?:er|re)s?|kg/?m-?2)"
+# Without blanks, dots and powers' signs.
+_FIELD_UNITS = {
+    rf"{_DEPTH}(?:/h(?:r|our)?|h(?:r|our)?-1|perhour)": (RATE, 1.0),
+    rf"{_DEPTH}(?:/s|s-1)": (RATE, 3600.0),
+    rf"{_DEPTH}(?:/d(?:ay)?|d(?:ay)?-1)": (RATE, 1 / 24),
+    _DEPTH: (ACRR, 1.0),
+    "dbz": (DBZH, 1.0),
+}
+# These say nothing of rain unless the variable's name does.
+_GENERAL_UNITS = {"m/s|ms-1": (RATE, 3.6e6), "m": (ACRR, 1000.0)}
+
 
 def unit_named(text: str) -> str | None:
     tidy = re.sub(r"[\s_()\[\]]", "", text.lower())
     return next((unit for unit, forms in _SPELLINGS.items() if re.fullmatch(forms, tidy)), None)
+
+
+def field_unit(text: str, is_rain: bool) -> tuple[str, float] | None:
+    """The quantity that a composite in this unit holds, and what turns its values into ours."""
+    share = re.fullmatch(r"\s*(?:1/(10+)|(0\.0*1))\s*([a-z].*)", text.lower())
+    times = 1.0 if share is None else 1 / int(share[1]) if share[1] else float(share[2])
+    tidy = re.sub(r"[\s.*^]", "", share[3] if share else text.lower())
+    for forms, (quantity, factor) in (_FIELD_UNITS | (_GENERAL_UNITS if is_rain else {})).items():
+        if re.fullmatch(forms, tidy):
+            return quantity, factor * times
+    return None
 
 
 def in_mm(amounts: np.ndarray, unit: str) -> np.ndarray:

@@ -18,10 +18,13 @@ from dataclasses import dataclass, field
 from typing import IO, Any, NamedTuple, Self, cast
 
 from euradclim.core.errors import BrokenFile, InputError, OwnFault
+from euradclim.inputs import stores
 
 MAX_MEMBER_BYTES = 1 << 30
 _PACKED_TARS = (".tar.gz", ".tgz", ".tar.bz2", ".tbz2", ".tar.xz", ".txz")
 ARCHIVES = (".zip", ".tar", *_PACKED_TARS)
+# In place of an offset, for a time in a Zarr store.
+IN_STORE, _WITHIN = -1, "!/"
 _NOT_THE_FILES = (
     InputError,
     OwnFault,
@@ -34,7 +37,10 @@ _NOT_THE_FILES = (
 
 
 class Entry(NamedTuple):
-    """`stamp` changes with the content: a modification time, or a zip member's CRC."""
+    """`stamp` changes with the content: a modification time, or a zip member's CRC.
+
+    The member of an archive in an archive is named like `inner.tar!/name`.
+    """
 
     path: str
     member: str
@@ -45,6 +51,21 @@ class Entry(NamedTuple):
     @property
     def name(self) -> str:
         return (self.member or self.path).rpartition("/")[2]
+
+    @property
+    def is_in_store(self) -> bool:
+        return self.offset == IN_STORE
+
+    @property
+    def inner(self) -> str:
+        """The archive that holds it within the outer one, if any."""
+        inner, mark, _ = self.member.partition(_WITHIN)
+        return inner if mark and is_archive(inner) else ""
+
+    @property
+    def archive(self) -> str:
+        """The one that holds it directly."""
+        return f"{self.path}!{self.inner}" if self.inner else self.path
 
     def __str__(self) -> str:
         return f"{self.path}!{self.member}" if self.member else self.path
@@ -67,8 +88,13 @@ def loose(path: str) -> Entry:
     return Entry(path, "", status.st_size, status.st_mtime_ns)
 
 
-def walk(roots: Iterable[str], skip: Iterable[str] = ()) -> Iterator[str]:
-    """Every file below `roots`, once. Links are followed; hidden names are not."""
+def walk(
+    roots: Iterable[str], skip: Iterable[str] = (), keeps_stores: bool = False
+) -> Iterator[str]:
+    """Every file below `roots`, once. Links are followed; hidden names are not.
+
+    A Zarr store that is kept whole ends in a slash.
+    """
     seen = {os.path.realpath(path) for path in skip}
     pending = sorted(set(roots), reverse=True)
     while pending:
@@ -81,6 +107,9 @@ def walk(roots: Iterable[str], skip: Iterable[str] = ()) -> Iterator[str]:
             continue
         with os.scandir(path) as listing:
             items = sorted((item.name, item.is_dir()) for item in listing)
+        if keeps_stores and any(name in stores.MARKS for name, _ in items):
+            yield f"{path}/"
+            continue
         for name, is_folder in items:
             if is_folder and not _hidden(name):
                 pending.append(f"{path}/{name}")
@@ -115,13 +144,13 @@ def _is_system_error(error: BaseException) -> bool:
 
 
 @contextmanager
-def _blaming(file: _Watched) -> Iterator[None]:
+def _blaming(file: _Watched | None) -> Iterator[None]:
     try:
         yield
     except _NOT_THE_FILES:
         raise
     except Exception as error:
-        if file.failure:
+        if file and file.failure:
             raise OSError(file.failure.errno, file.failure.strerror, file.name) from error
         if isinstance(error, BrokenFile) or _is_system_error(error):
             raise
@@ -131,25 +160,29 @@ def _blaming(file: _Watched) -> Iterator[None]:
 
 def members(path: str) -> tuple[list[Entry], str]:
     """An archive's files, as far as they can be listed, and what stopped that, if anything."""
-    found = []
     with _Watched(path) as raw:
-        stream = io.BufferedReader(raw)
-        try:
-            with _blaming(raw):
-                if path.lower().endswith(".zip"):
-                    for item in zipfile.ZipFile(stream).infolist():
-                        if not item.is_dir():
-                            found.append(Entry(path, item.filename, item.file_size, item.CRC))
-                else:
-                    tar = tarfile.open(fileobj=stream)  # noqa: SIM115
-                    for info in tar:
-                        if info.isfile():
-                            stamp = int(info.mtime)
-                            found.append(Entry(path, info.name, info.size, stamp, info.offset_data))
-                    _require_end_mark(tar)
-            damage = ""
-        except BrokenFile as error:
-            damage = error.cause
+        return _listed(raw, io.BufferedReader(raw), path, "")
+
+
+def _listed(
+    raw: _Watched | None, stream: IO[bytes], path: str, inner: str
+) -> tuple[list[Entry], str]:
+    found, within, damage = [], inner and inner + _WITHIN, ""
+    try:
+        with _blaming(raw):
+            if (inner or path).lower().endswith(".zip"):
+                for item in zipfile.ZipFile(stream).infolist():
+                    if not item.is_dir():
+                        found.append(Entry(path, within + item.filename, item.file_size, item.CRC))
+            else:
+                tar = tarfile.open(fileobj=stream)  # noqa: SIM115
+                for info in tar:
+                    if info.isfile():
+                        name, stamp = within + info.name, int(info.mtime)
+                        found.append(Entry(path, name, info.size, stamp, info.offset_data))
+                _require_end_mark(tar)
+    except BrokenFile as error:
+        damage = error.cause
     return [e for e in found if not _hidden(e.name) and "__MACOSX/" not in e.member], damage
 
 
@@ -177,11 +210,13 @@ class Reader(ExitStack):
     def __init__(self, wanted: Sequence[Entry] = ()) -> None:
         super().__init__()
         self._wanted = wanted
-        self._archives: dict[str, tuple[_Watched, Any]] = {}
+        self._archives: dict[str, tuple[_Watched | None, Any]] = {}
+        self._store: stores.Store | None = None
+        self._inner: dict[str, dict[str, Entry]] = {}
         self._spooled: dict[Entry, int] = {}
         self._spool: IO[bytes] | None = None
         self._last: tuple[Entry | None, bytes] = None, b""
-        self._kept: tuple[Entry, _Watched, Any] | None = None
+        self._kept: tuple[Entry | str, _Watched | None, Any] | None = None
         self._keeping = self.enter_context(ExitStack())
 
     def __enter__(self) -> Self:
@@ -199,65 +234,104 @@ class Reader(ExitStack):
                 yield stream
 
     @contextmanager
-    def keep(
-        self, entry: Entry, opener: Callable[[IO[bytes]], AbstractContextManager[Any]]
-    ) -> Iterator[Any]:
-        """Like `open`, but for what `opener` makes of it, which stays open for the next call."""
-        if self._kept is None or self._kept[0] != entry:
+    def keep(self, entry: Entry, opener: Callable[[Any], AbstractContextManager]) -> Iterator[Any]:
+        """Like `open`, but for what `opener` makes of it, which stays open for the next call.
+
+        Of a time in a store, it gets the store, and serves for the days around that time.
+        """
+        key = entry.path if entry.is_in_store else entry
+        if self._kept is None or self._kept[0] != key:
             self._kept = None
             self._keeping.close()
-            raw, stream = self._stream(entry, False, self._keeping)
+            raw, source = (
+                (None, self.store(entry.path))
+                if entry.is_in_store
+                else self._stream(entry, False, self._keeping)
+            )
             with _blaming(raw):
-                self._kept = entry, raw, self._keeping.enter_context(opener(stream))
+                self._kept = key, raw, self._keeping.enter_context(opener(source))
         with _blaming(self._kept[1]):
             yield self._kept[2]
 
-    def _stream(self, entry: Entry, lazily: bool, stack: ExitStack) -> tuple[_Watched, IO[bytes]]:
+    def store(self, path: str) -> stores.Store:
+        if self._store is None or self._store.path != path:
+            with _blaming(None):
+                self._store = stores.Store(path)
+        return self._store
+
+    def members_of(self, inner: Entry) -> tuple[list[Entry], str]:
+        """Like `members`, for an archive in an archive."""
+        try:
+            with self.open(inner) as stream:
+                return _listed(None, stream, inner.path, inner.member)
+        except BrokenFile as error:
+            return [], error.cause
+
+    def _stream(
+        self, entry: Entry, lazily: bool, stack: ExitStack
+    ) -> tuple[_Watched | None, IO[bytes]]:
         if entry.size == 0:
             raise BrokenFile("it is empty")
+        if entry.is_in_store:
+            with _blaming(None):
+                return None, io.BytesIO(self.store(entry.path).content(entry.member))
         streamed = lazily and entry.path.lower().endswith(".zip")
         if entry.member and entry.size > MAX_MEMBER_BYTES and not streamed:
             raise _too_large(f"{entry.size:,}")
         stream: IO[bytes]
         if entry.member and streamed:
-            raw, packed = self._archive(entry.path)
+            raw, packed = self._archive(entry)
             with _blaming(raw):
                 stream = stack.enter_context(packed.open(entry.member))
         elif entry.member:
-            if self._last[0] != entry or entry.path not in self._archives:
+            if self._last[0] != entry or entry.archive not in self._archives:
                 self._last = entry, self._member(entry)
             stream = io.BytesIO(self._last[1])
-            raw = self._archives[entry.path][0]
+            raw = self._archives[entry.archive][0]
         else:
             raw = stack.enter_context(_Watched(entry.path))
             stream = io.BufferedReader(raw)
-        if not entry.name.lower().endswith(".gz"):
+        if not entry.name.lower().endswith(".gz") or is_archive(entry.name):
             return raw, stream
         with _blaming(raw):
             return raw, cast(IO[bytes], gzip.GzipFile(fileobj=stream)) if lazily else _gunzipped(
                 stream
             )
 
-    def _archive(self, path: str) -> tuple[_Watched, Any]:
-        if path not in self._archives:
-            if len(self._archives) >= 8:
-                self._archives.pop(next(iter(self._archives)))[0].close()
-            raw = _Watched(path)
-            self.callback(raw.close)
-            stream, is_zip = io.BufferedReader(raw), path.lower().endswith(".zip")
+    def _inner_archive(self, entry: Entry) -> IO[bytes]:
+        """It is held in memory, so only one is."""
+        self._archives = {key: own for key, own in self._archives.items() if own[0]}
+        if entry.path not in self._inner:
+            self._inner[entry.path] = {each.member: each for each in members(entry.path)[0]}
+        if (inner := self._inner[entry.path].get(entry.inner)) is None:
+            raise BrokenFile(f"its archive no longer holds {entry.inner}")
+        if inner.size > MAX_MEMBER_BYTES:
+            raise _too_large(f"{inner.size:,}")
+        return io.BytesIO(self._member(inner))
+
+    def _archive(self, entry: Entry) -> tuple[_Watched | None, Any]:
+        if (key := entry.archive) not in self._archives:
+            if len(self._archives) >= 8 and (
+                old := self._archives.pop(next(iter(self._archives)))[0]
+            ):
+                old.close()
+            raw = None if entry.inner else self.enter_context(_Watched(entry.path))
+            stream = io.BufferedReader(raw) if raw else self._inner_archive(entry)
+            is_zip = key.lower().endswith(".zip")
             with _blaming(raw):
                 opened = zipfile.ZipFile(stream) if is_zip else tarfile.open(fileobj=stream).fileobj  # noqa: SIM115
-            self._archives[path] = raw, opened
-        return self._archives[path]
+            self._archives[key] = raw, opened
+        return self._archives[key]
 
     def _member(self, entry: Entry) -> bytes:
-        (raw, archive), is_zip = self._archive(entry.path), entry.path.lower().endswith(".zip")
+        (raw, archive), kind = self._archive(entry), entry.archive.lower()
         with _blaming(raw):
-            if is_zip:
-                with archive.open(entry.member) as member:
+            if kind.endswith(".zip"):
+                name = entry.member.removeprefix(entry.inner + _WITHIN)
+                with archive.open(name) as member:
                     return member.read(entry.size + 1)
             offset = entry.offset
-            if entry.path.lower().endswith(_PACKED_TARS) and entry in self._wanted:
+            if kind.endswith(_PACKED_TARS) and entry in self._wanted:
                 archive, offset = self._spooled_at(entry, archive)
             archive.seek(offset)
             content = archive.read(entry.size)
@@ -271,7 +345,9 @@ class Reader(ExitStack):
         earlier = {
             other
             for other in self._wanted
-            if other.path == entry.path and other.offset <= entry.offset
+            if other.path == entry.path
+            and other.offset <= entry.offset
+            and other.inner == entry.inner
         }
         for other in sorted(earlier - self._spooled.keys(), key=lambda other: other.offset):
             if other.size <= MAX_MEMBER_BYTES:

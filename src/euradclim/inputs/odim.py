@@ -12,12 +12,14 @@ import numpy as np
 
 from euradclim.core.errors import BrokenFile
 from euradclim.core.grid import Grid
-from euradclim.inputs import placement
-from euradclim.inputs.placement import CORNERS, SAME_PLACE_M, Placement
+from euradclim.core.projections import is_in_degrees
+from euradclim.inputs import axes, placement
+from euradclim.inputs.coding import Coding
+from euradclim.inputs.placement import CORNERS, SAME_PLACE_M, Extent, Placement
 from euradclim.store.hdf5 import plain, read_attrs
 
 _WANTED = {
-    "what": ("quantity", "gain", "offset", "nodata", "undetect", "date", "time"),
+    "what": ("quantity", "gain", "offset", "nodata", "undetect", "product", "date", "time"),
     "where": (
         "projdef",
         "xscale",
@@ -35,26 +37,18 @@ class Layer:
     dataset: Any
     what: dict[str, Any]
 
-    def coding(self) -> tuple[float, float, float, float]:
-        """Gain, offset, nodata and undetect, the last two as the dataset's type holds them."""
-        codes = [float(self.what.get(key, math.nan)) for key in ("nodata", "undetect")]
-        if self.dataset.dtype.kind == "f":
-            codes = [float(self.dataset.dtype.type(code)) for code in codes]
+    def coding(self) -> Coding:
         gain, offset = float(self.what.get("gain", 1)), float(self.what.get("offset", 0))
-        return gain, offset, codes[0], codes[1]
+        nodata, undetect = (float(self.what.get(key, math.nan)) for key in ("nodata", "undetect"))
+        return Coding(gain, offset, (nodata,), undetect)
 
     @property
     def quantity(self) -> str:
-        return str(self.what.get("quantity")).upper()
+        """DMI gives it as the product."""
+        return str(self.what.get("quantity") or self.what.get("product") or "no quantity").upper()
 
-    def read(self, window: Any = ..., least: float = 0.0) -> np.ndarray:
-        """float64 values. Undetect is `least`; nodata, infinite and lower values are NaN."""
-        gain, offset, nodata, undetect = self.coding()
-        raw = self.dataset[window].astype(np.float64)
-        values = raw * gain + offset
-        values[(values == np.inf) | (values < least) | (raw == nodata)] = np.nan
-        values[(raw == undetect) & (raw != nodata)] = least
-        return values
+    def read(self, window: Any = ...) -> np.ndarray:
+        return self.coding().decode(self.dataset[window])
 
 
 def _numbered(group: Any, stem: str) -> Iterator[Any]:
@@ -69,8 +63,9 @@ def _attrs(group: Any, name: str) -> dict[str, Any]:
 
 def layers(file: Any) -> Iterator[Layer]:
     """All quantities, wherever they lie. Inner attributes override outer ones."""
+    root = _attrs(file, "what")
     for dataset in _numbered(file, "dataset"):
-        outer = _attrs(dataset, "what")
+        outer = root | _attrs(dataset, "what")
         for data in _numbered(dataset, "data"):
             yield Layer(data.get("data"), outer | _attrs(data, "what"))
 
@@ -152,23 +147,33 @@ def _corners(where: dict[str, Any]) -> dict[str, tuple[float, float]]:
     }
 
 
-def place(layer: Layer) -> Placement:
-    where = _where(layer)
-    corners = _corners(where)
-    if lacking := sorted({"projdef", "xscale", "yscale"} - where.keys()) + ["corners"] * (
-        not corners
-    ):
-        raise BrokenFile(f"/where lacks {', '.join(lacking)}", "Add what is lacking.")
+def place(layer: Layer, crs: str | None = None, extent: Extent | None = None) -> Placement:
+    """`crs` and `extent` overrule the file."""
+    where, shape = _where(layer), layer.dataset.shape
+    corners, system = _corners(where), crs or where.get("projdef")
+    if system and corners and not extent and is_in_degrees(system):
+        lon, lat = np.array(list(corners.values())).T
+        extent = lon.min(), lat.min(), lon.max(), lat.max()
+    if extent or not system:
+        return axes.place(axes.Axes(shape, system, x=(0, 1) if corners else None), None, extent)
+    if lacking := sorted({"xscale", "yscale"} - where.keys()) + ["corners"] * (not corners):
+        raise BrokenFile(
+            f"/where lacks {', '.join(lacking)}", "Set radar.extent: [left, bottom, right, top]."
+        )
     stated = float(where["xscale"]), float(where["yscale"])
-    return placement.from_corners(where["projdef"], corners, stated, layer.dataset.shape)
+    return placement.from_corners(system, corners, stated, shape)
 
 
-def require_grid(layer: Layer, grid: Grid) -> None:
-    """Refuse a composite on another grid. Corners a few metres apart are the same place."""
+def is_surely_on(layer: Layer, grid: Grid) -> bool:
+    """Corners a few metres apart are the same place."""
     corners = _corners(_where(layer))
     near = all(
         math.dist(lonlat, grid.corners[name]) * 111_000 < SAME_PLACE_M
         for name, lonlat in corners.items()
     )
-    if not (layer.dataset.shape == grid.shape and corners and near):
+    return bool(layer.dataset.shape == grid.shape and corners and near)
+
+
+def require_grid(layer: Layer, grid: Grid) -> None:
+    if not is_surely_on(layer, grid):
         placement.require_same(place(layer).grid, grid)

@@ -17,6 +17,7 @@ from euradclim.inputs.cloud.day import CloudReading
 from euradclim.inputs.cloud.formats import open_cloud
 from euradclim.planning import disk
 from euradclim.store.layout import Layout
+from euradclim.survey import sample
 from euradclim.survey.survey import Survey, take_survey
 
 # Gauge input up to this size is parsed at once; a larger download is described from its lists.
@@ -153,8 +154,8 @@ def _disk(survey: Survey, domain: Domain) -> str:
     )
 
 
-def describe_run(config: Config) -> Iterator[str]:
-    """Paragraphs to print. Raises InputError for what would stop the run."""
+def survey_quickly(config: Config) -> Survey:
+    """Raises InputError for what would stop the run."""
     files = [
         archive.loose(path)
         for path in archive.walk(
@@ -172,8 +173,27 @@ def describe_run(config: Config) -> Iterator[str]:
     survey = take_survey(config, parse_gauges=zipped < _PARSED_ZIP_BYTES and many < _PARSED_SERIES)
     if survey.domain is None:
         raise InputError(survey.failure)
-    domain = survey.domain
-    _try_cloud_scheme(survey, domain.source)
+    _try_cloud_scheme(survey, survey.domain.source)
+    return survey
+
+
+def _frame(survey: Survey, grid: Grid) -> str:
+    shown = sample.wettest(survey.sample)
+    corners = ", ".join(
+        f"{name} {lat:.3f} N {lon:.3f} E" for name, (lon, lat) in grid.corners.items()
+    )
+    return (
+        f"The wettest of {len(survey.sample)} sampled composite(s) is {shown.entry}, ending "
+        f"{shown.end[:16]}:\n  Corners: {corners}.\n  Valid: {shown.valid_share:.1%} of the cells. "
+        f"Wet: {shown.wet_share:.1%} of those. Maximum: {shown.highest_mm_h:,.1f} mm/h.\n"
+        "  To see it over coastlines, add --plot frame.png."
+    )
+
+
+def describe_run(survey: Survey) -> Iterator[str]:
+    """Paragraphs to print."""
+    config, domain = survey.config, survey.domain
+    assert domain
     region = (
         f"; the region is {domain.product}, with its margin {domain.work}" if config.bbox else ""
     )
@@ -182,6 +202,8 @@ def describe_run(config: Config) -> Iterator[str]:
         f"Method: {config.method}.\nGrid: {domain.source}{region}.\n"
         f"Composites: {survey.form.quantity}, every {survey.form.step_minutes} minutes."
     )
+    if survey.sample:
+        yield _frame(survey, domain.source)
     if config.radar.path:
         yield f"{_slots(survey)}\nSlots are counted by name and size; a run reports damage."
     if survey.gauges.years:

@@ -67,6 +67,7 @@ class Plan:
     failure: str
     cadence: Cadence
     radar_reading: RadarReading
+    was_misread_by_0_2: bool
     no_motion: str | None
     no_cloud_mask: str | None
     listings: Mapping[date, Mapping[str, str | None]]
@@ -97,6 +98,7 @@ class Plan:
             failure=survey.failure,
             cadence=form.cadence,
             radar_reading=radar_form.reading(config, form),
+            was_misread_by_0_2=any(each.was_misread_by_0_2 for each in survey.sample),
             no_motion=radar_form.against_motion(form) if config.uses("motion") else None,
             no_cloud_mask=radar_form.against_cloud_mask(form) if config.cloud else None,
             listings={day: survey.listings(day) for day in survey.radar_days},

@@ -115,6 +115,7 @@ def adopt(
     domain: Domain,
     lost_days: Iterable[date],
     filters: dict[str, Any],
+    was_misread: bool,
 ) -> list[str]:
     """Let the record assume whole entries, and name them. `outputs` come after their inputs."""
     beyond = {name for name in _out_of_reach(record, lost_days) if not record.entry(name)}
@@ -131,9 +132,10 @@ def adopt(
             fits = found.order is None and found.recipe.data == old[name]
         else:
             fits = name in beyond and _vouched_for(record, name, domain, filters)
-        # The kriging of version 0.2 gave other values.
-        is_kriged = order.settings.get("method", [""])[0] == "Kriging"
-        if fits and (found is None or found.recipe.code == UNKNOWN_CODE or is_kriged):
+        # Version 0.2 gave other values with kriging, and from composites that it misread.
+        is_other = order.settings.get("method", [""])[0] == "Kriging"
+        is_other |= was_misread and order.script == "filter"
+        if fits and (found is None or found.recipe.code == UNKNOWN_CODE or is_other):
             entry = replace(entry, recipe=Recipe(entry.recipe.data, UNKNOWN_CODE))
         if fits:
             known = found and found.files

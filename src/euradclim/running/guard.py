@@ -54,7 +54,9 @@ class Guard:
         planned = [(name, job.order, job.wildcards) for name, job in self.makers.items()]
         standing = [day for day, loss in plan.losses.items() if loss.listings]
         self._adopted = (
-            upgrade.adopt(self.record, planned, plan.domain, standing, plan.filters)
+            upgrade.adopt(
+                self.record, planned, plan.domain, standing, plan.filters, plan.was_misread_by_0_2
+            )
             if plan.domain
             else []
         )

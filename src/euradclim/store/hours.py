@@ -73,6 +73,8 @@ def shifts(
 
     Minutes of one cell are too noisy, so rates are interpolated in time and averaged around it.
     """
+    with open_stack(filtered[0]) as stack:
+        late = late - stack.provenance.settings.get("composites", {}).get("late_minutes", 0)
     edges = 60 * np.array([readings.last + 1 - readings.hours, readings.last + 1])
     low, high = edges + np.minimum(late, 0), edges + np.maximum(late, 0)
     beyond_mm, minutes = np.zeros((2, *edges.shape))

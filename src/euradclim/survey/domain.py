@@ -1,13 +1,16 @@
 """Choosing a run's grids: the composites' own, and the parts that a bounding box needs."""
 
 from collections.abc import Iterator, Sequence
+from itertools import islice
 
 from euradclim.config.model import Config
 from euradclim.core.errors import BrokenFile, InputError
 from euradclim.core.grid import Domain, Grid, part_within
+from euradclim.core.units import QUANTITIES
 from euradclim.inputs import archive
 from euradclim.inputs.archive import Entry, Reader
 from euradclim.inputs.placement import Placement
+from euradclim.inputs.radar.composite import Overrides
 from euradclim.inputs.radar.day import open_radar
 from euradclim.science.clutter.static_mask import DONORS_KM
 from euradclim.science.merge.methods import merge_method
@@ -15,7 +18,7 @@ from euradclim.science.merge.outliers import OUTLIERS_KM
 from euradclim.science.motion import MOTION_KM
 from euradclim.survey.radar_files import spread_out
 
-_VOTERS = 9
+_VOTERS, _TRIES = 9, 500
 
 
 def source_grid(config: Config, entries: Sequence[Entry], quantity: str) -> Placement | str:
@@ -27,10 +30,13 @@ def source_grid(config: Config, entries: Sequence[Entry], quantity: str) -> Plac
     votes: list[list[tuple[Placement, Entry]]] = []
     failure = ""
     with Reader() as reader:
-        for entry in spread_out(list(dict.fromkeys(entries)), _VOTERS):
+        files = {entry.path if entry.is_in_store else entry: entry for entry in entries}
+        for entry in islice(spread_out(list(files.values()), _VOTERS), _TRIES):
             try:
-                with open_radar(reader, entry) as file:
+                with open_radar(reader, entry, Overrides.of(config.radar)) as file:
                     if not (frames := file.frames(quantity)):
+                        for each in QUANTITIES:
+                            file.frames(each)  # its fault may be why no quantity was found
                         cause = f"it holds {file.contents()} and no {quantity}"
                         raise BrokenFile(cause, "Use composites of rain, or set radar.quantity.")
                     placed = file.place(frames[0])

@@ -6,13 +6,16 @@ are opened, once; what they hold is cached until they change.
 
 import os
 from collections import Counter, defaultdict
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
 
+from tqdm import tqdm
+
 from euradclim.core.digests import checksum, digest
 from euradclim.core.errors import BrokenFile, Problem
+from euradclim.core.timeline import DAY
 from euradclim.inputs import archive, names
 from euradclim.inputs.archive import Entry, Reader
 from euradclim.inputs.slots import Claim
@@ -20,6 +23,10 @@ from euradclim.store import cache
 
 # A loose file is only a path until it is needed.
 File = Entry | str
+
+
+def progress(files: Iterable[Any], words: str, total: int | None = None) -> Iterator[Any]:
+    return iter(tqdm(files, words, total, leave=False, unit=" files", delay=3, mininterval=2))
 
 
 def entry_of(file: File) -> Entry:
@@ -56,6 +63,7 @@ class Scan(Reader):
         self.input, self.roots, self.results, self.code = input, roots, results, code
         self.problems: list[Problem] = []
         self.unread: Counter[str] = Counter()
+        self.shut_days: set[date] = set()
         key = digest([input, roots, code])
         self._known: dict[str, Any] = cache.find("opened", key) or {}
         self._in_use: dict[str, Any] = {}
@@ -64,20 +72,30 @@ class Scan(Reader):
     def problem(self, file: object, cause: str, remedy: str) -> Problem:
         return Problem(self.input, "broken", str(file), "", cause, remedy)
 
-    def files(self, relevant: Callable[[str], Any]) -> Iterator[File]:
-        for path in archive.walk(filter(os.path.lexists, self.roots), skip=[self.results]):
+    def files(
+        self, relevant: Callable[[str], Any], days: Collection[date] | None = None
+    ) -> Iterator[File]:
+        """With `days`, a Zarr store counts as a file, and daily archives of others stay shut."""
+        roots, met = filter(os.path.lexists, self.roots), list[str]()
+        for path in archive.walk(roots, [self.results], keeps_stores=days is not None):
             name = name_of(path)
-            if relevant(name):
+            if not name:
+                yield Entry(path[:-1], "", 1, 0, archive.IN_STORE)
+            elif relevant(name):
                 yield path
             elif archive.is_archive(name):
-                yield from self._members(path, relevant)
+                met.append(path)
             else:
                 self.unread[names.unread_kind(name)] += 1
+        for path in progress(met, f"Listing {self.input} archives"):
+            yield from self._members(archive.loose(path), relevant, days)
 
-    def _members(self, path: str, relevant: Callable[[str], Any]) -> Iterator[Entry]:
-        key = digest([self.input, archive.loose(path), self.code])
+    def _listing(self, packed: Entry, relevant: Callable[[str], Any]) -> list[Entry]:
+        key = digest([self.input, packed, self.code])
         if (listing := cache.find("archives", key)) is None:
-            found, damage = archive.members(path)
+            found, damage = (
+                self.members_of(packed) if packed.member else archive.members(packed.path)
+            )
             useful = {e for e in found if relevant(e.name) or archive.is_archive(e.name)}
             others = Counter(names.unread_kind(e.name) for e in found if e not in useful)
             listing = [[e[1:] for e in found if e in useful], damage, others]
@@ -86,13 +104,25 @@ class Scan(Reader):
         self.unread.update(others)
         if damage:
             remedy = "Files past the damage are missing; replace the archive."
-            self.problems.append(self.problem(path, damage, remedy))
-        for entry in (Entry(path, *row) for row in rows):
-            if archive.is_archive(entry.name):
-                cause = "it is an archive inside an archive"
+            self.problems.append(self.problem(packed, damage, remedy))
+        return [Entry(packed.path, *row) for row in rows]
+
+    def _members(
+        self, packed: Entry, relevant: Callable[[str], Any], days: Collection[date] | None
+    ) -> Iterator[Entry]:
+        found = self._listing(packed, relevant)
+        inner = {e: names.day_in(e.name) for e in found if archive.is_archive(e.name)}
+        yield from (entry for entry in found if entry not in inner)
+        dated = set(inner.values())
+        are_daily = any(day and day + DAY in dated for day in dated)
+        for entry, day in inner.items():
+            if packed.member:
+                cause = "it is an archive two levels deep in archives"
                 self.problems.append(self.problem(entry, cause, "Unpack the outer one."))
+            elif are_daily and day and days and not any(day + i * DAY in days for i in (-1, 0, 1)):
+                self.shut_days.add(day)
             else:
-                yield entry
+                yield from self._members(entry, relevant, days)
 
     def inspect(self, entry: Entry, read: Callable[[Entry], Any], depends_on: Any = None) -> Any:
         """What `read` finds in a file, as JSON can hold it. Raises its `BrokenFile`."""

@@ -6,31 +6,52 @@ opened. That serves to choose the quantity and the step. The jobs check every fi
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
+from itertools import islice
 from typing import Any, NamedTuple, TypeVar
 
 from euradclim.core.errors import BrokenFile, Problem
 from euradclim.core.timeline import DAY, Cadence, day_of
-from euradclim.inputs import names
+from euradclim.core.units import ACRR, QUANTITIES, RATE
+from euradclim.inputs import names, stores
 from euradclim.inputs.archive import Entry
-from euradclim.inputs.radar.composite import ACRR, QUANTITIES, RATE, RadarFormat
+from euradclim.inputs.radar.composite import Overrides
 from euradclim.inputs.radar.day import open_radar
 from euradclim.inputs.radar.formats import format_of
+from euradclim.inputs.radar.variable import RadarFormat
 from euradclim.inputs.slots import Claim
 from euradclim.record.fingerprint import release_of
-from euradclim.survey.inventory import File, Inventory, Scan, entry_of, name_of, span_in_words
+from euradclim.survey.inventory import (
+    File,
+    Inventory,
+    Scan,
+    entry_of,
+    name_of,
+    progress,
+    span_in_words,
+)
 
 # Files opened of each product, broken ones tried for them, and products looked at.
 _SAMPLE, _TRIES, _PRODUCTS = 3, 20, 200
+# So many files of a generic format are all opened, whatever their names say.
+_FEW = 24
 Item = TypeVar("Item")
 
 
 class Form(NamedTuple):
-    """The composites that a run uses. The defaults are the paper's."""
+    """The composites that a run uses. The defaults are the paper's.
+
+    `late_minutes` is how long after the clock hour hourly sums end, from -30 to 29.
+    """
 
     quantity: str = RATE
     step_minutes: int = 15
+    late_minutes: int = 0
+
+    def as_dict(self) -> dict[str, Any]:
+        return {key: value for key, value in self._asdict().items() if value}
 
     @property
     def cadence(self) -> Cadence:
@@ -54,13 +75,14 @@ def spread_out(items: Sequence[Item], count: int) -> Iterator[Item]:
 class Product:
     """`kinds` are quantities, each with the length of its sums or 0; None if that is not known.
 
-    They are `exact` if each file was opened.
+    They are `exact` if no file can hold others.
     """
 
     lacks_rates: bool = False
     kinds: set[tuple[str, int]] | None = None
     exact: bool = False
     contents: str = ""
+    remarks: set[str] = field(default_factory=set)
     held: set[date] = field(default_factory=set)
     days: dict[date, list[Listed]] = field(default_factory=lambda: defaultdict(list))
 
@@ -83,8 +105,10 @@ class RadarFiles:
         wanted: set[date],
         period: list[date],
         quantity: str | None,
+        overrides: Overrides | None = None,
     ) -> None:
-        self.period, self._wanted = period, wanted | {day - DAY for day in wanted}
+        self.period, self._overrides = period, overrides
+        self._wanted = {day + i * DAY for day in wanted for i in (-1, 0, 1)}
         self._products: dict[Any, Product] = {}
         self._claims: dict[tuple, list[Claim]] = {}
         self._generic_problems: list[Problem] = []
@@ -92,18 +116,22 @@ class RadarFiles:
         self._uses_generic: set[str] = set()
         with Scan("radar", roots, results, release_of(f"{__name__}.RadarFiles")) as self._scan:
             unplaced: dict[tuple[str, RadarFormat], list[File]] = defaultdict(list)
-            for file in self._scan.files(format_of):
+            for file in self._scan.files(format_of, self._wanted):
+                if isinstance(file, Entry) and file.is_in_store:
+                    self._add_store(file)
+                    continue
                 format = format_of(name := name_of(file))
                 assert format
                 pattern = names.pattern_of(str(file))
-                if end := format.end_in(name):
+                if not format.generic and (end := format.time_in(name)):
                     if pattern not in self._products:
                         self._products[pattern] = Product(format.lacks_rates(name))
                     self._add(self._products[pattern], Listed(end, file))
                 else:
                     unplaced[pattern, format].append(file)
             for (_, format), files in unplaced.items():
-                self._open_all(files, format.generic)
+                if not (format.generic and self._add_by_names(files, format)):
+                    self._open_all(files, format.generic)
             self._sample(with_other_products=False)
             if (quantity or RATE) != RATE or RATE not in self.quantities():
                 self._sample(with_other_products=True)
@@ -114,26 +142,91 @@ class RadarFiles:
             product.days[day].append(listed)
 
     def _frames(self, entry: Entry) -> dict[str, Any]:
-        with open_radar(self._scan, entry) as file:
-            frames = [(q, f.minutes, f.end.isoformat()) for q in QUANTITIES for f in file.frames(q)]
-            return {"frames": frames, "contents": file.contents()}
+        """Each frame is its quantity, length, end and label."""
+        with open_radar(self._scan, entry, self._overrides) as file:
+            frames = [
+                (quantity, frame) for quantity in QUANTITIES for frame in file.frames(quantity)
+            ]
+            return {
+                "frames": [
+                    (q, f.minutes, f.end.isoformat(), f.label.isoformat()) for q, f in frames
+                ],
+                "contents": file.contents(),
+                "remarks": sorted(
+                    {words for _, frame in frames for words in frame.variable.remarks}
+                ),
+            }
+
+    def _inspect(self, file: File) -> dict[str, Any]:
+        return self._scan.inspect(entry_of(file), self._frames, repr(self._overrides))
+
+    def _exact(self, quantity: str, minutes: int, found: dict[str, Any], generic: bool) -> Product:
+        if (kind := (quantity, minutes)) not in self._products:
+            self._products[kind] = Product(kinds={kind}, exact=True)
+        self._products[kind].remarks.update(found["remarks"])
+        self._uses_generic.update([quantity] * generic)
+        return self._products[kind]
+
+    def _add_store(self, whole: Entry) -> None:
+        """Each of its times counts as a file."""
+        try:
+            found = self._frames(whole)
+        except BrokenFile as error:
+            self._generic_problems.append(self._scan.problem(whole, error.cause, error.remedy))
+            return
+        store = self._scan.store(whole.path)
+        self._passed_over += [(1, whole, found["contents"])] * (not found["frames"])
+        for quantity, minutes, *times in found["frames"]:
+            product, (end, label) = (
+                self._exact(quantity, minutes, found, True),
+                map(datetime.fromisoformat, times),
+            )
+            if day_of(end) not in self._wanted:
+                product.held.add(day_of(end))
+            elif there := store.describe(label):
+                entry = Entry(whole.path, stores.member_at(label), *there, whole.offset)
+                self._add(product, Listed(end, entry))
+
+    def _add_by_names(self, files: list[File], format: RadarFormat) -> bool:
+        """If the files of a sample all hold the same times, counted from those in their names."""
+        times = [format.time_in(name_of(file)) for file in files]
+        named = [(time, file) for time, file in zip(times, files, strict=True) if time]
+        if len(named) < len(files) or len(files) <= _FEW:
+            return False
+        lags: list[set[tuple]] = []
+        for time, file in islice(spread_out(named, _SAMPLE), _TRIES):
+            with suppress(BrokenFile):
+                found = self._inspect(file)
+                lags.append(
+                    {(q, m, datetime.fromisoformat(end) - time) for q, m, end, _ in found["frames"]}
+                )
+            if len(lags) == _SAMPLE:
+                break
+        if len(lags) < _SAMPLE or not lags[0] or any(own != lags[0] for own in lags):
+            return False
+        for quantity, minutes, lag in lags[0]:
+            product = self._exact(quantity, minutes, found, True)
+            for time, file in named:
+                self._add(product, Listed(time + lag, file))
+        return True
 
     def _open_all(self, files: list[File], generic: bool) -> None:
         """Files in a generic format are left alone if the first few of them hold something else."""
         scan, others = self._scan, 0
-        for tried, entry in enumerate(map(entry_of, spread_out(files, _SAMPLE))):
+        entries = map(entry_of, spread_out(files, _SAMPLE))
+        for tried, entry in enumerate(
+            progress(entries, "Finding the composites' times", len(files))
+        ):
             try:
-                found = scan.inspect(entry, self._frames)
+                found = self._inspect(entry)
                 sha256 = scan.inspect(entry, scan.checksum) if found["frames"] else ""
             except BrokenFile as error:
                 problems = self._generic_problems if generic else scan.problems
                 problems.append(scan.problem(entry, error.cause, error.remedy))
                 continue
-            for quantity, minutes, end in found["frames"]:
-                if (kind := (quantity, minutes)) not in self._products:
-                    self._products[kind] = Product(kinds={kind}, exact=True)
-                self._add(self._products[kind], Listed(datetime.fromisoformat(end), entry, sha256))
-                self._uses_generic.update([quantity] * generic)
+            for quantity, minutes, end, _ in found["frames"]:
+                product = self._exact(quantity, minutes, found, generic)
+                self._add(product, Listed(datetime.fromisoformat(end), entry, sha256))
             if not found["frames"]:
                 others += 1
                 self._passed_over += [(len(files), entry, found["contents"])] * (others == 1)
@@ -148,23 +241,27 @@ class RadarFiles:
             files = product.within(self.period)
             for _, listed in zip(range(_TRIES), spread_out(files, _SAMPLE), strict=False):
                 try:
-                    found = self._scan.inspect(entry_of(listed.file), self._frames)
+                    found = self._inspect(listed.file)
                 except (BrokenFile, FileNotFoundError):
                     continue  # its day's job reports it
                 frames = found["frames"]
-                product.kinds = (product.kinds or set()) | {(q, m) for q, m, _ in frames}
+                product.kinds = (product.kinds or set()) | {(q, m) for q, m, *_ in frames}
                 product.contents = found["contents"]
-                lags.append({datetime.fromisoformat(end) - listed.end for _, _, end in frames})
+                product.remarks.update(found["remarks"])
+                lags.append({datetime.fromisoformat(row[2]) - listed.end for row in frames})
                 if len(lags) == _SAMPLE:
                     break
             if product.kinds == set():
                 self._passed_over.append((len(files), files[0].file, product.contents))
-            for quantity, minutes in product.kinds or ():
-                if quantity == ACRR and all(lag == {timedelta(minutes=minutes)} for lag in lags):
-                    self._move(product, timedelta(minutes=minutes))
+            lengths = {minutes for quantity, minutes in product.kinds or () if quantity == ACRR}
+            if self._overrides and self._overrides.time_label == "start":
+                lengths |= {lag // timedelta(minutes=1) for own in lags for lag in own}
+            for length in (timedelta(minutes=minutes) for minutes in lengths):
+                if all(lag == {length} for lag in lags):
+                    self._move(product, length)
 
     def _move(self, product: Product, length: timedelta) -> None:
-        """For sums that are named by their start."""
+        """For frames that are named by their start."""
         before, product.days = product.within(list(product.days)), defaultdict(list)
         for listed in before:
             self._add(product, listed._replace(end=listed.end + length))
@@ -181,24 +278,36 @@ class RadarFiles:
         products = (p for p in self._products.values() if p.seems_to_hold(quantity, minutes))
         return {listed.end for product in products for listed in product.within(self.period)}
 
+    def remarks(self, form: Form) -> list[str]:
+        """What the readers say of the composites that the period uses."""
+        used = (p for p in self._products.values() if p.kinds and p.seems_to_hold(*form[:2]))
+        return sorted(
+            {words for p in used if p.days.keys() & set(self.period) for words in p.remarks}
+        )
+
     def claims(self, day: date, form: Form, likely: bool = False) -> list[Claim]:
         """With `likely`, only of products whose sample has that form."""
+        late, days = (
+            timedelta(minutes=form.late_minutes),
+            [day, day + DAY][: 1 + (form.late_minutes > 0)],
+        )
         products = [
             product
             for product in self._products.values()
-            if day in product.days
+            if not product.days.keys().isdisjoint(days)
             and (
-                product.seems_to_hold(*form)
+                product.seems_to_hold(*form[:2])
                 or not (likely or product.exact or product.lacks_rates and form.quantity == RATE)
             )
         ]
-        if (key := (day, form.step_minutes, *map(id, products))) not in self._claims:
+        if (key := (day, *form[1:], *map(id, products))) not in self._claims:
             slot_ending = form.cadence.slot_ending
             self._claims[key] = [
                 Claim(slot, entry_of(listed.file), listed.sha256)
                 for product in products
-                for listed in product.days[day]
-                if (slot := slot_ending(listed.end)) is not None
+                for listed in product.within(days)
+                if (slot := slot_ending(listed.end - late)) is not None
+                and (not late or day_of(listed.end - late) == day)
             ]
         return self._claims[key]
 
@@ -220,17 +329,18 @@ class RadarFiles:
         """What there is in place of the period's composites, and what to do about it."""
         found = []
         usable = (product for product in self._products.values() if product.kinds != set())
-        if held := {day for product in usable for day in product.held}:
+        if held := {day for product in usable for day in product.held} | self._scan.shut_days:
             found.append(f"It holds {span_in_words(held)}. Correct period or radar.path.")
         for count, file, contents in sorted(self._passed_over, key=lambda row: -row[0])[:1]:
             found.append(
                 f"It holds {count} file(s) like {file}, with {contents}. Use rates, sums or "
-                "reflectivities: ODIM's RATE, ACRR or DBZH, or NetCDF in mm/h, mm or dBZ."
+                "reflectivities. If that is one, set radar.unit: mm/h, mm, 0.1 mm or dBZ, and "
+                "among several variables choose it with radar.variable."
             )
         found += map(str, (self._scan.problems + self._generic_problems)[:1])
         if unread := self._scan.unread_in_words():
             found.append(
-                f"It holds {unread}. Composites in ODIM HDF5 must be named .h5; convert others to "
-                "CF NetCDF, as docs/inputs.md shows."
+                f"It holds {unread}. docs/inputs.md lists the formats and their names, and shows "
+                "how to convert others to CF NetCDF."
             )
         return " ".join(found) or "It holds no files. Correct radar.path."

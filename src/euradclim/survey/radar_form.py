@@ -2,13 +2,15 @@
 
 from collections import Counter
 from collections.abc import Iterator
+from dataclasses import replace
 from datetime import datetime, timedelta
 from itertools import pairwise
 
 from euradclim.config.model import Config
 from euradclim.core.errors import InputError
 from euradclim.core.timeline import STEP_MINUTES
-from euradclim.inputs.radar.composite import ACRR, DBZH, RATE
+from euradclim.core.units import ACRR, DBZH, RATE
+from euradclim.inputs.radar.composite import Overrides
 from euradclim.inputs.radar.day import RadarReading
 from euradclim.survey.radar_files import Form, RadarFiles
 
@@ -80,7 +82,18 @@ def _step_of_snapshots(ends: set[datetime], given: int | None) -> int:
     return _USUAL if step == 5 and not fills and _on_step(ends, _USUAL) else step
 
 
-def _step_of_sums(files: RadarFiles, given: int | None) -> int:
+def _late_minutes(ends: set[datetime]) -> int:
+    """Of hourly sums: the nearest to the clock hour among the common ends. Half past goes up."""
+    counts = Counter((end.minute + 30) % 60 - 30 for end in ends)
+    common = (late for late, count in counts.items() if 2 * count >= max(counts.values()))
+    return min(common, key=lambda late: (abs(late), late), default=0)
+
+
+def _on_the_clock(files: RadarFiles, form: Form) -> set[datetime]:
+    return {end - form.late_minutes * _MINUTE for end in files.ends(*form[:2])}
+
+
+def _form_of_sums(files: RadarFiles, given: int | None) -> Form:
     """Sums follow one another only at the step of their own length."""
     lengths = sorted(minutes for quantity, minutes in files.kinds() if quantity == ACRR)
     usable = [minutes for minutes in lengths if minutes in STEP_MINUTES]
@@ -97,10 +110,16 @@ def _step_of_sums(files: RadarFiles, given: int | None) -> int:
             f"radar.step_minutes must be the length of the sums, and those in radar.path are "
             f"{' and '.join(map(str, lengths[:6]))} minutes long. {cure}."
         )
-    ends = {minutes: files.ends(ACRR, minutes) for minutes in usable}
-    best = max(usable, key=lambda m: (_whole_hours(ends[m], m), bool(_on_step(ends[m], m)), -m))
-    if ends[best] and not _on_step(ends[best], best):
-        raise _off_every_step(ends[best], f"sums over {best} minutes")
+    forms = [Form(ACRR, m, _late_minutes(files.ends(ACRR, m)) * (m == 60)) for m in usable]
+    ends = {form: _on_the_clock(files, form) for form in forms}
+
+    def merit(form: Form) -> tuple:
+        own, step = ends[form], form.step_minutes
+        return _whole_hours(own, step), bool(_on_step(own, step)), -step
+
+    best = max(forms, key=merit)
+    if ends[best] and not _on_step(ends[best], best.step_minutes):
+        raise _off_every_step(ends[best], f"sums over {best.step_minutes} minutes")
     return best
 
 
@@ -110,8 +129,9 @@ def choose(config: Config, files: RadarFiles | None, earlier: Form | None = None
     if files is None or earlier:
         kept = earlier or Form()
         form = Form(radar.quantity or kept.quantity, radar.step_minutes or kept.step_minutes)
+        form = kept if form[:2] == kept[:2] else form
     elif (quantity := _quantity(config, files)) == ACRR:
-        form = Form(ACRR, _step_of_sums(files, radar.step_minutes))
+        form = _form_of_sums(files, radar.step_minutes)
     else:
         form = Form(quantity, _step_of_snapshots(files.ends(quantity), radar.step_minutes))
     if config.products.quarter_hourly and form.step_minutes > _USUAL:
@@ -123,12 +143,14 @@ def choose(config: Config, files: RadarFiles | None, earlier: Form | None = None
 
 
 def reading(config: Config, form: Form) -> RadarReading:
-    trust, gabella = config.radar.trust_file_names, config.gabella
+    radar, gabella = config.radar, config.gabella
+    plain = RadarReading(radar.trust_file_names, overrides=Overrides.of(radar))
     if form.quantity == DBZH:
-        return RadarReading(trust, DBZH, gabella.zr_a, gabella.zr_b)
+        return replace(plain, quantity=DBZH, zr_a=gabella.zr_a, zr_b=gabella.zr_b)
     if form.quantity == ACRR:
-        return RadarReading(trust, ACRR, unstated_minutes=config.radar.step_minutes)
-    return RadarReading(trust)
+        late = form.late_minutes or None
+        return replace(plain, quantity=ACRR, unstated_minutes=radar.step_minutes, late_minutes=late)
+    return plain
 
 
 def against_motion(form: Form) -> str | None:
@@ -146,7 +168,7 @@ def against_cloud_mask(form: Form) -> str | None:
 
 def _unused(files: RadarFiles, form: Form, some_are_gone: bool) -> Iterator[str]:
     step = form.step_minutes
-    ends = files.ends(*form)
+    ends = _on_the_clock(files, form)
     if unused := len(ends) - _on_step(ends, step):
         told = f"{unused:,} of the period's {len(ends):,} composites"
         finer = _own_step(ends) or 5
@@ -178,7 +200,13 @@ def notices(
         yield f"Sums (ACRR) over {step} minutes are used{why}."
     elif step != _USUAL and not radar.step_minutes:
         yield f"The composites are used at a step of {step} minutes, which is taken from the files."
+    if late := form.late_minutes:
+        yield (
+            f"They end at :{late % 60:02}, and count for the nearest clock hour. So each hour of "
+            f"the products is in truth {abs(late)} minutes {'later' if late > 0 else 'earlier'}."
+        )
     if files:
+        yield from files.remarks(form)
         yield from _unused(files, form, some_are_gone)
     if config.uses("motion") and (reason := against_motion(form)):
         yield f"Motion correction is left out: {reason}."

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -19,6 +20,7 @@ from euradclim.inputs import archive
 from euradclim.inputs.archive import Entry
 from euradclim.inputs.gauges import download
 from euradclim.inputs.radar import eras
+from euradclim.inputs.radar.composite import Overrides
 from euradclim.inputs.slots import Claim
 from euradclim.record.history import KINDS, History
 from euradclim.science.gauges import DAYS_TO_DETECT
@@ -26,13 +28,14 @@ from euradclim.science.merge.methods import merge_method
 from euradclim.store import cache
 from euradclim.store.layout import Layout
 from euradclim.survey import domain as domains
-from euradclim.survey import losses, masks, radar_form, steady
+from euradclim.survey import losses, masks, radar_form, sample, steady
 from euradclim.survey.cloud_files import CloudFiles
 from euradclim.survey.gauges import GaugeInput, find_gauges
 from euradclim.survey.inventory import Inventory
 from euradclim.survey.losses import Loss
 from euradclim.survey.masks import Choice
-from euradclim.survey.radar_files import Form, RadarFiles
+from euradclim.survey.radar_files import Form, RadarFiles, spread_out
+from euradclim.survey.sample import Sampled
 
 _TOLD_AT_ONCE = {
     "not a table": "passed over, as no gauge readings were recognised.",
@@ -56,6 +59,7 @@ class Survey:
     form: Form = Form()
     radar_days: list[date] = field(default_factory=list)
     radar_files: RadarFiles | None = None
+    sample: list[Sampled] = field(default_factory=list)
     radar: Inventory = field(default_factory=Inventory)
     cloud: Inventory = field(default_factory=Inventory)
     domain: Domain | None = None
@@ -113,7 +117,7 @@ class Survey:
                 str(y): summary["stations"] for y, summary in self.gauges.years.items()
             },
             "config": self.config.model_dump(mode="json"),
-            "composites": self.form._asdict(),
+            "composites": self.form.as_dict(),
             "masks_clouds": bool(
                 self.config.cloud and not radar_form.against_cloud_mask(self.form)
             ),
@@ -228,7 +232,14 @@ def _find_radar(survey: Survey, history: History, previous_years: list[int]) -> 
         survey.notices.append(f"No radar.path: composites are downloaded from {config.radar.url}.")
         return
     wanted = {*days, *borrowed, *edges}
-    files = RadarFiles(config.radar.path, config.results, wanted, days, config.radar.quantity)
+    files = RadarFiles(
+        config.radar.path,
+        config.results,
+        wanted,
+        days,
+        config.radar.quantity,
+        Overrides.of(config.radar),
+    )
     survey.radar_files = files
     _find_losses(survey, history, wanted)
     earlier = (Form(**survey.losses[day].composites) for day in days if day in survey.losses)
@@ -276,6 +287,15 @@ def _find_grid(survey: Survey, history: History) -> Grid | str:
     if before and grid.is_like(before) and math.isclose(grid.cell_m, before.cell_m, rel_tol=0.01):
         return before  # the files that are left may spell their projection in another way
     return grid
+
+
+def _take_sample(survey: Survey) -> None:
+    cadence, frames = survey.form.cadence, []
+    for day in islice(spread_out([day for day in survey.days if day in survey.radar.days], 3), 3):
+        frames += [(cadence.ends(day)[c.slot], c.entry) for c in survey.radar.days[day]]
+    reading = radar_form.reading(survey.config, survey.form)
+    survey.sample = sample.take(sorted(frames), reading, cadence)
+    sample.require_possible(survey.sample)
 
 
 def _find_gauges(survey: Survey, history: History, domain: Domain, parse: bool) -> None:
@@ -351,6 +371,7 @@ def take_survey(config: Config, parse_gauges: bool = True) -> Survey:
         survey.failure = grid
         survey.notices.append(grid)
         return survey
+    _take_sample(survey)
     survey.domain = domains.make_domain(config, grid)
     _find_cloud(survey, history, survey.domain)
     _find_gauges(survey, history, survey.domain, parse_gauges)

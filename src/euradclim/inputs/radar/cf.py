@@ -1,160 +1,175 @@
-"""Composites in CF NetCDF, any number to a file, so that other formats can come through xarray."""
+"""Composites in CF NetCDF and Zarr, any number to a file."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from datetime import timedelta
-from typing import IO, TYPE_CHECKING, Any, NamedTuple
+from functools import cached_property
+from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 
 from euradclim.core.errors import BrokenFile
-from euradclim.core.grid import Grid
-from euradclim.inputs import cf_grid, names, placement
-from euradclim.inputs.netcdf import find_times, open_netcdf, whole_minutes
-from euradclim.inputs.placement import Placement
-from euradclim.inputs.radar.composite import ACRR, DBZH, RATE, Frame, RadarFormat
+from euradclim.inputs import axes, cf_grid, names
+from euradclim.inputs.coding import Coding
+from euradclim.inputs.netcdf import (
+    AS_STORED,
+    Blocks,
+    find_times,
+    images_in,
+    in_minutes,
+    open_netcdf,
+)
+from euradclim.inputs.placement import Extent, Placement
+from euradclim.inputs.radar.variable import RadarFormat, Time, Variable
+from euradclim.inputs.stores import Store
 
 if TYPE_CHECKING:
     import xarray as xr
 
-_DEPTH = r"(?:mm|millimet(?:er|re)s?|kg/?m-?2)"
-# Units without blanks, dots and powers' signs: their quantity, and what turns them into ours.
-_UNITS = {
-    rf"{_DEPTH}(?:/h(?:r|our)?|h(?:r|our)?-1|perhour)": (RATE, 1.0),
-    rf"{_DEPTH}(?:/s|s-1)": (RATE, 3600.0),
-    rf"{_DEPTH}(?:/d(?:ay)?|d(?:ay)?-1)": (RATE, 1 / 24),
-    _DEPTH: (ACRR, 1.0),
-    "dbz": (DBZH, 1.0),
-}
-# These say nothing of rain unless the variable's standard name does.
-_GENERAL_UNITS = {"m/s|ms-1": (RATE, 3.6e6), "m": (ACRR, 1000.0)}
+_RAIN = re.compile("precipitation|rainfall|reflectivity")
+_LENGTH = re.compile(r"(?<![\d.])(\d+)[ -]?(min|h(?=ours?\b|r?\b))|\b(hourly)", re.I)
+_MEAN = re.compile(r"time:\s*(\w+:\s*)*mean")
+# What NetCDF leaves where nothing was written. Bytes have no such value.
+_DEFAULT_FILLS = {"i2": -32767, "u2": 65535, "i4": -2147483647, "u4": 4294967295}
+_MINUTE = timedelta(minutes=1)
 
 
-class _Variable(NamedTuple):
-    name: Any
-    quantity: str
-    factor: float
-    is_standard: bool
+def _numbers(attribute: Any) -> list[float]:
+    return np.ravel(attribute).astype(float).tolist()
 
 
-def _recognised(image: xr.DataArray) -> _Variable | None:
-    standard = str(image.attrs.get("standard_name", ""))
-    is_rain = bool(re.search("precipitation|rainfall|reflectivity", standard))
-    if "_" in standard and not is_rain:  # such as snow or evaporation, which have the same units
-        return None
-    units = re.sub(r"[\s.*^]", "", str(image.attrs.get("units", "")).lower())
-    for forms, (quantity, factor) in (_UNITS | (_GENERAL_UNITS if is_rain else {})).items():
-        if re.fullmatch(forms, units):
-            return _Variable(image.name, quantity, factor, is_rain)
-    return None
+class _Image(Variable):
+    """In a store, sums that state no length are as long as their step.
 
+    With `near`, it has only the frames of the days around that time.
+    """
 
-class _Stack:
-    def __init__(self, data: xr.Dataset) -> None:
-        self.data = data
-        self.images = [image for image in data.data_vars.values() if image.ndim in (2, 3)]
-        self.images = [image for image in self.images if image.dtype.kind in "fiu"]
-        self.variables = list(filter(None, map(_recognised, self.images)))
-        self._grids: dict[Any, tuple[Grid, Any]] = {}
+    def __init__(self, data: xr.Dataset, blocks: Blocks, is_in_store: bool, near: str = "") -> None:
+        self.data, self.blocks, self.is_in_store, self.near = data, blocks, is_in_store, near
+        self.image = cf_grid.y_then_x(data, blocks.image)
+        self.name, attrs = str(self.image.name), self.image.attrs
+        standard = str(attrs.get("standard_name", ""))
+        self.units, self.is_rain = str(attrs.get("units", "")), bool(_RAIN.search(standard))
+        if "_" in standard and not self.is_rain:  # such as snow, which has the same units
+            self.units += f" of {standard}"
+        self.is_mean = (
+            bool(_MEAN.search(str(attrs.get("cell_methods")))) and self._bounds is not None
+        )
 
-    def _image(self, variable: _Variable) -> xr.DataArray:
-        return cf_grid.y_then_x(self.data, self.data[variable.name])
+    @cached_property
+    def _labels(self) -> xr.DataArray | None:
+        return find_times(self.data, self.image)
 
-    def _bounds(self, times: xr.DataArray | None) -> xr.DataArray | None:
+    @cached_property
+    def _bounds(self) -> xr.DataArray | None:
+        times = self._labels
         name = None if times is None else times.attrs.get("bounds") or times.encoding.get("bounds")
         found = [n for n in (name, "time_bnds", "time_bounds") if n in self.data.variables]
         return self.data[found[0]] if found and self.data[found[0]].dtype.kind == "M" else None
 
-    def _is_mean(self, variable: _Variable) -> bool:
-        """A mean rate over an interval is as good as a sum."""
-        image = self._image(variable)
-        is_mean = re.search(r"time:\s*mean", str(image.attrs.get("cell_methods")))
-        bounds = self._bounds(find_times(self.data, image))
-        return variable.quantity == RATE and bool(is_mean) and bounds is not None
+    @cached_property
+    def _numbers(self) -> np.ndarray:
+        labels = np.asarray(self._labels).ravel()
+        apart = np.abs(labels - np.datetime64(self.near or "NaT", "m"))
+        return np.flatnonzero(~(apart > np.timedelta64(2, "D")))
 
-    def _chosen(self, quantity: str) -> _Variable | None:
-        own = [v for v in self.variables if (ACRR if self._is_mean(v) else v.quantity) == quantity]
-        own = [variable for variable in own if variable.is_standard] or own
-        if len(own) > 1:
-            raise BrokenFile(
-                f"it has several variables that could be the radar's: "
-                f"{', '.join(str(variable.name) for variable in own)}",
-                "Save it with only one of them.",
-            )
-        return own[0] if own else None
+    def _minutes(self, labels: np.ndarray) -> int:
+        attrs = self.image.attrs
+        if hours := attrs.get("accum_time_h"):
+            return round(60 * float(hours))
+        if found := _LENGTH.search(f"{self.units}; {attrs.get('long_name', '')}"):
+            return int(found[1] or 1) * (1 if str(found[2]).lower() == "min" else 60)
+        gaps, counts = np.unique(np.diff(np.sort(labels)).astype(int), return_counts=True)
+        return int(gaps[counts.argmax()]) if self.is_in_store and len(gaps) else 0
 
-    def frames(self, quantity: str) -> list[Frame]:
-        if (variable := self._chosen(quantity)) is None:
-            return []
-        if (times := find_times(self.data, self._image(variable))) is None:
+    def times(self) -> Sequence[Time]:
+        if self._labels is None:
             raise BrokenFile(
-                f"{variable.name} has no time coordinate in the standard calendar",
-                "Add one, in UTC.",
+                f"{self.name} has no time coordinate in the standard calendar", "Add one, in UTC."
             )
-        ends, minutes = whole_minutes(times), [0] * times.size
-        if quantity == ACRR and (bounds := self._bounds(times)) is not None:
-            pairs = whole_minutes(bounds.transpose(*times.dims, ...))
-            ends = [max(pair) for pair in zip(pairs[::2], pairs[1::2], strict=True)]
-            minutes = [
-                abs(b - a) // timedelta(minutes=1)
-                for a, b in zip(pairs[::2], pairs[1::2], strict=True)
-            ]
-        frames = [
-            Frame(*each, (variable, i)) for i, each in enumerate(zip(ends, minutes, strict=True))
-        ]
-        if None in ends or len({frame[:2] for frame in frames}) < len(frames):
+        every = in_minutes(self._labels)
+        labels = every[self._numbers].tolist()
+        if self._bounds is None:
+            minutes = self._minutes(every)
+            times = [Time(label, label, minutes) for label in labels]
+        else:
+            bounds = in_minutes(self._bounds.transpose(*self._labels.dims, ...))
+            edges = bounds.reshape(-1, 2)[self._numbers].ravel().tolist()
+            spans = zip(labels, edges[::2], edges[1::2], strict=True)
+            times = [Time(label, max(a, b), abs(b - a) // _MINUTE) for label, a, b in spans]
+        if None in labels or len({time[1:] for time in times}) < len(times):
             raise BrokenFile(
                 "some of its times are missing or repeated", "Give each frame its own."
             )
-        return frames
+        return times
 
-    def contents(self) -> str:
-        held = (f"{i.name} in {i.attrs.get('units') or 'no stated unit'}" for i in self.images[:4])
-        return ", ".join(held) or "no field"
+    @cached_property
+    def _type(self) -> np.dtype:
+        is_unsigned = str(self.image.attrs.get("_Unsigned")).lower() == "true"
+        own = self.image.dtype.newbyteorder("=")
+        return np.dtype(f"u{own.itemsize}") if is_unsigned and own.kind == "i" else own
 
-    def _grid(self, variable: _Variable) -> tuple[Grid, Any]:
-        if variable.name not in self._grids:
-            self._grids[variable.name] = cf_grid.grid_of(self.data, self._image(variable))
-        return self._grids[variable.name]
+    @cached_property
+    def _coding(self) -> Coding:
+        attrs = self.image.attrs
+        # By their spelling, as 0.1 in float32 is not 0.1.
+        scale, offset = (
+            float(str(np.ravel(attrs.get(key, unset))[0]))
+            for key, unset in (("scale_factor", 1), ("add_offset", 0))
+        )
+        fill = attrs.get("_FillValue", _DEFAULT_FILLS.get(self.image.dtype.str[1:], []))
+        low, high = attrs.get("valid_min", -np.inf), attrs.get("valid_max", np.inf)
+        stated = np.ravel(attrs.get("valid_range", np.append(low, high)))
+        valid = _numbers(stated)
+        limits = [attrs[key] for key in ("valid_range", "valid_min", "valid_max") if key in attrs]
+        if self._type.kind != "f" and any(np.asarray(each).dtype.kind == "f" for each in limits):
+            slack = (-0.5, 0.5)  # against CF, they are those of the unpacked values
+            valid = [(v - offset) / scale + s for v, s in zip(valid, slack, strict=True)]
+        elif valid[0] > valid[1]:
+            valid[1] += 2 ** (8 * self._type.itemsize)  # unsigned, and written as signed
+        nodata = (*_numbers(fill), *_numbers(attrs.get("missing_value", [])))
+        return Coding(scale, offset, nodata, valid=(valid[0], valid[1]))
 
-    def place(self, frame: Frame) -> Placement:
-        return Placement(self._grid(frame.key[0])[0])
+    def coding(self, frame: int) -> Coding:
+        return self._coding
 
-    def require_grid(self, frame: Frame, grid: Grid) -> None:
-        placement.require_same(self.place(frame).grid, grid)
+    def stored(self, frame: int) -> np.ndarray:
+        values = self.blocks.at(int(self._numbers[frame]))
+        is_turned = self.blocks.dims != self.image.dims[-2:]
+        return (values.T if is_turned else values).astype(self._type, copy=False)
 
-    def read(self, frame: Frame) -> np.ndarray:
-        variable, position = frame.key
-        image = self._image(variable)
-        stored = (image[position] if image.ndim == 3 else image).to_numpy()
-        values = stored[self._grid(variable)[1]].astype(float) * variable.factor
-        if variable.quantity == RATE and frame.minutes:
-            values *= frame.minutes / 60
-        # NetCDF's own fill value, which stands where nothing was written, is 1e37.
-        values[(values > 1e30) | (values < (-np.inf if variable.quantity == DBZH else 0))] = np.nan
-        return values
+    @cached_property
+    def _axes(self) -> axes.Axes:
+        return cf_grid.axes_of(self.data, self.image)
 
-    def read_rates_into(self, frame: Frame, out: np.ndarray) -> None:
-        out[...] = self.read(frame)
+    def place(self, frame: int, crs: str | None, extent: Extent | None) -> Placement:
+        if crs or extent:
+            return axes.place(cf_grid.axes_of(self.data, self.image, crs, extent), crs, extent)
+        return axes.place(self._axes)
 
-    def read_quality_into(self, frame: Frame, out: np.ndarray) -> bool:
-        return False
-
-    def radar_count(self) -> int:
-        return 0
+    def was_misread_by_0_2(self) -> bool:
+        own, is_filled = self._coding, "_FillValue" in self.image.attrs or self._type.kind == "f"
+        return bool(own.offset or own.valid[0] > 0 or own.valid[1] < np.inf or not is_filled)
 
 
 @contextmanager
-def _open(stream: IO[bytes]) -> Iterator[_Stack]:
-    with open_netcdf(stream, decode_timedelta=False) as data:
-        yield _Stack(data)
+def _open(stream: IO[bytes], _: str) -> Iterator[list[_Image]]:
+    with open_netcdf(stream, **AS_STORED) as data:
+        yield [_Image(data, Blocks(image), False) for image in images_in(data)]
+
+
+@contextmanager
+def _open_store(store: Store, member: str) -> Iterator[list[_Image]]:
+    near = member if re.fullmatch(r"[\d-]{10}T\d\d:\d\d", member) else ""
+    yield [_Image(store.data, store.blocks(image), True, near) for image in images_in(store.data)]
 
 
 def _may_hold(name: str) -> bool:
     return name.lower().endswith(names.NETCDF_ENDINGS)
 
 
-FORMAT = RadarFormat(_may_hold, lambda _: None, _open, generic=True)
+FORMAT = RadarFormat(_may_hold, names.any_time_in, _open, generic=True)
+STORE = RadarFormat(lambda _: False, lambda _: None, _open_store, generic=True)

@@ -1,10 +1,12 @@
 """Reading a day's composites as rates."""
 
+import json
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
-from datetime import date, datetime
+from datetime import date, datetime, timedelta
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +15,12 @@ import numpy as np
 from euradclim.core.errors import BrokenFile
 from euradclim.core.grid import Grid
 from euradclim.core.timeline import QUARTERS, Cadence
+from euradclim.core.units import ACRR, RATE
 from euradclim.inputs import archive, names
 from euradclim.inputs.archive import Entry, Reader
-from euradclim.inputs.radar.composite import ACRR, RATE, Frame, RadarFile
+from euradclim.inputs.placement import Placement
+from euradclim.inputs.radar import cf
+from euradclim.inputs.radar.composite import Frame, Overrides, RadarFile
 from euradclim.inputs.radar.formats import FORMATS, format_of
 from euradclim.inputs.slots import Claim, Slots, listed_claims, misnamed
 from euradclim.store.provenance import read_json
@@ -26,6 +31,7 @@ class RadarReading:
     """Without a `quantity`, rates are read. Reflectivities need Z = `zr_a` R^`zr_b`.
 
     `unstated_minutes` is the length of sums that do not state theirs, if the user has given it.
+    `late_minutes` is how long after the clock hour hourly sums end, from -30 to 29.
     """
 
     trust_file_names: bool
@@ -33,29 +39,59 @@ class RadarReading:
     zr_a: float | None = None
     zr_b: float | None = None
     unstated_minutes: int | None = None
+    late_minutes: int | None = None
+    overrides: Overrides | None = None
 
-    def serves(self, frame: Frame, cadence: Cadence) -> bool:
-        """A sum must be as long as the step, so that no rain is counted twice or not at all."""
-        return self.quantity != ACRR or (frame.minutes or self.unstated_minutes) == cadence.minutes
+    def open(self, reader: Reader, entry: Entry) -> AbstractContextManager[RadarFile]:
+        return open_radar(reader, entry, self.overrides)
 
-    def as_rates(self, values: np.ndarray, cadence: Cadence) -> np.ndarray:
-        if self.zr_a and self.zr_b:
-            rates, echo = np.where(np.isnan(values), np.nan, 0), values > -np.inf
-            rates[echo] = (10 ** (values[echo] / 10) / self.zr_a) ** (1 / self.zr_b)
-            return rates
-        return values * cadence.per_hour if self.quantity == ACRR else values
+    def frames(self, file: RadarFile, cadence: Cadence) -> dict[datetime, Frame]:
+        """By the end of the slot that each would fill.
+
+        A sum must be as long as the step, so that no rain is counted twice or not at all.
+        """
+        late, is_sum = timedelta(minutes=self.late_minutes or 0), self.quantity == ACRR
+        return {
+            frame.end - late: frame
+            for frame in reversed(file.frames(self.quantity or RATE))
+            if not is_sum or (frame.minutes or self.unstated_minutes) == cadence.minutes
+        }
+
+    def _from_reflectivities(self, dbz: np.ndarray) -> np.ndarray:
+        rates, echo = np.where(np.isnan(dbz), np.nan, 0), dbz > -np.inf
+        rates[echo] = (10 ** (dbz[echo] / 10) / (self.zr_a or 1)) ** (1 / (self.zr_b or 1))
+        return rates
+
+    def to_rates(self, cadence: Cadence) -> Callable[[np.ndarray], np.ndarray] | None:
+        if self.zr_a:
+            return self._from_reflectivities
+        return partial(np.multiply, cadence.per_hour) if self.quantity == ACRR else None
+
+    def form(self, cadence: Cadence) -> dict[str, Any]:
+        late = {"late_minutes": self.late_minutes} if self.late_minutes else {}
+        return {"quantity": self.quantity or RATE, "step_minutes": cadence.minutes, **late}
 
     def describe(self, cadence: Cadence) -> dict[str, Any] | None:
         """For a file's provenance; None for the paper's rates at 15 minutes."""
-        if (self.quantity, cadence) == (None, QUARTERS):
+        if (self.quantity, cadence, self.overrides) == (None, QUARTERS, None):
             return None
         relation = {"zr_a": self.zr_a, "zr_b": self.zr_b} if self.zr_a else {}
-        return {"quantity": self.quantity or RATE, "step_minutes": cadence.minutes, **relation}
+        given = json.loads(json.dumps(self.overrides.given())) if self.overrides else {}
+        return given | self.form(cadence) | relation
 
 
-def open_radar(reader: Reader, entry: Entry) -> AbstractContextManager[RadarFile]:
+def open_radar(
+    reader: Reader, entry: Entry, overrides: Overrides | None
+) -> AbstractContextManager[RadarFile]:
     """A file that the user names may have any name."""
-    return reader.keep(entry, (format_of(entry.name) or FORMATS[0]).open)
+    format = cf.STORE if entry.is_in_store else format_of(entry.name) or FORMATS[0]
+
+    @contextmanager
+    def opened(source: Any) -> Iterator[RadarFile]:
+        with format.open(source, entry.name) as variables:
+            yield RadarFile(variables, overrides)
+
+    return reader.keep(entry, opened)
 
 
 def claims_of(
@@ -76,25 +112,23 @@ class Composites:
     def __init__(self, slots: Slots, grid: Grid, reading: RadarReading) -> None:
         self.slots, self.grid, self.reading = slots, grid, reading
         self._listed: tuple[RadarFile | None, dict[datetime, Frame]] = None, {}
-        self._read: tuple[RadarFile | None, Frame | None] = None, None
+        self._read: tuple[RadarFile, Frame, Placement] | None = None
         self._others: dict[int, list[tuple[Claim, str]]] = defaultdict(list)
 
-    def _frame(self, file: RadarFile, claim: Claim) -> Frame | None:
-        reading, cadence, end = self.reading, self.slots.cadence, self.slots.ends[claim.slot]
+    def _frame(self, file: RadarFile, claim: Claim) -> tuple[Frame, Placement] | None:
+        reading, end = self.reading, self.slots.ends[claim.slot]
         if self._listed[0] is not file:
-            own = [f for f in file.frames(reading.quantity or RATE) if reading.serves(f, cadence)]
-            self._listed = file, {frame.end: frame for frame in reversed(own)}
+            self._listed = file, reading.frames(file, self.slots.cadence)
         if not (frames := self._listed[1]):
             self._others[claim.slot].append((claim, file.contents()))
             return None
+        if end not in frames and (claim.sha256 or len(frames) > 1 or not reading.trust_file_names):
+            raise misnamed(end, min(frames), "Rename the file, or set radar.trust_file_names.")
         frame = frames.get(end) or frames[min(frames)]
-        if frame.end != end and (claim.sha256 or not reading.trust_file_names):
-            raise misnamed(end, frame.end, "Rename the file, or set radar.trust_file_names.")
-        file.require_grid(frame, self.grid)
-        return frame
+        return frame, file.place_on(frame, self.grid)
 
     def _fits(self, claim: Claim) -> bool:
-        with open_radar(self.slots, claim.entry) as file:
+        with self.reading.open(self.slots, claim.entry) as file:
             return self._frame(file, claim) is not None
 
     def _report_other_product(self, slot: int) -> None:
@@ -109,38 +143,37 @@ class Composites:
         """Fill `out` with the rates. Returns the number of radars, or None without a composite."""
 
         def decode(claim: Claim) -> int | None:
-            with open_radar(self.slots, claim.entry) as file:
-                if (frame := self._frame(file, claim)) is None:
+            with self.reading.open(self.slots, claim.entry) as file:
+                if (found := self._frame(file, claim)) is None:
                     return None
-                self._read = file, frame
-                if self.reading.quantity:
-                    rates = self.reading.as_rates(file.read(frame), self.slots.cadence)
-                    out[...] = np.where(rates < 3e38, rates, np.nan)
-                else:
-                    file.read_rates_into(frame, out)
-                return file.radar_count()
+                self._read = file, *found
+                file.read(*found, self.reading.to_rates(self.slots.cadence), out)
+                return found[0].variable.radar_count()
 
         if (radars := self.slots.fill(slot, self._fits, decode)) is None:
             self._report_other_product(slot)
         return radars
 
     @contextmanager
-    def _again(self, slot: int) -> Iterator[tuple[RadarFile, Frame]]:
+    def _again(self, slot: int) -> Iterator[tuple[RadarFile, Frame, Placement]]:
         claim = next(c for c in self.slots.claims[slot] if c.entry == self.slots.used[slot].entry)
-        with open_radar(self.slots, claim.entry) as file:
-            frame = self._read[1] if self._read[0] is file else self._frame(file, claim)
-            assert frame
-            yield file, frame
+        with self.reading.open(self.slots, claim.entry) as file:
+            is_open = self._read and self._read[0] is file
+            found = self._read[1:] if self._read and is_open else self._frame(file, claim)
+            assert found
+            yield file, *found
 
     def read_exact(self, slot: int) -> np.ndarray:
         """The rates that `read` has just given, before they were rounded to float32."""
-        with self._again(slot) as (file, frame):
-            return self.reading.as_rates(file.read(frame), self.slots.cadence)
+        with self._again(slot) as (file, frame, placed):
+            convert, out = self.reading.to_rates(self.slots.cadence), np.empty(self.grid.shape)
+            file.read(frame, placed, convert, out)
+            return out
 
     def read_quality(self, slot: int, out: np.ndarray) -> bool:
         """Their quality index; False if they have none that can be read."""
         try:
-            with self._again(slot) as (file, frame):
-                return file.read_quality_into(frame, out)
+            with self._again(slot) as (_, frame, placed):
+                return placed.is_as_stored and frame.variable.quality_into(frame.number, out)
         except BrokenFile:
             return False

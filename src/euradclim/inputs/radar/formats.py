@@ -1,11 +1,27 @@
 """The table of radar formats. A file goes to the first that may hold it, by its name."""
 
-from euradclim.inputs.radar import cf, odim
-from euradclim.inputs.radar.composite import RadarFormat
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import IO
+
+import h5py
+
+from euradclim.inputs import names
+from euradclim.inputs.radar import cf, knmi, odim, radolan, raster
+from euradclim.inputs.radar.variable import RadarFormat, Variable
+
+
+@contextmanager
+def _open_hdf5(stream: IO[bytes], name: str) -> Iterator[Sequence[Variable]]:
+    with h5py.File(stream, "r") as file:
+        yield knmi.variables(file, name) if knmi.knows(file) else odim.variables(file)
+
 
 FORMATS = [
-    odim.FORMAT,
+    RadarFormat(odim.may_hold, names.time_in, _open_hdf5, odim.lacks_rates),
     cf.FORMAT,
+    radolan.FORMAT,
+    raster.FORMAT,
 ]
 
 

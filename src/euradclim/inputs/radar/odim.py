@@ -1,22 +1,26 @@
 """Composites in ODIM HDF5, decoded straight from their deflated chunks into float32."""
 
+import math
 import re
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections import defaultdict
+from collections.abc import Sequence
 from datetime import timedelta
-from typing import IO, Any
+from typing import Any
 
-import h5py
 import numpy as np
 
 from euradclim.core.grid import Grid
 from euradclim.core.jit import kernel
+from euradclim.core.units import ACRR, DBZH, RATE
 from euradclim.inputs import names, odim
+from euradclim.inputs.coding import Coding
 from euradclim.inputs.odim import Layer
-from euradclim.inputs.placement import Placement
-from euradclim.inputs.radar.composite import ACRR, DBZH, Frame, RadarFormat
+from euradclim.inputs.placement import Extent, Placement
+from euradclim.inputs.radar.variable import ADJUSTED, Time, Variable
+from euradclim.store.hdf5 import read_attrs
 from euradclim.store.tiles import inflate, stored_chunks
 
+_UNITS = {RATE: "mm/h", ACRR: "mm", DBZH: "dBZ"}
 _NOT_RATE = re.compile(r"^T_PA(?!AH)|_ACCUMULATION_|^OPERA@.*@(?![^@]*RATE)[^@]*$", re.I)
 
 
@@ -30,6 +34,8 @@ def _decode(
     offset: float,
     nodata: float,
     undetect: float,
+    low_zero: float,
+    high_zero: float,
 ) -> None:
     width = min(raw.shape[1], out.shape[1] - col0)
     for row in range(min(raw.shape[0], out.shape[0] - row0)):
@@ -37,78 +43,99 @@ def _decode(
         for col in range(width):
             code = source[col]
             value = code * gain + offset
-            value = value if (value >= 0) & (value < 3e38) else np.nan
+            value = 0.0 if (value > low_zero) & (value < high_zero) else value
+            value = value if (value >= 0) & (value <= 1e30) else np.nan
             value = 0.0 if code == undetect else value
             target[col] = np.nan if code == nodata else value
 
 
-def _read_into(layer: Layer, out: np.ndarray) -> None:
-    """Fill `out` with the values of `Layer.read`, which serves for unusual storage."""
-    dataset = layer.dataset
+def _decode_into(dataset: Any, coding: Coding, out: np.ndarray) -> bool:
+    """As `Coding.decode` does; False for unusual storage."""
     dtype, chunks, shuffle = dataset.dtype, dataset.chunks, dataset.shuffle
-    filters = dataset.id.get_create_plist().get_nfilters()
-    if dataset.compression == "gzip" and filters == 1 + shuffle:
-        stored = stored_chunks(dataset)
-        expected = -(-out.shape[0] // chunks[0]) * -(-out.shape[1] // chunks[1])
-        if len(stored) == expected and not any(stored.values()):
-            coding, read_chunk = layer.coding(), dataset.id.read_direct_chunk
-            last, raw = b"", np.empty((0, 0))
-            for origin in stored:
-                chunk = read_chunk(origin)[1]
-                if chunk != last:  # runs of empty chunks are inflated once
-                    raw = np.require(inflate(chunk, dtype, chunks, shuffle), np.float64, ["C", "W"])
-                    last = chunk
-                _decode(raw, out, origin[0], origin[1], *coding)
-            return
-    out[...] = layer.read()
+    filters, own = dataset.id.get_create_plist().get_nfilters(), coding.held_by(dtype)
+    if dataset.compression != "gzip" or filters != 1 + shuffle or len(own.nodata) > 1:
+        return False
+    stored = stored_chunks(dataset)
+    expected = -(-out.shape[0] // chunks[0]) * -(-out.shape[1] // chunks[1])
+    if len(stored) != expected or any(stored.values()):
+        return False
+    codes = [*own.nodata, math.nan][0], math.nan if own.undetect is None else own.undetect
+    terms = tuple(map(float, (own.scale, own.offset, *codes, *own.zero(dtype))))
+    last, raw, read_chunk = b"", np.empty((0, 0)), dataset.id.read_direct_chunk
+    for origin in stored:
+        chunk = read_chunk(origin)[1]
+        if chunk != last:  # runs of empty chunks are inflated once
+            raw = np.require(inflate(chunk, dtype, chunks, shuffle), np.float64, ["C", "W"])
+            last = chunk
+        _decode(raw, out, origin[0], origin[1], *terms)
+    return True
 
 
-class _Composite:
-    def __init__(self, file: Any) -> None:
-        odim.require_composite(file)
-        self.file = file
+class _Quantity(Variable):
+    """Only sums can be there several times, over different intervals."""
 
-    def _sum(self, layer: Layer) -> Frame:
+    def __init__(self, file: Any, name: str, layers: list[Layer]) -> None:
+        self.file, self.name, self.layers = file, name, layers if name == ACRR else layers[:1]
+        self.units, self.is_rain = _UNITS.get(name, name), name in _UNITS
+        if name == ACRR and odim.is_forecast(file):
+            self.name = self.units = f"a forecast of {name}"
+        elif name == ACRR and "what" in (dataset := layers[0].dataset.parent.parent):
+            product = str(read_attrs(dataset["what"], ["prodname"]).get("prodname"))
+            self.remarks = [ADJUSTED.format("MeteoSwiss's CombiPrecip")] * ("CPC" in product)
+
+    def _time(self, layer: Layer) -> Time:
         """Producers label a sum by its end, by about its end, or by its start."""
-        nominal, interval = odim.nominal_time(self.file), odim.interval(layer)
+        nominal = odim.nominal_time(self.file)
+        interval = None if self.name == RATE else odim.interval(layer)
         if interval is None or interval[1] <= interval[0]:
-            return Frame(nominal, 0, layer)
+            return Time(nominal, nominal)
         start, end = interval
         near = abs(end - nominal) <= (end - start) / 10
-        return Frame(nominal if near else end, (end - start) // timedelta(minutes=1), layer)
+        return Time(nominal, nominal if near else end, (end - start) // timedelta(minutes=1))
 
-    def frames(self, quantity: str) -> list[Frame]:
-        if quantity == ACRR:
-            sums = (layer for layer in odim.layers(self.file) if layer.quantity == ACRR)
-            return [] if odim.is_forecast(self.file) else [self._sum(odim.checked(s)) for s in sums]
-        layer = odim.find_layer(self.file, quantity)
-        return [Frame(odim.nominal_time(self.file), 0, layer)] if layer else []
+    def times(self) -> Sequence[Time]:
+        return [self._time(odim.checked(layer)) for layer in self.layers]
 
-    def contents(self) -> str:
-        held = ", ".join(dict.fromkeys(layer.quantity for layer in odim.layers(self.file)))
-        return f"{'a forecast of ' * odim.is_forecast(self.file)}{held or 'no quantity'}"
+    def coding(self, frame: int) -> Coding:
+        return self.layers[frame].coding()
 
-    def place(self, frame: Frame) -> Placement:
-        return odim.place(frame.key)
+    def stored(self, frame: int) -> np.ndarray:
+        return self.layers[frame].dataset[...]
 
-    def require_grid(self, frame: Frame, grid: Grid) -> None:
-        odim.require_grid(frame.key, grid)
+    def place(self, frame: int, crs: str | None, extent: Extent | None) -> Placement:
+        return odim.place(self.layers[frame], crs, extent)
 
-    def read(self, frame: Frame) -> np.ndarray:
-        return frame.key.read(least=-np.inf if frame.key.quantity == DBZH else 0)
+    def is_surely_on(self, frame: int, grid: Grid) -> bool:
+        return odim.is_surely_on(self.layers[frame], grid)
 
-    def read_rates_into(self, frame: Frame, out: np.ndarray) -> None:
-        _read_into(frame.key, out)
+    def decode_into(self, frame: int, coding: Coding, out: np.ndarray) -> bool:
+        return _decode_into(self.layers[frame].dataset, coding, out)
 
-    def read_quality_into(self, frame: Frame, out: np.ndarray) -> bool:
-        layer = odim.find_quality(self.file, frame.key)
+    def quality_into(self, frame: int, out: np.ndarray) -> bool:
+        layer = odim.find_quality(self.file, self.layers[frame])
         if layer is None or layer.dataset.shape != out.shape:
             return False
-        _read_into(layer, out)
+        if not _decode_into(layer.dataset, layer.coding(), out):
+            out[...] = layer.read()
         return True
 
     def radar_count(self) -> int:
         return len(odim.radar_names(self.file))
+
+    def was_misread_by_0_2(self) -> bool:
+        coding, dtype = self.coding(0), self.layers[0].dataset.dtype
+        held = coding.held_by(dtype)
+        is_wrapped = dtype.kind != "f" and not {*held.nodata} <= {*coding.nodata}
+        is_moved = self.name != DBZH and coding.offset < 0
+        return is_wrapped or is_moved or "gain" in self.file["what"].attrs
+
+
+def variables(file: Any) -> list[_Quantity]:
+    odim.require_composite(file)
+    layers = defaultdict(list)
+    for layer in odim.layers(file):
+        layers[layer.quantity].append(layer)
+    return [_Quantity(file, name, own) for name, own in layers.items()]
 
 
 def may_hold(name: str) -> bool:
@@ -117,12 +144,3 @@ def may_hold(name: str) -> bool:
 
 def lacks_rates(name: str) -> bool:
     return bool(_NOT_RATE.search(name))
-
-
-@contextmanager
-def _open(stream: IO[bytes]) -> Iterator[_Composite]:
-    with h5py.File(stream, "r") as file:
-        yield _Composite(file)
-
-
-FORMAT = RadarFormat(may_hold, names.time_in, _open, lacks_rates)

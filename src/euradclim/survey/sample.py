@@ -1,0 +1,102 @@
+"""A few composites, read whole: for `check`, and to stop at a missed code for nodata."""
+
+from collections.abc import Sequence
+from datetime import datetime
+from typing import NamedTuple
+
+import numpy as np
+
+from euradclim.core.digests import digest
+from euradclim.core.errors import BrokenFile, InputError
+from euradclim.core.timeline import Cadence
+from euradclim.inputs.archive import Entry, Reader
+from euradclim.inputs.radar.composite import Frame, RadarFile
+from euradclim.inputs.radar.day import RadarReading
+from euradclim.record.fingerprint import release_of
+from euradclim.store import cache
+from euradclim.survey.radar_files import spread_out
+
+_FRAMES, _TRIES = 3, 9
+# No rain is this heavy over such a share of a grid, with one value in every cell.
+_IMPOSSIBLE_MM_H, _LARGE_SHARE, _LARGE_CELLS = 250.0, 0.01, 16
+
+
+class Sampled(NamedTuple):
+    """`plateau` has the stored number, the rate and the share of a large, impossible area."""
+
+    entry: Entry
+    end: str
+    valid_share: float
+    wet_share: float
+    highest_mm_h: float
+    plateau: tuple[float, float, float] | None
+    was_misread_by_0_2: bool
+
+
+def _read(file: RadarFile, frame: Frame, reading: RadarReading, cadence: Cadence) -> np.ndarray:
+    out = np.empty((placed := file.place(frame)).grid.shape, np.float32)
+    file.read(frame, placed, reading.to_rates(cadence), out)
+    return out
+
+
+def rates(shown: Sampled, reading: RadarReading, cadence: Cadence) -> np.ndarray:
+    with Reader() as reader, reading.open(reader, shown.entry) as file:
+        frame = reading.frames(file, cadence)[datetime.fromisoformat(shown.end)]
+        return _read(file, frame, reading, cadence)
+
+
+def _sampled(
+    entry: Entry, end: datetime, reading: RadarReading, cadence: Cadence
+) -> Sampled | None:
+    with Reader() as reader, reading.open(reader, entry) as file:
+        if (frame := reading.frames(file, cadence).get(end)) is None:
+            return None
+        out, plateau = _read(file, frame, reading, cadence), None
+        values, counts = np.unique(out[out >= _IMPOSSIBLE_MM_H], return_counts=True)
+        if counts.max(initial=0) >= max(_LARGE_SHARE * out.size, _LARGE_CELLS):
+            cell, stored = (
+                (out == values[counts.argmax()]).argmax(),
+                frame.variable.stored(frame.number),
+            )
+            code = float(str(file.place(frame).arrange(stored).flat[cell]))
+            plateau = code, float(out.flat[cell]), float(counts.max() / out.size)
+        valid, is_misread = np.isfinite(out), frame.variable.was_misread_by_0_2()
+    shares = float(valid.mean()), float((out > 0).sum() / max(valid.sum(), 1))
+    highest = float(out.max(initial=0, where=valid))
+    return Sampled(entry, end.isoformat(), *shares, highest, plateau, is_misread)
+
+
+def take(
+    frames: Sequence[tuple[datetime, Entry]], reading: RadarReading, cadence: Cadence
+) -> list[Sampled]:
+    """Broken files are left to their day's job."""
+    found, code = list[Sampled](), release_of(f"{__name__}.take")
+    for _, (end, entry) in zip(range(_TRIES), spread_out(frames, _FRAMES), strict=False):
+        key = digest([entry, str(end), repr(reading), cadence.minutes, code])
+        if (known := cache.find("samples", key)) is None:
+            try:
+                known = _sampled(entry, end, reading, cadence) or []
+            except (BrokenFile, FileNotFoundError):
+                known = []
+            cache.store("samples", key, known, durable=False)
+        found += [Sampled(entry, *known[1:])] if known else []
+        if len(found) == _FRAMES:
+            break
+    return found
+
+
+def require_possible(sample: Sequence[Sampled]) -> None:
+    """A fault of one frame is for the filters. A code is in all of them."""
+    plateaus = [each.plateau for each in sample if each.plateau]
+    if sample and len(plateaus) == len(sample) and len({code for code, _, _ in plateaus}) == 1:
+        code, rate, share = plateaus[0]
+        raise InputError(
+            f"{sample[0].entry}: {share:.0%} of its cells hold the number {code:.10g}, which reads "
+            f"as {rate:,.0f} mm/h and cannot be rain. If it marks cells without data, set "
+            f"radar.nodata: {code:.10g}; if dry ones, radar.undetect. Otherwise check radar.scale "
+            "and radar.unit."
+        )
+
+
+def wettest(sample: Sequence[Sampled]) -> Sampled:
+    return max(sample, key=lambda each: each.wet_share * each.valid_share)
