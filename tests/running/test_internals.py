@@ -7,6 +7,7 @@ import subprocess
 import sys
 from datetime import date
 
+import numpy as np
 import pytest
 from helpers import ROOT, SMALL, Run, composite_path, loaded_workflow, period
 
@@ -23,9 +24,7 @@ SLURM = "--profile", ROOT / "profiles/slurm"
 @pytest.fixture
 def config(here):
     noon = QUARTERS.ends(date(2020, 1, 31))[47]
-    write_composite(
-        composite_path(here / "radar", noon), SMALL.x + 0 * SMALL.y[:, None], SMALL, noon
-    )
+    write_composite(composite_path(here / "radar", noon), np.ones(SMALL.shape), SMALL, noon)
     return {"period": period("2020-01-31"), "radar": {"path": "radar"}}
 
 

@@ -181,7 +181,7 @@ def test_nimbus_equals_operas_own_hour_and_other_products_are_passed_over(tmp_pa
 def test_both_eras_are_one_grid():
     for era in ("odyssey", "nimbus"):
         with h5py.File(next((DATA / "opera" / era).iterdir())) as file:
-            assert odim.place(odim.find_layer(file, "RATE")) == (Grid.opera(), "")
+            assert odim.place(odim.find_layer(file, "RATE"))[:2] == (Grid.opera(), "")
 
 
 @pytest.mark.parametrize(
