@@ -63,3 +63,4 @@ rule extremes:
     input:
         plan.products,
         plan.yearly(paths.extremes),
+        [paths.depths] * plan.allows_depths,

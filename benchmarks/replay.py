@@ -76,7 +76,7 @@ def build(folder: Path, days: int, first: date = FIRST) -> None:
     write_rows(folder / "gauges.csv", ["station", "lat", "lon", "end_time", "precip_mm"], rows)
     mask = np.where(np.isfinite(daily_mm), daily_mm > np.nanquantile(daily_mm, 0.97), -1)
     with new_stack(folder / "mask.nc", "Stand-in mask", grid) as stack:
-        stack.add_field("mask", "mask", timed=False, dtype=np.int8, fill=-1).write(mask)
+        stack.add_field("mask", "mask", along=None, dtype=np.int8, fill=-1).write(mask)
         stack.describe(Provenance())
     (folder / f"{days}-days").touch()
 

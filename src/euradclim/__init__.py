@@ -23,6 +23,7 @@ _HOMES = {
     "annual_maxima": "maxima",
     "return_depths": "depths",
     "plot_depths": "export",
+    "rarity": "rarity",
 }
 
 __all__ = ["SNAKEFILE", "InputError", "__version__"]

@@ -90,13 +90,11 @@ def test_a_generated_decade_to_a_table_and_a_plot(here):
         len(depths) == 48 and (depths["years"] == 9).all() and depths["doubted_years"].isna().all()
     )
     assert depths["beyond_record"].equals(depths["return_period_years"] >= 20)
-    fitted = distr.gev.lmom_fit(
-        maxima.query("duration_h == 72 and year > 2011")["precip_mm"].values
-    )
-    row = depths.query("duration_h == 72 and return_period_years == 2").iloc[0]
-    assert not row["pooled"] and row["depth_mm"] == pytest.approx(
-        genextreme.isf(0.5, **fitted), 1e-5
-    )
+    for row in depths.query("return_period_years == 2").itertuples():
+        own = maxima.query(f"duration_h == {row.duration_h} and year > 2011")["precip_mm"]
+        fitted = distr.gev.lmom_fit(own.to_numpy())
+        is_same = row.depth_mm == pytest.approx(genextreme.isf(0.5, **fitted), 1e-5)
+        assert is_same == (-0.3 < fitted["c"] < 0.1)
     assert (here / "ddf.png").read_bytes().startswith(b"\x89PNG")
 
 
@@ -107,19 +105,26 @@ def generated_maxima(seed, years=9, name="a"):
     return pd.DataFrame({"name": name, "precip_mm": values}, index).reset_index()
 
 
-def test_depths_never_fall_with_duration_or_return_period():
+def test_a_depth_does_not_depend_on_the_other_durations_and_crossings_are_marked():
     maxima = pd.concat(generated_maxima(seed, name=str(seed)) for seed in range(40))
-    table = euradclim.return_depths(maxima, [1.1, 2, 10, 100, 1000])
+    with pytest.warns(Caveat) as heard:
+        table = euradclim.return_depths(maxima, [1.1, 2, 10, 100, 1000])
+        alone = euradclim.return_depths(maxima.query("duration_h == 2"), [1.1, 2, 10, 100, 1000])
+    assert "too short" in str(heard[0].message) and "fits cross" in str(heard[1].message)
     ends = table[["lower_mm", "depth_mm", "upper_mm"]].to_numpy().reshape(40, 4, 5, 3)
-    assert table["pooled"].any() and not table["pooled"].all()
-    assert all((np.diff(ends, axis=axis) >= 0).all() for axis in (1, 2, 3))
+    np.testing.assert_array_equal(alone["depth_mm"], ends[:, 1, :, 1].ravel())
+    assert all((np.diff(ends, axis=axis) >= 0).all() for axis in (2, 3))
+    falls = (np.diff(ends[..., 1], axis=1) < 0).any(axis=1)
+    np.testing.assert_array_equal(table["pooled"].to_numpy().reshape(40, 4, 5).any(axis=1), falls)
+    assert falls.any() and not falls.all() and table["shape"].between(-0.3, 0.1).all()
 
 
 def test_a_place_with_too_few_years_is_named_and_left_empty():
     with pytest.warns(Caveat, match="like b lack depths"):
         table = euradclim.return_depths(
-            pd.concat([generated_maxima(0), generated_maxima(1, 7, "b")])
+            pd.concat([generated_maxima(0), generated_maxima(1, 7, "b")]).query("duration_h == 1"),
+            [2],
         )
-    assert table.groupby("name")["depth_mm"].count().tolist() == [24, 0]
+    assert table.groupby("name")["depth_mm"].count().tolist() == [1, 0]
     with pytest.raises(euradclim.InputError, match="above 1"):
         euradclim.return_depths(generated_maxima(0), [1])

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from lmoments3 import distr
+from lmoments3 import distr, lmom_ratios
 from plainly import sliding_maximum
 from scipy.stats import genextreme
 
@@ -29,11 +29,15 @@ def test_a_flag_counts_if_a_quarter_of_the_sum_fell_under_it():
 
 @pytest.mark.parametrize("shape", [-0.3, -0.1, 0, 0.25])
 @pytest.mark.parametrize("years", [8, 30, 500])
-def test_the_fit_equals_lmoments3s(shape, years):
+def test_the_fit_equals_lmoments3s_within_its_bounds(shape, years):
     sample = genextreme.rvs(shape, 30, 9, years, random_state=years)
     ours, theirs = gev.fit(sample), distr.gev.lmom_fit(sample)
-    assert ours == pytest.approx((theirs["loc"], theirs["scale"], theirs["c"]), 1e-5, 1e-5)
-    assert ours.depths(PERIODS) == pytest.approx(genextreme.isf(1 / PERIODS, **theirs), 1e-5)
+    assert ours.shape == pytest.approx(np.clip(theirs["c"], -0.3, 0.1), abs=1e-5)
+    kept = distr.gev.lmom_ratios(c=ours.shape, loc=ours.location, scale=ours.scale, nmom=2)
+    assert kept == pytest.approx(lmom_ratios(sample, 2), 1e-5)
+    depths = genextreme.isf(1 / PERIODS, ours.shape, ours.location, ours.scale)
+    assert ours.depths(PERIODS) == pytest.approx(depths)
+    assert ours.return_periods(depths) == pytest.approx(PERIODS)
 
 
 def test_equal_values_have_no_fit():

@@ -1,12 +1,13 @@
 """The two optional targets, over the turn of a year."""
 
+import re
 import shutil
 from datetime import date
 
 import numpy as np
 import pytest
 import xarray as xr
-from helpers import TINY, Run, composite_path, period, small_inputs
+from helpers import TINY, Run, composite_path, loaded_workflow, period, small_inputs
 from inprocess import run_in
 from plainly import sliding_maximum
 
@@ -16,6 +17,7 @@ from euradclim.demo.files import write_composite
 from euradclim.science.extremes.sliding import DURATIONS_H
 
 STORE, AMOUNT = "series/precipitation_1h.zarr", "precipitation_amount"
+DEPTHS = "results/extremes/depths.nc"
 DAYS = days_between(date(2019, 12, 29), date(2020, 1, 2))
 
 
@@ -58,6 +60,24 @@ def test_they_follow_a_changed_composite(tmp_path):
     np.testing.assert_array_equal(xr.open_zarr(run.results / STORE)[AMOUNT], changed)
     check_maxima(run.results, changed)
     assert not run("series", "extremes", "-n").jobs()
+
+
+@pytest.mark.parametrize("last, count", [("2019-12-31", 1), ("2019-09-30", 0)])
+def test_eight_years_of_extremes_bring_depths_to_the_report_and_the_catalogue(here, last, count):
+    radar = small_inputs(here, [date(2019, 1, 1)], TINY)["radar"]
+    (here / "results/extremes").mkdir(parents=True)
+    (here / "results/extremes/2012.nc").touch()
+    with loaded_workflow({"radar": radar, "period": period("2012-01-01", last)}) as workflow:
+        assert list(workflow.get_rule("extremes").input).count(DEPTHS) == count
+        for name in ("report_page", "climatology"):
+            assert workflow.get_rule(name).input.depths(None) == [DEPTHS] * count
+
+
+@pytest.mark.slow
+def test_the_report_waits_for_depths_that_are_asked_for_in_the_same_command(here):
+    radar = small_inputs(here, [date(2019, 1, 1)], TINY)["radar"]
+    run = Run(here, {"radar": radar, "period": period("2012-01-01", "2019-12-31")})
+    assert re.search(f"rule report_page:\n +input: .*{DEPTHS}", run("all", "extremes", "-n").output)
 
 
 @pytest.mark.slow

@@ -1,3 +1,5 @@
+from euradclim.planning.plan import Plan
+
 rule month_grids:
     """A month's partial grids and its sum."""
     input:
@@ -44,6 +46,7 @@ rule climatology:
     """Means, frequencies, maxima and events (sections 4.1, 4.3, 4.4 and appendix A1)."""
     input:
         months=plan.monthly(paths.month_grids),
+        depths=launch.latest(Plan.depths),
     output:
         climatology=paths.climatology,
         clutter_stages=paths.clutter_stages,

@@ -34,3 +34,21 @@ rule annual_maxima:
         **request(mem_mb=800, cpu_s=15),
     shell:
         launch.script("annual_maxima")
+
+
+rule depths:
+    """Each cell's depths for return periods, from the maxima of its region."""
+    input:
+        years=plan.yearly(paths.extremes),
+    output:
+        depths=paths.depths,
+    log:
+        paths.log("depths"),
+    conda:
+        ENVIRONMENT
+    resources:
+        **request(mem_mb=700 + 70 * len(plan.years), cpu_s=15 * len(plan.years)),
+    params:
+        sliding_correction=settings.climatology.sliding_correction is not False,
+    shell:
+        launch.script("depths")

@@ -1,3 +1,5 @@
+from euradclim.planning.plan import Plan
+
 EVALUATION = [
     *rules.manifest.output,
     *rules.scores.output,
@@ -15,6 +17,7 @@ rule report_page:
         domain=paths.domain,
         evaluation=EVALUATION,
         months=plan.monthly(paths.month_grids),
+        depths=launch.latest(Plan.depths),
     output:
         page=report(paths.report, category="Report"),
         figures=report(directory(paths.figures), patterns=["{name}.png"], category="Figures"),

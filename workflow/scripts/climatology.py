@@ -6,7 +6,14 @@ from euradclim.science.climatology import events
 from euradclim.science.climatology.partials import COVERAGE
 from euradclim.science.verification import corrections
 from euradclim.store import partials, totals
-from euradclim.store.climatology import add_summaries, by_season, located, new_summary, period_of
+from euradclim.store.climatology import (
+    add_summaries,
+    by_season,
+    located,
+    new_summary,
+    period_of,
+    write_catalogue,
+)
 from euradclim.store.stack import from_minutes
 from euradclim.store.tables import write_rows
 
@@ -15,6 +22,7 @@ def main(
     min_hours_fraction: float,
     event_count: int,
     months: list[Path],
+    depths: Path | None,
     *,
     climatology: Path,
     clutter_stages: Path,
@@ -31,7 +39,7 @@ def main(
     with new_summary(clutter_stages, "Clutter stages", months) as stack:
         add_summaries(stack, period.clutter_stages())
     top = events.largest(partials.notes(months, "events"), event_count, grid)
-    write_rows(catalogue, events.HEADER, ((e[0], *located(grid, *e[1:4]), *e[4:]) for e in top))
+    write_catalogue(catalogue, grid, top, depths)
     hourly, listed = (partials.notes(months, name) for name in ("coverage", "outliers"))
     write_rows(coverage, COVERAGE, ((from_minutes(row[0]), *row[1:]) for row in hourly))
     write_rows(outliers, corrections.HEADER, ((*located(grid, *r[:3]), *r[3:]) for r in listed))

@@ -24,7 +24,7 @@ def main(
         for kind, points in places.items():
             name, words = f"{kind}_distance_km", f"distance to the nearest {kind}"
             if len(distinct := np.unique(points, axis=0)):
-                field = stack.add_field(name, words, timed=False, shuffle=True, units="km")
+                field = stack.add_field(name, words, along=None, shuffle=True, units="km")
                 field.write(quality.distance_to_nearest_km(distinct, grid))
                 record = record.then(name, {"sites": len(distinct)})
             else:

@@ -11,8 +11,9 @@ def main(
     domain: Path,
     evaluation: list[Path],
     months: list[Path],
+    depths: Path | None,
     *,
     page: Path,
     figures: Path,
 ) -> None:
-    write_report(results, months, page, figures)
+    write_report(results, months, depths, page, figures)

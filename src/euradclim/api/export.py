@@ -67,10 +67,10 @@ def draw_field(
     image = maps.draw(axes[0, 0], grid, coarsen(values, pixels=1200), scale, title)
     maps.colour_bar(figure, image, axes[0, 0], scale)
     maps.legend(figure, [scale])
-    return _saved(figure, out)
+    return saved(figure, out)
 
 
-def _saved(figure: "Figure", out: PathLike | None) -> "Figure":
+def saved(figure: "Figure", out: PathLike | None) -> "Figure":
     if out is not None:
         kind = Path(out).suffix[1:].lower()
         if kind not in figure.canvas.get_supported_filetypes():
@@ -88,7 +88,7 @@ def plot_depths(depths: pd.DataFrame, out: PathLike | None = None) -> "Figure":
 
     if not 0 < (count := depths["name"].nunique()) <= _MOST_PLACES:
         raise InputError(f"A plot holds 1 to {_MOST_PLACES} places, not {count}. Choose some.")
-    return _saved(depth_duration_frequency(depths), out)
+    return saved(depth_duration_frequency(depths), out)
 
 
 def animate(data: xr.Dataset | xr.DataArray, out: PathLike) -> None:

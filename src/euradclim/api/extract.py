@@ -48,6 +48,17 @@ def catchment_shapes(catchments: Catchments, grid: Grid, **options: Any) -> list
     return shapes
 
 
+def shapes_of(
+    grid: Grid, points: Points | None, catchments: Catchments | None, **options: Any
+) -> list[Shape]:
+    """`options` are those of reading catchments."""
+    if points is None and catchments is not None:
+        return catchment_shapes(catchments, grid, **options)
+    if points is None or catchments is not None:
+        raise InputError("Give either points or catchments.")
+    return point_shapes(points, grid)
+
+
 def series_of(
     source: Source,
     shapes: list[Shape],

@@ -12,14 +12,7 @@ import numpy as np
 import pandas as pd
 
 from euradclim.api.arguments import PathLike, TimeLike, open_source
-from euradclim.api.extract import (
-    MIN_COVERAGE,
-    Catchments,
-    Points,
-    catchment_shapes,
-    point_shapes,
-    series_of,
-)
+from euradclim.api.extract import MIN_COVERAGE, Catchments, Points, series_of, shapes_of
 from euradclim.api.means import Weights
 from euradclim.core.errors import Caveat, InputError
 from euradclim.core.timeline import ENOUGH, HOUR, day_of, days_between, days_of_year, hour_ends
@@ -36,6 +29,8 @@ from euradclim.store.stack import open_stack
 from euradclim.store.tiles import TILE
 
 NOT_CHECKED = "not checked"
+# The key in the table's `attrs` of the results that it was read from.
+ORIGIN = "results"
 
 
 def _year(series: Series, year: int, durations: list[int]) -> pd.DataFrame:
@@ -118,6 +113,26 @@ def _doubts(paths: Layout, source: Source, shapes: list[Shape], table: pd.DataFr
     ]
 
 
+def checked_durations(durations_h: Sequence[int]) -> list[int]:
+    if not len(durations_h) or any(hours not in range(1, 8761) for hours in durations_h):
+        raise InputError(f"The durations are {durations_h}. Give whole hours, up to a year.")
+    return sorted(set(map(int, durations_h)))
+
+
+def maxima_of(
+    source: Source,
+    shapes: list[Shape],
+    durations_h: list[int],
+    min_coverage: float,
+    progress: bool = False,
+) -> pd.DataFrame:
+    """A row for each place, year and duration, in that order."""
+    series = series_of(source, shapes, min_coverage, progress=progress)
+    series.require_unique_names()
+    years = (_year(series, year, durations_h) for year in source.years)
+    return pd.concat(years).sort_values(["place", "year", "duration_h"], ignore_index=True)
+
+
 def annual_maxima(
     path: PathLike,
     *,
@@ -134,25 +149,19 @@ def annual_maxima(
 ) -> pd.DataFrame:
     """Each year's highest sum over sliding windows, for either `points` or `catchments`.
 
-    The columns are name, year, duration_h, precip_mm, end_time, completeness and doubts: the
-    quality layer's flags under which a quarter of the sum fell, or "not checked" without a layer.
+    The columns are name, year, duration_h, precip_mm, end_time, completeness, doubts, lat, lon and
+    area_km2. `doubts` has the quality layer's flags under which a quarter of the sum fell, or "not
+    checked" without a layer.
     """
-    if (points is None) == (catchments is None):
-        raise InputError("Give either points or catchments.")
-    if not len(durations_h) or any(hours not in range(1, 8761) for hours in durations_h):
-        raise InputError(f"The durations are {durations_h}. Give whole hours, up to a year.")
-    source = open_source(path, "1h", start, end)
-    if catchments is not None:
-        options = {"name_property": name_property, "layer": layer, "crs": crs}
-        shapes = catchment_shapes(catchments, source.grid, **options)
-    elif points is not None:
-        shapes = point_shapes(points, source.grid)
-    series = series_of(source, shapes, min_coverage, progress=progress)
-    series.require_unique_names()
+    durations, source = checked_durations(durations_h), open_source(path, "1h", start, end)
+    options = {"name_property": name_property, "layer": layer, "crs": crs}
+    shapes = shapes_of(source.grid, points, catchments, **options)
+    table = maxima_of(source, shapes, durations, min_coverage, progress)
     if any(0 < len(shape.row) <= 4 for shape in shapes):
         warnings.warn(CAUTION, Caveat, stacklevel=2)
-    first, last = (day_of(source.frames[i].end).year for i in (0, -1))
-    years = (_year(series, y, sorted(set(map(int, durations_h)))) for y in range(first, last + 1))
-    table = pd.concat(years).sort_values(["place", "year", "duration_h"], ignore_index=True)
     table["doubts"] = _doubts(folder_of(os.fspath(path)), source, shapes, table)
-    return table.drop(columns="place")
+    places = table.pop("place")
+    table[["lat", "lon"]] = np.array([shape.centre for shape in shapes], float)[places]
+    table["area_km2"] = np.array([shape.area_km2 for shape in shapes])[places]
+    table.attrs[ORIGIN] = os.path.abspath(path)
+    return table

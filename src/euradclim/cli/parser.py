@@ -12,8 +12,14 @@ from euradclim.core.timeline import ENOUGH
 _UNSET = argparse.SUPPRESS
 
 
-def _add_places(sub: argparse.ArgumentParser) -> None:
-    where = sub.add_mutually_exclusive_group(required=True)
+_REGION: dict[str, Any] = {"nargs": 4, "type": float, "metavar": ("WEST", "SOUTH", "EAST", "NORTH")}
+_SEVERAL: dict[str, Any] = {"nargs": "+", "default": _UNSET}
+
+
+def _add_places(sub: argparse.ArgumentParser, or_region: bool = False) -> None:
+    where = sub.add_mutually_exclusive_group(required=not or_region)
+    if or_region:
+        where.add_argument("--region", **_REGION)
     where.add_argument("--point", nargs=2, type=float, action="append", metavar=("LAT", "LON"))
     where.add_argument("--points", type=Path, help="a table with name, lat and lon")
     where.add_argument("--catchments", type=Path, help="GeoJSON, Shapefile, its zip, or GeoPackage")
@@ -30,14 +36,30 @@ def _add_extremes(sub: argparse.ArgumentParser) -> None:
     sub.add_argument("-o", "--out", type=Path, help="the table of depths to write")
     sub.add_argument("--maxima", type=Path, help="the table of annual maxima to write")
     sub.add_argument("--plot", type=Path, help="the depth-duration-frequency plot to write")
-    several: dict[str, Any] = {"nargs": "+", "default": _UNSET}
-    sub.add_argument("--durations", dest="durations_h", type=int, metavar="HOURS", **several)
-    sub.add_argument("--return-periods", type=float, metavar="YEARS", **several)
+    sub.add_argument("--durations", dest="durations_h", type=int, metavar="HOURS", **_SEVERAL)
+    sub.add_argument("--return-periods", type=float, metavar="YEARS", **_SEVERAL)
     for flag, words in (
         ("--confidence", "of the intervals; 0.95 if not given"),
         ("--min-completeness", "share of its hours that a year needs; 5/6 if not given"),
     ):
         sub.add_argument(flag, type=float, default=_UNSET, help=words)
+    words = "regional is far better for a few years; at-site if not given"
+    sub.add_argument("--method", choices=("regional", "at-site"), default=_UNSET, help=words)
+    sub.add_argument(
+        "--sliding-correction",
+        action=argparse.BooleanOptionalAction,
+        help="for windows that slide by whole hours; if not given, only with regional",
+    )
+
+
+def _add_rarity(sub: argparse.ArgumentParser) -> None:
+    _add_places(sub, or_region=True)
+    for flag in ("--start", "--end"):
+        sub.add_argument(flag, required=True, help="of the event, like 2021-07-14T06:00 (UTC)")
+    sub.add_argument("--durations", dest="durations_h", type=int, metavar="HOURS", **_SEVERAL)
+    sub.add_argument("--record", help="the results of 8 years or more, if they are others")
+    sub.add_argument("-o", "--out", type=Path, help="the table to write")
+    sub.add_argument("--plot", type=Path, help="the map to write")
 
 
 def build() -> argparse.ArgumentParser:
@@ -84,6 +106,7 @@ def build() -> argparse.ArgumentParser:
     )
     words = "Write annual maxima and depths for return periods, for points or catchments."
     _add_extremes(extremes := command("extremes", places.extremes, words))
+    _add_rarity(command("rarity", places.rarity, "Say how rare an event's highest sums were."))
     series = command("series", results.series, "Build the store that makes reading series quick.")
     series.add_argument("-o", "--out", type=Path, help="its place, if not among the files")
     series.add_argument("--cores", type=int, default=1, help="each needs up to 1 GB")
@@ -104,9 +127,7 @@ def build() -> argparse.ArgumentParser:
         sub.add_argument(
             "--min-fraction", type=float, default=ENOUGH, help="share of hours that a cell needs"
         )
-        sub.add_argument(
-            "--region", nargs=4, type=float, metavar=("WEST", "SOUTH", "EAST", "NORTH")
-        )
+        sub.add_argument("--region", **_REGION)
     plot.add_argument("--animate", action="store_true", help="show each hour, in a .gif")
     for sub in (extract, extremes, compare, *fields):
         alone = "; an hour before the end if not given" if sub in fields else ""

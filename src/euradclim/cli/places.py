@@ -43,20 +43,35 @@ def _write(path: Path | None, table: Any) -> None:
         (write_parquet if path.suffix.lower() == ".parquet" else write_csv)(path, table)
 
 
+def _require_tables(*paths: Path | None) -> None:
+    for table in filter(None, paths):
+        if table.suffix.lower() in (".nc", ".nc4"):
+            raise InputError(f"{table}: this is a table. End the name in .csv or .parquet.")
+
+
 def extremes(args: argparse.Namespace) -> None:
     """The maxima are written first, as a short record has them too."""
     files = [path for path in (args.out, args.maxima, args.plot) if path]
     if not files or len(set(files)) < len(files):
         raise InputError("Name a file of its own for -o (depths), --maxima or --plot.")
-    for table in filter(None, (args.out, args.maxima)):
-        if table.suffix.lower() in (".nc", ".nc4"):
-            raise InputError(f"{table}: this is a table. End the name in .csv or .parquet.")
+    _require_tables(args.out, args.maxima)
     keys = "catchments", "name_property", "layer", "crs", "min_coverage", "durations_h"
     options = _given(args, *keys, "start", "end")
     maxima = euradclim.annual_maxima(args.results, points=_points(args), progress=True, **options)
     _write(args.maxima, maxima)
     if args.out or args.plot:
-        options = _given(args, "return_periods", "confidence", "min_completeness")
+        options = _given(
+            args, "return_periods", "confidence", "min_completeness", "method", "sliding_correction"
+        )
         _write(args.out, depths := euradclim.return_depths(maxima, **options))
         if args.plot:
             euradclim.plot_depths(depths, args.plot)
+
+
+def rarity(args: argparse.Namespace) -> None:
+    _require_tables(args.out)
+    keys = "region", "catchments", "name_property", "layer", "crs", "min_coverage", "durations_h"
+    options = _given(args, *keys, "start", "end", "record", "plot")
+    _write(args.out, table := euradclim.rarity(args.results, points=_points(args), **options))
+    shown = table.drop(columns=["return_period_years", "beyond_record"])
+    print(shown.round({"precip_mm": 1, "lat": 3, "lon": 3}).to_string(index=False, max_rows=80))

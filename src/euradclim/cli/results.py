@@ -11,7 +11,7 @@ from euradclim.core.timeline import HOUR
 from euradclim.store.atomic import replacing
 from euradclim.store.layout import SERIES_ROOT, Layout
 
-_INPUTS = ("results", "other", "points", "catchments")
+_INPUTS = ("results", "other", "record", "points", "catchments")
 _OUTPUTS = ("out", "maxima", "plot")
 
 

@@ -189,6 +189,9 @@ class Climatology(Section):
     eobs: v.Location | None = setting(None, "E-OBS daily precipitation (`rr`), as NetCDF.")
     events: int = setting(20, "Events in the catalogue, per duration.", ge=1, le=1000)
     event_min_area_km2: v.Amount = setting(20.0, "Smaller peaks are not events.")
+    sliding_correction: bool | None = later_setting(
+        "`false` leaves `extremes/depths.nc` uncorrected for windows that slide by whole hours."
+    )
 
 
 class Config(Section):

@@ -14,6 +14,8 @@ DAY = timedelta(days=1)
 SEASONS = ("DJF", "MAM", "JJA", "SON")
 # The paper's share of a period that must have values: 20 of 24 hours, and as much of a year.
 ENOUGH = 5 / 6
+# The years that return periods need.
+LEAST_YEARS = 8
 # A day between two readings of a local clock is an hour off when summer time starts or ends.
 SHORTEST_DAY_H, LONGEST_DAY_H = 23, 25
 # The series store holds its hours in blocks of this many days.

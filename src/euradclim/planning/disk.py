@@ -38,6 +38,7 @@ _MB = {
     Layout.series_block: (1650, 0),
     Layout.month_maxima: (100, 0),
     Layout.extremes: (100, 0),
+    Layout.depths: (460, 0),
 }
 # What the improved method adds, as its fields are less sparse or come with a range.
 _MOTION_MB, _RANGE_MB = 32, 60

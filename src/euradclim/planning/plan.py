@@ -7,6 +7,7 @@ they never list an archive.
 import inspect
 import json
 import pickle
+from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from datetime import date, datetime
@@ -22,6 +23,7 @@ from euradclim.core.timeline import (
     BLOCK_DAYS,
     DAY,
     ENOUGH,
+    LEAST_YEARS,
     Cadence,
     day_of,
     days_between,
@@ -86,9 +88,11 @@ class Plan:
     gauge_notes: Mapping[int, dict[str, Any]]
     gauge_files: tuple[str, ...]
     awaits_download: bool
+    wants_extremes: bool
 
     @classmethod
     def surveyed(cls, config: Config) -> Self:
+        extremes = Layout(config.results).extremes.path.parent
         survey = take_survey(config)
         form, gauges = survey.form, survey.gauges
         return cls(
@@ -119,6 +123,7 @@ class Plan:
             gauge_notes=gauges.notes,
             gauge_files=tuple(entry.path for entry in gauges.files),
             awaits_download=survey.awaits_download,
+            wants_extremes=any(extremes.glob("*.nc")),
         )
 
     def store(self) -> str:
@@ -366,11 +371,19 @@ class Plan:
         count = len(self.days[::BLOCK_DAYS])
         return [self.paths.series_block.replace("{number}", str(n)) for n in range(count)]
 
+    @property
+    def allows_depths(self) -> bool:
+        days = Counter(day.year for day in self.days)
+        return sum(n >= ENOUGH * len(days_of_year(year)) for year, n in days.items()) >= LEAST_YEARS
+
+    def depths(self, wildcards: Wildcards = None) -> list[str]:
+        """Their file, if it is to be there."""
+        return [self.paths.depths] * (self.wants_extremes and self.allows_depths)
+
     def optional_targets(self) -> list[str]:
         """Those that have been asked for before, and so are kept up to date."""
-        series, extremes = self.paths.series.path, self.paths.extremes.path.parent
-        years = self.yearly(self.paths.extremes) if any(extremes.glob("*.nc")) else []
-        return [*[self.paths.series_root] * series.is_dir(), *years]
+        series = [self.paths.series_root] * self.paths.series.path.is_dir()
+        return [*series, *self.yearly(self.paths.extremes) * self.wants_extremes, *self.depths()]
 
     def products(self, wildcards: Wildcards) -> list[str]:
         wanted, paths = self.config.products, self.paths

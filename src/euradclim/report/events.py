@@ -119,7 +119,9 @@ def section(paths: Layout, grid: Grid, period: dict[str, str]) -> Content:
     yield table(
         "The highest separate peaks. Area and mean are those of the connected cells above half the "
         "peak. Remaining clutter can rank here too, so look at an event before you quote it.",
-        catalogue.groupby("duration_h").head(8),
+        catalogue.groupby("duration_h")
+        .head(8)
+        .drop(columns="return_period_years", errors="ignore"),
     )
     for duration, top in catalogue.groupby("duration_h", sort=False):
         events = (_event(paths, grid, period, row) for row in top.head(_SHOWN).to_dict("records"))

@@ -1,4 +1,4 @@
-"""Depth-duration-frequency plots."""
+"""Plots of return periods: depth-duration-frequency curves, and maps of an event's."""
 
 import math
 import textwrap
@@ -10,7 +10,11 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator
 
+from euradclim.core.grid import Grid
+from euradclim.report import maps
+from euradclim.science.extremes.rarity import limit_years
 from euradclim.science.extremes.sliding import CAUTION
+from euradclim.science.resampling import coarsen
 
 
 def depth_duration_frequency(depths: pd.DataFrame) -> Figure:
@@ -36,6 +40,8 @@ def depth_duration_frequency(depths: pd.DataFrame) -> Figure:
         axes.minorticks_off()
         axes.grid(linewidth=0.3)
         title = f"{name}, from {own['years'].max()} years"
+        if "pool_years" in own:
+            title += f" ({own['pool_years'].max()} in the region)"
         axes.set_title(title, fontsize=10, loc="left", parse_math=False)
     for spare in panels[places.ngroups :]:
         spare.set_axis_off()
@@ -48,4 +54,27 @@ def depth_duration_frequency(depths: pd.DataFrame) -> Figure:
         f"longest return period. {CAUTION}"
     )
     figure.supxlabel(textwrap.fill(note, int(16 * width)), fontsize=8)
+    return figure
+
+
+def rarity_maps(
+    grid: Grid, period_years: np.ndarray, reach_years: np.ndarray, table: pd.DataFrame
+) -> Figure:
+    """A panel for each duration, which is the arrays' last axis, with the table's places."""
+    limit = int(limit_years(np.nanmedian([*reach_years[np.isfinite(period_years)]] or [0])))
+    levels = [*(years for years in (2, 5, 10, 20, 50, 100, 200) if years < limit), limit]
+    scale = maps.Scale("Return period in the cell (years)", levels, "YlOrRd", "less than 2 years")
+    durations = table.groupby("duration_h")
+    cols = min(durations.ngroups, 4)
+    figure, panels = maps.new_figure(grid, math.ceil(durations.ngroups / cols), cols)
+    for d, ((hours, own), axes) in enumerate(zip(durations, panels.flat, strict=False)):
+        top = own.sort_values("precip_mm", ascending=False).iloc[0]
+        title = f"{hours} h: {top['precip_mm']:.1f} mm\n{top['rarity']}"
+        field = np.minimum(period_years[..., d], 1.01 * limit)
+        image = maps.draw(axes, grid, coarsen(field), scale, title)
+        axes.plot(*grid.project(own["lon"], own["lat"]), "o", markerfacecolor="none", color="k")
+    maps.colour_bar(figure, image, list(panels.flat), scale)
+    for spare in panels.flat[durations.ngroups :]:
+        spare.set_axis_off()
+    maps.legend(figure, [scale])
     return figure

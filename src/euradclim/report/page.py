@@ -11,7 +11,7 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from euradclim.report import climate, events, examples, intervals, verification
+from euradclim.report import climate, depths, events, examples, intervals, verification
 from euradclim.report.content import Content, Note, Plot, stage_titles, table
 from euradclim.science.resampling import FIGURE_PIXELS
 from euradclim.store.atomic import write_bytes
@@ -91,7 +91,9 @@ def _facts(paths: Layout, manifest: dict[str, Any], grid_words: str) -> dict[str
     }
 
 
-def write_report(paths: Layout, months: list[Path], page: Path, figures: Path) -> None:
+def write_report(
+    paths: Layout, months: list[Path], depths_file: Path | None, page: Path, figures: Path
+) -> None:
     manifest, grid = read_json(paths.manifest.path), read_domain(paths.domain.path).product
     with open_stack(paths.climatology.path) as stack:
         steps = json.loads(stack.attr("days_by_step"))
@@ -109,6 +111,7 @@ def write_report(paths: Layout, months: list[Path], page: Path, figures: Path) -
         "Verification": verification.breakdowns(paths),
         "Measuring intervals": intervals.section(paths),
         "Climatology": climate.climatology(paths, grid, years),
+        **({"Return periods": depths.section(depths_file)} if depths_file else {}),
         "Largest events": events.section(paths, grid, period),
         "Outliers": _outliers(paths, "rate_limit" in applied),
     }

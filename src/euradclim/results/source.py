@@ -13,6 +13,7 @@ from tqdm import tqdm
 
 from euradclim.core.errors import BrokenFile, InputError
 from euradclim.core.grid import Grid, Window
+from euradclim.core.timeline import day_of
 from euradclim.inputs import odim, placement
 from euradclim.inputs.archive import Entry, Reader
 from euradclim.record.states import States
@@ -101,6 +102,10 @@ class Source:
                 grid, made = stack.grid, stack.provenance
                 attrs = {key: stack.attr(key) for key in ("software_version", "settings")}
         return cls(frames, length, grid, attrs, made)
+
+    @property
+    def years(self) -> list[int]:
+        return list(range(day_of(self.frames[0].end).year, day_of(self.frames[-1].end).year + 1))
 
     @property
     def is_store(self) -> bool:

@@ -4,9 +4,11 @@ import atexit
 import gc
 import json
 import os
+import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -75,7 +77,7 @@ class _Submitted:
 
 
 class Launch:
-    """`plan` is replaced once, if gauges must first be downloaded; `latest` allows for that."""
+    """`plan` changes once the command is known, as when gauges are downloaded: see `latest`."""
 
     @_plain_failure()
     def __init__(self, workflow: Any, content: dict[str, Any], root: Path) -> None:
@@ -145,8 +147,14 @@ class Launch:
     @_plain_failure()
     def _prepare(self) -> None:
         self._require_own_paths()
-        if not self._runs_jobs:
-            return
+        if self._runs_jobs:
+            self._prepare_to_run()
+        # A module's rules may have a prefix or a suffix.
+        targets = map(str, self.workflow.dag_settings.targets)
+        if any(re.fullmatch(r"(\w+_)?extremes(_\w+)?", target) for target in targets):
+            self.plan = self.guard.plan = replace(self.plan, wants_extremes=True)
+
+    def _prepare_to_run(self) -> None:
         self.guard.hold()
         internals.keep_names_as_text(self.workflow)
         config, told = self.plan.config, self.plan.notices

@@ -64,6 +64,8 @@ class Leftovers:
         for pattern in (paths.product_month, paths.product_year, paths.extremes):
             files = (file for file, _ in _existing(pattern, paths.root) if file not in asked)
             self._files |= {self.record.name(file): [file] for file in files}
+        if paths.depths.path.exists() and not plan.allows_depths:
+            self._files[Layout.depths] = [paths.depths]
         self._files = {name: files for name, files in self._files.items() if name not in planned}
         self.outdated = {
             name: files

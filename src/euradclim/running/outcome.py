@@ -30,6 +30,16 @@ def _scores(plan: Plan) -> Iterator[str]:
         )
 
 
+def _depths(plan: Plan, is_reported: bool) -> Iterator[str]:
+    from euradclim.store.depths import lack_in
+
+    if lack := lack_in(plan.paths.depths.path):
+        yield f"{plan.paths.depths} is empty. {lack}"
+    else:
+        later = "" if is_reported else " The default target adds them to the report and the events."
+        yield f"Depths for return periods: {plan.paths.depths}.{later}"
+
+
 def _whereabouts(plan: Plan, made: Collection[str]) -> Iterator[str]:
     paths, wanted = plan.paths, plan.config.products
     folders = [f"{paths.coordinates.path.parent}/"] * wanted.netcdf + [
@@ -41,6 +51,8 @@ def _whereabouts(plan: Plan, made: Collection[str]) -> Iterator[str]:
         yield f"Series: {paths.series}"
     if Layout.extremes.year(plan.years[0]) in made:
         yield f"Annual maxima: {paths.extremes.path.parent}/. {CAUTION}"
+        if Layout.depths in made:
+            yield from _depths(plan, Layout.report in made)
     if Layout.report in made:
         yield f"Report: {paths.report}"
     if Layout.scores in made:

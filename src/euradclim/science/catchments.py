@@ -13,7 +13,7 @@ from euradclim.core.grid import Grid
 class Shape(NamedTuple):
     """The cells under a point or polygon, and the share of it that each holds.
 
-    `centre` is its latitude and longitude.
+    `centre` is its latitude and longitude. A point has no area.
     """
 
     name: str
@@ -21,6 +21,7 @@ class Shape(NamedTuple):
     col: np.ndarray
     share: np.ndarray
     centre: tuple[float, float]
+    area_km2: float = 0.0
 
 
 def under_points(points: Sequence[tuple[str, float, float]], grid: Grid) -> list[Shape]:
@@ -93,5 +94,6 @@ def under_polygons(names: Sequence[str], polygons: np.ndarray, grid: Grid) -> li
             if inside.area:
                 row, col, area = _covered(inside)
                 share = area / shape.area
-        shapes.append(Shape(name, row, col, share, tuple(centre)))
+        area_km2 = shape.area * grid.cell_km2 if len(row) else 0.0
+        shapes.append(Shape(name, row, col, share, tuple(centre), area_km2))
     return shapes

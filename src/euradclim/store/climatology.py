@@ -9,10 +9,14 @@ from pathlib import Path
 
 from euradclim.core.grid import Grid
 from euradclim.core.timeline import SEASONS, season_of
+from euradclim.science.climatology.events import HEADER, Event
 from euradclim.science.climatology.summaries import Period, Summary
+from euradclim.science.extremes.rarity import COLUMNS
 from euradclim.store import partials, totals
+from euradclim.store.depths import lack_in, rarity_at
 from euradclim.store.provenance import APPLIED
-from euradclim.store.stack import NewStack, from_minutes, new_stack
+from euradclim.store.stack import NewStack, from_minutes, new_stack, open_stack
+from euradclim.store.tables import write_rows
 
 
 def period_of(months: Sequence[Path], min_fraction: float) -> Period:
@@ -27,7 +31,7 @@ def by_season(months: Sequence[Path]) -> dict[str, list[Path]]:
 
 def add_summaries(stack: NewStack, summaries: Iterable[Summary]) -> None:
     for name, words, units, values in summaries:
-        stack.add_field(name, words, timed=False, units=units).write(values)
+        stack.add_field(name, words, along=None, units=units).write(values)
 
 
 @contextmanager
@@ -53,3 +57,12 @@ def located(grid: Grid, end: int, x: float, y: float) -> tuple:
     """Minutes and metres as a time, a latitude and a longitude."""
     lon, lat = grid.unproject(x, y)
     return from_minutes(end), round(float(lat), 4), round(float(lon), 4)
+
+
+def write_catalogue(path: Path, grid: Grid, events: list[Event], depths: Path | None) -> None:
+    header, rows = HEADER, [(e.duration_h, *located(grid, *e[1:4]), *e[4:]) for e in events]
+    if depths and not lack_in(depths):
+        with open_stack(depths) as stack:
+            told = [rarity_at(stack, e.duration_h, e.x, e.y, e.peak_mm) for e in events]
+        header, rows = HEADER + COLUMNS, [a + b for a, b in zip(rows, told, strict=True)]
+    write_rows(path, header, rows)

@@ -46,6 +46,7 @@ class Layout:
     series_root = Pattern(f"{series}/{SERIES_ROOT}")
     series_block = Pattern(f"{series}/{SERIES_BLOCK}")
     extremes = Pattern("extremes/{year}.nc")
+    depths = Pattern("extremes/depths.nc")
     record = Pattern(".euradclim")
     ecad = Pattern("downloads/ECA_nonblend_rr.zip")
     ecad_record = Pattern("downloads/ECA_nonblend_rr.json")

@@ -14,7 +14,7 @@ def write_mask(stack: NewStack, mask: np.ndarray, found: Neighbours) -> None:
         "flag_meanings": "kept masked",
     }
     stack.add_field(
-        "mask", "static clutter", timed=False, dtype=np.int8, fill=NO_RECORD, **flags
+        "mask", "static clutter", along=None, dtype=np.int8, fill=NO_RECORD, **flags
     ).write(mask)
     if len(found.cell):
         dims = ["masked", "neighbour"]

@@ -27,11 +27,11 @@ def add_maxima(stack: NewStack) -> dict[str, Field]:
     fields = {}
     for duration in DURATIONS:
         name, words = f"max_{duration}", f"largest {duration[:-1]}-h precipitation"
-        fields[name] = stack.add_field(name, words, timed=False, units="mm")
+        fields[name] = stack.add_field(name, words, along=None, units="mm")
         fields[f"{name}_time"] = stack.add_field(
             f"{name}_time",
             f"end of the {words}",
-            timed=False,
+            along=None,
             dtype=np.int32,
             fill=NO_TIME,
             units=TIME_UNITS,
@@ -47,7 +47,7 @@ def add_partial_fields(stack: NewStack, count_type: type) -> dict[str, Field]:
             {"dtype": count_type, "units": "1"} if name in COUNTS else {"units": "mm"}
         )
         fields[name] = stack.add_field(
-            name, name.replace("_", " "), timed=False, counts=True, **kind
+            name, name.replace("_", " "), along=None, counts=True, **kind
         )
     return fields
 

@@ -145,7 +145,7 @@ class NewStack(Stack):
         name: str,
         long_name: str,
         *,
-        timed: bool = True,
+        along: str | None = "time",
         dtype: type = np.float32,
         fill: float = np.nan,
         counts: bool = False,
@@ -154,7 +154,7 @@ class NewStack(Stack):
         **attrs: Any,
     ) -> Field:
         """An empty field. Where `counts` is set, an unwritten cell is 0 and not missing."""
-        dims = ("time", "y", "x") if timed else ("y", "x")
+        dims = (along, "y", "x") if along else ("y", "x")
         shape = tuple(len(self.file[dim]) for dim in dims)
         field = Field.create(self.file, name, shape, dtype, 0 if counts else fill, shuffle)
         field.rounding = rounding

@@ -8,30 +8,57 @@ had the observed L-moments, and the interval holds most of the depths that those
 """
 
 from functools import cache
-from typing import NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from scipy.optimize import brentq, isotonic_regression
 from scipy.special import exprel, gamma
 
+# A few years easily suggest a shape beyond these: a ceiling just above them, or a wild tail.
+SHAPE_BOUNDS = -0.3, 0.1
 _SAMPLES = 2000
-# The shapes that the intervals allow for. Rain's lie well within; beyond, there is no variance.
-_SHAPES = np.linspace(-0.5, 0.5, 41)
+# The shapes that the intervals allow for.
+_SHAPES = np.linspace(-0.4, 0.15, 23)
+_TABLED = np.linspace(0.6, -0.6, 2401)
 
 
-class Gev(NamedTuple):
-    location: float
-    scale: float
-    shape: float
-
-    def depths(self, return_periods: np.ndarray) -> np.ndarray:
-        return self.location + self.scale * _standard(1 - 1 / return_periods, self.shape)
-
-
-def _standard(probability: np.ndarray, shape: np.ndarray | float) -> np.ndarray:
+def standard(probability: Any, shape: Any) -> np.ndarray:
     """The quantile for location 0 and scale 1."""
     gumbel = -np.log(-np.log(probability))
     return gumbel * exprel(-shape * gumbel)
+
+
+def _halving(shape: Any) -> np.ndarray:
+    return np.log(2) * exprel(-shape * np.log(2))
+
+
+def shape_of(l_skewness: Any) -> np.ndarray:
+    tabled = 2 * np.log(3) * exprel(-_TABLED * np.log(3)) / _halving(_TABLED) - 3
+    return np.interp(l_skewness, tabled, _TABLED)
+
+
+class Gev(NamedTuple):
+    """Numbers, or arrays that broadcast."""
+
+    location: Any
+    scale: Any
+    shape: Any
+
+    @classmethod
+    def with_moments(cls, mean: Any, l_scale: Any, shape: Any) -> Self:
+        nonzero = np.where(np.abs(shape) < 1e-7, 1e-7, shape)
+        moment = gamma(1 + nonzero)
+        scale = l_scale / (_halving(nonzero) * moment)
+        return cls(mean - scale * (1 - moment) / nonzero, scale, shape)
+
+    def depths(self, return_periods: Any) -> np.ndarray:
+        return self.location + self.scale * standard(1 - 1 / return_periods, self.shape)
+
+    def return_periods(self, depths_mm: Any) -> np.ndarray:
+        """Infinite above a ceiling."""
+        shape = np.where(np.abs(self.shape) < 1e-7, 1e-7, self.shape)
+        base = np.maximum(1 - shape * (depths_mm - self.location) / self.scale, 0)
+        with np.errstate(divide="ignore", over="ignore"):
+            return -1 / np.expm1(-(base ** (1 / shape)))
 
 
 def _l_moments(ordered: np.ndarray) -> np.ndarray:
@@ -43,26 +70,19 @@ def _l_moments(ordered: np.ndarray) -> np.ndarray:
     return np.moveaxis(ordered @ weights.T, -1, 0)
 
 
-def _skewness(shape: float) -> float:
-    return 2 * np.log(3) * exprel(-shape * np.log(3)) / np.log(2) / exprel(-shape * np.log(2)) - 3
-
-
 def fit(sample: np.ndarray) -> Gev | None:
-    """None if no such distribution has the sample's L-moments, as when its values are alike."""
+    """None if all its values are alike, or all but one."""
     mean, spread, third = _l_moments(np.sort(sample))
     if spread <= 1e-9 * abs(mean) or abs(third / spread) > 0.999:
         return None
-    shape = brentq(lambda k: _skewness(k) - third / spread, -1, 20)
-    scale = spread / (np.log(2) * exprel(-shape * np.log(2)) * gamma(1 + shape))
-    offset = (1 - gamma(1 + shape)) / shape if abs(shape) > 1e-7 else np.euler_gamma
-    return Gev(mean - scale * offset, scale, shape)
+    return Gev.with_moments(mean, spread, np.clip(shape_of(third / spread), *SHAPE_BOUNDS))
 
 
 @cache
 def _generated(n: int) -> np.ndarray:
     """Mean, L-scale and L-skewness, each as (shape, sample); the last falls with the shape."""
     chances = np.sort(np.random.default_rng(n).random((_SAMPLES, n)))
-    mean, spread, third = np.stack([_l_moments(_standard(chances, k)) for k in _SHAPES], axis=1)
+    mean, spread, third = np.stack([_l_moments(standard(chances, k)) for k in _SHAPES], axis=1)
     return np.array([mean, spread, third / spread])
 
 
@@ -75,15 +95,6 @@ def interval(sample: np.ndarray, return_periods: np.ndarray, confidence: float) 
     part = np.clip((skewness - low[2]) / (high[2] - low[2]), 0, 1)
     means, spreads, _ = low + part * (high - low)
     shapes = _SHAPES[below] + part * (_SHAPES[1] - _SHAPES[0])
-    standard = _standard(1 - 1 / return_periods[:, None], shapes)
-    depths = mean + spread / spreads * (standard - means)
+    growth = standard(1 - 1 / return_periods[:, None], shapes)
+    depths = mean + spread / spreads * (growth - means)
     return np.quantile(depths, [(1 - confidence) / 2, (1 + confidence) / 2], axis=1)
-
-
-def never_falling(depths: np.ndarray) -> np.ndarray:
-    """The nearest values that do not fall along the first axis, which is the duration.
-
-    This keeps any order along the others.
-    """
-    pooled = np.apply_along_axis(lambda curve: isotonic_regression(curve).x, 0, depths)
-    return np.where(np.isclose(pooled, depths, 1e-12, 0), depths, pooled)
