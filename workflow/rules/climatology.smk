@@ -1,5 +1,6 @@
 from euradclim.planning.plan import Plan
 
+
 rule month_grids:
     """A month's partial grids and its sum."""
     input:
