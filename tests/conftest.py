@@ -42,6 +42,7 @@ def pytest_collection_modifyitems(items):
             "kept",
             "judged",
             "used",
+            "chromium",
         } & set(item.fixturenames)
         if shared:
             item.add_marker(pytest.mark.xdist_group(shared.pop()))

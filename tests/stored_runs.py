@@ -25,13 +25,13 @@ def showers(days, grid, seed=0):
     return values
 
 
-def write_day(folder, grid, day, values, flags=None):
+def write_day(folder, grid, day, values, flags=None, pairs=(0,) * 24):
     paths, times = Layout(str(folder)), spans(hour_ends(day), HOUR)
     with new_stack(Path(paths.netcdf_1h.day(day)), "Hours", grid, times) as stack:
         amount = stack.add_amount("precipitation", NODATA)
         for hour, field in enumerate(values):
             amount.write(field, hour)
-        stack.add_series("gauge_pairs", np.zeros(24, np.int32), "pairs")
+        stack.add_series("gauge_pairs", np.array(pairs, np.int32), "pairs")
         stack.describe(Provenance())
     if flags is not None:
         with new_stack(Path(paths.quality.day(day)), "Quality", grid, times) as stack:

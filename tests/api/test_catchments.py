@@ -8,12 +8,14 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.parquet as pq
 import pyogrio
 import pytest
 import shapely
 import xarray as xr
 from helpers import SMALL
-from pyproj import Transformer
+from pyproj import CRS, Transformer
 from stored_runs import showers, write_run
 
 import euradclim
@@ -60,7 +62,7 @@ def check(table):
 
 
 @pytest.mark.parametrize("crs", [4326, 25832, 3035, 31467, 2263])
-@pytest.mark.parametrize("ending", ["shp", "gpkg", "geojson"])
+@pytest.mark.parametrize("ending", ["shp", "gpkg", "geojson", "fgb"])
 def test_each_format_in_any_coordinate_system(results, tmp_path, ending, crs):
     check(euradclim.extract_catchments(results, write(tmp_path / f"c.{ending}", crs)))
 
@@ -160,3 +162,74 @@ def test_csv_parquet_and_netcdf_hold_the_same(results, here):
     assert done.returncode == 0, done.stdout
     write("twins.gpkg", names=["a", "a"])
     assert main(["extract", str(results), "--catchments", "twins.gpkg", "-o", "t.nc"]) == 1
+
+
+def features(rows, shapes=CELLS):
+    geometries = [shape and placed(shape).__geo_interface__ for shape in shapes]
+    listed = [{"geometry": g, "properties": p} for g, p in zip(geometries, rows, strict=True)]
+    return {"type": "FeatureCollection", "features": listed}
+
+
+def test_kml_kmz_geoparquet_and_positions_of_four_numbers(results, tmp_path):
+    def ring(line):
+        text = " ".join(f"{x},{y},0" for x, y in line.coords)
+        return f"<LinearRing><coordinates>{text}</coordinates></LinearRing>"
+
+    marks = "".join(
+        f"<Placemark><name>{name}</name><MultiGeometry><Point><coordinates>7,50</coordinates>"
+        f"</Point><Polygon><outerBoundaryIs>{ring(shape.exterior)}</outerBoundaryIs>"
+        + "".join(f"<innerBoundaryIs>{ring(hole)}</innerBoundaryIs>" for hole in shape.interiors)
+        + "</Polygon></MultiGeometry></Placemark>"
+        for name, shape in zip(EXPECTED, placed(CELLS), strict=True)
+    )
+    (kml := tmp_path / "c.kml").write_text(f"<kml><Document>{marks}</Document></kml>", "utf-8")
+    with zipfile.ZipFile(kmz := tmp_path / "c.kmz", "w") as packed:
+        packed.write(kml, "doc.kml")
+    column = {"encoding": "WKB", "crs": CRS(3035).to_json_dict()}
+    about = {"geo": json.dumps({"primary_column": "g", "columns": {"g": column}})}
+    table = pa.table({"g": shapely.to_wkb(placed(CELLS, 3035)), "name": list(EXPECTED)})
+    pq.write_table(table.replace_schema_metadata(about), parquet := tmp_path / "c.parquet")
+    measured = features([{"name": name} for name in EXPECTED])
+    for geometry in (feature["geometry"] for feature in measured["features"]):
+        geometry["coordinates"] = [[[*p, 90, 1] for p in r] for r in geometry["coordinates"]]
+    for given in (kml, kmz, parquet, measured):
+        check(euradclim.extract_catchments(results, given))
+    for whole in (kml, parquet, write(tmp_path / "c.fgb")):
+        whole.write_bytes(whole.read_bytes()[:-200])
+        with pytest.raises(euradclim.InputError, match=whole.name):
+            euradclim.extract_catchments(results, whole)
+
+
+@pytest.mark.parametrize(
+    "rows, names, words",
+    [
+        (
+            [{"OBJECTID": k, "MAIN_ID": 5, "HYBAS_ID": 2120000010.0 + k} for k in (0, 1)],
+            ["2120000010", "2120000011"],
+            "taken from HYBAS_ID. Its columns are OBJECTID, MAIN_ID, HYBAS_ID",
+        ),
+        ([{"gauge_id": "DE01"}, {"gauge_id": "007"}], ["DE01", "007"], "taken from gauge_id"),
+        ([{"river": "Ahr"}, {"river": "Erft"}], ["1", "2"], "their number. Its columns are river"),
+        ([{"name": "Ahr"}, {"name": None}], ["Ahr", "2"], "1 place.* no name"),
+        ([{"name": "Ahr"}, {"name": "Ahr"}], ["Ahr"], "2 places are named 'Ahr'"),
+    ],
+)
+def test_names_come_from_an_id_or_the_columns_are_told(results, rows, names, words):
+    with pytest.warns(Caveat, match=words):
+        table = euradclim.extract_catchments(results, features(rows))
+    assert list(table["name"].unique()) == names
+
+
+def test_points_go_by_their_id_too(results, tmp_path):
+    lon, lat = SMALL.unproject(SMALL.x[9], SMALL.y[9])
+    (path := tmp_path / "p.csv").write_text(f"gauge_id,lat,lon\n0042,{lat},{lon}\n")
+    with pytest.warns(Caveat, match="taken from gauge_id"):
+        assert set(euradclim.extract_points(results, path)["name"]) == {"0042"}
+
+
+@pytest.mark.parametrize("empty", [None, shapely.Point(3, 3), shapely.box(3, 3, 3, 9)])
+def test_a_feature_without_an_area_stops_no_other(results, empty):
+    given = features([{"name": name} for name in ("void", *EXPECTED)], [None, *CELLS])
+    given["features"][0]["geometry"] = empty and empty.__geo_interface__
+    with pytest.warns(Caveat, match="1 feature.* like void"):
+        check(euradclim.extract_catchments(results, given))

@@ -16,6 +16,7 @@ import euradclim
 from euradclim.cli import main
 from euradclim.demo import generate
 from euradclim.report import events
+from euradclim.report.context import Overlay
 from euradclim.store.layout import Layout
 
 START, END = "2020-06-03T06:00", "2020-06-03T18:00"
@@ -193,7 +194,7 @@ def test_the_series_store_is_no_larger_than_the_netcdf(demo, tmp_path):
 def test_an_events_bars_in_the_report_add_up_to_its_peak(demo, grid):
     period = json.loads((demo.results / "manifest.json").read_text())["config"]["period"]
     top = pd.read_csv(demo.results / "climatology/events.csv").groupby("duration_h").first()
-    for plot in list(events.section(Layout(str(demo.results)), grid, period))[1:]:
+    for plot in list(events.section(Layout(str(demo.results)), grid, period, Overlay()))[1:]:
         hours = int(plot.name.removeprefix("events_")[:-1])
         bars = next(axes for axes in plot.figure.axes if axes.containers).containers[0].datavalues
         assert np.nansum(bars[12:-12]) == pytest.approx(top.loc[hours, "peak_mm"], 1e-5)

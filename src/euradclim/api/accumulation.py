@@ -57,4 +57,4 @@ def accumulate(
         "title": f"{hours}-h precipitation",
         FORMAT_KEY: np.int32(FORMAT_VERSION),
     }
-    return on_grid(grid, [(first, last)], fields, attrs)
+    return on_grid(grid, [(first, last)], fields, attrs, path)

@@ -1,5 +1,6 @@
 """A run as one lazy xarray dataset."""
 
+import os
 from collections.abc import Sequence
 from datetime import datetime
 from typing import Any
@@ -20,6 +21,7 @@ def on_grid(
     spans: Sequence[tuple[datetime, datetime]],
     fields: dict[str, Any],
     attrs: dict[str, Any],
+    origin: PathLike,
 ) -> xr.Dataset:
     """A CF dataset of (time, y, x) fields. Latitude and longitude are computed when first used."""
     degrees = dask.delayed(grid.lonlat)()
@@ -43,7 +45,11 @@ def on_grid(
     data["time"].encoding = {"units": TIME_UNITS, "dtype": "int32", "bounds": "time_bnds"}
     data["time_bnds"].encoding = {"units": TIME_UNITS, "dtype": "int32"}
     for name in fields:
-        data[name].encoding = {"grid_mapping": "crs", "zlib": True}
+        data[name].encoding = {
+            "grid_mapping": "crs",
+            "zlib": True,
+            "source": os.path.abspath(origin),
+        }
     for name in ("x", "y"):
         data[name].encoding = {"_FillValue": None}
     return data
@@ -66,4 +72,4 @@ def open_run(
     names = (AMOUNT, COUNT) if product == "24h" else (AMOUNT,)
     fields = {name: lazy_field(source, name, window) for name in names}
     spans = [(frame.end - source.length, frame.end) for frame in source.frames]
-    return on_grid(grid, spans, fields, source.attrs)
+    return on_grid(grid, spans, fields, source.attrs, path)

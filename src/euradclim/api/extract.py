@@ -1,86 +1,106 @@
 """Time series for points and catchments."""
 
+import os
+import re
 import warnings
-from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from euradclim.api.arguments import PathLike, TimeLike, open_source
-from euradclim.api.means import Weights, weighted_means
+from euradclim.api.arguments import PathLike, TimeLike, as_zone, open_source
+from euradclim.api.flags import verdicts
+from euradclim.api.means import Weights, highest_cells, weighted_means
+from euradclim.api.places import (
+    MIN_COVERAGE,
+    Catchments,
+    Points,
+    ShapesOn,
+    catchment_shapes,
+    point_shapes,
+)
 from euradclim.core.errors import Caveat, InputError
-from euradclim.core.grid import Grid
 from euradclim.core.timeline import HOUR
-from euradclim.inputs.points import read_points
-from euradclim.inputs.polygons import read_polygons
+from euradclim.results.finished import find_source, notices_of
 from euradclim.results.source import Source
-from euradclim.science.catchments import Shape, under_points, under_polygons
-from euradclim.science.series import Series
+from euradclim.science.catchments import Shape
+from euradclim.science.series import Form, Series, repeated
 
-Points = Mapping[str, tuple[float, float]] | PathLike
-Catchments = Mapping[str, Any] | PathLike
-MIN_COVERAGE = 0.95
-
-
-def point_shapes(points: Points, grid: Grid) -> list[Shape]:
-    if isinstance(points, Mapping):
-        given = [(str(name), lat, lon) for name, (lat, lon) in points.items()]
-    else:
-        given = read_points(points)
-    if not given:
-        raise InputError("There are no points. Give at least one.")
-    return under_points(given, grid)
-
-
-def catchment_shapes(catchments: Catchments, grid: Grid, **options: Any) -> list[Shape]:
-    shapes = under_polygons(*read_polygons(catchments, **options), grid)
-    off = [shape for shape in shapes if not len(shape.row)]
-    if len(off) == len(shapes):
-        north, east = off[0].centre
-        raise InputError(
-            f"Catchment {off[0].name} is off the grid, at {north:.1f} N, {east:.1f} E. Check its "
-            "coordinate system; GeoJSON has longitude first."
-        )
-    if off:
-        words = f"{len(off)} catchment(s) like {off[0].name} are off the grid, and have no values."
-        warnings.warn(words, Caveat, stacklevel=3)
-    return shapes
-
-
-def shapes_of(
-    grid: Grid, points: Points | None, catchments: Catchments | None, **options: Any
-) -> list[Shape]:
-    """`options` are those of reading catchments."""
-    if points is None and catchments is not None:
-        return catchment_shapes(catchments, grid, **options)
-    if points is None or catchments is not None:
-        raise InputError("Give either points or catchments.")
-    return point_shapes(points, grid)
+# In the words of this release's notices, and of earlier ones.
+_OF_UNADJUSTED_HOURS = re.compile("not adjusted|unadjusted|radar only")
 
 
 def series_of(
-    source: Source,
-    shapes: list[Shape],
-    min_coverage: float | None,
-    day_ends: int | None = None,
-    progress: bool = False,
+    source: Source, shapes: list[Shape], min_coverage: float | None, progress: bool = False
 ) -> Series:
     """Points have no `min_coverage`."""
-    if day_ends is not None and (day_ends not in range(25) or source.length != HOUR):
-        raise InputError("Days are summed from the product 1h, and end at an hour from 0 to 24.")
     if min_coverage is not None and not 0 <= min_coverage <= 1:
         raise InputError(f"min_coverage is {min_coverage}. Give a share from 0 to 1.")
     least = 1.0 if min_coverage is None else min_coverage
     mean, coverage = weighted_means(source, Weights(shapes), least, progress)
-    series = Series(
+    ends = pd.DatetimeIndex([frame.end for frame in source.frames])
+    return Series(
         [shape.name for shape in shapes],
         np.array([shape.centre for shape in shapes], float),
-        pd.DatetimeIndex([frame.end for frame in source.frames]),
-        source.length,
+        ends - source.length,
+        ends,
         {"precip_mm": mean} | ({} if min_coverage is None else {"coverage": coverage}),
     )
-    return series if day_ends is None else series.by_day(day_ends)
+
+
+def _judged(path: PathLike, source: Source, weights: Weights, series: Series) -> Series:
+    """A sum of the 24-h product may reach back before the first hour that can be judged."""
+    if source.length == HOUR:
+        return series.with_columns(verdicts(source, weights, series))
+    hours = find_source(os.fspath(path), "1h", series.starts[0], series.ends[-1].ceil("h"))
+    found = verdicts(hours, weights, series)
+    for values in found.values():
+        values[series.starts < pd.Timestamp(hours.span[0])] = np.nan
+    return series.with_columns(found)
+
+
+def extracted(
+    path: PathLike,
+    shapes_on: ShapesOn,
+    product: str,
+    *,
+    start: TimeLike | None,
+    end: TimeLike | None,
+    day_ends: int | None,
+    wide: bool,
+    time_label: str,
+    timezone: str | None,
+    quality: bool,
+    progress: bool,
+    min_coverage: float | None = None,
+    highest: bool = False,
+) -> Series:
+    if day_ends is not None and (day_ends not in range(25) or product != "1h"):
+        raise InputError("Days are summed from the product 1h, and end at an hour from 0 to 24.")
+    if time_label not in ("start", "end"):
+        raise InputError(f"time_label is {time_label!r}. Give start or end.")
+    form = Form(wide, time_label, as_zone(timezone))
+    source = open_source(path, product, start, end, form.zone)
+    shapes = shapes_on(source.grid)
+    if twice := repeated([shape.name for shape in shapes]):
+        if wide:
+            raise InputError(twice)
+        warnings.warn(twice, Caveat, stacklevel=3)
+    frames = replace(series_of(source, shapes, min_coverage, progress), form=form)
+    series, weights = frames if day_ends is None else frames.by_day(day_ends), Weights(shapes)
+    if highest:
+        row = np.asarray(series.ends.searchsorted(frames.ends))
+        least = np.ones(len(row)) if day_ends is None else series.hours_needed
+        found = highest_cells(source, weights, row, least, progress)
+        series = series.with_columns({"highest_mm": found})
+    if quality:
+        return _judged(path, source, weights, series)
+    if notice := next(filter(_OF_UNADJUSTED_HOURS.search, notices_of(source)), None):
+        words = f"The run noted: {notice} quality (--quality) marks such values."
+        warnings.warn(words, Caveat, stacklevel=3)
+    return series
 
 
 def extract_points(
@@ -91,15 +111,32 @@ def extract_points(
     start: TimeLike | None = None,
     end: TimeLike | None = None,
     day_ends: int | None = None,
+    wide: bool = False,
+    time_label: str = "end",
+    timezone: str | None = None,
+    quality: bool = False,
     progress: bool = False,
 ) -> pd.DataFrame:
     """The value of the cell under each point: columns name, end_time and precip_mm.
 
     `points` maps names to (lat, lon), or is a table with the columns name, lat and lon. With
-    `day_ends`, the hours are summed to days that end at that hour (UTC), with their hour_count.
+    `day_ends`, the hours are summed to days that end at that hour, with their hour_count. Times,
+    given or returned, are UTC or of the `timezone`. `wide` gives each point a column. `quality`
+    adds the columns adjusted and doubted.
     """
-    source = open_source(path, product, start, end)
-    return series_of(source, point_shapes(points, source.grid), None, day_ends, progress).table()
+    return extracted(
+        path,
+        partial(point_shapes, points),
+        product,
+        start=start,
+        end=end,
+        day_ends=day_ends,
+        wide=wide,
+        time_label=time_label,
+        timezone=timezone,
+        quality=quality,
+        progress=progress,
+    ).table()
 
 
 def extract_catchments(
@@ -114,14 +151,31 @@ def extract_catchments(
     crs: Any = None,
     min_coverage: float = MIN_COVERAGE,
     day_ends: int | None = None,
+    wide: bool = False,
+    time_label: str = "end",
+    timezone: str | None = None,
+    quality: bool = False,
+    highest: bool = False,
     progress: bool = False,
 ) -> pd.DataFrame:
     """The area-weighted mean over each polygon: columns name, end_time, precip_mm and coverage.
 
-    `geojson` may also be a Shapefile, a zip of one, or a GeoPackage. `coverage` is the share of
-    the polygon that has data. Below `min_coverage` the mean is NaN.
+    `geojson` may also be a file in another vector format. `coverage` is the share of the polygon
+    that has data. Below `min_coverage` the mean is NaN. `highest` adds highest_mm, the value of the
+    wettest cell. The other options are those of `extract_points`.
     """
-    source = open_source(path, product, start, end)
-    options = {"name_property": name_property, "layer": layer, "crs": crs}
-    shapes = catchment_shapes(geojson, source.grid, **options)
-    return series_of(source, shapes, min_coverage, day_ends, progress).table()
+    return extracted(
+        path,
+        partial(catchment_shapes, geojson, name_property=name_property, layer=layer, crs=crs),
+        product,
+        start=start,
+        end=end,
+        day_ends=day_ends,
+        wide=wide,
+        time_label=time_label,
+        timezone=timezone,
+        quality=quality,
+        progress=progress,
+        min_coverage=min_coverage,
+        highest=highest,
+    ).table()

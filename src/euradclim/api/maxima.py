@@ -4,29 +4,23 @@ import os
 import warnings
 from collections import defaultdict
 from collections.abc import Sequence
-from datetime import date, datetime
-from pathlib import Path
+from datetime import datetime
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from euradclim.api.arguments import PathLike, TimeLike, open_source
-from euradclim.api.extract import MIN_COVERAGE, Catchments, Points, series_of, shapes_of
+from euradclim.api.extract import series_of
+from euradclim.api.flags import current_layer, flags_in, rain_under
 from euradclim.api.means import Weights
+from euradclim.api.places import MIN_COVERAGE, Catchments, Points, shapes_of
 from euradclim.core.errors import Caveat, InputError
 from euradclim.core.timeline import ENOUGH, HOUR, day_of, days_between, days_of_year, hour_ends
-from euradclim.record.entries import Record
-from euradclim.record.states import Kind, States
-from euradclim.results.along_time import frames_between, read_window
-from euradclim.results.finished import folder_of
 from euradclim.results.source import Source
 from euradclim.science.catchments import Shape
 from euradclim.science.extremes.sliding import CAUTION, DOUBTED_SHARE, DOUBTS, DURATIONS_H, highest
 from euradclim.science.series import Series
-from euradclim.store.layout import Layout
-from euradclim.store.stack import open_stack
-from euradclim.store.tiles import TILE
 
 NOT_CHECKED = "not checked"
 # The key in the table's `attrs` of the results that it was read from.
@@ -56,37 +50,7 @@ def _year(series: Series, year: int, durations: list[int]) -> pd.DataFrame:
     )
 
 
-def _current_layer(states: States, day: date) -> Path | None:
-    """A day's quality layer, if it is right. Without a record, if its hours are no newer."""
-    paths, state = states.record.paths, states.of(Layout.quality.day(day))
-    layer = paths.quality.day(day)
-    if state.kind is not Kind.UNRECORDED:
-        return Path(layer) if state.is_right else None
-    for hours in (pattern.day(day) for pattern in (paths.netcdf_1h, paths.merged, paths.odim_1h)):
-        if os.path.exists(hours):
-            return None if os.path.getmtime(hours) > os.path.getmtime(layer) else Path(layer)
-    return None
-
-
-def _flagged(source: Source, layer: Path, day: date, shapes: list[Shape]) -> np.ndarray:
-    """As (hour, shape, kind): the rain under each of DOUBTS, and last all of it."""
-    ends, weights = hour_ends(day), Weights(shapes)
-    frames = frames_between(source.frames, ends[0], 24)
-    hours = [(frame.end - ends[0]) // HOUR for frame in frames]
-    sums = np.zeros((24, len(shapes), len(DOUBTS) + 1))
-    with open_stack(layer) as stack:
-        field = stack.field("flags")
-        for patch in weights.patches(TILE):
-            rain = np.fmax(patch.pick(read_window(source, frames, patch.window)), 0)
-            flags = patch.pick(field.read_block(patch.window, hours))
-            kinds = [*(rain * (flags & bit > 0) for bit in DOUBTS.values()), rain]
-            sums[np.ix_(np.array(hours, int), patch.owners)] += np.stack(
-                list(map(patch.sums, kinds)), axis=-1
-            )
-    return sums
-
-
-def _doubts(paths: Layout, source: Source, shapes: list[Shape], table: pd.DataFrame) -> list[str]:
+def _doubts(source: Source, shapes: list[Shape], table: pd.DataFrame) -> list[str]:
     rows, checked = defaultdict(list), np.ones(len(table), bool)
     places, lengths = table["place"].to_numpy(), table["duration_h"].to_numpy()
     for i, (end, hours) in enumerate(zip(table["end_time"], lengths.tolist(), strict=True)):
@@ -95,12 +59,13 @@ def _doubts(paths: Layout, source: Source, shapes: list[Shape], table: pd.DataFr
             for day in days_between(day_of(first), day_of(end)):
                 rows[day].append((i, (end - hour_ends(day)[0]) // HOUR))
     sums = np.zeros((len(table), len(DOUBTS) + 1))
-    states = source.states or States(Record(paths))
     for day, windows in rows.items():
         own, last = np.array(windows).T
-        if layer := _current_layer(states, day):
+        if layer := current_layer(source, day):
             wanted, which = np.unique(places[own], return_inverse=True)
-            flagged = _flagged(source, layer, day, [shapes[k] for k in wanted])
+            with flags_in(layer) as flags:
+                weights = Weights([shapes[k] for k in wanted])
+                flagged = rain_under(source, flags, day, weights, list(DOUBTS.values()))
             back = last - np.arange(24)[:, None]
             within = (back >= 0) & (back < lengths[own])
             sums[own] += (flagged[:, which] * within[..., None]).sum(axis=0)
@@ -159,7 +124,7 @@ def annual_maxima(
     table = maxima_of(source, shapes, durations, min_coverage, progress)
     if any(0 < len(shape.row) <= 4 for shape in shapes):
         warnings.warn(CAUTION, Caveat, stacklevel=2)
-    table["doubts"] = _doubts(folder_of(os.fspath(path)), source, shapes, table)
+    table["doubts"] = _doubts(source, shapes, table)
     places = table.pop("place")
     table[["lat", "lon"]] = np.array([shape.centre for shape in shapes], float)[places]
     table["area_km2"] = np.array([shape.area_km2 for shape in shapes])[places]

@@ -1,4 +1,4 @@
-"""Weighted means of cells, for many places at once."""
+"""Weighted means of cells, and the highest of them, for many places at once."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -12,9 +12,13 @@ from euradclim.science.catchments import Shape
 
 
 class Patch(NamedTuple):
-    """The cells within one tile, by their place in `window`. Those of each owner are together."""
+    """The cells within one tile, by their place in `window`. Those of each owner are together.
+
+    `entries` are their numbers among the cells of all owners.
+    """
 
     window: Window
+    entries: np.ndarray
     cell: np.ndarray
     share: np.ndarray
     owners: np.ndarray
@@ -37,6 +41,7 @@ class Weights:
         self._row = np.concatenate([shape.row for shape in shapes])
         self._col = np.concatenate([shape.col for shape in shapes])
         self._share = np.concatenate([shape.share for shape in shapes])
+        self.entries = len(self._share)
         self._patches: dict[int, list[Patch]] = {}
 
     def _patch(self, own: np.ndarray) -> Patch:
@@ -44,7 +49,7 @@ class Weights:
         rows, cols = (slice(int(axis.min()), int(axis.max()) + 1) for axis in (row, col))
         cell = (row - rows.start) * (cols.stop - cols.start) + col - cols.start
         starts = np.flatnonzero(np.diff(owner, prepend=-1))
-        return Patch((rows, cols), cell, self._share[own], owner[starts], starts)
+        return Patch((rows, cols), own, cell, self._share[own], owner[starts], starts)
 
     def patches(self, tile: int) -> list[Patch]:
         if tile not in self._patches:
@@ -71,3 +76,27 @@ def weighted_means(
             total[:, patch.owners] += patch.sums(np.fmax(values, 0))
         total /= np.where(covered >= max(min_coverage - 1e-9, 1e-12), covered, np.nan)
     return mean, coverage.round(6, out=coverage)
+
+
+def highest_cells(
+    source: Source, weights: Weights, row: np.ndarray, least: np.ndarray, progress: bool
+) -> np.ndarray:
+    """As (row, place): the highest sum of one cell over the frames that make up each row.
+
+    `row` is that of each frame, and a cell needs `least` values for each. A row may go on in the
+    next batch, so each cell's last sum and count are carried over.
+    """
+    highest = np.full((len(least), weights.count), np.nan)
+    carried, carried_row = np.zeros((2, weights.entries)), -1
+    for batch in all_batches(source, weights.touched, "Highest cells", progress):
+        rows, first = np.unique(row[batch.span], return_index=True)
+        for patch in weights.patches(batch.tile):
+            values = patch.pick(batch.read(patch.window))
+            both = np.add.reduceat([np.fmax(values, 0), values == values], first, 1, float)
+            both[:, 0] += carried[:, patch.entries] * (rows[0] == carried_row)
+            carried[:, patch.entries], (total, count) = both[:, -1], both
+            total[count < least[rows, None]] = np.nan
+            own = np.ix_(rows, patch.owners)
+            highest[own] = np.fmax(highest[own], np.fmax.reduceat(total, patch.starts, axis=1))
+        carried_row = rows[-1]
+    return highest

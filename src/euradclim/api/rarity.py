@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from euradclim.api.arguments import PathLike, Region, TimeLike, open_source, part_of
-from euradclim.api.extract import MIN_COVERAGE, Catchments, Points, series_of, shapes_of
+from euradclim.api.extract import series_of
 from euradclim.api.maxima import checked_durations, maxima_of
+from euradclim.api.places import MIN_COVERAGE, Catchments, Points, map_part, shapes_of
 from euradclim.api.surroundings import Surroundings, between
 from euradclim.core.errors import InputError
 from euradclim.core.grid import Grid, window
@@ -23,8 +24,6 @@ from euradclim.science.extremes.rarity import COLUMNS, told
 from euradclim.science.extremes.screening import REASONS, TOO_SHORT
 from euradclim.science.extremes.sliding import DURATIONS_H, highest
 from euradclim.store.tiles import TILE
-
-_MAP_MARGIN_M = 25_000
 
 
 class _Sums(NamedTuple):
@@ -121,11 +120,6 @@ def _at_the_peaks(event: _Event, part: Grid, cells: _Sums) -> pd.DataFrame:
     )
 
 
-def _around(grid: Grid, shapes: list[Shape]) -> Grid:
-    row, col = (np.concatenate([getattr(s, axis) for s in shapes]) for axis in ("row", "col"))
-    return grid.around(grid.x[col], grid.y[row], _MAP_MARGIN_M) or grid
-
-
 def rarity(
     path: PathLike,
     start: TimeLike,
@@ -158,7 +152,7 @@ def rarity(
     if durations[-1] > event.hours:
         raise InputError(f"{durations[-1]} hours are more than that period has. Widen it.")
     if points is None and catchments is None:
-        part = part_of(source, region)[0]
+        part, shapes = part_of(source, region)[0], list[Shape]()
         table = _at_the_peaks(event, part, cells := event.in_cells(part))
     else:
         options = {"name_property": name_property, "layer": layer, "crs": crs}
@@ -169,10 +163,11 @@ def rarity(
         sums = event.in_places(shapes, recorded, min_coverage)
         table = event.table([shape.name for shape in shapes], lat, lon, sums)
         if plot is not None:
-            cells = event.in_cells(part := _around(source.grid, shapes))
+            cells = event.in_cells(part := map_part(source, None, shapes))
     if plot is not None:
-        from euradclim.api.export import saved
+        from euradclim.api.export import overlay_of, saved
         from euradclim.report.frequencies import rarity_maps
 
-        saved(rarity_maps(part, cells.period_years, cells.reach_years, table), plot)
+        overlay = overlay_of(source.states, part, source.span, shapes)
+        saved(rarity_maps(part, cells.period_years, cells.reach_years, table, overlay), plot)
     return table

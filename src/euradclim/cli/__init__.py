@@ -1,6 +1,7 @@
 """The `euradclim` command."""
 
 import io
+import os
 import sys
 import warnings
 from collections.abc import Sequence
@@ -27,6 +28,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     try:
         if words[:1] == ["run"] and words[1:] not in (["-h"], ["--help"]):
             workflow.run(words[1:])
+        # HDF5 fails where a file system has no locks, and a file is written under a hidden name.
+        os.environ.setdefault("HDF5_USE_FILE_LOCKING", "FALSE")
         args = parser.build().parse_args(words)
         results.refuse_overwriting_input(args)
         with warnings.catch_warnings():

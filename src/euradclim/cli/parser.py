@@ -16,19 +16,35 @@ _REGION: dict[str, Any] = {"nargs": 4, "type": float, "metavar": ("WEST", "SOUTH
 _SEVERAL: dict[str, Any] = {"nargs": "+", "default": _UNSET}
 
 
-def _add_places(sub: argparse.ArgumentParser, or_region: bool = False) -> None:
-    where = sub.add_mutually_exclusive_group(required=not or_region)
+def _add_places(sub: argparse.ArgumentParser, needed: bool = True, or_region: bool = False) -> None:
+    where = sub.add_mutually_exclusive_group(required=needed)
     if or_region:
         where.add_argument("--region", **_REGION)
     where.add_argument("--point", nargs=2, type=float, action="append", metavar=("LAT", "LON"))
     where.add_argument("--points", type=Path, help="a table with name, lat and lon")
-    where.add_argument("--catchments", type=Path, help="GeoJSON, Shapefile, its zip, or GeoPackage")
+    where.add_argument("--catchments", type=Path, help="a vector file, like .shp, .gpkg or .kml")
     sub.add_argument("--name-property", help="the column that names a catchment")
     sub.add_argument("--layer", help="the layer, in a file that has several")
     sub.add_argument("--crs", help="the catchments' coordinate system, in place of the file's")
     sub.add_argument(
         "--min-coverage", type=float, default=_UNSET, help="share of a catchment that needs data"
     )
+
+
+def _add_extract(sub: argparse.ArgumentParser) -> None:
+    _add_places(sub)
+    sub.add_argument("--day-ends", type=int, metavar="HOUR", help="sum to days that end then")
+    words = "of all times, given or written, like Europe/Berlin or UTC+1; UTC if not given"
+    sub.add_argument("--timezone", help=words)
+    words = "which end of its interval a row is labelled with; end if not given"
+    sub.add_argument("--time-label", choices=("start", "end"), default=_UNSET, help=words)
+    for flag, words in (
+        ("--wide", "a column for each place"),
+        ("--highest", "add the value of a catchment's wettest cell"),
+        ("--quality", "add whether each value was adjusted with gauges, and is doubted"),
+        ("--gaps-as-dry", "let SWMM take missing values for dry"),
+    ):
+        sub.add_argument(flag, action="store_true", help=words)
 
 
 def _add_extremes(sub: argparse.ArgumentParser) -> None:
@@ -53,7 +69,7 @@ def _add_extremes(sub: argparse.ArgumentParser) -> None:
 
 
 def _add_rarity(sub: argparse.ArgumentParser) -> None:
-    _add_places(sub, or_region=True)
+    _add_places(sub, needed=False, or_region=True)
     for flag in ("--start", "--end"):
         sub.add_argument(flag, required=True, help="of the event, like 2021-07-14T06:00 (UTC)")
     sub.add_argument("--durations", dest="durations_h", type=int, metavar="HOURS", **_SEVERAL)
@@ -98,12 +114,8 @@ def build() -> argparse.ArgumentParser:
     status.add_argument("results", help="a results folder")
     status.add_argument("--verify", action="store_true", help="read every byte")
     info = command("info", results.info, "Describe a run as a dataset.")
-    words = "Write series for points or catchments as CSV, Parquet (.parquet) or NetCDF (.nc)."
-    extract = command("extract", places.extract, words)
-    _add_places(extract)
-    extract.add_argument(
-        "--day-ends", type=int, metavar="HOUR", help="sum to days that end at this hour (UTC)"
-    )
+    words = "Write series for points or catchments: .csv, .xlsx, .parquet, .nc, or SWMM's .dat."
+    _add_extract(extract := command("extract", places.extract, words))
     words = "Write annual maxima and depths for return periods, for points or catchments."
     _add_extremes(extremes := command("extremes", places.extremes, words))
     _add_rarity(command("rarity", places.rarity, "Say how rare an event's highest sums were."))
@@ -116,26 +128,29 @@ def build() -> argparse.ArgumentParser:
         sub.add_argument("--product", choices=("1h", "24h", "15min"), default="1h")
     fields = [
         command("sum", results.write_sum, "Write the sum over an interval as NetCDF."),
-        plot := command("plot", results.plot, "Draw that sum as a map, or its hours as a film."),
+        plot := command("plot", places.plot, "Draw that sum as a map, or its hours as a film."),
         command(
             "geotiff",
             results.geotiff,
             "Write that sum as a GeoTIFF.",
         ),
     ]
-    for sub in fields:
+    view = command("view", places.view, "Write an interactive map as one offline web page.")
+    for sub in (plot, view):
+        _add_places(sub, needed=False)
+    for sub in (*fields, view):
         sub.add_argument(
             "--min-fraction", type=float, default=ENOUGH, help="share of hours that a cell needs"
         )
         sub.add_argument("--region", **_REGION)
     plot.add_argument("--animate", action="store_true", help="show each hour, in a .gif")
-    for sub in (extract, extremes, compare, *fields):
+    for sub in (extract, extremes, compare, view, *fields):
         alone = "; an hour before the end if not given" if sub in fields else ""
         sub.add_argument(
             "--start", help=f"start of the interval, like 2021-07-14T06:00 (UTC){alone}"
         )
         sub.add_argument("--end", required=sub in fields, help="end of the interval")
-    for sub in (extract, compare, *fields):
+    for sub in (extract, compare, view, *fields):
         sub.add_argument(
             "-o", "--out", type=Path, required=sub is not compare, help="the file to write"
         )

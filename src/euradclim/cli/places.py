@@ -1,10 +1,11 @@
 """The commands for points and catchments."""
 
 import argparse
-from pathlib import Path
+from functools import partial
 from typing import Any
 
 import euradclim
+from euradclim.cli.results import field, interval, table_saver
 from euradclim.core.errors import InputError
 
 
@@ -20,33 +21,65 @@ def _points(args: argparse.Namespace) -> Any:
     return args.points
 
 
-def extract(args: argparse.Namespace) -> None:
-    from euradclim.api import extract
+def _shapes(args: argparse.Namespace, grid: Any) -> list:
+    from euradclim.api.places import shapes_of
+
+    if not (args.catchments or _points(args)):
+        return []
+    reading = _given(args, "name_property", "layer", "crs")
+    return shapes_of(grid, _points(args), args.catchments, **reading)
+
+
+def _min_coverage(args: argparse.Namespace) -> float:
+    from euradclim.api.places import MIN_COVERAGE
+
+    return vars(args).get("min_coverage", MIN_COVERAGE)
+
+
+def plot(args: argparse.Namespace) -> None:
+    from euradclim.api import export
     from euradclim.api.arguments import open_source
-    from euradclim.store.series_tables import write_series
+    from euradclim.api.places import map_part
 
-    source, least = open_source(args.results, args.product, args.start, args.end), None
-    if args.catchments:
-        options = _given(args, "name_property", "layer", "crs")
-        shapes = extract.catchment_shapes(args.catchments, source.grid, **options)
-        least = vars(args).get("min_coverage", extract.MIN_COVERAGE)
+    when = interval(args)
+    source = open_source(args.results, "1h", when["start"], when["end"])
+    shapes = _shapes(args, source.grid)
+    when["region"] = map_part(source, args.region, shapes)
+    if args.animate:
+        export.film_with(euradclim.open_run(args.results, **when), args.out, lambda _: shapes)
     else:
-        shapes = extract.point_shapes(_points(args), source.grid)
-    write_series(args.out, extract.series_of(source, shapes, least, args.day_ends, True))
+        export.map_with(field(args, when), args.out, None, lambda _: shapes)
 
 
-def _write(path: Path | None, table: Any) -> None:
-    from euradclim.store.parquet import write_parquet
-    from euradclim.store.tables import write_csv
+def view(args: argparse.Namespace) -> None:
+    from euradclim.api.view import write_view
 
-    if path:
-        (write_parquet if path.suffix.lower() == ".parquet" else write_csv)(path, table)
+    selection = args.start, args.end, args.region, partial(_shapes, args)
+    scene = write_view(args.results, args.out, *selection, _min_coverage(args), args.min_fraction)
+    blocks = f"; the map is coarsened to means of {scene.block} x {scene.block} cells"
+    size_mb = args.out.stat().st_size / 1e6
+    print(f"Wrote {args.out}: {scene.hours} hours, {size_mb:.1f} MB{blocks * (scene.block > 1)}.")
 
 
-def _require_tables(*paths: Path | None) -> None:
-    for table in filter(None, paths):
-        if table.suffix.lower() in (".nc", ".nc4"):
-            raise InputError(f"{table}: this is a table. End the name in .csv or .parquet.")
+def extract(args: argparse.Namespace) -> None:
+    from euradclim.api.extract import extracted
+    from euradclim.store.exports.formats import SERIES, writer_for
+    from euradclim.store.exports.swmm import write_rain_file
+
+    write = writer_for(args.out, SERIES)
+    if write is write_rain_file:
+        if args.highest or args.quality or vars(args).get("time_label") == "end":
+            raise InputError(
+                f"{args.out}: SWMM's file holds only amounts, by their start. Leave out --highest, "
+                "--quality and --time-label, or end the name in .csv."
+            )
+        write = partial(write_rain_file, gaps_as_dry=args.gaps_as_dry)
+    elif args.gaps_as_dry:
+        raise InputError("--gaps-as-dry is for SWMM's rain file. End the name in .dat.")
+    keys = "start", "end", "day_ends", "wide", "time_label", "timezone", "quality", "highest"
+    options: dict[str, Any] = {"time_label": "end", "progress": True} | _given(args, *keys)
+    options["min_coverage"] = _min_coverage(args) if args.catchments else None
+    write(args.out, extracted(args.results, partial(_shapes, args), args.product, **options))
 
 
 def extremes(args: argparse.Namespace) -> None:
@@ -54,24 +87,24 @@ def extremes(args: argparse.Namespace) -> None:
     files = [path for path in (args.out, args.maxima, args.plot) if path]
     if not files or len(set(files)) < len(files):
         raise InputError("Name a file of its own for -o (depths), --maxima or --plot.")
-    _require_tables(args.out, args.maxima)
+    save_depths, save_maxima = table_saver(args.out), table_saver(args.maxima)
     keys = "catchments", "name_property", "layer", "crs", "min_coverage", "durations_h"
     options = _given(args, *keys, "start", "end")
     maxima = euradclim.annual_maxima(args.results, points=_points(args), progress=True, **options)
-    _write(args.maxima, maxima)
+    save_maxima(maxima)
     if args.out or args.plot:
         options = _given(
             args, "return_periods", "confidence", "min_completeness", "method", "sliding_correction"
         )
-        _write(args.out, depths := euradclim.return_depths(maxima, **options))
+        save_depths(depths := euradclim.return_depths(maxima, **options))
         if args.plot:
             euradclim.plot_depths(depths, args.plot)
 
 
 def rarity(args: argparse.Namespace) -> None:
-    _require_tables(args.out)
+    save = table_saver(args.out)
     keys = "region", "catchments", "name_property", "layer", "crs", "min_coverage", "durations_h"
     options = _given(args, *keys, "start", "end", "record", "plot")
-    _write(args.out, table := euradclim.rarity(args.results, points=_points(args), **options))
+    save(table := euradclim.rarity(args.results, points=_points(args), **options))
     shown = table.drop(columns=["return_period_years", "beyond_record"])
     print(shown.round({"precip_mm": 1, "lat": 3, "lon": 3}).to_string(index=False, max_rows=80))

@@ -2,6 +2,8 @@
 
 import argparse
 from collections import Counter
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +26,13 @@ def refuse_overwriting_input(args: argparse.Namespace) -> None:
     for out in (out for key in _OUTPUTS if (out := vars(args).get(key)) and out.exists()):
         if out.resolve() in map(Path.resolve, read) or set(folders) & set(out.resolve().parents):
             raise InputError(f"{out} is an input of this command. Name another file to write.")
+
+
+def table_saver(path: Path | None) -> Callable[[Any], None]:
+    """An ending that we don't know is refused before the work is done."""
+    from euradclim.store.exports.formats import TABLES, writer_for
+
+    return partial(writer_for(path, TABLES), path) if path else lambda table: None
 
 
 def info(args: argparse.Namespace) -> None:
@@ -52,15 +61,15 @@ def series(args: argparse.Namespace) -> None:
     print(f"{store.folder}: {store.hours:,} hours; {made} of {len(store.blocks)} blocks written.")
 
 
-def _interval(args: argparse.Namespace) -> dict[str, Any]:
+def interval(args: argparse.Namespace) -> dict[str, Any]:
     from euradclim.api.arguments import as_time
 
     return {"start": args.start or as_time(args.end) - HOUR, "end": args.end, "region": args.region}
 
 
-def _field(args: argparse.Namespace) -> Any:
+def field(args: argparse.Namespace, selection: dict[str, Any] | None = None) -> Any:
     options = {"min_fraction": args.min_fraction, "progress": True}
-    return euradclim.accumulate(args.results, **_interval(args), **options)
+    return euradclim.accumulate(args.results, **selection or interval(args), **options)
 
 
 def write_sum(args: argparse.Namespace) -> None:
@@ -68,29 +77,20 @@ def write_sum(args: argparse.Namespace) -> None:
         raise InputError(
             f"{args.out}: a sum is NetCDF. End the name in .nc, or use plot or geotiff."
         )
-    with replacing(args.out) as partial:
-        _field(args).to_netcdf(partial, engine="netcdf4")
-
-
-def plot(args: argparse.Namespace) -> None:
-    if args.animate:
-        euradclim.animate(euradclim.open_run(args.results, **_interval(args)), args.out)
-    else:
-        euradclim.plot_map(_field(args), args.out)
+    with replacing(args.out) as hidden:
+        field(args).to_netcdf(hidden, engine="netcdf4")
 
 
 def geotiff(args: argparse.Namespace) -> None:
-    euradclim.to_geotiff(_field(args), args.out)
+    euradclim.to_geotiff(field(args), args.out)
 
 
 def compare(args: argparse.Namespace) -> None:
-    from euradclim.store.tables import write_csv
-
+    save = table_saver(args.out)
     table = euradclim.compare(
         args.results, args.other, args.product, start=args.start, end=args.end, progress=True
     )
-    if args.out:
-        write_csv(args.out, table)
+    save(table)
     cells = int(table["cells"].sum())
     print(f"{len(table)} fields in common, with {cells:,} values in both.")
     for side in ("first", "second"):

@@ -39,7 +39,8 @@ def check(args: argparse.Namespace) -> None:
     survey = survey_quickly(load(args.config))
     print(*describe_run(survey), sep="\n\n")
     if args.plot:
-        from euradclim.api.export import draw_field
+        from euradclim.api.export import saved
+        from euradclim.report.maps import Overlay, one_map
         from euradclim.survey import radar_form, sample
 
         if not (survey.sample and survey.domain):
@@ -49,7 +50,10 @@ def check(args: argparse.Namespace) -> None:
             radar_form.reading(survey.config, survey.form),
         )
         rates = sample.rates(shown, reading, survey.form.cadence)
-        draw_field(rates, survey.domain.source, "Rain rate (mm/h)", shown.entry.name, args.plot)
+        figure = one_map(
+            survey.domain.source, rates, "Rain rate (mm/h)", shown.entry.name, Overlay()
+        )
+        saved(figure, args.plot)
         print(f"\nWrote {args.plot}.")
 
 

@@ -2,12 +2,13 @@
 
 import os
 
+from euradclim.inputs.place_names import names_from
 from euradclim.inputs.user_table import POSITION, read_table
-
-NAMES = ("name", "station", "id", "stationid", "site", "label")
 
 
 def read_points(path: str | os.PathLike[str]) -> list[tuple[str, float, float]]:
-    table = read_table(os.fspath(path), {"name": NAMES, **POSITION}, ("lat", "lon"))
-    names = table.columns["name"] if "name" in table else table.columns.index
-    return list(zip(map(str, names), table.numbers("lat"), table.numbers("lon"), strict=True))
+    table = read_table(os.fspath(path), POSITION, ("lat", "lon"), with_others=True)
+    others = {title: list(table[title]) for title in table.columns.columns if title not in POSITION}
+    remedy = "To choose one, call it name."
+    names = names_from(others, list(table.columns.index), os.fspath(path), remedy)
+    return list(zip(names, table.numbers("lat"), table.numbers("lon"), strict=True))

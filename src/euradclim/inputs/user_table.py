@@ -153,8 +153,13 @@ def whole(pieces: Iterator[Table], file: str, names: Collection[str]) -> Table:
     return Table(file, pd.concat(parts).astype(str).astype("category"))
 
 
-def read_table(path: str, aliases: Aliases, required: Sequence[str]) -> Table:
-    """A small table. `aliases` gives each standard column name its spellings, best first."""
+def read_table(
+    path: str, aliases: Aliases, required: Sequence[str], with_others: bool = False
+) -> Table:
+    """A small table. `aliases` gives each standard column name its spellings, best first.
+
+    Other columns keep their titles.
+    """
 
     def score(header: list[str]) -> int:
         return len(positions_of(header, aliases).keys() & set(required))
@@ -170,7 +175,11 @@ def read_table(path: str, aliases: Aliases, required: Sequence[str]) -> Table:
                 )
             if twice := [name for name, positions in found.items() if len(positions) > 1]:
                 raise InputError(f"{path}: it has two columns for {twice[0]}. Remove one.")
-            return whole(tables(sheet, {name: i for name, (i,) in found.items()}), path, found)
+            chosen = {name: i for name, (i,) in found.items()}
+            if with_others:
+                titles = enumerate(sheet.header)
+                chosen = {t: i for i, t in titles if t and i not in chosen.values()} | chosen
+            return whole(tables(sheet, chosen), path, chosen)
     except BrokenFile as error:
         raise InputError(f"{path}: {error.cause}. {error.remedy}") from None
 

@@ -92,7 +92,9 @@ def free_gb(config: Config) -> float:
 
 
 def in_words(gb: float) -> str:
-    return f"{gb:,.0f} GB" if gb >= 10 else f"{gb:.2f} GB"
+    if gb < 1:
+        return f"{1000 * gb:.0f} MB" if gb >= 0.001 else "under 1 MB"
+    return f"{gb:,.0f} GB" if gb >= 10 else f"{gb:.1f} GB"
 
 
 def remedy(config: Config) -> str:

@@ -14,7 +14,7 @@ from matplotlib.figure import Figure
 from euradclim.core.errors import InputError
 from euradclim.core.grid import Grid, window
 from euradclim.core.timeline import HOUR, day_of
-from euradclim.report import maps
+from euradclim.report import context, maps
 from euradclim.report.content import Content, Note, Plot, table
 from euradclim.results.along_time import read_window
 from euradclim.results.finished import find_source
@@ -95,7 +95,7 @@ def _course(axes: Axes, event: _Event) -> None:
     axes.legend(fontsize=7, ncols=4, loc="upper left", frameon=False)
 
 
-def _figure(duration_h: Any, events: list[_Event]) -> Figure:
+def _figure(duration_h: Any, events: list[_Event], gauges: context.Overlay) -> Figure:
     scale = maps.amount_scale(f"Precipitation (mm in {duration_h} h)", [e.sum_mm for e in events])
     figure = Figure(figsize=(11, 3.2 * len(events) + 0.4), layout="constrained")
     rows = figure.subplots(len(events), 2, squeeze=False, width_ratios=(2, 3))
@@ -104,6 +104,7 @@ def _figure(duration_h: Any, events: list[_Event]) -> Figure:
         maps.colour_bar(
             figure, maps.draw(left, event.part, event.sum_mm, scale, title), left, scale
         )
+        context.draw(left, event.part, gauges, most_towns=5)
         left.plot(*event.peak, "o", markersize=11, markerfacecolor="none", color="#d55e00")
         _course(right, event)
         right.set_title(f"{maps.letter(2 * i + 1)} Hour by hour (UTC)", fontsize=9, loc="left")
@@ -111,7 +112,7 @@ def _figure(duration_h: Any, events: list[_Event]) -> Figure:
     return figure
 
 
-def section(paths: Layout, grid: Grid, period: dict[str, str]) -> Content:
+def section(paths: Layout, grid: Grid, period: dict[str, str], gauges: context.Overlay) -> Content:
     catalogue = read_csv(paths.events.path)
     if catalogue.empty:
         yield Note("No event of at least 1 mm was found in this run.")
@@ -129,4 +130,4 @@ def section(paths: Layout, grid: Grid, period: dict[str, str]) -> Content:
             caption = (
                 f"The largest {duration}-h events and their hourly course; circles mark the peaks."
             )
-            yield Plot(f"events_{duration}h", _figure(duration, shown), caption)
+            yield Plot(f"events_{duration}h", _figure(duration, shown, gauges), caption)

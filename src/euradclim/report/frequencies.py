@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import LogLocator
 
 from euradclim.core.grid import Grid
-from euradclim.report import maps
+from euradclim.report import context, maps
 from euradclim.science.extremes.rarity import limit_years
 from euradclim.science.extremes.sliding import CAUTION
 from euradclim.science.resampling import coarsen
@@ -58,7 +58,11 @@ def depth_duration_frequency(depths: pd.DataFrame) -> Figure:
 
 
 def rarity_maps(
-    grid: Grid, period_years: np.ndarray, reach_years: np.ndarray, table: pd.DataFrame
+    grid: Grid,
+    period_years: np.ndarray,
+    reach_years: np.ndarray,
+    table: pd.DataFrame,
+    overlay: context.Overlay,
 ) -> Figure:
     """A panel for each duration, which is the arrays' last axis, with the table's places."""
     limit = int(limit_years(np.nanmedian([*reach_years[np.isfinite(period_years)]] or [0])))
@@ -72,6 +76,7 @@ def rarity_maps(
         title = f"{hours} h: {top['precip_mm']:.1f} mm\n{top['rarity']}"
         field = np.minimum(period_years[..., d], 1.01 * limit)
         image = maps.draw(axes, grid, coarsen(field), scale, title)
+        context.draw(axes, grid, overlay, most_towns=4)
         axes.plot(*grid.project(own["lon"], own["lat"]), "o", markerfacecolor="none", color="k")
     maps.colour_bar(figure, image, list(panels.flat), scale)
     for spare in panels.flat[durations.ngroups :]:

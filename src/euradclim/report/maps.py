@@ -16,7 +16,10 @@ from matplotlib.ticker import MaxNLocator
 from PIL import Image
 
 from euradclim.core.grid import Grid
+from euradclim.report import context
+from euradclim.report.context import Overlay
 from euradclim.report.outlines import outlines
+from euradclim.science.resampling import coarsen
 
 NODATA_COLOUR = "#b8b8b8"
 _STEPS = (1, 2, 3, 5)
@@ -130,7 +133,28 @@ def new_figure(grid: Grid, rows: int, cols: int) -> tuple[Figure, np.ndarray]:
 def legend(figure: Figure, scales: Sequence[Scale], missing: str = "no data") -> None:
     keys = {missing: NODATA_COLOUR} | {scale.below: "white" for scale in scales if scale.below}
     patches = [Patch(facecolor=c, edgecolor="0.3", linewidth=0.5, label=k) for k, c in keys.items()]
-    figure.legend(handles=patches, loc="outside lower center", ncols=4, fontsize=8, frameon=False)
+    marks = {line.get_label(): line for axes in figure.axes for line in axes.get_lines()}
+    handles = [*patches, *(line for label, line in marks.items() if not str(label).startswith("_"))]
+    figure.legend(handles=handles, loc="outside lower center", ncols=5, fontsize=8, frameon=False)
+
+
+def _single(
+    grid: Grid, field: np.ndarray, scale: Scale, title: str, overlay: Overlay
+) -> tuple[Figure, Any]:
+    figure, axes = new_figure(grid, 1, 1)
+    image = draw(axes[0, 0], grid, field, scale, title)
+    context.draw(axes[0, 0], grid, overlay)
+    if context.is_region(grid):
+        axes[0, 0].set_xlabel(context.CREDIT, fontsize=5, color="0.4", loc="right")
+    colour_bar(figure, image, axes[0, 0], scale)
+    legend(figure, [scale])
+    return figure, image
+
+
+def one_map(grid: Grid, field: np.ndarray, label: str, title: str, overlay: Overlay) -> Figure:
+    """Of amounts."""
+    scale = amount_scale(label, [field])
+    return _single(grid, coarsen(field, pixels=1200), scale, title, overlay)[0]
 
 
 Row = tuple[Scale, dict[str, np.ndarray]]
@@ -170,21 +194,21 @@ def map_panels(grid: Grid, panels: dict[str, tuple[Scale, np.ndarray]], cols: in
     return figure
 
 
-def write_animation(path: Path, grid: Grid, fields: dict[str, np.ndarray]) -> None:
+def write_animation(
+    path: Path, grid: Grid, fields: dict[str, np.ndarray], overlay: Overlay
+) -> None:
     """A GIF of titled maps. With one scale and one palette, no colour changes its meaning."""
     scale = amount_scale("Precipitation (mm)", list(fields.values()))
-    figure, axes = new_figure(grid, 1, 1)
     title, first = next(iter(fields.items()))
-    image, canvas = draw(axes[0, 0], grid, first, scale, title), FigureCanvasAgg(figure)
-    colour_bar(figure, image, axes[0, 0], scale)
-    legend(figure, [scale])
+    figure, image = _single(grid, first, scale, title, overlay)
+    canvas = FigureCanvasAgg(figure)
     figure.set_dpi(130)
     canvas.draw()
     figure.set_layout_engine("none")
     palette, frames = None, []
     for title, field in fields.items():
         image.set_data(field)
-        axes[0, 0].set_title(title, fontsize=9, loc="left")
+        image.axes.set_title(title, fontsize=9, loc="left")
         canvas.draw()
         picture = Image.fromarray(np.asarray(canvas.buffer_rgba())[..., :3])
         palette = palette or picture.quantize()  # the colour bar has every colour

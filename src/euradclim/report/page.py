@@ -11,8 +11,10 @@ from typing import Any
 import jinja2
 import pandas as pd
 
-from euradclim.report import climate, depths, events, examples, intervals, verification
+from euradclim.report import climate, depths, events, examples, intervals, summary, verification
 from euradclim.report.content import Content, Note, Plot, stage_titles, table
+from euradclim.report.context import CREDIT
+from euradclim.results.finished import notices_in
 from euradclim.science.resampling import FIGURE_PIXELS
 from euradclim.store.atomic import write_bytes
 from euradclim.store.layout import Layout
@@ -102,6 +104,7 @@ def write_report(
     titles = stage_titles(set(_STEP_WORDS) - applied)
     period = manifest["config"]["period"]
     years = range(pd.Timestamp(period["start"]).year, pd.Timestamp(period["end"]).year + 1)
+    min_fraction = manifest["config"]["sums"]["min_hours_fraction"]
     sections = {
         "Input problems": _problems(paths),
         "Scores": verification.headline(paths),
@@ -112,7 +115,7 @@ def write_report(
         "Measuring intervals": intervals.section(paths),
         "Climatology": climate.climatology(paths, grid, years),
         **({"Return periods": depths.section(depths_file)} if depths_file else {}),
-        "Largest events": events.section(paths, grid, period),
+        "Largest events": events.section(paths, grid, period, summary.gauges_of(paths)),
         "Outliers": _outliers(paths, "rate_limit" in applied),
     }
     template = Path(__file__).with_suffix(".html").read_text("utf-8")
@@ -125,9 +128,11 @@ def write_report(
             (_STEP_WORDS[s], outcome, days, outcome.startswith(APPLIED))
             for s, outcome, days in steps
         ],
+        opening=list(_rendered(summary.section(paths, grid, months, min_fraction), figures)),
+        credit=CREDIT,
         sections={title: list(_rendered(content, figures)) for title, content in sections.items()},
         cells_per_pixel=math.ceil(max(grid.shape) / FIGURE_PIXELS),
-        generated=any("demo-inputs" in path for path in manifest["config"]["radar"]["path"] or ()),
+        notices=notices_in(manifest),
         settings=json.dumps(manifest["config"], indent=2, ensure_ascii=False),
     )
     write_bytes(page, html.encode(errors="backslashreplace"))

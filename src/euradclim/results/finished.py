@@ -106,6 +106,18 @@ def folder_of(path: str) -> Layout:
     return above if whole == above.series and above.manifest.path.is_file() else Layout(whole)
 
 
+def notices_of(source: Source) -> list[str]:
+    """What its run has noted, of the whole of its period."""
+    manifest = source.states and source.states.record.paths.manifest.path
+    return notices_in(read_json(manifest)) if manifest and manifest.is_file() else []
+
+
+def notices_in(manifest: dict[str, Any]) -> list[str]:
+    radar = manifest["config"].get("radar") or {}
+    is_demo = "demo-inputs" in str(radar.get("path"))
+    return ["This is the demo: all data are generated."] * is_demo + manifest.get("notices", [])
+
+
 def _between(path: str, frames: list[Frame], after: datetime, until: datetime) -> list[Frame]:
     if chosen := [frame for frame in frames if after < frame.end <= until]:
         return chosen
@@ -143,7 +155,7 @@ def find_source(path: str, product: str, after: datetime, until: datetime) -> So
     )
     store = SeriesStore.find(paths.series.path) if product == "1h" and is_sound else None
     if store and not frames:
-        return _store_alone(store, product, after, until)
+        return replace(_store_alone(store, product, after, until), states=states)
     if not frames:
         raise InputError(
             f"{path} holds no finished run (manifest.json), no finished series store, and no "

@@ -61,6 +61,17 @@ def _netcdf(frame: Frame) -> Iterator[PublishedField]:
             yield published
 
 
+@contextmanager
+def _day_of(frame: Frame) -> Iterator[Stack]:
+    with open_stack(Path(frame.entry.path)) as stack:
+        if not stack.keeps_its_form(frame.position or 0, frame.end):
+            raise InputError(
+                f"{frame.entry} was saved again by another program, with other cells, times or "
+                "packing. Move it out of the results, and run the workflow to remake it."
+            )
+        yield stack
+
+
 def _provenance_in(file: Any) -> Provenance | None:
     """EURADCLIM's own files have none."""
     how = read_attrs(file["how"], ("settings", "steps", FORMAT_KEY)) if "how" in file else {}
@@ -98,7 +109,7 @@ class Source:
                 first, AMOUNT, lambda f, layer: (odim.place(layer).grid, _provenance_in(f))
             )
         else:
-            with open_stack(Path(first.path)) as stack:
+            with _day_of(frames[0]) as stack:
                 grid, made = stack.grid, stack.provenance
                 attrs = {key: stack.attr(key) for key in ("software_version", "settings")}
         return cls(frames, length, grid, attrs, made)
@@ -106,6 +117,10 @@ class Source:
     @property
     def years(self) -> list[int]:
         return list(range(day_of(self.frames[0].end).year, day_of(self.frames[-1].end).year + 1))
+
+    @property
+    def span(self) -> tuple[datetime, datetime]:
+        return self.frames[0].end - self.length, self.frames[-1].end
 
     @property
     def is_store(self) -> bool:
@@ -119,7 +134,7 @@ class Source:
 
     @contextmanager
     def day_of(self, frame: Frame) -> Iterator[Stack]:
-        with open_stack(Path(frame.entry.path)) as stack:
+        with _day_of(frame) as stack:
             self.require_alike(frame, stack.provenance, stack.grid == self.grid)
             yield stack
 

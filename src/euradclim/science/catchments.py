@@ -13,7 +13,7 @@ from euradclim.core.grid import Grid
 class Shape(NamedTuple):
     """The cells under a point or polygon, and the share of it that each holds.
 
-    `centre` is its latitude and longitude. A point has no area.
+    `centre` is its latitude and longitude. `polygon` is in degrees; a point has none, and no area.
     """
 
     name: str
@@ -22,6 +22,7 @@ class Shape(NamedTuple):
     share: np.ndarray
     centre: tuple[float, float]
     area_km2: float = 0.0
+    polygon: Any = None
 
 
 def under_points(points: Sequence[tuple[str, float, float]], grid: Grid) -> list[Shape]:
@@ -86,7 +87,7 @@ def under_polygons(names: Sequence[str], polygons: np.ndarray, grid: Grid) -> li
     whole, shapes = shapely.box(0, 0, grid.cols, grid.rows), []
     centres = shapely.get_coordinates(shapely.centroid(polygons))[:, ::-1].tolist()
     projected = shapely.transform(shapely.segmentize(polygons, 0.02), in_cells)
-    for name, centre, shape in zip(names, centres, projected, strict=True):
+    for name, centre, polygon, shape in zip(names, centres, polygons, projected, strict=True):
         row, col, share = np.empty(0, int), np.empty(0, int), np.empty(0)
         if np.isfinite(shape.bounds).all():
             shape = mended(shape)
@@ -95,5 +96,5 @@ def under_polygons(names: Sequence[str], polygons: np.ndarray, grid: Grid) -> li
                 row, col, area = _covered(inside)
                 share = area / shape.area
         area_km2 = shape.area * grid.cell_km2 if len(row) else 0.0
-        shapes.append(Shape(name, row, col, share, tuple(centre), area_km2))
+        shapes.append(Shape(name, row, col, share, tuple(centre), area_km2, polygon))
     return shapes

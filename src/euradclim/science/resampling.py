@@ -79,7 +79,11 @@ def rows_in_use(index: np.ndarray, width: int) -> tuple[slice, np.ndarray] | Non
 
 def coarsen(field: np.ndarray, largest: bool = False, pixels: int = FIGURE_PIXELS) -> np.ndarray:
     """Means, or maxima, of as many cells as one pixel of a figure covers."""
-    step = math.ceil(max(field.shape) / pixels)
+    return block_means(field, math.ceil(max(field.shape) / pixels), largest)
+
+
+def block_means(field: np.ndarray, step: int, largest: bool = False) -> np.ndarray:
+    """Of `step` by `step` cells, or their maxima."""
     if step == 1:
         return field
     padded = np.pad(field, [(0, -n % step) for n in field.shape], constant_values=np.nan)

@@ -91,6 +91,19 @@ class Stack:
     def field(self, name: str = AMOUNT) -> Field:
         return Field(self.file[name])
 
+    def keeps_its_form(self, frame: int, end: datetime) -> bool:
+        """Another program may have saved it again with other cells, times or packing."""
+        if not {AMOUNT, "time", "x", "y"} <= set(self.file) or "grid" not in self.file.attrs:
+            return False
+        grid, amount, times = self.grid, self.file[AMOUNT], self["time"]
+        return (
+            np.array_equal(self["x"], grid.x)
+            and np.array_equal(self["y"], grid.y)
+            and times[frame : frame + 1].tolist() == [to_minutes(end)]
+            and amount.shape == (len(times), *grid.shape)
+            and all(Field.can_read(self.file[name]) for name in {AMOUNT, COUNT} & set(self.file))
+        )
+
     def _long_list(self, name: str) -> np.ndarray:
         dataset = self.file[name]
         (length,), (size,), shuffle = dataset.shape, dataset.chunks, dataset.shuffle
@@ -240,7 +253,7 @@ class NewStack(Stack):
 @contextmanager
 def open_stack(path: Path) -> Iterator[Stack]:
     with h5py.File(path, "r", locking=False) as file:
-        check_format(file.attrs.get(FORMAT_KEY), path)
+        check_format(plain(file.attrs.get(FORMAT_KEY)), path)
         yield Stack(file)
 
 

@@ -151,6 +151,13 @@ class Field(Tiling):
             group.create_dataset(name, shape, dtype, chunks=chunks, fillvalue=fill, **options)
         )
 
+    @staticmethod
+    def can_read(dataset: Any) -> bool:
+        """Whether a (time, y, x) dataset is packed as `create` packs it."""
+        tile = [min(TILE, size) for size in dataset.shape[1:]]
+        is_plain = not (dataset.fletcher32 or {"scale_factor", "add_offset"} & set(dataset.attrs))
+        return dataset.chunks == (1, *tile) and dataset.compression == "gzip" and is_plain
+
     @cached_property
     def _stored(self) -> dict[tuple[int, ...], int]:
         return stored_chunks(self.dataset)

@@ -59,6 +59,11 @@ def add_sum(
     stack.add_field(COUNT, "hours in the sum", dtype=np.int16, counts=True, units="1").write(count)
 
 
+def product_sum(paths: Sequence[Path]) -> tuple[np.ndarray, np.ndarray]:
+    """The amount over these partials, and its hours."""
+    return total(paths, f"sum_{MERGED}"), total(paths, "hours")
+
+
 @contextmanager
 def period_sum(
     path: Path, title: str, paths: Sequence[Path], fraction: float
@@ -66,7 +71,7 @@ def period_sum(
     """Write the product's sum over the partials; more can be added before the file is stored."""
     (grid, record), minimum = describe(paths), needed(hours_in(paths), fraction)
     with new_stack(path, title, grid, span_of(paths)) as stack:
-        amount, count = total(paths, f"sum_{MERGED}"), total(paths, "hours")
+        amount, count = product_sum(paths)
         add_sum(stack, "precipitation within time_bnds", amount, count, minimum)
         stack.describe(record.then("period_sum", {"min_hours": minimum}))
         yield stack

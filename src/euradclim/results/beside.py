@@ -1,0 +1,68 @@
+"""What a run holds beside its product: the gauges' readings, and the radar before the merge."""
+
+from collections.abc import Iterator
+from datetime import datetime
+from pathlib import Path
+
+import pandas as pd
+
+from euradclim.core.grid import Grid
+from euradclim.core.timeline import HOUR, day_of, hour_ends
+from euradclim.inputs.archive import Entry
+from euradclim.record.states import Kind, States
+from euradclim.results.source import Frame, Source
+from euradclim.store.layout import Layout
+from euradclim.store.parquet import read_parquet
+
+_SITE = ["station", "network", "lat", "lon"]
+_READING = [*_SITE, "end_time", "hours", "precip_mm"]
+_LONGEST_READING = 72 * HOUR
+
+
+def _usable(states: States | None, file: str) -> Path | None:
+    if states and ((state := states.of(file)).is_right or state.kind is Kind.UNRECORDED):
+        return Path(states.record.path(file))
+    return None
+
+
+def _by_year(
+    states: States | None, part: Grid, start: datetime, end: datetime
+) -> Iterator[pd.DataFrame]:
+    where: list[tuple] = [("end_time", ">", start), ("end_time", "<", end + _LONGEST_READING)]
+    where += [("x", ">=", part.left), ("x", "<", part.left + part.cols * part.dx)]
+    where += [("y", "<=", part.top), ("y", ">", part.top - part.rows * part.dy)]
+    for year in range(start.year, day_of(end).year + 1):
+        if path := _usable(states, Layout.gauges.year(year)):
+            table = read_parquet(path, columns=_READING, filters=where)
+            yield table[table["end_time"] - pd.to_timedelta(table["hours"], "h") < end]
+
+
+def gauges_in(
+    states: States | None, part: Grid, start: datetime, end: datetime
+) -> tuple[list[float], list[float]]:
+    """The longitudes and latitudes of those with a reading in the period."""
+    tables = (t[["lon", "lat"]].drop_duplicates() for t in _by_year(states, part, start, end))
+    sites = sorted({site for table in tables for site in table.itertuples(index=False)})
+    return [lon for lon, _ in sites], [lat for _, lat in sites]
+
+
+def readings_in(
+    states: States | None, part: Grid, start: datetime, end: datetime
+) -> list[pd.DataFrame]:
+    """A table for each gauge in that part of the grid: its readings that overlap the period."""
+    if not (years := list(_by_year(states, part, start, end))):
+        return []
+    readings = pd.concat(years).drop_duplicates([*_SITE, "end_time"]).sort_values("end_time")
+    return [own for _, own in readings.groupby(_SITE, observed=True, dropna=False)]
+
+
+def before_merging(source: Source) -> Source | None:
+    """The cleaned radar, for those of the 1-h product's frames whose day still has it."""
+    days = {day_of(frame.end) for frame in source.frames}
+    stored = {day: _usable(source.states, Layout.cleaned.day(day)) for day in days}
+    frames = [
+        Frame(frame.end, Entry(str(path), "", 1, 0), hour_ends(day).index(frame.end))
+        for frame in source.frames
+        if (path := stored[day := day_of(frame.end)])
+    ]
+    return Source.of(frames, HOUR) if frames else None

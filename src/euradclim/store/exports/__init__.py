@@ -1,0 +1,1 @@
+"""Tables and series that the commands write for other programs."""
