@@ -221,7 +221,7 @@ def test_the_report_is_one_offline_page_that_opens_with_the_essentials(demo):
     links.feed(page)
     assert sum(link.startswith("data:image/png") for link in links.found) >= 12
     assert all(link.startswith(("data:", "#")) for link in links.found)
-    opening = page[: page.index("<figure>")]
+    opening = page[: page.index("Radars and coverage</h2>")]
     for words in (
         "2020-06-02 to 2020-06-05",
         "381 of 384",
