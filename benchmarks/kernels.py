@@ -47,7 +47,7 @@ def main() -> None:
     gauge = 0.3 + 1.8 * hour[sites.row, sites.col].astype(float)
     factor, plain = timed(baseline.barnes, hour, x, y, gauge, end)
     merged, tuned = timed(Barnes.take(DEFAULTS.merge).merge, hour, grid, sites, gauge, end)
-    gap = np.nanmax(np.abs(merged.factor / factor - 1))
+    gap = np.nanmax(np.abs(merged.factor / factor - 1)[hour > 0])
     print(f"Barnes, 1,000 gauges: {ratio(plain, tuned)}; off by {gap:.1e}")
 
 

@@ -9,15 +9,9 @@ from pathlib import Path
 
 import jobs
 import replay
-from common import require_data, snakemake
+from common import megabytes, require_data, snakemake
 
 FIRST, DAYS = date(2018, 9, 1), 30
-
-
-def megabytes(*folders: Path) -> float:
-    """A file with two names counts once."""
-    files = (path.stat() for folder in folders for path in folder.rglob("*") if path.is_file())
-    return sum({file.st_ino: file.st_size for file in files}.values()) / 1e6
 
 
 def main(folder: Path) -> None:

@@ -35,7 +35,7 @@ TRUTH = np.array(
 )
 
 
-def merged(radar, lasts, lengths, without=None, truth=TRUTH, defence=None):
+def merged(radar, lasts, lengths, without=None, truth=TRUTH, defence=None, **options):
     """Each gauge reads over its length, up to its hour in `lasts` and every such length from it."""
     rows = [
         (k, last, lengths[k], truth[last - lengths[k] + 1 : last + 1, ROW[k], COL[k]].sum())
@@ -51,7 +51,9 @@ def merged(radar, lasts, lengths, without=None, truth=TRUTH, defence=None):
         def withheld(self, series):
             return np.arange(COUNT) == without
 
-    day = IntervalMerge(GRID, series, KRIGING, Without(), defence, readings, radar.__getitem__)
+    day = IntervalMerge(
+        GRID, series, KRIGING, Without(), defence, readings, radar.__getitem__, **options
+    )
     return [
         day.merge(hour, end, radar[24 + hour].copy())[0] for hour, end in enumerate(ENDS)
     ], series
@@ -145,3 +147,13 @@ def test_the_rain_in_a_readings_odd_minutes(tmp_path):
     sites, late = Sites(GRID.x[COL], GRID.y[ROW], ROW, COL), np.array([-10, 20, 0, 20], np.int8)
     found = shifts([path], sites, readings, late, ENDS[0] - DAY)
     np.testing.assert_allclose(found, [-1 / 6, 2, 0, 0], atol=1e-5)
+
+
+def test_a_part_of_the_grid_gets_the_values_of_the_whole():
+    lasts, lengths = np.where(COL < 30, 5, 17), np.where(np.arange(COUNT) % 6, 24, 1)
+    given, box = (0.7 * TRUTH, lasts, lengths, None, TRUTH, OutlierDefence()), np.s_[10:30, 20:45]
+    (whole, all_sites), (own, sites) = merged(*given), merged(*given, part=box)
+    np.testing.assert_allclose(amounts(own)[:, *box], amounts(whole)[:, *box], 1e-5)
+    inside = np.isin(ROW, np.r_[box[0]]) & np.isin(COL, np.r_[box[1]])
+    np.testing.assert_allclose(sites["loo_mm"][:, inside], all_sites["loo_mm"][:, inside], 1e-5)
+    assert inside.any() and np.isnan(sites["loo_mm"][:, ~inside]).all()

@@ -31,6 +31,9 @@ def test_gabella_finds_wradlibs_wet_cells(quantised):
         cells = part(Gabella, "gabella").clutter_cells(rate.astype(np.float32), rate.copy)
         np.testing.assert_array_equal(cells, np.flatnonzero(plainly.gabella(rate)))
         found += len(cells)
+        box = tuple(slice(size // 3, size - 2) for size in rate.shape)
+        cells = part(Gabella, "gabella").clutter_cells(rate.astype(np.float32), rate.copy, box)
+        np.testing.assert_array_equal(cells, np.flatnonzero(plainly.gabella(rate)[box]))
     assert found > 10_000
 
 

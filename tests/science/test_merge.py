@@ -43,7 +43,27 @@ def test_barnes_and_leave_one_out_equal_brute_force_reruns(seed, v):
     for k in range(len(gauge)):
         others = np.where(np.arange(len(gauge)) == k, np.nan, gauge)
         rerun = plainly.barnes(radar, WIDE, sites.x, sites.y, others, END, v)
-        np.testing.assert_allclose(merged.loo_mm[0, k], rerun[sites.row[k], sites.col[k]], 1e-9)
+        # A gauge that is no pair has the product's own value, which is float32.
+        within = 1e-9 if merged.used[k] else 2e-5
+        np.testing.assert_allclose(merged.loo_mm[0, k], rerun[sites.row[k], sites.col[k]], within)
+
+
+@pytest.mark.parametrize("seed, v", [(0, (1e5, 0)), (1, (1e5, 0)), (2, (0.5, 2))])
+def test_a_part_of_the_grid_and_its_wet_cells_get_the_same_bits(seed, v):
+    (radar, sites, gauge), box = case(seed, 120), np.s_[5:33, 41:70]
+    method = part(barnes.Barnes, "merge", first_pass_v=v[0], second_pass_v=v[1])
+    whole = method.merge(radar, WIDE, sites, gauge, END)
+    own = method.within(box).merge(radar, WIDE, sites, gauge, END)
+    np.testing.assert_array_equal(own.precip_mm[box], whole.precip_mm[box])
+    inside = np.isin(sites.row, np.r_[box[0]]) & np.isin(sites.col, np.r_[box[1]])
+    np.testing.assert_array_equal(own.loo_mm[:, inside], whole.loo_mm[:, inside])
+    assert whole.used[inside].any() and (whole.factor[radar == 0] == 1).all()
+
+    has_gauge = np.zeros(WIDE.shape, bool)
+    has_gauge[sites.row, sites.col] = True
+    showers = np.where(has_gauge, radar, 0 * radar)
+    fewer = method.merge(showers, WIDE, sites, gauge, END)
+    np.testing.assert_array_equal(fewer.precip_mm[has_gauge], whole.precip_mm[has_gauge])
 
 
 def test_without_a_pair_the_product_is_the_radar():

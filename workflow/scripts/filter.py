@@ -108,7 +108,7 @@ def main(
                 field.write(rate, slot)
                 for name, cells in lost.items():
                     removed[name][slot] = cells
-                has_index = index and composites.read_quality(slot, composite)
+                has_index = index and composites.read_quality(slot, composite, shown)
                 mean = indices.add(slot, composite[shown]) if has_index else None
                 if index and mean is not None:
                     index.write(mean, slot // cadence.per_hour)

@@ -58,6 +58,7 @@ def main(
 ) -> None:
     grids, series = read_domain(domain), read_gauge_hours(gauges)
     given, first_end = (grids.work, series, method, withholding, defence), hour_ends(day - DAY)[0]
+    shown = window(grids.work, grids.product)
     if by_interval and table and len(series):
         _, readings, late = read_readings(table, first_end, hours_around=True)
         shifts_mm = (
@@ -66,10 +67,10 @@ def main(
             else None
         )
         with hours_from([cleaned, *around], first_end) as radar_of:
-            merging = by_interval.day(*given, readings, radar_of, shifts_mm)
+            merging = by_interval.day(*given, readings, radar_of, shifts_mm, part=shown)
     else:
-        merging = DayMerge(*given)
-    shown, faulty = window(grids.work, grids.product), []
+        merging = DayMerge(*given, shown)
+    faulty = []
     with (
         open_stack(cleaned) as source,
         new_stack(merged, "1-h precipitation", grids.product, source.spans) as product,

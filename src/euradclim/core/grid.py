@@ -13,6 +13,7 @@ from euradclim.core import projections
 from euradclim.core.errors import InputError
 
 Window = tuple[slice, slice]
+EVERYWHERE: Window = slice(None), slice(None)
 OPERA_PROJDEF = (
     "+proj=laea +lat_0=55.0 +lon_0=10.0 +x_0=1950000.0 +y_0=-2100000.0 +units=m +ellps=WGS84"
 )

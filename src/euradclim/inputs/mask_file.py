@@ -10,8 +10,8 @@ from euradclim.science.clutter.static_mask import KEPT, MASKED, NO_RECORD
 
 def read_mask(path: str, domain: Domain) -> tuple[np.ndarray, Grid]:
     """The mask and its grid, which covers the work grid. Above 0 is masked; NaN is no record."""
-    try:
-        with xr.open_dataset(path) as data:
+    try:  # left to choose an engine, xarray imports every one that is installed
+        with xr.open_dataset(path, engine=xr.backends.NetCDF4BackendEntrypoint) as data:
             mask = data["mask"].squeeze().load()
             own = Grid.from_json(data.attrs["grid"]) if "grid" in data.attrs else domain.source
     except (OSError, ValueError, KeyError) as error:

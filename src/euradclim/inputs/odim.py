@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any
@@ -74,13 +74,13 @@ def find_layer(file: Any, quantity: str) -> Layer | None:
     return next((checked(layer) for layer in layers(file) if layer.quantity == quantity), None)
 
 
-def find_quality(file: Any, rate: Layer) -> Layer | None:
+def find_quality(rate: Layer, others: Iterable[Layer]) -> Layer | None:
     """OPERA's quality index: ODYSSEY's QIND layer, or the total quality under NIMBUS's rate."""
     for quality in _numbered(rate.dataset.parent, "quality"):
         what = _attrs(quality, "what")
         if what.get("quantity") == "QIND" or "qi_total" in _attrs(quality, "how").get("task", ""):
             return checked(Layer(quality["data"], what))
-    return find_layer(file, "QIND")
+    return next((checked(layer) for layer in others if layer.quantity == "QIND"), None)
 
 
 def checked(layer: Layer) -> Layer:

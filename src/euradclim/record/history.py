@@ -124,8 +124,12 @@ class History:
     def source_grid(self) -> Grid | None:
         if self._run:
             return Grid(**self._run["grid"])
-        domain = self._published(self.paths.domain)
-        return Domain.from_dict(domain).source if domain else None
+        return self.domain.source if self.domain else None
+
+    @property
+    def domain(self) -> Domain | None:
+        content = self._published(self.paths.domain)
+        return Domain.from_dict(content) if content else None
 
     def note_run(self, config: Config, grid: Grid, files: Mapping[str, list]) -> None:
         note = {

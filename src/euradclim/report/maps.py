@@ -98,7 +98,10 @@ def frame(axes: Axes, grid: Grid, title: str) -> None:
     for kind, colour, width in (("gshhs", "0.1", 0.45), ("countries", "0.3", 0.35)):
         axes.plot(*outlines(grid, kind).T, color=colour, linewidth=width * thinning)
     _graticule(axes, grid)
-    axes.set_title(title, fontsize=9, loc="left", parse_math=False)
+    # Left to place these itself, matplotlib measures every tick label several times over.
+    axes.set_title(title, fontsize=9, loc="left", y=1, parse_math=False)
+    axes.xaxis.set_label_coords(1, -0.07)
+    axes.yaxis.set_label_coords(0, 0.5)
 
 
 def draw(axes: Axes, grid: Grid, field: np.ndarray, scale: Scale, title: str) -> Any:
@@ -208,7 +211,7 @@ def write_animation(
     palette, frames = None, []
     for title, field in fields.items():
         image.set_data(field)
-        image.axes.set_title(title, fontsize=9, loc="left")
+        image.axes.set_title(title, fontsize=9, loc="left", y=1)
         canvas.draw()
         picture = Image.fromarray(np.asarray(canvas.buffer_rgba())[..., :3])
         palette = palette or picture.quantize()  # the colour bar has every colour

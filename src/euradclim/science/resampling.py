@@ -2,7 +2,6 @@
 
 import hashlib
 import math
-import warnings
 from typing import NamedTuple
 
 import numpy as np
@@ -87,6 +86,15 @@ def block_means(field: np.ndarray, step: int, largest: bool = False) -> np.ndarr
     if step == 1:
         return field
     padded = np.pad(field, [(0, -n % step) for n in field.shape], constant_values=np.nan)
-    blocks = padded.reshape(padded.shape[0] // step, step, -1, step)
-    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):
-        return (np.nanmax if largest else np.nanmean)(blocks, axis=(1, 3))
+
+    def gathered(how: np.ufunc, values: np.ndarray) -> np.ndarray:
+        """One axis after the other is several times quicker than both at once."""
+        rows = how.reduce(values.reshape(-1, step, values.shape[1]), axis=1)
+        return how.reduceat(rows, np.arange(0, rows.shape[1], step), axis=1)
+
+    if largest:
+        return gathered(np.fmax, padded)
+    is_valid = padded == padded
+    with np.errstate(invalid="ignore"):
+        means = gathered(np.add, np.where(is_valid, padded, 0)) / gathered(np.add, is_valid)
+    return means.astype(padded.dtype)

@@ -6,7 +6,7 @@ same tiles, so compressed tiles can be copied from file to file.
 """
 
 from collections.abc import Iterable, Iterator
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import Any, NamedTuple, Self
 
 import deflate
@@ -16,6 +16,9 @@ from isal import isal_zlib
 from euradclim.core.grid import Window
 
 TILE = 256
+# A chunk that packs this many times smaller holds little but dry cells and nodata. It is likely to
+# come again in the next frame, so it is kept, if it has no more bytes than the second.
+_BARE, _LARGEST_KEPT = 64, 2 << 20
 Packed = dict[tuple[int, int], bytes]
 
 
@@ -26,12 +29,21 @@ def compress(values: np.ndarray, shuffle: bool) -> bytes:
     return isal_zlib.compress(raw.reshape(-1).data, 2)
 
 
-def inflate(chunk: bytes, dtype: np.dtype, shape: tuple[int, ...], shuffle: bool) -> np.ndarray:
+def _inflate(chunk: bytes, dtype: np.dtype, shape: tuple[int, ...], shuffle: bool) -> np.ndarray:
     size = shape[-2] * shape[-1] * dtype.itemsize
     raw = np.frombuffer(deflate.zlib_decompress(chunk, size), np.uint8)
     if shuffle:
         raw = np.stack(list(raw.reshape(dtype.itemsize, -1)), axis=1)
     return raw.view(dtype).reshape(shape[-2:])
+
+
+_inflate_again = lru_cache(64)(_inflate)
+
+
+def inflate(chunk: bytes, dtype: np.dtype, shape: tuple[int, ...], shuffle: bool) -> np.ndarray:
+    """The result must not be changed."""
+    is_bare = len(chunk) * _BARE < shape[-2] * shape[-1] * dtype.itemsize <= _LARGEST_KEPT
+    return (_inflate_again if is_bare else _inflate)(chunk, dtype, shape, shuffle)
 
 
 def stored_chunks(dataset: Any) -> dict[tuple[int, ...], int]:
@@ -88,6 +100,7 @@ class Tiling:
         self.shape, self.dtype, self._fill, self._shuffle = shape, np.dtype(dtype), fill, shuffle
         self._tile = min(TILE, shape[0]), min(TILE, shape[1])
         self.rounding: Rounding | None = None
+        self._bare: dict[tuple[int, int], tuple[np.ndarray, bytes]] = {}
         # A fill value of 0 marks a field of sums, in which nothing is missing.
         self._has_nan = self.dtype.kind == "f" and fill != 0
         self._nodata = np.nan if self._has_nan else fill
@@ -102,7 +115,17 @@ class Tiling:
             for c in range(0, cols, width)
         ]
 
-    def pack_tile(self, values: np.ndarray) -> bytes | None:
+    def pack_tile(self, tile: Window, values: np.ndarray) -> bytes | None:
+        """None if it is all nodata."""
+        origin, bits = (tile[0].start, tile[1].start), values.view(f"u{values.itemsize}")
+        if (last := self._bare.pop(origin, None)) and np.array_equal(last[0], bits):
+            return self._bare.setdefault(origin, last)[1]
+        chunk = self._packed(values)
+        if chunk and len(chunk) * _BARE < values.nbytes:
+            self._bare[origin] = bits.copy(), chunk
+        return chunk
+
+    def _packed(self, values: np.ndarray) -> bytes | None:
         if self._has_nan:
             if np.isnan(values[0, 0]) and np.isnan(values).all():
                 return None
@@ -121,7 +144,7 @@ class Tiling:
 
     def pack(self, values: np.ndarray) -> Packed:
         chunks = {
-            (rows.start, cols.start): self.pack_tile(values[rows, cols])
+            (rows.start, cols.start): self.pack_tile((rows, cols), values[rows, cols])
             for rows, cols in self.tiles
         }
         return {origin: chunk for origin, chunk in chunks.items() if chunk is not None}
@@ -229,7 +252,7 @@ class Field(Tiling):
         return values
 
     def write_tile(self, frame: int, tile: Window, values: np.ndarray) -> None:
-        chunk = self.pack_tile(values)
+        chunk = self.pack_tile(tile, values)
         if chunk is not None:
             self.write_packed(frame, {(tile[0].start, tile[1].start): chunk})
 

@@ -73,17 +73,25 @@ def notices(placed: Placement) -> Iterator[str]:
 
 
 def margin_km(config: Config) -> float:
-    """How far from a cell its value can be influenced, given the static mask."""
-    margin = DONORS_KM + MOTION_KM * config.uses("motion")
-    if config.gauges is None:
-        return margin
-    return margin + OUTLIERS_KM * config.uses("outliers") + merge_method(config).margin_km
+    """How far from a cell its value can be influenced, given the static mask.
+
+    Optical flow has no strict reach, so with it no margin is exact. The steps' reaches then need
+    not add up, as one step hardly changes what the next takes from the end of its own.
+    """
+    reaches = [MOTION_KM * config.uses("motion")]
+    if config.gauges:
+        reaches += [OUTLIERS_KM * config.uses("outliers"), merge_method(config).margin_km]
+    return DONORS_KM + (max(reaches) if config.uses("motion") else sum(reaches))
 
 
-def make_domain(config: Config, source: Grid) -> Domain:
+def make_domain(config: Config, source: Grid, kept: Domain | None = None) -> Domain:
+    """The domain of days that must be `kept` serves if it differs only by a wider margin."""
     box = config.bbox
     if box is None:
         return Domain(source, source, source)
     product = part_within(source, box.west, box.south, box.east, box.north, "bbox")
     work = source.around(product.x, product.y, 1000 * margin_km(config) + 2 * source.cell_m)
-    return Domain(source, work or product, product)
+    work = work or product
+    if kept and (kept.source, kept.product) == (source, product) and kept.work.window_of(work):
+        return kept
+    return Domain(source, work, product)

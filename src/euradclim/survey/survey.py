@@ -372,7 +372,7 @@ def take_survey(config: Config, parse_gauges: bool = True) -> Survey:
         survey.notices.append(grid)
         return survey
     _take_sample(survey)
-    survey.domain = domains.make_domain(config, grid)
+    survey.domain = domains.make_domain(config, grid, history.domain if survey.losses else None)
     _find_cloud(survey, history, survey.domain)
     _find_gauges(survey, history, survey.domain, parse_gauges)
     survey.notices += masks.notices(config, survey.masks)

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from euradclim.core.errors import BrokenFile
-from euradclim.core.grid import Grid
+from euradclim.core.grid import Grid, Window
 from euradclim.core.timeline import QUARTERS, Cadence
 from euradclim.core.units import ACRR, RATE
 from euradclim.inputs import archive, names
@@ -170,10 +170,10 @@ class Composites:
             file.read(frame, placed, convert, out)
             return out
 
-    def read_quality(self, slot: int, out: np.ndarray) -> bool:
-        """Their quality index; False if they have none that can be read."""
+    def read_quality(self, slot: int, out: np.ndarray, part: Window) -> bool:
+        """Their quality index in that part; False if they have none that can be read."""
         try:
             with self._again(slot) as (_, frame, placed):
-                return placed.is_as_stored and frame.variable.quality_into(frame.number, out)
+                return placed.is_as_stored and frame.variable.quality_into(frame.number, out, part)
         except BrokenFile:
             return False

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from euradclim.core.grid import Grid
+from euradclim.core.grid import Grid, Window
 from euradclim.core.jit import kernel
 from euradclim.core.units import ACRR, DBZH, RATE
 from euradclim.inputs import names, odim
@@ -18,7 +18,7 @@ from euradclim.inputs.odim import Layer
 from euradclim.inputs.placement import Extent, Placement
 from euradclim.inputs.radar.variable import ADJUSTED, Time, Variable
 from euradclim.store.hdf5 import read_attrs
-from euradclim.store.tiles import inflate, stored_chunks
+from euradclim.store.tiles import inflate, overlaps, stored_chunks
 
 _UNITS = {RATE: "mm/h", ACRR: "mm", DBZH: "dBZ"}
 _NOT_RATE = re.compile(r"^T_PA(?!AH)|_ACCUMULATION_|^OPERA@.*@(?![^@]*RATE)[^@]*$", re.I)
@@ -49,8 +49,8 @@ def _decode(
             target[col] = np.nan if code == nodata else value
 
 
-def _decode_into(dataset: Any, coding: Coding, out: np.ndarray) -> bool:
-    """As `Coding.decode` does; False for unusual storage."""
+def _decode_into(dataset: Any, coding: Coding, out: np.ndarray, part: Window) -> bool:
+    """As `Coding.decode` does, for the chunks under `part`; False for unusual storage."""
     dtype, chunks, shuffle = dataset.dtype, dataset.chunks, dataset.shuffle
     filters, own = dataset.id.get_create_plist().get_nfilters(), coding.held_by(dtype)
     if dataset.compression != "gzip" or filters != 1 + shuffle or len(own.nodata) > 1:
@@ -61,20 +61,17 @@ def _decode_into(dataset: Any, coding: Coding, out: np.ndarray) -> bool:
         return False
     codes = [*own.nodata, math.nan][0], math.nan if own.undetect is None else own.undetect
     terms = tuple(map(float, (own.scale, own.offset, *codes, *own.zero(dtype))))
-    last, raw, read_chunk = b"", np.empty((0, 0)), dataset.id.read_direct_chunk
-    for origin in stored:
-        chunk = read_chunk(origin)[1]
-        if chunk != last:  # runs of empty chunks are inflated once
-            raw = np.require(inflate(chunk, dtype, chunks, shuffle), np.float64, ["C", "W"])
-            last = chunk
-        _decode(raw, out, origin[0], origin[1], *terms)
+    for top, left, _, _ in overlaps(part, *chunks):
+        raw = inflate(dataset.id.read_direct_chunk((top, left))[1], dtype, chunks, shuffle)
+        _decode(np.require(raw, np.float64, ["C", "W"]), out, top, left, *terms)
     return True
 
 
 class _Quantity(Variable):
     """Only sums can be there several times, over different intervals."""
 
-    def __init__(self, file: Any, name: str, layers: list[Layer]) -> None:
+    def __init__(self, file: Any, name: str, layers: list[Layer], others: list[Layer]) -> None:
+        self.others = others
         self.file, self.name, self.layers = file, name, layers if name == ACRR else layers[:1]
         self.units, self.is_rain = _UNITS.get(name, name), name in _UNITS
         if name == ACRR and odim.is_forecast(file):
@@ -109,14 +106,15 @@ class _Quantity(Variable):
         return odim.is_surely_on(self.layers[frame], grid)
 
     def decode_into(self, frame: int, coding: Coding, out: np.ndarray) -> bool:
-        return _decode_into(self.layers[frame].dataset, coding, out)
+        whole = slice(0, out.shape[0]), slice(0, out.shape[1])
+        return _decode_into(self.layers[frame].dataset, coding, out, whole)
 
-    def quality_into(self, frame: int, out: np.ndarray) -> bool:
-        layer = odim.find_quality(self.file, self.layers[frame])
+    def quality_into(self, frame: int, out: np.ndarray, part: Window) -> bool:
+        layer = odim.find_quality(self.layers[frame], self.others)
         if layer is None or layer.dataset.shape != out.shape:
             return False
-        if not _decode_into(layer.dataset, layer.coding(), out):
-            out[...] = layer.read()
+        if not _decode_into(layer.dataset, layer.coding(), out, part):
+            out[part] = layer.read(part)
         return True
 
     def radar_count(self) -> int:
@@ -132,10 +130,10 @@ class _Quantity(Variable):
 
 def variables(file: Any) -> list[_Quantity]:
     odim.require_composite(file)
-    layers = defaultdict(list)
-    for layer in odim.layers(file):
+    layers, every = defaultdict(list), list(odim.layers(file))
+    for layer in every:
         layers[layer.quantity].append(layer)
-    return [_Quantity(file, name, own) for name, own in layers.items()]
+    return [_Quantity(file, name, own, every) for name, own in layers.items()]
 
 
 def may_hold(name: str) -> bool:

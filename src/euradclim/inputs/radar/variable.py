@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from euradclim.core.grid import Grid
+from euradclim.core.grid import Grid, Window
 from euradclim.inputs import axes
 from euradclim.inputs.axes import Axes
 from euradclim.inputs.coding import Coding
@@ -67,8 +67,8 @@ class Variable(ABC):
         """A short cut for `coding.decode(stored)`; False if there is none."""
         return False
 
-    def quality_into(self, frame: int, out: np.ndarray) -> bool:
-        """False if there is no quality index."""
+    def quality_into(self, frame: int, out: np.ndarray, part: Window) -> bool:
+        """Fill at least that part; False if there is no quality index."""
         return False
 
     def radar_count(self) -> int:

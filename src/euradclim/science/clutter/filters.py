@@ -20,12 +20,6 @@ def _take(rate: np.ndarray, cells: np.ndarray, left: Any = 0) -> Cells:
     return removed
 
 
-def _within(cells: np.ndarray, shape: tuple[int, ...], window: Window) -> np.ndarray:
-    found = np.zeros(shape, bool)
-    found.flat[cells] = True
-    return np.flatnonzero(found[window])
-
-
 class Filters(NamedTuple):
     gabella: Gabella | None
     cloud_mask: CloudMask | None
@@ -44,10 +38,7 @@ class Filters(NamedTuple):
         """
         rate, removed = np.ascontiguousarray(composite[window]), {}
         if self.gabella:
-            cells = self.gabella.clutter_cells(composite, exact)
-            if rate.shape != composite.shape:
-                cells = _within(cells, composite.shape, window)
-            removed[GABELLA] = _take(rate, cells)
+            removed[GABELLA] = _take(rate, self.gabella.clutter_cells(composite, exact, window))
         if self.cloud_mask and image:
             removed[CLOUD] = _take(rate, self.cloud_mask.masked_cells(rate, image))
         if self.rate_limit:

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from euradclim.config.part import Part
+from euradclim.core.grid import EVERYWHERE, Window
 from euradclim.core.jit import kernel
 
 # Comparisons closer than this are redone in dBZ. Rates that come from reflectivities in fixed
@@ -39,17 +40,17 @@ def _five(line: np.ndarray, i: int, bar: np.float32) -> np.int32:
 
 
 @kernel
-def _wet_cells(rate: np.ndarray, half: int, ratio: float, needed: int) -> tuple:
-    """Flat index, rate and `_peak` of each wet cell.
+def _wet_cells(rate: np.ndarray, half: int, ratio: float, needed: int, part: tuple) -> tuple:
+    """Flat index and rate of each wet cell, and its `_peak` if it is within the edges in `part`.
 
     A vectorised count over 5 x 5 cells clears nearly all of them; the rest are looked at singly.
     """
-    rows, cols = rate.shape
+    (rows, cols), (top, bottom, left, right) = rate.shape, part
     cells, values = np.empty(rate.size + 1, np.int32), np.empty(rate.size + 1, np.float32)
     peaks, near = np.zeros(rate.size + 1, np.uint8), np.zeros(cols, np.int32)
     safe_ratio, found = np.float32(ratio * (1 + 2 * _DOUBT)), 0
     for row in range(rows):
-        inner_row = half <= row < rows - half
+        inner_row = max(half, top) <= row < min(rows - half, bottom)
         for start in range(0, cols, _BLOCK):
             stop = min(start + _BLOCK, cols)
             block, wet = rate[row, start:stop], np.int32(0)
@@ -57,7 +58,8 @@ def _wet_cells(rate: np.ndarray, half: int, ratio: float, needed: int) -> tuple:
                 wet = np.int32(wet + np.int32(block[i] > 0))
             if wet == 0:
                 continue
-            if inner_row and half >= 2:
+            is_wanted = inner_row and start < right and stop > left
+            if is_wanted and half >= 2:
                 lo, hi = max(start, 2), min(stop, cols - 2)
                 centre, count = rate[row, lo:hi], near[lo:hi]
                 count[:] = -1
@@ -70,7 +72,7 @@ def _wet_cells(rate: np.ndarray, half: int, ratio: float, needed: int) -> tuple:
                 slot, col = np.uint64(found), start + i
                 cells[slot], values[slot] = row * cols + col, block[i]
                 unclear = (block[i] > 0) & (counted[i] < needed)
-                if unclear and inner_row and half <= col < cols - half:
+                if unclear and is_wanted and half <= col < cols - half:
                     peaks[slot] = _peak(rate, row, col, half, ratio, needed)
                 found += block[i] > 0
     return cells[:found], values[:found], peaks[:found]
@@ -155,9 +157,12 @@ class Gabella(Part):
     zr_b: float
 
     def clutter_cells(
-        self, rate: np.ndarray, exact: Callable[[], np.ndarray] | None = None
+        self,
+        rate: np.ndarray,
+        exact: Callable[[], np.ndarray] | None = None,
+        part: Window = EVERYWHERE,
     ) -> np.ndarray:
-        """Flat indices of the wet cells that are clutter.
+        """The wet cells in `part` that are clutter, as flat indices of that part.
 
         `exact` returns the rates as they were before rounding to float32. It is called only if a
         comparison is too close to call.
@@ -165,7 +170,9 @@ class Gabella(Part):
         single, a, b = np.ascontiguousarray(rate, np.float32), self.zr_a, self.zr_b
         half, (rows, cols) = self.window_cells // 2, rate.shape
         ratio = 10 ** (-self.step_db / 10 / b)
-        wet, values, peaks = _wet_cells(single, half, ratio, self.min_neighbours)
+        (top, bottom, _), (left, right, _) = part[0].indices(rows), part[1].indices(cols)
+        edges = top, bottom, left, right
+        wet, values, peaks = _wet_cells(single, half, ratio, self.min_neighbours, edges)
         threshold = (10 ** (self.echo_dbz / 10) / a) ** (1 / b)
         echo = values > threshold * (1 + _DOUBT)
         doubtful_echo = np.flatnonzero(~echo & (values > threshold * (1 - _DOUBT)))
@@ -184,4 +191,9 @@ class Gabella(Part):
             window = centres + (steps[:, None] * cols + steps).ravel()
             near = dbz(centres) - dbz(window) < self.step_db
             peaks[doubtful_peak] = near.sum(axis=1) - 1 < self.min_neighbours
-        return wet[(peaks == 1) | _thin(wet, echo, rows, cols, float(self.min_area_ratio))]
+        cells = wet[(peaks == 1) | _thin(wet, echo, rows, cols, float(self.min_area_ratio))]
+        if (bottom - top, right - left) == rate.shape:
+            return cells
+        row, col = np.divmod(cells, cols)
+        inside = (top <= row) & (row < bottom) & (left <= col) & (col < right)
+        return ((row - top) * (right - left) + col - left)[inside]

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pandas as pd
-from scipy.spatial import KDTree
 
 from euradclim.science.gauges.readings import number_sites
 
@@ -15,6 +14,10 @@ def neighbours(sites: pd.DataFrame, ground: float) -> tuple[np.ndarray, np.ndarr
     """Pairs of rows that lie close and are not from one kind of source, and their distances."""
     # 0 is first-hand, 1 is ECA&D and 2 is GHCN.
     kind = (sites["element"] != "").to_numpy(int) + (sites["network"] == "GHCN").to_numpy(int)
+    if len(set(kind)) < 2:  # as in most runs, which are spared the import
+        return np.empty((0, 2), int), np.empty(0)
+    from scipy.spatial import KDTree
+
     places = sites[["x", "y"]].to_numpy() * ground
     pairs = KDTree(places).query_pairs(_NEAR_M, output_type="ndarray")
     pairs = pairs[kind[pairs[:, 0]] != kind[pairs[:, 1]]]

@@ -10,13 +10,14 @@ from datetime import datetime
 
 import numpy as np
 
-from euradclim.core.grid import Grid
+from euradclim.core.grid import EVERYWHERE, Grid, Window
 from euradclim.core.jit import kernel
 from euradclim.science.gauges.hours import Sites, exceeds
 from euradclim.science.merge.method import Merged, Method
 
 _RIM = math.exp(-4)
-_HEIGHT, _WIDTH = 32, 64
+# Of a tile, which is no higher than wide.
+_HEIGHT, _WIDTH = 64, 64
 # The seasonal short range peaks at 95.3 km.
 _SEASONAL_RANGE_KM = 96.0
 
@@ -58,6 +59,8 @@ def _at_gauges(
     radar: np.ndarray,
     gauge: np.ndarray,
     pairs: np.ndarray,
+    needs_first: np.ndarray,
+    needs_loo: np.ndarray,
     short: float,
     long: float,
     v1: float,
@@ -73,7 +76,7 @@ def _at_gauges(
     found = np.empty(len(pairs) + 1, np.int64)
     reach = max(short, long) if v1 > 0 else short
     for k in range(count):
-        if radar[k] > 0:  # a dry cell stays dry whatever the factor
+        if needs_first[k] and radar[k] > 0:  # a dry cell stays dry whatever the factor
             weighted_radar, weighted_gauge = 0.0, 0.0
             for i in range(_within(cell[0, k], cell[1, k], px, py, reach, found)):
                 p = found[i]
@@ -95,7 +98,7 @@ def _at_gauges(
     loo = radar.copy()
     reach = max(short, long) if v2 > 0 else short
     for k in range(count):
-        if radar[k] > 0:
+        if needs_loo[k] and radar[k] > 0:
             weighted_radar, weighted_gauge = 0.0, 0.0
             for i in range(_within(cell[0, k], cell[1, k], px, py, reach, found)):
                 p = found[i]
@@ -125,13 +128,27 @@ def _profiles(axis: np.ndarray, centres: np.ndarray, reach: float) -> tuple:
 
 
 @kernel
-def _highest(along: tuple, p: int, start: int, size: int) -> np.float32:
+def _highest(
+    table: np.ndarray, p: int, first: int, middle: int, start: int, size: int
+) -> np.float32:
     """No less than a gauge's profile anywhere in a tile that it reaches."""
-    first, _, middle, table = along
-    if start <= middle[p] <= start + size:
-        return np.float32(1)
-    nearest = start if middle[p] < start else start + size - 1
-    return table[p, _WIDTH + nearest - first[p]]
+    nearest = start if middle < start else start + size - 1
+    return np.float32(1) if start <= middle <= start + size else table[p, _WIDTH + nearest - first]
+
+
+@kernel
+def _strip(along_x: tuple, left: int) -> tuple:
+    """The gauges that reach a strip of columns, their profiles across it, and each one's peak."""
+    first, stop, middle, table = along_x
+    gauges = np.flatnonzero((first < left + _WIDTH) & (stop > left))
+    across, peaks = np.empty((len(gauges), _WIDTH), np.float32), np.empty(len(gauges), np.float32)
+    for k in range(len(gauges)):
+        p = gauges[k]
+        start = np.uint64(_WIDTH + left - first[p])
+        for i in range(across.shape[1]):
+            across[k, i] = table[p, start + np.uint64(i)]
+        peaks[k] = _highest(table, p, first[p], middle[p], left, _WIDTH)
+    return gauges, across, peaks
 
 
 @kernel
@@ -143,62 +160,41 @@ def _cut(gaussian: np.float32) -> np.float32:
 
 @kernel
 def _add_tile(
-    sums: np.ndarray,
-    top: int,
-    left: int,
-    values: np.ndarray,
-    in_columns: np.ndarray,
-    along_x: tuple,
-    along_y: tuple,
+    sums: np.ndarray, top: int, rows: np.ndarray, values: np.ndarray, strip: tuple, along_y: tuple
 ) -> None:
-    """Add each gauge's two values, weighted, to a tile's rows of radar and gauge sums in turn."""
-    (first_col, _, _, across), (first_row, stop_row, _, down) = along_x, along_y
-    near, count = np.empty(len(in_columns) + 3, np.int64), 0
-    for p in in_columns:
-        near[np.uint64(count)] = p
-        count += (first_row[np.uint64(p)] < top + _HEIGHT) & (stop_row[np.uint64(p)] > top)
+    """Add each gauge's two values, weighted, to these of a tile's rows of radar and gauge sums."""
+    (gauges, across, peaks), (first, stop, middle, down) = strip, along_y
+    near, count = np.empty(len(gauges) + 3, np.int64), 0
+    for k in range(len(gauges)):
+        near[np.uint64(count)], p = k, np.uint64(gauges[k])
+        count += (first[p] < top + _HEIGHT) & (stop[p] > top)
     boxed, count = count, 0
-    for k in range(boxed):  # the disc misses the corners of its box
-        p = near[count] = near[k]
-        if _cut(_highest(along_x, p, left, _WIDTH) * _highest(along_y, p, top, _HEIGHT)) > 0:
-            count += 1
+    for j in range(boxed):  # the disc misses the corners of its box
+        k = near[count] = near[j]
+        g = gauges[k]
+        count += _cut(peaks[k] * _highest(down, g, first[g], middle[g], top, _HEIGHT)) > 0
     x, y = np.empty((4, _WIDTH), np.float32), np.empty((4, _HEIGHT), np.float32)
+    own = np.empty((2, 4), np.float32)
     # Four gauges at a time, which saves most loads and stores of the sums.
-    for k in range(0, count, 4):
-        near[count : count + 3] = near[count - 1]
-        a, b, c, d = near[k], near[k + 1], near[k + 2], near[k + 3]
-        has_b, has_c, has_d = (
-            np.float32(k + 1 < count),
-            np.float32(k + 2 < count),
-            np.float32(k + 3 < count),
-        )
-        ra, rb, rc, rd = (
-            values[0, a],
-            values[0, b] * has_b,
-            values[0, c] * has_c,
-            values[0, d] * has_d,
-        )
-        ga, gb, gc, gd = (
-            values[1, a],
-            values[1, b] * has_b,
-            values[1, c] * has_c,
-            values[1, d] * has_d,
-        )
-        for j, p in enumerate((a, b, c, d)):
-            across_at, down_at = (
-                np.uint64(_WIDTH + left - first_col[p]),
-                np.uint64(_WIDTH + top - first_row[p]),
-            )
+    for group in range(0, count, 4):
+        for j in range(4):
+            member = np.uint64(near[min(group + j, count - 1)])
+            p, counts = np.uint64(gauges[member]), np.float32(group + j < count)
+            own[0, j], own[1, j] = values[0, p] * counts, values[1, p] * counts
+            start = np.uint64(_WIDTH + top - first[p])
             for i in range(x.shape[1]):
-                x[j, i] = across[np.uint64(p), across_at + np.uint64(i)]
+                x[j, i] = across[member, i]
             for i in range(y.shape[1]):
-                y[j, i] = down[np.uint64(p), down_at + np.uint64(i)]
-        for row in range(_HEIGHT):
+                y[j, i] = down[p, start + np.uint64(i)]
+        ra, rb, rc, rd = own[0, 0], own[0, 1], own[0, 2], own[0, 3]
+        ga, gb, gc, gd = own[1, 0], own[1, 1], own[1, 2], own[1, 3]
+        for r in range(len(rows)):
+            row = np.uint64(rows[r])
             ya, yb, yc, yd = y[0, row], y[1, row], y[2, row], y[3, row]
             for i in range(x.shape[1]):
                 wa, wb = _cut(ya * x[0, i]), _cut(yb * x[1, i])
                 wc, wd = _cut(yc * x[2, i]), _cut(yd * x[3, i])
-                at = np.uint64(2 * row * _WIDTH + i)
+                at = np.uint64(2 * _WIDTH) * row + np.uint64(i)
                 sums[at] = sums[at] + wa * ra + wb * rb + wc * rc + wd * rd
                 at += np.uint64(_WIDTH)
                 sums[at] = sums[at] + wa * ga + wb * gb + wc * gc + wd * gd
@@ -207,6 +203,7 @@ def _add_tile(
 @kernel
 def _apply_pass(
     factor: np.ndarray,
+    radar_mm: np.ndarray,
     x: np.ndarray,
     y: np.ndarray,
     place: np.ndarray,
@@ -216,7 +213,10 @@ def _apply_pass(
     v: float,
     floor: float,
 ) -> None:
-    """Multiply `factor` by one pass's, in tiles whose sums stay in the processor's first cache."""
+    """Multiply `factor` by one pass's where it rains, in tiles that fit the processor's cache.
+
+    A cell's sums run through the gauges in their order, so they do not depend on the tiles.
+    """
     far_count = place.shape[1] if v > 0 else 0
     near = (values / (1 + v) / (1 - _RIM)).astype(np.float32)
     far = (values[:, :far_count] * v / (1 + v) / (1 - _RIM)).astype(np.float32)
@@ -224,25 +224,36 @@ def _apply_pass(
     far_x = _profiles(x, place[0, :far_count].copy(), long)
     far_y = _profiles(-y, -place[1, :far_count], long)
     sums, least = np.empty(2 * _HEIGHT * _WIDTH, np.float32), np.float32(floor)
+    wet_rows = np.empty(_HEIGHT + 1, np.int64)
     for left in range(0, len(x), _WIDTH):
-        near_here = np.flatnonzero((near_x[0] < left + _WIDTH) & (near_x[1] > left))
-        far_here = np.flatnonzero((far_x[0] < left + _WIDTH) & (far_x[1] > left))
+        near_here, far_here = _strip(near_x, left), _strip(far_x, left)
         for top in range(0, len(y), _HEIGHT):
-            part = factor[top : top + _HEIGHT, left : left + _WIDTH]
-            if np.isnan(part[0, 0]) and np.isnan(part).all():
+            part, count = radar_mm[top : top + _HEIGHT, left : left + _WIDTH], 0
+            for row in range(len(part)):
+                line, wet = radar_mm[top + row, left : left + _WIDTH], np.int32(0)
+                for i in range(len(line)):
+                    wet = np.int32(wet + np.int32(line[i] > 0))
+                wet_rows[count] = row
+                count += wet > 0
+            if count == 0:
                 continue
             sums[:] = 0
-            _add_tile(sums, top, left, near, near_here, near_x, near_y)
-            _add_tile(sums, top, left, far, far_here, far_x, far_y)
-            for row in range(part.shape[0]):
-                line = factor[top + row, left : left + _WIDTH]
+            _add_tile(sums, top, wet_rows[:count], near, near_here, near_y)
+            _add_tile(sums, top, wet_rows[:count], far, far_here, far_y)
+            for k in range(count):
+                row = int(wet_rows[k])
+                line, rain = factor[top + row, left : left + _WIDTH], radar_mm[top + row, left:]
                 radar, gauge = sums[2 * row * _WIDTH :], sums[(2 * row + 1) * _WIDTH :]
                 for i in range(len(line)):
-                    line[i] *= max(radar[i], least) / max(gauge[i], least)
+                    ratio = max(radar[i], least) / max(gauge[i], least)
+                    line[i] *= ratio if rain[i] > 0 else np.float32(1)
 
 
 class _Hour:
-    """One hour's pairs, and both passes in the gauges' cells."""
+    """One hour's pairs, and both passes in their cells, as far as a `part` of the grid needs them.
+
+    Gauge number `also` gets its `loo` though it is no pair.
+    """
 
     def __init__(
         self,
@@ -252,6 +263,8 @@ class _Hour:
         gauge_mm: np.ndarray,
         end: datetime,
         model: "Barnes",
+        part: Window,
+        also: int | None = None,
     ) -> None:
         gauge = np.ascontiguousarray(gauge_mm, float)
         self.used = np.isfinite(radar) & exceeds(gauge, model.gauge_threshold_mm)
@@ -260,8 +273,15 @@ class _Hour:
         v1, v2 = float(model.first_pass_v), float(model.second_pass_v)
         cell = np.array([grid.x[sites.col], grid.y[sites.row]])
         place, pairs = np.array([sites.x, sites.y], float), np.flatnonzero(self.used)
+        x, y = grid.x[part[1]], grid.y[part[0]]
+        beyond = np.maximum.reduce(
+            [x[0] - cell[0], cell[0] - x[-1], y[-1] - cell[1], cell[1] - y[0]]
+        )
+        reach = (max(self.ranges) if v2 else short) + grid.dx + grid.dy
+        asked = self.used | (np.arange(len(radar)) == also)
+        needs = asked & (beyond <= reach), asked & (beyond <= 0)
         first, self.loo = _at_gauges(
-            cell, place, radar, gauge, pairs, *self.ranges, v1, v2, self.floor
+            cell, place, radar, gauge, pairs, *needs, *self.ranges, v1, v2, self.floor
         )
         self.place = np.ascontiguousarray(place[:, pairs])
         self.passes = [
@@ -289,18 +309,31 @@ class Barnes(Method):
         passes = (self.first_pass_v, self.second_pass_v)
         return sum(max(short, self.long_range_km) if v else short for v in passes)
 
+    @property
+    def part(self) -> Window:
+        return EVERYWHERE
+
+    def within(self, part: Window) -> Method:
+        return _Within(**vars(self), window=part)
+
     def merge(
         self, radar_mm: np.ndarray, grid: Grid, sites: Sites, gauge_mm: np.ndarray, end: datetime
     ) -> Merged:
-        radar = radar_mm[sites.row, sites.col].astype(float)
+        part, radar = self.part, radar_mm[sites.row, sites.col].astype(float)
         factor = radar_mm * np.float32(0)
         factor += 1
         if not np.isfinite(gauge_mm).any():  # spares a run without gauges the import of numba
             return Merged(radar_mm, factor, radar[None], np.zeros(len(gauge_mm), bool))
-        hour = _Hour(radar, grid, sites, gauge_mm, end, self)
+        hour = _Hour(radar, grid, sites, gauge_mm, end, self, part)
+        own, rain = (np.ascontiguousarray(field[part]) for field in (factor, radar_mm))
+        axes = grid.x[part[1]], grid.y[part[0]]
         for values, v in hour.passes if hour.used.any() else ():
-            _apply_pass(factor, grid.x, grid.y, hour.place, values, *hour.ranges, v, hour.floor)
-        return Merged(radar_mm / factor, factor, hour.loo[None], hour.used)
+            _apply_pass(own, rain, *axes, hour.place, values, *hour.ranges, v, hour.floor)
+        factor[part] = own
+        merged_mm = radar_mm / factor
+        # A gauge that is no pair has been left out already.
+        loo_mm = np.where(hour.used, hour.loo, merged_mm[sites.row, sites.col])
+        return Merged(merged_mm, factor, loo_mm[None], hour.used)
 
     def leave_out(
         self,
@@ -311,4 +344,14 @@ class Barnes(Method):
         gauge_mm: np.ndarray,
         end: datetime,
     ) -> np.ndarray:
-        return _Hour(radar_mm, grid, sites, gauge_mm, end, self).loo[k : k + 1]
+        cell = np.s_[sites.row[k] : sites.row[k] + 1, sites.col[k] : sites.col[k] + 1]
+        return _Hour(radar_mm, grid, sites, gauge_mm, end, self, cell, k).loo[k : k + 1]
+
+
+@dataclass(frozen=True)
+class _Within(Barnes):
+    window: Window
+
+    @property
+    def part(self) -> Window:
+        return self.window

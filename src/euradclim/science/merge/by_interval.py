@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from euradclim.core.grid import Cells, Grid
+from euradclim.core.grid import EVERYWHERE, Cells, Grid, Window
 from euradclim.core.timeline import ENOUGH
 from euradclim.science.gauges.disaggregate import (
     RADAR_DRY,
@@ -26,7 +26,7 @@ from euradclim.science.gauges.disaggregate import (
 )
 from euradclim.science.gauges.hours import GaugeHours
 from euradclim.science.merge import sharing
-from euradclim.science.merge.day import LOO, DayMerge, Withholding
+from euradclim.science.merge.day import DayMerge, Withholding
 from euradclim.science.merge.kriging import Kriging, range_of
 from euradclim.science.merge.kriging_kernels import LIGHT_MM
 from euradclim.science.merge.method import Merged, factor_of
@@ -77,8 +77,9 @@ class IntervalMerge(DayMerge):
         radar_of: Callable[[int], np.ndarray | None],
         shifts_mm: np.ndarray | None = None,
         min_fraction: float = ENOUGH,
+        part: Window = EVERYWHERE,
     ) -> None:
-        super().__init__(grid, series, method, withholding, defence)
+        super().__init__(grid, series, method, withholding, defence, part)
         self.kriging, self.coarse = method, sharing.Coarse(self.grid)
         reading, hour = spread(readings.last, readings.hours)
         self._last, self._hours = np.zeros((2, THREE_DAYS, len(series)), int)
@@ -146,6 +147,7 @@ class IntervalMerge(DayMerge):
         )
         wanted = self.coarse.touched(sum(nodes for nodes, _ in says) > 0)  # type: ignore[arg-type]
         wanted[cells] |= sum(left_out for _, left_out in says) > 0
+        wanted &= self.wanted
         method, lowered = self.kriging.over(interval.hours, wanted), radar_mm.copy()
         given = lowered, self.grid, self.sites, self._gauge_totals(interval), end
         if self.defence:
@@ -201,16 +203,14 @@ class IntervalMerge(DayMerge):
                 result.rejected[own],
             )
 
-        wet = np.flatnonzero(radar_mm > 0)
+        wet = np.flatnonzero((radar_mm > 0) & self.wanted)
         row, col = np.divmod(wet, self.grid.cols)
         field.add_unadjusted(
             wet, sharing.at_points(at_nodes, np.c_[self.coarse.cols[col], self.coarse.rows[row]])
         )
         left_out.add_unadjusted(at_wet := np.flatnonzero(radar_mm[cells] > 0), at_sites[at_wet])
         precip_mm, lower, upper, fault = field.out.reshape(4, *radar_mm.shape)
-        series["merged_mm"][hour] = precip_mm[cells]
-        for name, values in zip(LOO, left_out.out, strict=False):
-            series[name][hour] = values
+        self._enter(hour, precip_mm, left_out.out)
         factor, changed = radar_mm * np.float32(0) + 1, np.r_[wet, np.flatnonzero(field.borrowed)]
         factor.ravel()[changed] = factor_of(radar_mm.ravel()[changed], precip_mm.ravel()[changed])
         borrowed, lost = field.borrowed.reshape(radar_mm.shape), wet[fault.ravel()[wet] > 0]
@@ -226,9 +226,9 @@ class ByInterval:
 
     min_fraction: float
 
-    def day(self, *arguments: Any) -> DayMerge:
-        """Those of `IntervalMerge`, but for the last."""
-        return IntervalMerge(*arguments, min_fraction=self.min_fraction)  # type: ignore[misc]
+    def day(self, *arguments: Any, part: Window) -> DayMerge:
+        """Those of `IntervalMerge`, but for `min_fraction`."""
+        return IntervalMerge(*arguments, min_fraction=self.min_fraction, part=part)  # type: ignore[misc]
 
 
 class _Hour:

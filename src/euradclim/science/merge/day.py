@@ -7,7 +7,7 @@ from datetime import datetime
 import numpy as np
 
 from euradclim.config.part import Part
-from euradclim.core.grid import NO_CELLS, Cells, Grid
+from euradclim.core.grid import EVERYWHERE, NO_CELLS, Cells, Grid, Window
 from euradclim.science.gauges.hours import GaugeHours
 from euradclim.science.merge.method import Merged, Method
 from euradclim.science.merge.outliers import OutlierDefence
@@ -31,7 +31,10 @@ class Withholding(Part):
 
 
 class DayMerge:
-    """`series` is a disaggregated day. It gains the results at the gauges, hour by hour."""
+    """`series` is a disaggregated day. It gains the results at the gauges, hour by hour.
+
+    Only those in `part` of the grid are wanted. Gauges outside it take part, but get no results.
+    """
 
     def __init__(
         self,
@@ -40,8 +43,9 @@ class DayMerge:
         method: Method,
         withholding: Withholding | None = None,
         defence: OutlierDefence | None = None,
+        part: Window = EVERYWHERE,
     ) -> None:
-        self.grid, self.series, self.method = grid.on_ground(), series, method
+        self.grid, self.series, self.method = grid.on_ground(), series, method.within(part)
         self.sites, shape = series.sites_on(grid)[0].on_ground(grid), (24, len(series))
         self.gauge_mm, self.defence = np.empty(shape), defence
         if len(series):
@@ -51,6 +55,8 @@ class DayMerge:
             self.totals = defence.totals(series, ~withheld) if defence else np.empty(0)
         series.values |= {name: np.full(shape, np.nan, np.float32) for name in ("merged_mm", *LOO)}
         series.values |= {name: np.zeros(shape, np.int8) for name in ("used", "rejected")}
+        self.wanted = np.zeros(grid.shape, bool)
+        self.wanted[part] = True
         self.radar_hours = self.hours_without_gauges = 0
 
     def merge(self, hour: int, end: datetime, radar_mm: np.ndarray) -> tuple[Merged, Cells]:
@@ -66,7 +72,11 @@ class DayMerge:
             series["rejected"][hour] = rejected
         else:
             result, lost = self.method.merge(*given), NO_CELLS
-        series["merged_mm"][hour], series["used"][hour] = result.precip_mm[cells], result.used
-        for name, values in zip(LOO, result.loo_mm, strict=False):
-            series[name][hour] = values
+        series["used"][hour] = result.used
+        self._enter(hour, result.precip_mm, result.loo_mm)
         return result, lost
+
+    def _enter(self, hour: int, precip_mm: np.ndarray, loo_mm: np.ndarray) -> None:
+        cells = self.sites.row, self.sites.col
+        for name, values in zip(("merged_mm", *LOO), (precip_mm[cells], *loo_mm), strict=False):
+            self.series[name][hour] = np.where(self.wanted[cells], values, np.nan)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 import numpy as np
 
 from euradclim.config.part import Part
-from euradclim.core.grid import Grid
+from euradclim.core.grid import Grid, Window
 from euradclim.science.gauges.hours import Sites
 
 if TYPE_CHECKING:
@@ -18,7 +18,8 @@ if TYPE_CHECKING:
 class Merged(NamedTuple):
     """One merged hour.
 
-    `factor` is radar over merged. `loo_mm[0]` is each gauge's cell in a merge without that gauge.
+    `factor` is radar over merged, and 1 where both are dry. `loo_mm[0]` is each gauge's cell in a
+    merge without that gauge.
     A method with an uncertainty range gives its ends in `range_mm` and in `loo_mm[1:]`.
     `borrowed` has bits for what did not come from the cell's radar; see `sharing`.
     """
@@ -62,6 +63,10 @@ class Method(Part, ABC):
     def margin_km(self) -> float:
         """How far from a cell anything can influence it."""
         return self.reach_km
+
+    def within(self, part: Window) -> "Method":
+        """The same method, if only its results in this part of the grid count."""
+        return self
 
     @abstractmethod
     def merge(
