@@ -52,7 +52,7 @@ def difference(ours: Path, theirs: Path, product: str) -> str:
 def floor_s(inputs: Path, work: Path) -> tuple[float, float]:
     """For a day: to inflate the composites' rates, and to deflate both products once."""
     inflating = deflating = 0.0
-    for path in max((inputs / "radar").iterdir()).iterdir():
+    for path in sorted(inputs.glob("radar/*/*"))[:96]:
         with h5py.File(path) as file:
             data = odim.find_layer(file, "RATE").dataset
             chunks = [data.id.read_direct_chunk(origin)[1] for origin in stored_chunks(data)]

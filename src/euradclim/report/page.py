@@ -10,6 +10,7 @@ from typing import Any
 
 import jinja2
 import pandas as pd
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 
 from euradclim.report import climate, depths, events, examples, intervals, summary, verification
 from euradclim.report.content import Content, Note, Plot, stage_titles, table
@@ -65,7 +66,8 @@ def _rendered(content: Content, folder: Path) -> Iterator[dict[str, Any]]:
         fields: dict[str, Any] = {"kind": type(item).__name__, **item._asdict()}
         if isinstance(item, Plot):
             image = io.BytesIO()
-            item.figure.savefig(image, format="png", dpi=125)
+            item.figure.set_dpi(125)
+            FigureCanvasAgg(item.figure).print_png(image)  # savefig would draw it twice
             item.figure.clear()
             write_bytes(folder / f"{item.name}.png", image.getvalue())
             fields["png"] = base64.b64encode(image.getvalue()).decode()

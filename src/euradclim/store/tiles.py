@@ -90,6 +90,8 @@ class Rounding(NamedTuple):
 class Tiling:
     """How a field is cut into tiles and packed. In memory, a float's nodata is always NaN."""
 
+    _has_frames = False
+
     def __init__(
         self,
         shape: tuple[int, int],
@@ -121,7 +123,7 @@ class Tiling:
         if (last := self._bare.pop(origin, None)) and np.array_equal(last[0], bits):
             return self._bare.setdefault(origin, last)[1]
         chunk = self._packed(values)
-        if chunk and len(chunk) * _BARE < values.nbytes:
+        if chunk and self._has_frames and len(chunk) * _BARE < values.nbytes:
             self._bare[origin] = bits.copy(), chunk
         return chunk
 
@@ -155,7 +157,7 @@ class Field(Tiling):
 
     def __init__(self, dataset: Any) -> None:
         super().__init__(dataset.shape[-2:], dataset.dtype, dataset.fillvalue, dataset.shuffle)
-        self.dataset, self._timed, self._tile = dataset, dataset.ndim == 3, dataset.chunks[-2:]
+        self.dataset, self._has_frames, self._tile = dataset, dataset.ndim == 3, dataset.chunks[-2:]
         self._id = dataset.id
 
     @classmethod
@@ -190,7 +192,7 @@ class Field(Tiling):
         return {origin[-2:] for origin in self._stored}
 
     def _origin(self, frame: int, row: int, col: int) -> tuple[int, ...]:
-        return (frame, row, col) if self._timed else (row, col)
+        return (frame, row, col) if self._has_frames else (row, col)
 
     def frames_with_data(self) -> list[int]:
         return sorted({origin[0] for origin in self._stored})

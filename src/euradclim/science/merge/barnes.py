@@ -170,9 +170,9 @@ def _add_tile(
         count += (first[p] < top + _HEIGHT) & (stop[p] > top)
     boxed, count = count, 0
     for j in range(boxed):  # the disc misses the corners of its box
-        k = near[count] = near[j]
-        g = gauges[k]
-        count += _cut(peaks[k] * _highest(down, g, first[g], middle[g], top, _HEIGHT)) > 0
+        near[count], g, peak = near[j], gauges[near[j]], peaks[near[j]]
+        if _cut(peak * _highest(down, g, first[g], middle[g], top, _HEIGHT)) > 0:
+            count += 1
     x, y = np.empty((4, _WIDTH), np.float32), np.empty((4, _HEIGHT), np.float32)
     own = np.empty((2, 4), np.float32)
     # Four gauges at a time, which saves most loads and stores of the sums.
@@ -228,13 +228,13 @@ def _apply_pass(
     for left in range(0, len(x), _WIDTH):
         near_here, far_here = _strip(near_x, left), _strip(far_x, left)
         for top in range(0, len(y), _HEIGHT):
-            part, count = radar_mm[top : top + _HEIGHT, left : left + _WIDTH], 0
-            for row in range(len(part)):
+            count = 0
+            for row in range(min(_HEIGHT, len(y) - top)):
                 line, wet = radar_mm[top + row, left : left + _WIDTH], np.int32(0)
                 for i in range(len(line)):
                     wet = np.int32(wet + np.int32(line[i] > 0))
                 wet_rows[count] = row
-                count += wet > 0
+                count += 1 if wet else 0
             if count == 0:
                 continue
             sums[:] = 0
