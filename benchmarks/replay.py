@@ -85,7 +85,8 @@ def config(inputs: Path, folder: Path, days: int, cloud: bool = False, **more: o
     content = {
         "period": {"start": str(FIRST), "end": str(FIRST + DAY * (days - 1))},
         "radar": {"path": str(inputs / "radar")},
-        "gauges": {"path": str(inputs / "gauges.csv")},
+        # Under replayed hours a gauge is never dry, so the unit must be vouched for.
+        "gauges": {"path": str(inputs / "gauges.csv"), "unit": "mm"},
         "static_mask": {"file": str(inputs / "mask.nc")},
         **({"cloud": {"path": str(inputs / "cloud")}} if cloud else {}),
         **more,

@@ -42,7 +42,7 @@ def main(folder: Path) -> None:
     pd.concat(year).to_csv(folder / "year.csv", index=False)
     settings = {
         "period": {"start": str(days[0]), "end": str(days[-1])},
-        "gauges": {"path": str(folder / "year.csv")},
+        "gauges": {"path": str(folder / "year.csv"), "unit": "mm"},
         "static_mask": {},
     }
     config = replay.config(inputs, work, len(days), **settings)
