@@ -24,7 +24,7 @@ _MB = {
     Layout.radar_quality: (0, 8),
     Layout.cleaned: (0, 35),
     Layout.disaggregated: (0, 2),
-    Layout.merged: (0, 77),  # with the factors and pairs
+    Layout.merged: (0, 72),  # with the factors and pairs
     Layout.netcdf_1h: (55, 0),
     Layout.odim_1h: (55, 0),
     Layout.netcdf_24h: (78, 0),
