@@ -137,7 +137,9 @@ class Case:
 
 
 def by_paper(case, end, radar, gauge):
-    return barnes._Hour(radar, case.grid, case.sites, gauge, end, BARNES).loo
+    return barnes._Hour(
+        radar, case.grid, case.sites, gauge, end, BARNES, np.s_[:, :], also=True
+    ).loo
 
 
 def by_kriging(case, end, radar, gauge):

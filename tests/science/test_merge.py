@@ -34,9 +34,8 @@ def case(seed, count=30):
 @pytest.mark.parametrize("seed, v", [(0, (1e5, 0)), (1, (1e5, 0)), (2, (1e5, 0)), (3, (0.5, 2))])
 def test_barnes_and_leave_one_out_equal_brute_force_reruns(seed, v):
     radar, sites, gauge = case(seed)
-    merged = part(barnes.Barnes, "merge", first_pass_v=v[0], second_pass_v=v[1]).merge(
-        radar, WIDE, sites, gauge, END
-    )
+    method = part(barnes.Barnes, "merge", first_pass_v=v[0], second_pass_v=v[1])
+    merged = method.merge(radar, WIDE, sites, gauge, END)
     expected = plainly.barnes(radar, WIDE, sites.x, sites.y, gauge, END, v)
     np.testing.assert_allclose(merged.precip_mm, expected, rtol=2e-5)
     np.testing.assert_allclose(merged.precip_mm * merged.factor, radar, rtol=1e-6)
@@ -46,6 +45,10 @@ def test_barnes_and_leave_one_out_equal_brute_force_reruns(seed, v):
         # A gauge that is no pair has the product's own value, which is float32.
         within = 1e-9 if merged.used[k] else 2e-5
         np.testing.assert_allclose(merged.loo_mm[0, k], rerun[sites.row[k], sites.col[k]], within)
+        alone = method.leave_out(
+            k, radar[sites.row, sites.col].astype(float), WIDE, sites, others, END
+        )
+        np.testing.assert_allclose(alone, rerun[sites.row[k], sites.col[k]], 1e-9)
 
 
 @pytest.mark.parametrize("seed, v", [(0, (1e5, 0)), (1, (1e5, 0)), (2, (0.5, 2))])

@@ -252,7 +252,7 @@ def _apply_pass(
 class _Hour:
     """One hour's pairs, and both passes in their cells, as far as a `part` of the grid needs them.
 
-    Gauge number `also` gets its `loo` though it is no pair.
+    The gauges in `also` get their `loo` though they are no pairs.
     """
 
     def __init__(
@@ -264,7 +264,7 @@ class _Hour:
         end: datetime,
         model: "Barnes",
         part: Window,
-        also: int | None = None,
+        also: np.ndarray | bool = False,
     ) -> None:
         gauge = np.ascontiguousarray(gauge_mm, float)
         self.used = np.isfinite(radar) & exceeds(gauge, model.gauge_threshold_mm)
@@ -278,7 +278,7 @@ class _Hour:
             [x[0] - cell[0], cell[0] - x[-1], y[-1] - cell[1], cell[1] - y[0]]
         )
         reach = (max(self.ranges) if v2 else short) + grid.dx + grid.dy
-        asked = self.used | (np.arange(len(radar)) == also)
+        asked = self.used | also
         needs = asked & (beyond <= reach), asked & (beyond <= 0)
         first, self.loo = _at_gauges(
             cell, place, radar, gauge, pairs, *needs, *self.ranges, v1, v2, self.floor
@@ -345,7 +345,8 @@ class Barnes(Method):
         end: datetime,
     ) -> np.ndarray:
         cell = np.s_[sites.row[k] : sites.row[k] + 1, sites.col[k] : sites.col[k] + 1]
-        return _Hour(radar_mm, grid, sites, gauge_mm, end, self, cell, k).loo[k : k + 1]
+        own = np.arange(len(gauge_mm)) == k
+        return _Hour(radar_mm, grid, sites, gauge_mm, end, self, cell, own).loo[k : k + 1]
 
 
 @dataclass(frozen=True)
