@@ -159,7 +159,8 @@ def test_changed_code_reruns_its_stage_and_what_follows(run):
     module = run.root / "src/euradclim/science/clutter/gabella.py"
     module.write_text(module.read_text().replace("_BLOCK = 64", "_BLOCK = 32"))
     planned = run("products", "-n").jobs()
-    assert len(planned["filter"]) == 5 and "gauge_table" not in planned
+    days = sorted(path.stem for path in run.results.glob("intermediate/filtered/*/*.nc"))
+    assert planned["filter"] == days and "gauge_table" not in planned
 
 
 def test_the_results_folder_needs_no_record_of_snakemakes(run):

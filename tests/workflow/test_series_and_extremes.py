@@ -107,4 +107,4 @@ def test_a_longer_period_leaves_finished_blocks_and_a_shorter_one_drops_them(tmp
         assert first.stat().st_mtime_ns == made and len(list(first.parent.glob("c.*"))) == blocks
     day = run.results / "netcdf/1h/2019/precipitation_1h_20191126.nc"
     shutil.move(shutil.copyfile(day, tmp_path / "copy"), day)
-    assert set(run("series", "-n").jobs()) == {"series_block", "series_store"}
+    assert run("series", "-n").jobs() == {}  # its time is new, but its bytes are not
