@@ -5,7 +5,15 @@ from functools import partial
 import numpy as np
 import xarray as xr
 
-from euradclim.api.arguments import PathLike, Region, TimeLike, as_time, open_source, part_of
+from euradclim.api.arguments import (
+    PathLike,
+    Region,
+    TimeLike,
+    as_time,
+    open_source,
+    part_of,
+    require_share,
+)
 from euradclim.api.dataset import on_grid
 from euradclim.core.errors import InputError
 from euradclim.core.timeline import ENOUGH, HOUR, needed
@@ -31,8 +39,7 @@ def accumulate(
     first, last = as_time(start), as_time(end)
     if last <= first or any(time.minute or time.second for time in (first, last)):
         raise InputError(f"Cannot sum from {first} to {last}. Give whole hours, the start first.")
-    if not 0 <= min_fraction <= 1:
-        raise InputError(f"min_fraction is {min_fraction}. Give a share from 0 to 1.")
+    require_share("min_fraction", min_fraction)
     source, hours = open_source(path, "1h", first, last), (last - first) // HOUR
     if len(source.frames) < needed(hours, min_fraction):
         raise InputError(

@@ -51,6 +51,11 @@ def as_time(value: TimeLike, zone: tzinfo | None = None) -> datetime:
     return (time.tz_convert(None) if time.tzinfo else time).to_pydatetime()
 
 
+def require_share(name: str, share: float) -> None:
+    if not 0 <= share <= 1:
+        raise InputError(f"{name} is {share}. Give a share from 0 to 1.")
+
+
 def open_source(
     path: PathLike,
     product: str,

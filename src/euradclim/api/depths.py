@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from pyproj import Proj
 
-from euradclim.api.arguments import PathLike
+from euradclim.api.arguments import PathLike, require_share
 from euradclim.api.maxima import NOT_CHECKED, ORIGIN
 from euradclim.api.surroundings import Surroundings
 from euradclim.core.errors import Caveat, InputError
@@ -149,9 +149,8 @@ def return_depths(
     periods = np.unique(np.asarray(return_periods, float))
     if not (len(periods) and (periods > 1).all() and np.isfinite(periods).all()):
         raise InputError(f"The return periods are {return_periods}. Give years above 1.")
-    for name, share in (("confidence", confidence), ("min_completeness", min_completeness)):
-        if not 0 <= share <= 1:
-            raise InputError(f"{name} is {share}. Give a share from 0 to 1.")
+    require_share("confidence", confidence)
+    require_share("min_completeness", min_completeness)
     if method not in METHODS:
         raise InputError(f"{method!r} is not a method. Use {' or '.join(METHODS)}.")
     own, is_regional = _Maxima(maxima, min_completeness), method == "regional"

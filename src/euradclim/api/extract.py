@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from euradclim.api.arguments import PathLike, TimeLike, as_zone, open_source
+from euradclim.api.arguments import PathLike, TimeLike, as_zone, open_source, require_share
 from euradclim.api.flags import verdicts
 from euradclim.api.means import Weights, highest_cells, weighted_means
 from euradclim.api.places import (
@@ -36,9 +36,8 @@ def series_of(
     source: Source, shapes: list[Shape], min_coverage: float | None, progress: bool = False
 ) -> Series:
     """Points have no `min_coverage`."""
-    if min_coverage is not None and not 0 <= min_coverage <= 1:
-        raise InputError(f"min_coverage is {min_coverage}. Give a share from 0 to 1.")
     least = 1.0 if min_coverage is None else min_coverage
+    require_share("min_coverage", least)
     mean, coverage = weighted_means(source, Weights(shapes), least, progress)
     ends = pd.DatetimeIndex([frame.end for frame in source.frames])
     return Series(

@@ -12,7 +12,6 @@ from euradclim.api.arguments import PathLike, open_source
 from euradclim.core.errors import Caveat, InputError
 from euradclim.core.grid import Grid
 from euradclim.core.timeline import ENOUGH, LEAST_YEARS
-from euradclim.record.states import Kind
 from euradclim.results.cell_maxima import (
     DURATIONS,
     CellMaxima,
@@ -35,7 +34,7 @@ _ACROSS = 15
 
 def _is_usable(source: Source, file: Path, year: int) -> bool:
     state = source.states and source.states.of(Layout.extremes.year(year))
-    return file.is_file() and (not state or state.is_right or state.kind is Kind.UNRECORDED)
+    return file.is_file() and (not state or state.may_be_read)
 
 
 def between(durations_h: np.ndarray) -> np.ndarray:

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from euradclim.api.arguments import PathLike, Region, TimeLike, open_source
+from euradclim.api.arguments import PathLike, Region, TimeLike, open_source, require_share
 from euradclim.api.extract import series_of
 from euradclim.api.places import ShapesOn, map_part
 from euradclim.core.errors import InputError
@@ -120,8 +120,7 @@ def write_view(
     """Without a region, the map is of the places."""
     if out.suffix.lower() not in (".html", ".htm"):
         raise InputError(f"{out}: this is a web page. End the name in .html.")
-    if not 0 <= min_fraction <= 1:
-        raise InputError(f"min_fraction is {min_fraction}. Give a share from 0 to 1.")
+    require_share("min_fraction", min_fraction)
     if not find_spec("bokeh"):
         raise InputError("The viewer needs the library Bokeh. Install it: pip install bokeh")
     from euradclim.report.viewer.page import render

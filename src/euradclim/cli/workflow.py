@@ -40,7 +40,8 @@ def check(args: argparse.Namespace) -> None:
     print(*describe_run(survey), sep="\n\n")
     if args.plot:
         from euradclim.api.export import saved
-        from euradclim.report.maps import Overlay, one_map
+        from euradclim.report.context import Overlay
+        from euradclim.report.maps import one_map
         from euradclim.survey import radar_form, sample
 
         if not (survey.sample and survey.domain):

@@ -54,6 +54,11 @@ class State(NamedTuple):
     def is_right(self) -> bool:
         return self.kind in (Kind.CURRENT, Kind.STANDING)
 
+    @property
+    def may_be_read(self) -> bool:
+        """Nothing is known against it."""
+        return self.is_right or self.kind is Kind.UNRECORDED
+
 
 _MISSING = State(Kind.MISSING, "it is not there")
 

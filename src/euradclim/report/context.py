@@ -8,7 +8,7 @@ import numpy as np
 import shapely
 
 from euradclim.core.grid import Grid
-from euradclim.report.outlines import outlines
+from euradclim.report.outlines import outlines, size_m
 from euradclim.science.catchments import Shape
 
 if TYPE_CHECKING:
@@ -32,10 +32,6 @@ class Overlay(NamedTuple):
 
     places: Sequence[Shape] = ()
     gauges: tuple[Sequence[float], Sequence[float]] = ((), ())
-
-
-def size_m(grid: Grid) -> float:
-    return max(grid.cols * grid.dx, grid.rows * grid.dy)
 
 
 def is_region(grid: Grid) -> bool:

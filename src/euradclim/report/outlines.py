@@ -22,6 +22,10 @@ def _lines(kind: str, detail: str, south: float, north: float) -> Iterator[np.nd
             yield points[int(offset) // 8 : int(offset) // 8 + int(count)]
 
 
+def size_m(grid: Grid) -> float:
+    return max(grid.cols * grid.dx, grid.rows * grid.dy)
+
+
 @lru_cache(6)
 def outlines(grid: Grid, kind: str) -> np.ndarray:
     """Projected points of `gshhs` (coasts), `countries` or `rivers`, with NaN between lines."""
@@ -29,7 +33,7 @@ def outlines(grid: Grid, kind: str) -> np.ndarray:
         np.linspace(grid.x[0], grid.x[-1], 30), np.linspace(grid.y[0], grid.y[-1], 30)
     )
     lat = grid.unproject(x, y)[1]
-    size = max(grid.cols * grid.dx, grid.rows * grid.dy)
+    size = size_m(grid)
     gap = np.full((1, 2), np.nan)
     lines = _lines(kind, "l" if size > 2e6 else "i", lat.min() - 1, lat.max() + 1)
     lonlat = np.vstack([gap, *(part for line in lines for part in (line, gap))])

@@ -107,6 +107,7 @@ def write_report(
     period = manifest["config"]["period"]
     years = range(pd.Timestamp(period["start"]).year, pd.Timestamp(period["end"]).year + 1)
     min_fraction = manifest["config"]["sums"]["min_hours_fraction"]
+    gauges = summary.gauges_of(paths)
     sections = {
         "Input problems": _problems(paths),
         "Scores": verification.headline(paths),
@@ -117,7 +118,7 @@ def write_report(
         "Measuring intervals": intervals.section(paths),
         "Climatology": climate.climatology(paths, grid, years),
         **({"Return periods": depths.section(depths_file)} if depths_file else {}),
-        "Largest events": events.section(paths, grid, period, summary.gauges_of(paths)),
+        "Largest events": events.section(paths, grid, period, gauges),
         "Outliers": _outliers(paths, "rate_limit" in applied),
     }
     template = Path(__file__).with_suffix(".html").read_text("utf-8")
@@ -130,7 +131,9 @@ def write_report(
             (_STEP_WORDS[s], outcome, days, outcome.startswith(APPLIED))
             for s, outcome, days in steps
         ],
-        opening=list(_rendered(summary.section(paths, grid, months, min_fraction), figures)),
+        opening=list(
+            _rendered(summary.section(paths, grid, months, min_fraction, gauges), figures)
+        ),
         credit=CREDIT,
         sections={title: list(_rendered(content, figures)) for title, content in sections.items()},
         cells_per_pixel=math.ceil(max(grid.shape) / FIGURE_PIXELS),

@@ -62,12 +62,14 @@ def _trust(paths: Layout) -> str:
     )
 
 
-def section(paths: Layout, grid: Grid, months: list[Path], min_fraction: float) -> Content:
+def section(
+    paths: Layout, grid: Grid, months: list[Path], min_fraction: float, gauges: Overlay
+) -> Content:
     total_mm, caption = _total(months, min_fraction)
     if np.isnan(total_mm).all():
         yield Note("No cell has a value in this run.")
         return
-    figure = maps.one_map(grid, total_mm, "Precipitation (mm)", "", gauges_of(paths))
+    figure = maps.one_map(grid, total_mm, "Precipitation (mm)", "", gauges)
     yield Plot("total", figure, caption)
     caption = "The highest sums of single cells. Remaining clutter can rank here too."
     yield table(caption, _highest(paths, grid, total_mm))

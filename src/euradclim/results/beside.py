@@ -7,20 +7,20 @@ from pathlib import Path
 import pandas as pd
 
 from euradclim.core.grid import Grid
-from euradclim.core.timeline import HOUR, day_of, hour_ends
+from euradclim.core.timeline import HOUR, LONGEST_DAY_H, day_of, hour_ends
 from euradclim.inputs.archive import Entry
-from euradclim.record.states import Kind, States
+from euradclim.record.states import States
 from euradclim.results.source import Frame, Source
 from euradclim.store.layout import Layout
 from euradclim.store.parquet import read_parquet
 
 _SITE = ["station", "network", "lat", "lon"]
 _READING = [*_SITE, "end_time", "hours", "precip_mm"]
-_LONGEST_READING = 72 * HOUR
+_LONGEST_READING = LONGEST_DAY_H * HOUR
 
 
 def _usable(states: States | None, file: str) -> Path | None:
-    if states and ((state := states.of(file)).is_right or state.kind is Kind.UNRECORDED):
+    if states and states.of(file).may_be_read:
         return Path(states.record.path(file))
     return None
 

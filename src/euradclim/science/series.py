@@ -88,7 +88,6 @@ class Series:
 
     def wide_columns(self) -> list[tuple[str, str, np.ndarray]]:
         """Title, kind and values: the amounts, and all else only if more was asked for."""
-        self.require_unique_names()
         kinds = list(self.columns) if set(_ON_REQUEST) & set(self.columns) else ["precip_mm"]
         found = [
             (name if kind == "precip_mm" else f"{name}:{kind}", kind, self.columns[kind][:, k])

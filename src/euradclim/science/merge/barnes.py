@@ -164,7 +164,7 @@ def _add_tile(
 ) -> None:
     """Add each gauge's two values, weighted, to these of a tile's rows of radar and gauge sums."""
     (gauges, across, peaks), (first, stop, middle, down) = strip, along_y
-    near, count = np.empty(len(gauges) + 3, np.int64), 0
+    near, count = np.empty(len(gauges), np.int64), 0
     for k in range(len(gauges)):
         near[np.uint64(count)], p = k, np.uint64(gauges[k])
         count += (first[p] < top + _HEIGHT) & (stop[p] > top)
