@@ -1,5 +1,9 @@
 """The commands init and check."""
 
+import os
+import sys
+
+import pytest
 from helpers import ROOT
 
 from euradclim.cli import main
@@ -28,3 +32,28 @@ def test_check_tells_what_a_run_would_do(demo, monkeypatch, capsys):
 def test_init_never_overwrites(here, capsys):
     assert [main(["init"]), main(["init"]), main(["check"])] == [0, 1, 1]
     assert "archive/opera does not exist" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize(
+    "line, config, others",
+    [
+        ("--cores 1 my.yaml", "my.yaml", "--cores 1"),
+        ("my.yaml products -c1", "my.yaml", "products -c1"),
+        ("products -n my.json -c1", "my.json", "products -n -c1"),
+        ("--forcerun merge my.yaml -c1", "my.yaml", "--forcerun merge -c1"),
+        ("-c1 --configfile my.yaml", "my.yaml", "-c1"),
+        ("results/manifest.json -c1", "config.yaml", "results/manifest.json -c1"),
+    ],
+)
+def test_run_finds_the_config_wherever_it_stands(here, monkeypatch, line, config, others):
+    for name in ("config.yaml", "my.yaml", "my.json"):
+        (here / name).write_text('{"period": {"start": "2020-01-01", "end": "2020-01-01"}}')
+    monkeypatch.setattr(os, "execv", lambda _, command: sys.exit(" ".join(command[3:])))
+    with pytest.raises(SystemExit) as started:
+        main(["run", *line.split()])
+    assert started.value.code.startswith(f"{others} --configfile {config} --snakefile")
+
+
+def test_run_refuses_two_configs(here, capsys):
+    assert main(["run", "one.yaml", "-c1", "other.yaml"]) == 1
+    assert "one.yaml and other.yaml" in capsys.readouterr().err

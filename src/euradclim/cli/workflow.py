@@ -14,6 +14,7 @@ from euradclim.core.errors import InputError
 from euradclim.core.places import WORKFLOW_ROOT
 from euradclim.store import cache
 from euradclim.store.atomic import write_bytes
+from euradclim.store.layout import Layout
 
 DEFAULT_CONFIG = "config.yaml"
 FULL_OUTPUT, DEMO = "--full-output", "--demo"
@@ -70,14 +71,54 @@ def _for_snakemake(path: Path) -> str:
     return str(copy.resolve())
 
 
+def _is_config(word: str) -> bool:
+    """Tell a config from a target. Some targets are JSON files, but none is YAML."""
+    from euradclim.config.load import read_yaml
+
+    if word.lower().endswith((".yaml", ".yml")):
+        return "=" not in word or os.path.isfile(word)
+    if not (word.lower().endswith(".json") and os.path.isfile(word)):
+        return False
+    try:
+        return "period" in read_yaml(Path(word))
+    except InputError:
+        return False
+
+
+def _position_of_config(words: Sequence[str]) -> int | None:
+    """Find the config that is named without --configfile, wherever it stands among the words."""
+    found = []
+    option = ""
+    for position, word in enumerate(words):
+        if word.startswith("-"):
+            option = word
+        elif option in ("--configfile", "--configfiles"):
+            continue  # Snakemake takes all words up to the next option
+        elif option.endswith("profile") and words[position - 1] == option:
+            continue
+        elif _is_config(word) or (position == 0 and _is_no_json_target(word)):
+            found.append(position)
+    if len(found) > 1:
+        names = " and ".join(words[position] for position in found)
+        raise InputError(f"{names} are both configs. Name one, or put both after --configfile.")
+    return found[0] if found else None
+
+
+def _is_no_json_target(word: str) -> bool:
+    """A mistyped or broken JSON config must be reported as a config, not sought as a target."""
+    is_target = word.endswith(Layout.manifest) or f"{Layout.intermediate}/" in word
+    return word.lower().endswith(".json") and not is_target
+
+
 def run(words: Sequence[str]) -> NoReturn:
     root, words = WORKFLOW_ROOT, [part for word in words for part in _split_option(word)]
     own, words = (
         set(words) & {FULL_OUTPUT, DEMO},
         [w for w in words if w not in (FULL_OUTPUT, DEMO)],
     )
-    if words and words[0].lower().endswith((".yaml", ".yml", ".json")):
-        words = [*words[1:], "--configfile", words[0]]
+    position = _position_of_config(words)
+    if position is not None:
+        words = [*words[:position], *words[position + 1 :], "--configfile", words[position]]
     elif (
         not {"--configfile", "--configfiles", DEMO} & {*words, *own}
         and Path(DEFAULT_CONFIG).exists()
