@@ -93,6 +93,16 @@ def test_many_damaged_files(here, pattern):
     check_damage(here, pattern, 60)
 
 
+@needs_data
+def test_a_file_name_never_stands_in_for_a_damaged_station_id(here):
+    (sample,) = DATA.glob("services/smhi/*.csv")
+    (here / "rain.csv").write_bytes(sample.read_bytes().replace(b"nummer", b"numer"))
+    with pytest.raises(InputError, match="rain.csv.*gauges.station"):
+        ingested([here / "rain.csv"], 2018)
+    table, _ = ingested([here / "rain.csv"], 2018, station={"id": "mine"})
+    assert set(table["station"]) == {"mine"}
+
+
 SPELLINGS = {
     "%Y-%m-%dT%H:%M:%S": None,
     "%Y%m%d%H%M": None,

@@ -49,6 +49,8 @@ class Service:
     suspect: Callable[[Table], np.ndarray | pd.Series] | None = None
     # The stations' periods, from the lines above the header. Otherwise rows or lists have them.
     places: Callable[[Sequence[str]], list[Place]] = lambda preamble: []
+    # Whether those lines always give the station's id, so that the file's name must not stand in.
+    header_has_id: bool = False
     numbering: Numbering = field(default_factory=Numbering)
     # What the file's start must also match.
     start: str = ""
@@ -106,6 +108,12 @@ class _File:
             return self.places[0].station
         if self.own.station:
             return self.own.station.id
+        if self.service.header_has_id:
+            raise InputError(
+                f"{self.entry}: the station's id or position is missing from the lines above the "
+                "readings, so the file is damaged or edited. Download it again, or set "
+                "gauges.station: {id: ..., lat: ..., lon: ...}."
+            )
         stem = PurePath(self.entry.name).stem
         if not (self.places or self.intake.lists.lists):
             raise InputError(

@@ -43,6 +43,7 @@ _DAILY = Service(
     # Y is mostly a value that has had only a rough check, and some stations have no other.
     suspect=lambda table: ~table["flag"].isin(["G", "Y"]),
     places=_places,
+    header_has_id=True,
 )
 _SHORTER = replace(
     _DAILY,
