@@ -29,9 +29,12 @@ def main(day: date, filtered: Path, *, hourly: Path) -> None:
                     amount.write_tile(slot // per_hour, tile, hour_mm)
                     sums.add_valid(tile_mm, held, hour_mm)
             total_mm[tile], count[tile] = tile_mm, held
-        daily: dict = {"timed": False, "counts": True}
-        stack.add_field(TOTAL, "sum of the day's hours", units="mm", **daily).write(total_mm)
-        stack.add_field(COUNT, "hours in that sum", dtype=np.int8, **daily).write(count)
+        stack.add_field(TOTAL, "sum of the day's hours", along=None, counts=True, units="mm").write(
+            total_mm
+        )
+        stack.add_field(COUNT, "hours in that sum", along=None, dtype=np.int8, counts=True).write(
+            count
+        )
         for name, slots in source.removed(COMPOSITE_REMOVALS).items():
             stack.add_removed(name, list(sums.hourly_cells(slots, per_hour)), "precipitation", "mm")
         images, radars = (source[name].reshape(24, -1) for name in ("cloud_images", "radars"))

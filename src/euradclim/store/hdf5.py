@@ -1,6 +1,7 @@
 """HDF5 attributes, written the way NetCDF and ODIM readers expect and read however they come."""
 
 from collections.abc import Iterable, Mapping
+from pathlib import Path
 from typing import Any
 
 import h5py
@@ -34,3 +35,26 @@ def write_attrs(node: Any, attrs: Mapping[str, Any], integer: type = np.int32) -
             attribute.write(np.array(encoded, f"S{len(encoded) + 1}"), mtype=kind)
         else:
             node.attrs[key] = integer(value) if isinstance(value, int) else value
+
+
+def is_corrupt(path: Path) -> bool:
+    """Whether HDF5 fails to decode some part of a file. This reads all of it.
+
+    An error of the operating system, such as a missing file, is not corruption.
+    """
+
+    def read_whole(_name: str, node: Any) -> None:
+        dict(node.attrs)
+        if isinstance(node, h5py.Dataset):
+            for chunk in node.iter_chunks() if node.chunks and node.size else [()]:
+                node[chunk]
+
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            read_whole("/", file)
+            file.visititems(read_whole)
+    except OSError as error:
+        return error.errno is None
+    except (KeyError, RuntimeError, TypeError, ValueError):
+        return True
+    return False

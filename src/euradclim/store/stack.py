@@ -13,10 +13,11 @@ from typing import Any
 import h5py
 import numpy as np
 
+from euradclim.core.errors import Damaged, InputError
 from euradclim.core.grid import NO_CELLS, Cells, Grid
 from euradclim.core.version import __version__
 from euradclim.store.atomic import new_hdf5
-from euradclim.store.hdf5 import plain, read_attrs, write_attrs
+from euradclim.store.hdf5 import is_corrupt, plain, read_attrs, write_attrs
 from euradclim.store.provenance import FORMAT_KEY, Provenance, check_format
 from euradclim.store.tiles import Field, Rounding, compress, inflate
 
@@ -31,6 +32,16 @@ _EPOCH = datetime(1970, 1, 1)
 _MINUTE = timedelta(minutes=1)
 TIME_UNITS = "minutes since 1970-01-01 00:00:00"
 _LIST_CHUNK = 1 << 16
+_CF_ATTRIBUTES = {
+    "units",
+    "standard_name",
+    "cell_methods",
+    "comment",
+    "calendar",
+    "flag_masks",
+    "flag_values",
+    "flag_meanings",
+}
 
 
 def to_minutes(time: datetime) -> int:
@@ -166,7 +177,12 @@ class NewStack(Stack):
         rounding: Rounding | None = None,
         **attrs: Any,
     ) -> Field:
-        """An empty field. Where `counts` is set, an unwritten cell is 0 and not missing."""
+        """An empty field. Where `counts` is set, an unwritten cell is 0 and not missing.
+
+        `attrs` are CF attributes. Any other keyword is a mistake, and is refused.
+        """
+        if unknown := attrs.keys() - _CF_ATTRIBUTES:
+            raise TypeError(f"add_field() got an unexpected keyword argument {min(unknown)!r}")
         dims = (along, "y", "x") if along else ("y", "x")
         shape = tuple(len(self.file[dim]) for dim in dims)
         field = Field.create(self.file, name, shape, dtype, 0 if counts else fill, shuffle)
@@ -252,9 +268,20 @@ class NewStack(Stack):
 
 @contextmanager
 def open_stack(path: Path) -> Iterator[Stack]:
-    with h5py.File(path, "r", locking=False) as file:
-        check_format(plain(file.attrs.get(FORMAT_KEY)), path)
-        yield Stack(file)
+    """Open a stack for reading. A failure that is due to damage in it becomes `Damaged`."""
+    try:
+        with h5py.File(path, "r", locking=False) as file:
+            check_format(plain(file.attrs.get(FORMAT_KEY)), path)
+            yield Stack(file)
+    except InputError:
+        raise
+    except Exception as error:
+        if is_corrupt(path):
+            raise Damaged(
+                f"{path} is damaged: it cannot be decoded. Run `euradclim status --verify` on its "
+                "results folder to mark all such files, and then the workflow to make them again."
+            ) from error
+        raise
 
 
 def open_optional(path: Path | None) -> AbstractContextManager[Stack | None]:
