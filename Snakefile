@@ -12,6 +12,7 @@ if (ROOT / "src" / "euradclim").is_dir():
 
 from euradclim.running.launch import Launch
 from euradclim.running.requests import Requests
+from euradclim.running.scripts import job_settings
 
 launch = Launch(workflow, config, ROOT)
 plan = launch.plan

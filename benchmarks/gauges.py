@@ -19,8 +19,8 @@ from common import snakemake
 
 from euradclim.core.grid import Domain, Grid
 from euradclim.demo.files import write_composite
-from euradclim.inputs.gauges.ingest import ingest
-from euradclim.store import cache
+from euradclim.gauge_store.request import SourceFile, UpdateRequest
+from euradclim.gauge_store.update import update
 
 
 def write_year(path: Path, stations: int, year: int, step: str) -> None:
@@ -34,6 +34,22 @@ def write_year(path: Path, stations: int, year: int, step: str) -> None:
             columns = {"station": site, "lat": lat[site], "lon": lon[site], "end_time": part[when]}
             table = pa.table(columns | {"precip_mm": rng.gamma(0.1, 1, len(site)).round(1)})
             pyarrow.csv.write_csv(table, file, pyarrow.csv.WriteOptions(include_header=not i))
+
+
+def write_late_readings(path: Path, year: int) -> None:
+    """One day of one further gauge."""
+    ends = pd.date_range(f"{year}-06-15 01:00", periods=24, freq="h")
+    table = pd.DataFrame({"station": "late", "lat": 52.0, "lon": 5.0, "end_time": ends})
+    table["precip_mm"] = np.random.default_rng(1).gamma(0.3, 1, len(ends)).round(1)
+    table.to_csv(path, index=False, date_format="%Y-%m-%dT%H:%MZ")
+
+
+def with_late_readings(config: Path) -> Path:
+    content = json.loads(config.read_text())
+    write_late_readings(late := config.with_name("late.csv"), 2013)
+    content["gauges"]["path"].append(str(late))
+    config.write_text(json.dumps(content))
+    return config
 
 
 def configured(folder: Path, stations: int, years: range, step: str) -> Path:
@@ -54,14 +70,17 @@ def configured(folder: Path, stations: int, years: range, step: str) -> Path:
 
 def guard_share(path: Path) -> float:
     """Of the time that reading a year takes."""
-    grid, settings = Grid.opera(), {"path": str(path)}
-    request = {"settings": settings, "domain": Domain(grid, grid, grid).to_dict()}
-    cache.FOLDER.mkdir(parents=True, exist_ok=True)
+    grid, name = Grid.opera(), str(path)
+    domain = Domain(grid, grid, grid).to_dict()
+    request = UpdateRequest({"path": name}, domain, [2013], False, [SourceFile(name, name)], "none")
+    shutil.rmtree(".snakemake", ignore_errors=True)  # the cache
     with cProfile.Profile() as profile:
-        ingest(request | {"files": [str(path)], "keys": {2013: "benchmark"}})
-    spent = pstats.Stats(profile).get_stats_profile().func_profiles
-    guard = sum(spent[name].cumtime for name in ("guarded", "as_amounts", "require_days"))
-    return guard / (spent["ingest"].cumtime - guard)
+        update(request)
+    stats = pstats.Stats(profile).get_stats_profile()
+    of_guard = ("guarded", "as_amounts", "require_days", "figures", "clock_changes")
+    spent = stats.func_profiles
+    guard = sum(spent[name].cumtime for name in of_guard if name in spent)
+    return guard / (stats.total_tt - guard)
 
 
 def main(folder: Path) -> None:
@@ -75,8 +94,13 @@ def main(folder: Path) -> None:
         (500, range(2013, 2017)),
     ):
         tables = [f"results/intermediate/gauges/{year}.parquet" for year in years]
-        cost = snakemake(folder, configured(folder, stations, years, "h"), *tables, "--cores", "1")
+        config = configured(folder, stations, years, "h")
+        cost = snakemake(folder, config, *tables, "--cores", "1")
         print(f"{stations} hourly gauges, {len(years)} year(s): {cost}", flush=True)
+        cost = snakemake(folder, config, *tables, "--cores", "1")
+        print(f"    then nothing new: {cost}", flush=True)
+        cost = snakemake(folder, with_late_readings(config), *tables, "--cores", "1")
+        print(f"    then a new file of 24 readings: {cost}", flush=True)
     with contextlib.chdir(folder):
         print(f"The guard adds {guard_share(folder / '500-h-2013.csv'):.1%}", flush=True)
     config, start = configured(folder, 77_000, range(2013, 2014), "D"), time.perf_counter()

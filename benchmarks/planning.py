@@ -21,7 +21,9 @@ from euradclim.core.grid import Grid
 from euradclim.core.timeline import QUARTERS, days_between, hour_ends
 from euradclim.demo.files import write_composite
 from euradclim.inputs.slots import listed_claims
-from euradclim.record.entries import Entry, Record
+from euradclim.record.entries import Record, RecordEntry
+from euradclim.record.ledger import Ledger
+from euradclim.record.raw_files import DAILY_INPUTS, DayFiles, FileSet, RawFile
 from euradclim.running.launch import PLANS
 from euradclim.store.layout import Layout, odim_name, odim_stamp
 from euradclim.store.provenance import stamped
@@ -61,13 +63,17 @@ def pretend_finished() -> None:
     record, config = Record(Layout("results")), load(Path("config.json")).model_dump(mode="json")
     manifest = json.dumps(stamped({"config": config, "notices": [], "problem_count": 0}))
 
-    def write_note(day: date, settings: dict[str, Any]) -> None:
-        note = {}
-        for kind in ("radar", "cloud"):
-            claims = listed_claims(listing := settings[f"{kind}_listing"])
-            used = {slot: (entry.name, entry.size, entry.stamp) for slot, entry, _ in claims}
-            note[kind] = {"listing": listing, "used": used, "broken": False}
-        record.write(Record.day_note(day), note, durable=False)
+    def write_ledger_page(job: Any) -> None:
+        inputs = {}
+        for kind in DAILY_INPUTS:
+            files = [
+                RawFile(
+                    str(slot), entry.name, entry.size, entry.stamp, "0", record.place(entry.path)
+                )
+                for slot, entry, _ in listed_claims(job.unrecorded_settings[f"{kind}.listing"])
+            ]
+            inputs[kind] = FileSet(job.spec.settings.get(f"{kind}.files"), files)
+        Ledger(record).write_day(job.day, DayFiles(inputs, {}))
 
     def write_stub(name: str, day: Any) -> None:
         content, files = manifest if name == Layout.manifest else "{}", [name]
@@ -83,10 +89,10 @@ def pretend_finished() -> None:
     def finish_all(scheduler: Any) -> bool:
         guard = scheduler.workflow.globals["launch"].guard
         for job in guard.jobs:
-            if job.order.script == "filter":
-                write_note(job.day, job.order.settings)
-            inputs = guard.states.inputs_wanted(next(iter(job.outputs)), job.order)
-            entry = Entry.of(job.order, inputs, guard.plan.config_digest)
+            if job.spec.step == "filter":
+                write_ledger_page(job)
+            inputs = guard.states.inputs_wanted(job.outputs[0], job.spec)
+            entry = RecordEntry.of(job.spec, inputs, guard.plan.config_digest)
             for name in job.outputs:
                 write_stub(name, job.day)
                 record.enter(name, replace(entry, files=record.stamps(record.files_of(name))))

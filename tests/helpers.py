@@ -10,7 +10,7 @@ import subprocess
 import sys
 import time
 from collections import Counter
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 from copy import deepcopy
 from dataclasses import replace
 from datetime import timedelta
@@ -29,9 +29,13 @@ from euradclim.core.grid import Domain, Grid
 from euradclim.core.timeline import QUARTERS, midnight
 from euradclim.demo.files import write_composite
 from euradclim.demo.weather import Weather
+from euradclim.gauge_store.blobs import Blobs
+from euradclim.gauge_store.request import SourceFile, UpdateRequest
+from euradclim.gauge_store.update import update
+from euradclim.gauge_store.year import YearReadings
 from euradclim.inputs.archive import walk
-from euradclim.inputs.gauges.ingest import ingest
 from euradclim.store import cache
+from euradclim.store.parquet import write_parquet_parts
 from euradclim.survey.gauges import lists_beside
 
 ROOT = Path(__file__).resolve().parent.parent
@@ -89,7 +93,7 @@ class Run:
     def copy(self, folder):
         """The same working directory elsewhere. The config's paths must be relative."""
         shutil.copytree(self.folder, folder, symlinks=True, dirs_exist_ok=True)
-        return Run(folder, deepcopy(self.config), self.root)
+        return type(self)(folder, deepcopy(self.config), self.root)
 
     def state(self):
         """Every stored file's bytes, to show that a refusal has changed nothing."""
@@ -135,26 +139,12 @@ class Run:
         return {str(p.relative_to(self.results)): content_hash(p) for p in files}
 
 
-@contextmanager
 def loaded_workflow(config):
     """Snakemake's workflow object, with the rules read in this process."""
-    from snakemake.api import ConfigSettings, ResourceSettings, SnakemakeApi
+    from euradclim.running import internals
 
-    content = ConfigSettings(config=json.loads(json.dumps(config, default=str)))
-    with SnakemakeApi() as api:
-        yield api.workflow(
-            ResourceSettings(cores=1), content, snakefile=ROOT / "Snakefile"
-        )._workflow
-
-
-def expanded(rule, wildcards):
-    """What a rule's command is filled with."""
-    from snakemake.iocontainers import Wildcards
-
-    inputs, outputs = rule.expand_input(wildcards)[0], rule.expand_output(wildcards)[0]
-    params = rule.expand_params(wildcards, inputs, outputs, None)[0]
-    named = Wildcards(fromdict=wildcards)
-    return {"wildcards": named, "input": inputs, "output": outputs, "params": params}
+    content = json.loads(json.dumps(config, default=str))
+    return internals.loaded_workflow(str(ROOT / "Snakefile"), content)
 
 
 def sha256(path):
@@ -263,17 +253,23 @@ def kinds(problems):
 
 def ingested(paths, year, keeps_minutes=False, **settings):
     """A year's gauge table and summary on the OPERA grid, made in this process."""
-    gauges, grid = (
-        Gauges(path=[p if isinstance(p, dict) else str(p) for p in paths], **settings),
-        Grid.opera(),
+    gauges = Gauges(path=[p if isinstance(p, dict) else str(p) for p in paths], **settings)
+    grid = Grid.opera()
+    named = list(walk(gauges.paths))
+    files = [SourceFile(path, path) for path in named]
+    files += [SourceFile(path, path, is_unnamed=True) for path in lists_beside(gauges.paths, named)]
+    request = UpdateRequest(
+        gauges.model_dump(exclude_unset=True),
+        Domain(grid, grid, grid).to_dict(),
+        [year],
+        keeps_minutes,
+        files,
+        kept_folder="nowhere",
     )
-    cache.FOLDER.mkdir(parents=True, exist_ok=True)
-    request = {
-        "settings": gauges.model_dump(exclude_unset=True),
-        "domain": Domain(grid, grid, grid).to_dict(),
-    }
-    beside = lists_beside(gauges.paths, named := list(walk(gauges.paths)))
-    request |= {"files": named + beside, "lists_beside": beside, "keeps_minutes": keeps_minutes}
-    ingest(request | {"keys": {year: "test"}})
-    summary = cache.load("gauge_years", "test")
-    return pd.read_parquet(cache.path("gauge_tables", summary["table"], "parquet")), summary
+    summary = update(request).years[year]
+    readings = YearReadings(Blobs(Path("nowhere"), ()), summary.index)
+    write_parquet_parts(table := cache.FOLDER / "table.parquet", readings.by_month())
+    rows = pd.read_parquet(table)
+    if keeps_minutes and not summary.is_late:
+        rows["late_minutes"] = 0  # the table leaves out a column of zeros
+    return rows, json.loads(json.dumps(vars(summary)))

@@ -23,7 +23,7 @@ def test_check_tells_what_a_run_would_do(demo, monkeypatch, capsys):
     ):
         assert expected in words
     monkeypatch.setattr("euradclim.planning.check._PARSED_SERIES", 0)
-    monkeypatch.setattr("euradclim.survey.gauges.release_of", lambda *_: "not cached")
+    monkeypatch.setattr("euradclim.record.versions.GAUGE_READERS", "not cached")
     assert main(["check", str(ROOT / "config/demo.yaml")]) == 0
     words = " ".join(capsys.readouterr().out.split())
     assert "from the lists alone" in words and "NL-1 RR7 D+1 00:00 UTC element 30" in words

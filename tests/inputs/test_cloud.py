@@ -32,7 +32,7 @@ def clouds_in(folder, day=DAY, cadence=QUARTERS, **settings):
     cloud = Cloud(path=str(folder), **settings)
     inventory = CloudFiles(cloud, "results", {day}, SMALL).inventory([day], cadence)
     with Slots("cloud", day, cadence, inventory.days.get(day, [])) as slots:
-        images = CloudReading.take(cloud).images(slots, Domain(SMALL, SMALL, SMALL), "")
+        images = CloudReading.take(cloud).images(slots, Domain(SMALL, SMALL, SMALL))
         found = {
             slot: image.on_radar_grid()
             for slot in range(cadence.per_day)

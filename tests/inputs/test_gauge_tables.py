@@ -8,8 +8,8 @@ import pytest
 from helpers import ingested, kinds
 
 from euradclim.core.errors import InputError
+from euradclim.gauge_store import checking
 from euradclim.inputs import sheets
-from euradclim.inputs.gauges import spill
 from euradclim.inputs.points import read_points
 
 CLEAN = """station,lat,lon,end_time,hours,precip_mm
@@ -292,17 +292,17 @@ def test_a_large_year_in_pieces_equals_the_year_at_once(here, monkeypatch):
     ]
     text = HEADER + "".join(rows + [row.replace("s3,", "copy,") for row in rows if "s3," in row])
     whole, summary = read(here, text)
-    monkeypatch.setattr(spill, "ROWS_AT_ONCE", 700)
+    monkeypatch.setattr(checking, "ROWS_AT_ONCE", 700)
     monkeypatch.setattr(sheets, "_CELLS_AT_ONCE", 4000)
     pieces, again = read(here, text)
     pd.testing.assert_frame_equal(pieces, whole)
-    assert again["table"] == summary["table"] and whole["station"].nunique() == 12
+    assert again["digests"] == summary["digests"] and whole["station"].nunique() == 12
     assert sorted(again["problems"]) == sorted(summary["problems"]) != []
 
 
 @pytest.mark.parametrize("limit", ["MAX_STATIONS", "MAX_READINGS"])
 def test_too_much_is_refused(here, monkeypatch, limit):
-    monkeypatch.setattr(spill, limit, 1)
+    monkeypatch.setattr(checking, limit, 1)
     with pytest.raises(InputError, match="gauges.csv.*past the limit.*bbox"):
         read(here, CLEAN)
 

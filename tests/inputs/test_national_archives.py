@@ -14,8 +14,8 @@ from inprocess import made
 
 from euradclim.config.load import validate
 from euradclim.core.errors import InputError
+from euradclim.planning.survey import take_survey
 from euradclim.store.stack import open_stack
-from euradclim.survey.survey import take_survey
 
 pytestmark = needs_data
 ARCHIVES = DATA / "archives"

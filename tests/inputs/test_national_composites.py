@@ -17,7 +17,7 @@ from euradclim.core.errors import BrokenFile, InputError
 from euradclim.core.grid import Grid
 from euradclim.demo.files import write_composite
 from euradclim.inputs import placement
-from euradclim.survey.survey import take_survey
+from euradclim.planning.survey import take_survey
 
 NOON = datetime(2020, 1, 1, 12)
 UNFILTERED = {"gabella": {"enabled": False}}

@@ -144,7 +144,7 @@ def test_a_changed_member_changes_only_its_own_day(here):
         write_composite(composite_path(here / "loose", tomorrow), value, SMALL, tomorrow)
         pack(here / "loose", here / "packed/month.tar")
         inventory = scan_radar(here / "packed", [DAY, tomorrow.date()])
-        keys.append([inventory.store(day, {}) for day in (DAY, tomorrow.date())])
+        keys.append([inventory.store(day) for day in (DAY, tomorrow.date())])
     assert keys[0][0] == keys[1][0] and keys[0][1] != keys[1][1]
 
 

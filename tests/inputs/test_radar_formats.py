@@ -28,9 +28,9 @@ from euradclim.demo.files import write_composite
 from euradclim.inputs import archive
 from euradclim.inputs.coding import Coding
 from euradclim.inputs.radar.day import RadarReading
+from euradclim.planning.survey import take_survey
 from euradclim.running.requests import Requests
 from euradclim.survey import radar_files
-from euradclim.survey.survey import take_survey
 
 NOON, HOURLY = datetime(2020, 1, 1, 12), "intermediate/hourly/2020/20200101.nc"
 
@@ -69,10 +69,10 @@ def test_appending_to_a_store_changes_only_the_new_days(radar, version, chunk):
     stack(times[:48]).to_zarr(store, encoding={"rain": {"chunks": (chunk, 8, 16)}}, **options)
     made(config("2020-01-02"), HOURLY, HOURLY.replace("0101", "0102"))
     before = survey("2020-01-03")
-    keys = [before.listings(day) for day in before.days]
+    keys = [before.file_keys[day] for day in before.days]
     stack(times[48:]).to_zarr(store, append_dim="time", **options)
     after = survey("2020-01-03")
-    assert [after.listings(day) == key for day, key in zip(after.days, keys, strict=True)] == [
+    assert [after.file_keys[day] == key for day, key in zip(after.days, keys, strict=True)] == [
         1,
         1,
         0,

@@ -12,11 +12,13 @@ from helpers import ROOT
 
 from euradclim.core import start as starter
 
+# It needs the name of a step, and is told its task by a wildcard.
 SCRIPT = """
 import os, pathlib, time
 from euradclim.core.errors import InputError
 
-def main(task: str):
+def main(stamp: str):
+    task = stamp
     pathlib.Path("pid").write_text(f"{os.getpid()} {os.getppid()}")
     print("working on", os.environ["OMP_NUM_THREADS"])
     if task == "refuse":
@@ -33,7 +35,7 @@ SERVER += "print(os.environ[f.FORKS], flush=True); input()"
 
 @pytest.fixture
 def address(here):
-    (here / "script.py").write_text(SCRIPT)
+    (here / "report.py").write_text(SCRIPT)
     pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE, "text": True}
     with subprocess.Popen([sys.executable, "-c", SERVER], **pipes) as parent:
         yield (found := parent.stdout.readline().strip())
@@ -42,8 +44,8 @@ def address(here):
 
 
 def start(task, address, threads="1"):
-    options = ["--results", "r", "--threads", threads, "--log", "log", "--task", task]
-    command = [sys.executable, "-IS", starter.__file__, "script.py", *options]
+    options = ["--results", "r", "--threads", threads, "--log", "log", "--stamp", task]
+    command = [sys.executable, "-IS", starter.__file__, "report.py", *options]
     environment = os.environ | {starter.FORKS: address}
     return subprocess.Popen(command, env=environment, stderr=subprocess.PIPE, text=True)
 

@@ -4,20 +4,29 @@ tests/stored/v1 is a generated run of 6 x 6 cells. tests/stored/a7b3d79.tar.xz i
 default target for two days of generated weather on 12 x 12 cells, with five days of inputs and
 without the report and the logs. tests/stored/aca7901.tar.xz is that release's working directory for
 such inputs: `paper` is the default target but for the report, and `improved` the targets products,
-series and extremes with `keep: products`. None of them must ever be written again.
+series and extremes with `keep: products`. tests/stored/9eb2d06.tar.xz is that release's working
+directory, with four results folders: `paper` and `tuned` (a box, a mask file, many settings) are
+the default target but for the report, `improved` is as before, and `detected` is `products` for 15
+days whose gauges have a detected end. None of them must ever be written again.
 """
 
 import json
+import os
 import subprocess
 import tarfile
+import warnings
 
 import numpy as np
+import pandas as pd
 import pytest
 import xarray as xr
-from helpers import ROOT, Run, move_away, period
-from inprocess import run_in
+from helpers import ROOT, Run, bring_back, move_away, period
+from inprocess import QuickRun, run_in
 
 import euradclim
+from euradclim.api.status import status
+from euradclim.core.errors import Caveat
+from euradclim.record.entries import Record
 
 
 def test_results_of_format_version_1_still_open():
@@ -39,7 +48,7 @@ def test_a_newer_format_is_refused(tmp_path):
 def released(tmp_path):
     with tarfile.open(ROOT / "tests/stored/a7b3d79.tar.xz") as stored:
         stored.extractall(tmp_path, filter="data")
-    return Run(tmp_path, json.loads((tmp_path / "config.json").read_text()))
+    return QuickRun(tmp_path, json.loads((tmp_path / "config.json").read_text()))
 
 
 def test_a_folder_of_a7b3d79_opens_and_is_extended(released):
@@ -56,7 +65,7 @@ def test_its_finished_days_stand_when_their_raw_files_are_gone(released):
     before = released.hours()
     move_away(released.folder, "radar/*_2019*", "gauges.csv")
     (released.results / "intermediate/filtered/2019/20191230.nc").unlink()
-    changed = Run(released.folder, released.config | {"gabella": {"step_db": 5}})
+    changed = QuickRun(released.folder, released.config | {"gabella": {"step_db": 5}})
     assert "3 days from 2019-12-29 to 2019-12-31 would be made" in changed.refuses("products")
     released.config["period"] = period("2019-12-30", "2020-01-01")
     assert released("products").jobs()["filter"] == ["20200101", "20200102"]
@@ -89,7 +98,7 @@ TARGETS = {"paper": ("--omit-from", "report_page"), "improved": ("products", "se
 def second_release(folder, name):
     """GNU tar restores the files' times to the nanosecond, as a move of the folder does."""
     subprocess.run(["tar", "-xf", ROOT / "tests/stored/aca7901.tar.xz", "-C", folder], check=True)
-    return Run(folder, json.loads((folder / f"{name}.json").read_text()))
+    return QuickRun(folder, json.loads((folder / f"{name}.json").read_text()))
 
 
 @pytest.mark.parametrize(
@@ -136,7 +145,6 @@ def test_the_kriging_of_aca7901_is_done_again_where_it_can_be(tmp_path):
 
 
 def test_what_is_taken_over_from_aca7901_is_what_would_be_made_today(tmp_path):
-    """If a change of code fails this, `record/upgrade.py` must mark that step's old files."""
     stored = second_release(tmp_path, "paper")
     files = [
         str(path.relative_to(stored.results)) for path in stored.results.glob("netcdf/*/*/*.nc")
@@ -145,3 +153,98 @@ def test_what_is_taken_over_from_aca7901_is_what_would_be_made_today(tmp_path):
     for file in files:
         xr.testing.assert_equal(*(xr.load_dataset(run.results / file) for run in (stored, today)))
     assert len(files) >= 4
+
+
+THIRD_TARGETS = TARGETS | {"tuned": TARGETS["paper"], "detected": ("products",)}
+RAW_FILES = ["radar", "july", "cloud", "gauges", "ecad"]
+
+
+def third_release(folder, name):
+    subprocess.run(["tar", "-xf", ROOT / "tests/stored/9eb2d06.tar.xz", "-C", folder], check=True)
+    return QuickRun(folder, json.loads((folder / f"{name}.json").read_text()))
+
+
+def not_right(run):
+    return {
+        file: state.words for file, state in status(str(run.results)).files if not state.is_right
+    }
+
+
+@pytest.mark.parametrize("gone", [[], RAW_FILES])
+@pytest.mark.parametrize("name", THIRD_TARGETS)
+def test_a_folder_of_9eb2d06_needs_no_job(tmp_path, name, gone):
+    run = third_release(tmp_path, name)
+    move_away(tmp_path, *gone)
+    stored = run.state()
+    with warnings.catch_warnings(action="error", category=Caveat):
+        before = euradclim.open_run(run.results)["precipitation_amount"].load()
+    assert not_right(run) == {}
+    assert run(*THIRD_TARGETS[name], "-n").jobs() == {} and run.state() == stored
+    for _ in range(2):
+        assert run(*THIRD_TARGETS[name]).jobs() == {} and "Not current" not in run.output
+    bring_back(tmp_path)
+    assert run(*THIRD_TARGETS[name]).jobs() == {}
+    after = euradclim.open_run(run.results)["precipitation_amount"]
+    assert before.sum() > 0 and before.equals(after)
+
+
+def test_snakemake_takes_over_a_copy_of_a_folder_of_9eb2d06_with_new_times(tmp_path):
+    stored = third_release(tmp_path, "tuned")
+    for path in tmp_path.rglob("*"):
+        os.utime(path)
+    run = Run(tmp_path, stored.config)
+    assert run(*THIRD_TARGETS["tuned"]).jobs() == {} and "Not current" not in run.output
+
+
+def test_a_change_since_9eb2d06_redoes_only_its_own_days(tmp_path):
+    run = third_release(tmp_path, "paper")
+    table = pd.read_csv(tmp_path / "gauges/hourly.csv")
+    table.loc[table["end_time"] == "2019-12-31T12:00Z", "precip_mm"] += 3
+    table.to_csv(tmp_path / "gauges/hourly.csv", index=False)
+    jobs = run("products").jobs()
+    assert jobs["merge"] == ["20191231"] and "filter" not in jobs
+
+
+def test_a_folder_of_9eb2d06_is_extended_after_its_gauge_files_have_gone_or_rolled_on(tmp_path):
+    run = third_release(tmp_path, "paper")
+    run.config |= {"period": period("2019-12-30", "2020-01-01")}
+    scratch = QuickRun(tmp_path, run.config | {"results": "scratch"})("products")
+    move_away(tmp_path, "gauges/2019.csv")
+    table = pd.read_csv(tmp_path / "gauges/hourly.csv")
+    table[table["end_time"] > "2019-12-31T12"].to_csv(tmp_path / "gauges/hourly.csv", index=False)
+    assert "20191230" not in run("products").jobs()["merge"]
+    assert run.checksums().keys() >= scratch.checksums().keys()
+    np.testing.assert_array_equal(run.hours(), scratch.hours())
+
+
+def test_an_interrupted_conversion_is_taken_up_again(tmp_path, monkeypatch):
+    run = third_release(tmp_path, "detected")
+    write, left = Record.write, iter(range(70))
+
+    def write_until_killed(*arguments, **options):
+        if next(left, None) is None:
+            raise KeyboardInterrupt
+        write(*arguments, **options)
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(Record, "write", write_until_killed)
+        run("products")
+    assert run("products").jobs() == {}
+
+
+@pytest.mark.parametrize("name", ["paper", "improved", "detected"])
+def test_what_is_taken_over_from_9eb2d06_is_what_would_be_made_today(tmp_path, name):
+    stored = third_release(tmp_path, name)
+    patterns = "netcdf/*/*/*.nc", "intermediate/gauges/*.parquet"
+    files = [path.relative_to(stored.results) for p in patterns for path in stored.results.glob(p)]
+    today = run_in(tmp_path, stored.config | {"results": "results"}, *files)
+    for file in files:
+        paths = stored.results / file, today.results / file
+        if file.suffix == ".nc" and name == "improved":
+            # Kriging's last bit depends on the processor, with the code of 9eb2d06 too.
+            xr.testing.assert_allclose(*map(xr.load_dataset, paths), rtol=2e-6, atol=1e-6)
+        elif file.suffix == ".nc":
+            xr.testing.assert_equal(*map(xr.load_dataset, paths))
+        else:
+            pd.testing.assert_frame_equal(*map(pd.read_parquet, paths), check_categorical=False)
+    assert len(files) >= 5

@@ -9,7 +9,6 @@ from stored_runs import FIRST, STRIP
 from euradclim.core.errors import InputError
 from euradclim.core.timeline import HOUR, hour_ends
 from euradclim.store.provenance import Provenance
-from euradclim.store.provenance import Provenance
 from euradclim.store.stack import NODATA, new_stack, open_stack, spans
 
 

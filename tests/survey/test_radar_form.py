@@ -14,8 +14,8 @@ from inprocess import dataset, made
 from euradclim.config.load import validate
 from euradclim.core.errors import InputError
 from euradclim.demo.files import Satellite, write_composite
+from euradclim.planning.survey import take_survey
 from euradclim.survey.radar_files import Form
-from euradclim.survey.survey import take_survey
 
 NOON = datetime(2020, 1, 1, 12)
 HOURLY = "intermediate/hourly/2020/20200101.nc"

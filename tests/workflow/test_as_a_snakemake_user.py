@@ -116,7 +116,7 @@ def test_a_printed_command_makes_its_file_again(copy):
         merged.relative_to(copy.folder), "-n", "-p", "--force", "--set-threads", "merge=2"
     ).output
     (command,) = re.findall(r"^Shell command: (.*)", output, re.M)
-    assert "--threads 2" in command and "long_range_km=500.0" in command and "{" not in command
+    assert "--threads 2" in command and '"long_range_km": 500.0' in command
     before = content_hash(merged)
     merged.unlink()
     subprocess.run(command, shell=True, cwd=copy.folder, check=True)

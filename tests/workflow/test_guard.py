@@ -20,6 +20,7 @@ from helpers import (
     period,
     write_radar,
 )
+from inprocess import QuickRun
 
 import euradclim
 from euradclim.cli import main
@@ -51,7 +52,7 @@ def finished(tmp_path_factory):
         "cloud": {"path": "cloud"},
         "gauges": {"path": ["gauges-2019.csv", "gauges-2020.csv"]},
     }
-    return Run(folder, config)("products")
+    return QuickRun(folder, config)("products")
 
 
 @pytest.fixture
@@ -97,7 +98,7 @@ def test_half_an_archive_and_the_stubs_of_a_tape_system_are_no_change(copy):
         ("cloud/2019/*20191231*", {"method": "improved"}, "2019-12-31 lacks 1 cloud file(s)"),
         (
             "gauges-2019.csv",
-            {"gauges": {"path": "gauges-2020.csv", "max_24h_mm": 900}},
+            {"gauges": {"path": ["gauges-2019.csv", "gauges-2020.csv"], "unit": "0.1 mm"}},
             "table of 2019",
         ),
     ],
@@ -122,7 +123,7 @@ def test_a_deleted_intermediate_or_a_replaced_file_of_such_a_day_stops_it_too(co
     assert f"{path.name} has changed" in copy.refuses("products")
 
 
-def test_new_code_leaves_such_days_and_tries_broken_files_again(copy, tmp_path):
+def test_new_versions_leave_such_days_and_try_broken_files_again(copy, tmp_path):
     composite_path(copy.folder / "radar/2020", QUARTERS.ends(DAYS[3])[5]).write_text("broken")
     copy("results/intermediate/filtered/2020/20200101.nc")
     copy.root, target = (
@@ -130,9 +131,10 @@ def test_new_code_leaves_such_days_and_tries_broken_files_again(copy, tmp_path):
         "results/intermediate/filtered/2020/20200101.nc",
     )
     assert copy(target, "-n").jobs() == {}
-    edit(copy.root / "src/euradclim/core/version.py", '= "', '= "1')
+    versions = copy.root / "src/euradclim/record/versions.py"
+    edit(versions, "COMPOSITE_READERS = 1", "COMPOSITE_READERS = 2")
     assert copy("products", "-n").jobs()["filter"] == ["20200101"]
-    edit(copy.root / "src/euradclim/science/clutter/gabella.py", "_BLOCK = 64", "_BLOCK = 32")
+    edit(versions, '"gabella": 1', '"gabella": 2')
     move_away(copy.folder, "radar/2019/*_2019123012*")
     assert copy("products", "-n").jobs()["filter"] == ["20191229", "20191231", "20200101"]
     assert "1 result(s) of filter stand" in copy.output
@@ -201,7 +203,7 @@ def test_no_run_replaces_one_of_its_inputs(copy):
     (copy.folder / "link.nc").symlink_to(mask)
     table = "results/intermediate/gauges/2019.parquet"
     for change in ({"static_mask": {"file": "link.nc"}}, {"gauges": {"path": table}}):
-        run = Run(copy.folder, copy.config | change)
+        run = QuickRun(copy.folder, copy.config | change)
         assert "is an input, but the run would replace" in run.refuses("products")
     copy.config |= {"static_mask": {"file": mask}, "period": period("2020-01-01")}
     assert copy("products", "-n").jobs()["static_mask"] == ["2020"]

@@ -27,12 +27,14 @@ from helpers import (
     period,
     sha256,
 )
+from inprocess import QuickRun
 
 from euradclim.api.status import status
 from euradclim.core.timeline import QUARTERS, day_of, days_between
 from euradclim.demo.files import write_composite
 from euradclim.demo.weather import Weather
 from euradclim.record.entries import Record
+from euradclim.record.ledger import Ledger
 from euradclim.store.layout import Layout
 
 DAYS = days_between(date(2019, 12, 29), date(2020, 1, 3))
@@ -58,7 +60,7 @@ def readable_hash(path):
 class User:
     """Each method whose name starts with `change` is one thing that a user might do."""
 
-    def __init__(self, folder, seed):
+    def __init__(self, folder, seed, kind_of_run):
         self.rng, self.weather = random.Random(seed), Weather(TINY, dry_level=0.0)
         config = {
             "period": period(DAYS[2], DAYS[3]),
@@ -67,7 +69,7 @@ class User:
             "static_mask": {"min_record_fraction": 0.001},
         }
         self.run, self.folder, self.scratch = (
-            Run(folder / "work", config),
+            kind_of_run(folder / "work", config),
             folder / "work",
             folder / "scratch",
         )
@@ -138,7 +140,7 @@ class User:
 
     def change_by_a_narrow_run(self):
         config = self.run.config | {"period": period(self.rng.choice(DAYS[1:5]))}
-        Run(self.folder, self.rng.choice([config, self.run.config]))("products", fails=None)
+        QuickRun(self.folder, self.rng.choice([config, self.run.config]))("products", fails=None)
 
     def change_by_damage_to_any_file(self):
         below = self.rng.choice(["netcdf", "odim", "intermediate", ".euradclim", ""])
@@ -195,7 +197,7 @@ class User:
         for name in ("radar", "gauges"):
             for source in filter(os.path.exists, (self.folder / name, self.folder / "tape" / name)):
                 shutil.copytree(source, self.scratch / name, dirs_exist_ok=True)
-        scratch = Run(self.scratch, self.run.config)(*TARGET)
+        scratch = QuickRun(self.scratch, self.run.config)(*TARGET)
         theirs = scratch.checksums(COMPARED)
         ours = {name: readable_hash(self.run.results / name) for name in theirs}
         named = {
@@ -228,9 +230,9 @@ class User:
 
     def pending(self):
         """Whether a day outside the run still has to accept the loss of a file."""
-        record = Record(Layout(str(self.run.results)))
-        notes = filter(None, (record.read(Record.day_note(day)) for day in DAYS))
-        names = (was[0] for note in notes for was in note["radar"]["used"].values())
+        ledger = Ledger(Record(Layout(str(self.run.results))))
+        pages = filter(None, map(ledger.day, DAYS))
+        names = (file.name for page in pages for file in page.inputs["radar"].used)
         return not all(
             any((self.folder / place / name).exists() for place in ("radar", "tape/radar"))
             for name in names
@@ -241,12 +243,14 @@ CHANGES = sorted(name for name in vars(User) if name.startswith("change"))
 
 
 @pytest.mark.parametrize(
-    "seed, steps",
-    [(seed, 5) for seed in range(6)],
+    "seed, steps, kind_of_run",
+    [
+        (6, 2, QuickRun),
+        *(pytest.param(seed, 5, Run, marks=pytest.mark.slow) for seed in range(6)),
+    ],
 )
-@pytest.mark.slow
-def test_a_run_equals_one_from_scratch_or_refuses(tmp_path, seed, steps):
-    user = User(tmp_path, seed)
+def test_a_run_equals_one_from_scratch_or_refuses(tmp_path, seed, steps, kind_of_run):
+    user = User(tmp_path, seed, kind_of_run)
     user.run(*TARGET)
     with (
         user.run.open("intermediate/static_mask/2019.nc") as one,

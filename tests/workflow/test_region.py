@@ -3,9 +3,9 @@
 from datetime import date
 
 import numpy as np
-import pytest
 import xarray as xr
-from helpers import Run, period, small_inputs
+from helpers import period, small_inputs
+from inprocess import QuickRun
 
 import euradclim
 from euradclim.core.grid import OPERA_PROJDEF, Grid
@@ -14,16 +14,15 @@ from euradclim.core.grid import OPERA_PROJDEF, Grid
 STRIP = Grid.build(OPERA_PROJDEF, 700e3, -2300e3, 10e3, 10e3, 20, 240)
 
 
-@pytest.mark.slow
 def test_inside_the_box_the_values_are_the_full_runs(tmp_path):
     day = date(2020, 1, 1)
     inputs = small_inputs(tmp_path, [day], STRIP, count=60, end_hour=24)
     mask = np.random.default_rng(0).random(STRIP.shape) < 0.2
     xr.Dataset({"mask": (("y", "x"), mask.astype(np.int8))}).to_netcdf(tmp_path / "mask.nc")
     config = {"period": period(day), **inputs, "static_mask": {"file": tmp_path / "mask.nc"}}
-    full = Run(tmp_path / "full", config)("products")
+    full = QuickRun(tmp_path / "full", config)("products")
     box = {"west": 8, "south": 51.8, "east": 10, "north": 52.8}
-    region = Run(tmp_path / "box", config | {"bbox": box})(
+    region = QuickRun(tmp_path / "box", config | {"bbox": box})(
         "products", "results/climatology/events.csv"
     )
 

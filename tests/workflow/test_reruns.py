@@ -18,13 +18,16 @@ from helpers import (
     composite_path,
     content_hash,
     copy_checkout,
+    edit,
     period,
     sha256,
     small_inputs,
 )
+from inprocess import QuickRun
 
 from euradclim.core.timeline import days_between
 from euradclim.demo.files import write_composite
+from euradclim.record import versions
 
 DAYS = days_between(date(2019, 12, 30), date(2020, 1, 3))
 
@@ -32,29 +35,54 @@ DAYS = days_between(date(2019, 12, 30), date(2020, 1, 3))
 @pytest.fixture(scope="module")
 def run(tmp_path_factory):
     folder = tmp_path_factory.mktemp("reruns")
-    checkout = copy_checkout(folder / "checkout")
     inputs = small_inputs(folder, DAYS)
     config = {"period": period("2019-12-30", "2020-01-01"), **inputs}
-    return Run(folder / "work", config, checkout)("products")
+    return QuickRun(folder / "work", config)("products")
 
 
 def assert_equals_scratch(run, folder):
-    scratch = Run(folder, run.config, run.root)("products", "--cores", "3")
+    scratch = Run(folder, run.config)("products", "--cores", "3")
     assert run.checksums() == scratch.checksums()
     for name in ("manifest.json", "input_problems.csv"):
         assert sha256(run.results / name) == sha256(scratch.results / name)
 
 
-def test_nothing_runs_if_nothing_changed_or_the_checkout_is_touched(run):
-    assert run("products").jobs() == {}
-    for path in run.root.rglob("*"):
-        # numba would compile its kernels again, which costs only time
-        if path.is_file() and not (path.suffix == ".py" and "@kernel" in path.read_text()):
-            os.utime(path)
-    with (run.root / "src/euradclim/science/sums.py").open("a") as module:
-        module.write("# A comment is no change.\n")
+def test_nothing_runs_if_nothing_has_changed(run):
     run.config = dict(reversed(run.config.items()))
     assert run("products").jobs() == {}
+
+
+def test_no_edit_of_the_code_makes_anything_due_but_a_raised_version(run, tmp_path):
+    checkout = copy_checkout(tmp_path / "checkout")
+    edited = Run(run.folder, run.config, checkout)
+    edit(checkout / "src/euradclim/inputs/archive.py", "truncated or damaged (no", "cut short (no")
+    for path in (p for p in checkout.rglob("*") if p.suffix in (".py", ".smk")):
+        path.write_text(path.read_text().replace("RadarReading", "CompositeReading"))
+    assert edited("products", "-n").jobs() == {}
+
+    edit(checkout / "src/euradclim/record/versions.py", '"merge.barnes": ', '"merge.barnes": 1 + ')
+    assert set(edited("products", "-n").jobs()) == {
+        "merge",
+        "product_1h",
+        "product_24h",
+        "manifest",
+    }
+    assert "the step merge.barnes has version" in edited.reasons("merge")[0]
+    assert edited("products", "-n", "--rerun-triggers", "mtime").jobs() == {}
+
+
+@pytest.mark.parametrize(
+    "table, name, first_step",
+    [("STEPS", "clean", "clean"), ("PARTS", "gabella", "filter"), ("PARTS", "merge.kriging", None)],
+)
+def test_a_raised_version_reruns_its_step_and_what_follows(
+    run, monkeypatch, table, name, first_step
+):
+    numbers = getattr(versions, table)
+    monkeypatch.setitem(numbers, name, numbers[name] + 1)
+    chain = ["filter", "hourly", "clean", "disaggregate", "merge", "product_1h", "product_24h"]
+    expected = chain[chain.index(first_step) :] if first_step else []
+    assert [step for step in chain if step in run("products", "-n").jobs()] == expected
 
 
 def test_a_deleted_product_is_remade(run):
@@ -79,7 +107,6 @@ def test_a_deleted_intermediate_is_made_only_if_needed_and_reruns_nothing_else(r
     assert other("products", "-n").jobs() == {} and other.checksums() == run.checksums()
 
 
-@pytest.mark.slow
 def test_a_stage_starts_from_the_file_before_it(run):
     before, hourly = run.checksums(), run.results / "intermediate/hourly/2019/20191230.nc"
     together = content_hash(hourly)
@@ -92,7 +119,7 @@ def test_a_stage_starts_from_the_file_before_it(run):
     assert content_hash(hourly) == together
 
 
-def test_a_new_gauge_download_leaves_radar_and_unchanged_years_alone(run):
+def test_a_new_gauge_download_leaves_radar_and_unchanged_days_alone(run):
     table = pd.read_csv(run.config["gauges"]["path"])
     table.loc[table["end_time"].str.startswith("2020-01-02"), "precip_mm"] += 2
     run.config["gauges"] = {"path": run.folder.parent / "newer.csv"}
@@ -139,7 +166,6 @@ def test_one_composite_refilters_one_day(run, change):
     assert run.reasons("filter") == [f"Out of date: {path.name} {verb}"]
 
 
-@pytest.mark.slow
 def test_extending_the_period_leaves_finished_days(run, tmp_path):
     run.config["period"] = period("2019-12-30", "2020-01-02")
     assert run("products").jobs() == {
@@ -150,21 +176,6 @@ def test_extending_the_period_leaves_finished_days(run, tmp_path):
     assert_equals_scratch(run, tmp_path)
 
 
-@pytest.mark.slow
-def test_changed_code_reruns_its_stage_and_what_follows(run):
-    before, module = run.checksums(), run.root / "src/euradclim/science/merge/barnes.py"
-    module.write_text(module.read_text().replace("15.51 +", "12.0 +"))
-    assert set(run("products").jobs()) == {"merge", "product_1h", "product_24h", "manifest"}
-    assert run.checksums() != before
-    module = run.root / "src/euradclim/science/clutter/gabella.py"
-    module.write_text(module.read_text().replace("_BLOCK = 64", "_BLOCK = 32"))
-    planned = run("products", "-n").jobs()
-    days = sorted(path.stem for path in run.results.glob("intermediate/filtered/*/*.nc"))
-    assert planned["filter"] == days and "gauge_table" not in planned
-
-
 def test_the_results_folder_needs_no_record_of_snakemakes(run):
-    before = run("products", "-n").jobs()
     shutil.rmtree(run.folder / ".snakemake")
-    assert run("products", "-n").jobs() == before
-    assert run("products", "-n", "--rerun-triggers", "mtime").jobs() == {}
+    assert Run(run.folder, run.config)("products").jobs() == {}

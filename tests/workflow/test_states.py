@@ -7,7 +7,8 @@ from datetime import date
 import h5py
 import pandas as pd
 import pytest
-from helpers import TINY, Run, kill_during_a_job, move_away, period, sha256, small_inputs
+from helpers import TINY, kill_during_a_job, move_away, period, sha256, small_inputs
+from inprocess import QuickRun
 
 import euradclim
 from euradclim.api.status import status
@@ -28,7 +29,7 @@ def judged(tmp_path_factory):
     folder = tmp_path_factory.mktemp("states")
     small_inputs(folder, DAYS, TINY)
     inputs = {"radar": {"path": "radar"}, "gauges": {"path": "gauges.csv"}}
-    return Run(folder, {"period": period(DAYS[2]), **inputs})(*ALL)
+    return QuickRun(folder, {"period": period(DAYS[2]), **inputs})(*ALL)
 
 
 @pytest.fixture
@@ -126,13 +127,13 @@ def test_readers_warn_after_a_killed_run(copy):
 def test_new_file_times_change_nothing(copy, tmp_path):
     move_away(copy.folder, "radar/*_2020010[89]*")
     shutil.copytree(copy.folder, tmp_path / "disk", copy_function=shutil.copyfile)
-    moved = Run(tmp_path / "disk", copy.config)
+    moved = QuickRun(tmp_path / "disk", copy.config)
     assert moved(*ALL).jobs() == {} and "Not current" not in moved.output and faults(moved) == {}
 
 
 def test_a_damaged_record_is_rebuilt_or_named(copy, judged):
     move_away(copy.folder, "radar/*_20200110*", "gauges.csv")
-    notes = ["days/2020/2020-01-10", "run", "asked", "gauges/2020", f"made/{SUMS}"]
+    notes = ["days/2020/2020-01-10", "run", "asked", "ledger/gauges", f"made/{SUMS}"]
     for note, content in zip(notes, ["", "[]", "{}", '{"crc32": "0', "1"], strict=True):
         (copy.results / f".euradclim/{note}.json").write_text(content)
     found = faults(copy)

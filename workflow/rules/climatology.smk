@@ -1,6 +1,3 @@
-from euradclim.planning.plan import Plan
-
-
 rule month_grids:
     """A month's partial grids and its sum."""
     input:
@@ -18,7 +15,7 @@ rule month_grids:
     resources:
         **request(mem_mb=600, cpu_s=8),
     params:
-        min_hours_fraction=settings.sums.min_hours_fraction,
+        settings=job_settings({"sums.min_hours_fraction": settings.sums.min_hours_fraction}),
     shell:
         launch.script("month_grids")
 
@@ -37,8 +34,15 @@ rule annual_sums:
     resources:
         **request(mem_mb=500, cpu_s=1),
     params:
-        min_hours_fraction=settings.sums.min_hours_fraction,
-        eobs=plan.given(settings.climatology.eobs),
+        settings=job_settings(
+            {
+                "sums.min_hours_fraction": settings.sums.min_hours_fraction,
+                "climatology.eobs": plan.given("eobs"),
+            },
+            unrecorded={
+                "climatology.eobs.entry": plan.given_entry("eobs"),
+            },
+        ),
     shell:
         launch.script("product_year")
 
@@ -47,7 +51,7 @@ rule climatology:
     """Means, frequencies, maxima and events (sections 4.1, 4.3, 4.4 and appendix A1)."""
     input:
         months=plan.monthly(paths.month_grids),
-        depths=launch.latest(Plan.depths),
+        depths=plan.depths,
     output:
         climatology=paths.climatology,
         clutter_stages=paths.clutter_stages,
@@ -61,8 +65,12 @@ rule climatology:
     resources:
         **request(mem_mb=1000, cpu_s=10 * len(plan.years)),
     params:
-        min_hours_fraction=settings.sums.min_hours_fraction,
-        event_count=settings.climatology.events,
+        settings=job_settings(
+            {
+                "sums.min_hours_fraction": settings.sums.min_hours_fraction,
+                "climatology.events": settings.climatology.events,
+            }
+        ),
     shell:
         launch.script("climatology")
 
@@ -82,6 +90,13 @@ rule distances:
     resources:
         **request(mem_mb=1000, cpu_s=5),
     params:
-        radar_sites=plan.given(settings.climatology.radar_sites),
+        settings=job_settings(
+            {
+                "climatology.radar_sites": plan.given("radar_sites"),
+            },
+            unrecorded={
+                "climatology.radar_sites.entry": plan.given_entry("radar_sites"),
+            },
+        ),
     shell:
         launch.script("distances")

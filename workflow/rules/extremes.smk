@@ -12,10 +12,14 @@ rule month_maxima:
     resources:
         **request(mem_mb=1200, cpu_s=40 if settings.products.netcdf else 80),
     params:
-        min_hours_fraction=settings.sums.min_hours_fraction,
-        first_day=plan.first_of(plan.days_of_windows),
-        last_day=plan.last_of(plan.days_of_windows),
-        netcdf=settings.products.netcdf,
+        settings=job_settings(
+            {
+                "sums.min_hours_fraction": settings.sums.min_hours_fraction,
+                "days.first": plan.first_of(plan.days_of_windows),
+                "days.last": plan.last_of(plan.days_of_windows),
+                "products.netcdf": settings.products.netcdf,
+            }
+        ),
     shell:
         launch.script("month_maxima")
 
@@ -49,6 +53,11 @@ rule depths:
     resources:
         **request(mem_mb=700 + 70 * len(plan.years), cpu_s=15 * len(plan.years)),
     params:
-        sliding_correction=settings.climatology.sliding_correction is not False,
+        settings=job_settings(
+            {
+                "climatology.sliding_correction": settings.climatology.sliding_correction
+                is not False
+            }
+        ),
     shell:
         launch.script("depths")

@@ -1,10 +1,7 @@
-from euradclim.planning.plan import Plan
-
-
 rule gauge_table:
-    """A year's checked readings. The input is parsed once, while the run is planned."""
+    """A year's checked readings. The sources are parsed while the run is planned."""
     input:
-        evidence=launch.latest(Plan.evidence_for),
+        evidence=plan.evidence_for,
     output:
         table=paths.gauges,
     log:
@@ -15,9 +12,15 @@ rule gauge_table:
     resources:
         **request(mem_mb=1900, cpu_s=20, grid=None),
     params:
-        parsed=launch.latest(Plan.parsed_gauges),
-        is_late=launch.latest(Plan.has_late_readings),
-        ends=launch.latest(Plan.detected_ends),
+        settings=job_settings(
+            {
+                "gauges.readings": plan.gauge_readings,
+                "gauges.detection": plan.detection,
+            },
+            unrecorded={
+                "gauges.index": plan.gauge_index,
+            },
+        ),
     shell:
         launch.script("gauge_table")
 
@@ -37,8 +40,15 @@ rule interval_evidence:
     resources:
         **request(mem_mb=1000, cpu_s=9),
     params:
-        parsed=launch.latest(Plan.parsed_gauges),
-        min_hours_fraction=plan.gauge_hours_fraction,
+        settings=job_settings(
+            {
+                "gauges.readings": plan.gauge_readings,
+                "gauges.min_hours_fraction": plan.gauge_hours_fraction,
+            },
+            unrecorded={
+                "gauges.index": plan.gauge_index,
+            },
+        ),
     shell:
         launch.script("interval_evidence")
 
@@ -79,6 +89,11 @@ rule disaggregate:
     resources:
         **request(mem_mb=500, cpu_s=1),
     params:
-        min_hours_fraction=plan.gauge_hours_fraction,
+        settings=job_settings(
+            {
+                "gauges.readings": plan.gauge_readings,
+                "gauges.min_hours_fraction": plan.gauge_hours_fraction,
+            }
+        ),
     shell:
         launch.script("disaggregate")

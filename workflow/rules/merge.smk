@@ -1,9 +1,9 @@
-from euradclim.planning.plan import Plan
 from euradclim.science.merge.by_interval import ByInterval
 from euradclim.science.merge.day import Withholding
 from euradclim.science.merge.methods import merge_method
 from euradclim.science.merge.outliers import OutlierDefence
 
+METHOD = merge_method(settings)
 BY_INTERVAL = bool(settings.gauges and settings.uses("merge"))
 
 
@@ -15,7 +15,7 @@ rule merge:
         gauges=paths.disaggregated if settings.gauges else [],
         table=paths.gauges if BY_INTERVAL else [],
         around=plan.near(paths.cleaned, -1, 1) if BY_INTERVAL else [],
-        rates=launch.latest(Plan.rates_for_late_readings) if BY_INTERVAL else [],
+        rates=plan.rates_for_late_readings if BY_INTERVAL else [],
     output:
         merged=launch.intermediate(paths.merged),
         factors=launch.intermediate(paths.factors),
@@ -31,9 +31,14 @@ rule merge:
     resources:
         **request(mem_mb=1200, cpu_s=25 if settings.uses("merge") else 6),
     params:
-        method=merge_method(settings),
-        withholding=Withholding.of(settings.gauges and settings.gauges.withhold),
-        defence=OutlierDefence() if settings.uses("outliers") else None,
-        by_interval=ByInterval(plan.gauge_hours_fraction) if BY_INTERVAL else None,
+        settings=job_settings(
+            {
+                "merge": {METHOD.name: METHOD},
+                "gauges.withhold": Withholding.of(settings.gauges and settings.gauges.withhold),
+                "gauges.hours_around": plan.gauge_hours_around if BY_INTERVAL else None,
+                "outlier_defence": OutlierDefence() if settings.uses("outliers") else None,
+                "by_interval": ByInterval(plan.gauge_hours_fraction) if BY_INTERVAL else None,
+            }
+        ),
     shell:
         launch.script("merge")

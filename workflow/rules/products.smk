@@ -1,4 +1,3 @@
-from euradclim.planning.plan import Plan
 from euradclim.science.merge.methods import merge_method
 
 
@@ -38,7 +37,7 @@ rule product_24h:
     resources:
         **request(mem_mb=700, cpu_s=3),
     params:
-        min_hours=settings.sums.min_hours_24h,
+        settings=job_settings({"sums.min_hours_24h": settings.sums.min_hours_24h}),
     shell:
         launch.script("product_24h")
 
@@ -76,7 +75,7 @@ rule product_15min:
     resources:
         **request(mem_mb=1000, cpu_s=15),
     params:
-        correction=plan.motion,
+        settings=job_settings({"motion": plan.motion}),
     shell:
         launch.script("product_15min")
 
@@ -100,8 +99,12 @@ rule quality:
     resources:
         **request(mem_mb=1000, cpu_s=2),
     params:
-        reach_km=merge_method(settings).reach_km,
-        cadence=plan.cadence,
+        settings=job_settings(
+            {
+                "merge.reach_km": merge_method(settings).reach_km,
+                "radar.step": plan.cadence,
+            }
+        ),
     shell:
         launch.script("quality")
 
@@ -141,7 +144,15 @@ rule manifest:
     resources:
         **request(mem_mb=500, cpu_s=5 * len(plan.years)),
     params:
-        survey=launch.latest(Plan.survey),
-        cadence=plan.cadence,
+        settings=job_settings(
+            {
+                "run.config": plan.manifest_setting("run.config"),
+                "run.input_files": plan.manifest_setting("run.input_files"),
+                "radar.step": plan.cadence,
+            },
+            unrecorded={
+                "findings": plan.findings,
+            },
+        ),
     shell:
         launch.script("manifest")

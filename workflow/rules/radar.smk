@@ -16,8 +16,14 @@ rule domain:
     resources:
         **request(mem_mb=300, cpu_s=1, grid=None),
     params:
-        grids=repr(plan.domain),
-        content=plan.domain_as_json,
+        settings=job_settings(
+            {
+                "grids": plan.grids,
+            },
+            unrecorded={
+                "domain": plan.domain and plan.domain.to_dict(),
+            },
+        ),
     shell:
         launch.script("domain")
 
@@ -34,8 +40,14 @@ rule download:
     resources:
         **request(mem_mb=300, cpu_s=500, grid=None),
     params:
-        url=settings.radar.url,
-        retries=settings.radar.retries,
+        settings=job_settings(
+            {
+                "radar.url": settings.radar.url,
+            },
+            unrecorded={
+                "radar.retries": settings.radar.retries,
+            },
+        ),
     shell:
         launch.script("download")
 
@@ -59,17 +71,26 @@ rule filter:
     resources:
         **request(mem_mb=1000, cpu_s=3 * plan.cadence.per_hour, grid="source"),
     params:
-        cadence=plan.cadence,
-        radar_listing=plan.listing("radar"),
-        radar_reading=plan.radar_reading,
-        cloud_listing=plan.listing("cloud"),
-        cloud_reading=CloudReading.of(settings.cloud),
-        gabella=Gabella.of(settings.gabella, settings.gabella.enabled),
-        cloud_mask=CloudMask.of(settings.cloud),
-        no_cloud_mask=plan.no_cloud_mask,
-        rate_limit=RateLimit.of(settings.improved, settings.uses("outliers")),
-        strict=settings.strict,
-        keep_download=settings.keep == "all",
+        settings=job_settings(
+            {
+                "radar": plan.radar_reading,
+                "radar.step": plan.cadence,
+                "radar.files": plan.file_key("radar"),
+                "cloud": CloudReading.of(settings.cloud),
+                "cloud.files": plan.file_key("cloud"),
+                "gabella": Gabella.of(settings.gabella, settings.gabella.enabled),
+                "cloud_mask": CloudMask.of(settings.cloud),
+                "cloud_mask.left_out": True if plan.no_cloud_mask else None,
+                "rate_limit": RateLimit.of(settings.improved, settings.uses("outliers")),
+            },
+            unrecorded={
+                "radar.listing": plan.listing("radar"),
+                "cloud.listing": plan.listing("cloud"),
+                "cloud_mask.left_out.reason": plan.no_cloud_mask,
+                "strict": settings.strict,
+                "keep_download": settings.keep == "all",
+            },
+        ),
     shell:
         launch.script("filter")
 

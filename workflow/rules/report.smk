@@ -1,5 +1,3 @@
-from euradclim.planning.plan import Plan
-
 EVALUATION = [
     *rules.manifest.output,
     *rules.scores.output,
@@ -17,7 +15,7 @@ rule report_page:
         domain=paths.domain,
         evaluation=EVALUATION,
         months=plan.monthly(paths.month_grids),
-        depths=launch.latest(Plan.depths),
+        depths=plan.depths,
     output:
         page=report(paths.report, category="Report"),
         figures=report(directory(paths.figures), patterns=["{name}.png"], category="Figures"),

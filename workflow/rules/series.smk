@@ -11,9 +11,13 @@ rule series_block:
     resources:
         **request(mem_mb=1000, cpu_s=40 if settings.products.netcdf else 80),
     params:
-        first_day=plan.first_of(plan.days_of_block),
-        last_day=plan.last_of(plan.days_of_block),
-        netcdf=settings.products.netcdf,
+        settings=job_settings(
+            {
+                "days.first": plan.first_of(plan.days_of_block),
+                "days.last": plan.last_of(plan.days_of_block),
+                "products.netcdf": settings.products.netcdf,
+            }
+        ),
     shell:
         launch.script("series_block")
 
@@ -33,7 +37,11 @@ rule series_store:
     resources:
         **request(mem_mb=600, cpu_s=2),
     params:
-        first_day=str(plan.days[0]),
-        days=len(plan.days),
+        settings=job_settings(
+            {
+                "days.first": str(plan.days[0]),
+                "days.count": len(plan.days),
+            }
+        ),
     shell:
         launch.script("series_store")

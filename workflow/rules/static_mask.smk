@@ -1,6 +1,8 @@
 from euradclim.science.clutter.local_mask import LocalMask
 from euradclim.science.clutter.static_mask import Donors, HistogramMask
 
+IS_LOCAL = settings.uses("local_mask")
+
 
 rule annual:
     """A year's sum of the filtered hours, for its mask."""
@@ -16,8 +18,12 @@ rule annual:
     resources:
         **request(mem_mb=500, cpu_s=13),
     params:
-        min_hours_fraction=settings.sums.min_hours_fraction,
-        short_record=plan.record_is_short,
+        settings=job_settings(
+            {
+                "sums.min_hours_fraction": settings.sums.min_hours_fraction,
+                "static_mask.short_record": plan.record_is_short,
+            }
+        ),
     shell:
         launch.script("filtered_year")
 
@@ -37,11 +43,20 @@ rule static_mask:
     resources:
         **request(mem_mb=1200, cpu_s=5),
     params:
-        choice=plan.mask_choice,
-        file=plan.given(settings.static_mask.file),
-        method=LocalMask.of(settings.improved, settings.uses("local_mask"))
-        or HistogramMask.take(settings.static_mask),
-        donors=Donors.take(settings.static_mask),
+        settings=job_settings(
+            {
+                "static_mask.enabled": settings.static_mask.enabled,
+                "static_mask.choice": plan.mask_choice_recorded,
+                "static_mask.file": plan.given("static_mask"),
+                "static_mask.histogram": HistogramMask.of(settings.static_mask, not IS_LOCAL),
+                "static_mask.local": LocalMask.of(settings.improved, IS_LOCAL),
+                "static_mask.donors": Donors.take(settings.static_mask),
+            },
+            unrecorded={
+                "static_mask.choice.described": plan.mask_choice,
+                "static_mask.file.entry": plan.given_entry("static_mask"),
+            },
+        ),
     shell:
         launch.script("static_mask")
 
@@ -64,7 +79,14 @@ rule clean:
     resources:
         **request(mem_mb=600, cpu_s=10 if plan.motion else 2),
     params:
-        correction=plan.motion,
-        no_motion=plan.no_motion,
+        settings=job_settings(
+            {
+                "motion": plan.motion,
+                "motion.left_out": True if plan.no_motion else None,
+            },
+            unrecorded={
+                "motion.left_out.reason": plan.no_motion,
+            },
+        ),
     shell:
         launch.script("clean")

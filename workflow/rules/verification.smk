@@ -19,8 +19,12 @@ rule day_summary:
     resources:
         **request(mem_mb=700, cpu_s=3),
     params:
-        min_hours_fraction=plan.gauge_hours_fraction,
-        event_min_area_km2=settings.climatology.event_min_area_km2,
+        settings=job_settings(
+            {
+                "gauges.min_hours_fraction": plan.gauge_hours_fraction,
+                "climatology.event_min_area_km2": settings.climatology.event_min_area_km2,
+            }
+        ),
     shell:
         launch.script("day_summary")
 
@@ -41,8 +45,12 @@ rule month_scores:
     resources:
         **request(mem_mb=1000, cpu_s=19, grid=None),
     params:
-        daily_thresholds_mm=settings.verification.daily_thresholds_mm,
-        hourly_thresholds_mm=settings.verification.hourly_thresholds_mm,
+        settings=job_settings(
+            {
+                "verification.daily_thresholds_mm": settings.verification.daily_thresholds_mm,
+                "verification.hourly_thresholds_mm": settings.verification.hourly_thresholds_mm,
+            }
+        ),
     shell:
         launch.script("month_scores")
 

@@ -1,10 +1,12 @@
 """Apply the static clutter mask to a day's hours, and the motion correction if it is on."""
 
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 
 from euradclim.core.stages import STATIC
+from euradclim.running.scripts import Setting
 from euradclim.science.clutter import static_mask
 from euradclim.science.motion import MotionCorrection
 from euradclim.store.masks import read_neighbours
@@ -12,8 +14,8 @@ from euradclim.store.stack import new_stack, open_optional, open_stack
 
 
 def main(
-    correction: MotionCorrection | None,
-    no_motion: str | None,
+    correction: Annotated[MotionCorrection | None, Setting("motion")],
+    no_motion: Annotated[str | None, Setting("motion.left_out.reason")],
     hourly: Path,
     mask: Path,
     motion: Path | None,

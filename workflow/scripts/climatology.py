@@ -1,7 +1,9 @@
 """Merge the monthly partials into the climatology, the event catalogue and coverage in time."""
 
 from pathlib import Path
+from typing import Annotated
 
+from euradclim.running.scripts import Setting
 from euradclim.science.climatology import events
 from euradclim.science.climatology.partials import COVERAGE
 from euradclim.science.verification import corrections
@@ -19,8 +21,8 @@ from euradclim.store.tables import write_rows
 
 
 def main(
-    min_hours_fraction: float,
-    event_count: int,
+    min_hours_fraction: Annotated[float, Setting("sums.min_hours_fraction")],
+    event_count: Annotated[int, Setting("climatology.events")],
     months: list[Path],
     depths: Path | None,
     *,

@@ -1,9 +1,11 @@
 """Reduce a day to pairs for the scores, and to partial grids and notes for the climatology."""
 
 from pathlib import Path
+from typing import Annotated
 
 from euradclim.core.grid import Domain
 from euradclim.core.stages import FAULT, OUTLIER
+from euradclim.running.scripts import Setting
 from euradclim.science.gauges.hours import GaugeHours
 from euradclim.science.verification import corrections
 from euradclim.science.verification.pairs import MergedDay, hours_before, pair_up
@@ -23,8 +25,8 @@ def at_gauges(
 
 
 def main(
-    min_hours_fraction: float,
-    event_min_area_km2: float,
+    min_hours_fraction: Annotated[float, Setting("gauges.min_hours_fraction")],
+    event_min_area_km2: Annotated[float, Setting("climatology.event_min_area_km2")],
     domain: Path,
     pairs: list[Path],
     hourly: list[Path],

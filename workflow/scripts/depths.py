@@ -1,9 +1,11 @@
 """Fit each cell's depths for return periods to the annual maxima of its region."""
 
 from pathlib import Path
+from typing import Annotated
 
 from euradclim.results.along_time import split
 from euradclim.results.cell_maxima import DURATIONS, CellMaxima, stored_year
+from euradclim.running.scripts import Setting
 from euradclim.science.extremes.curves import OF_CELLS
 from euradclim.store import totals
 from euradclim.store.depths import LACK, write_depths
@@ -11,7 +13,12 @@ from euradclim.store.stack import new_stack
 from euradclim.store.tiles import TILE
 
 
-def main(sliding_correction: bool, years: list[Path], *, depths: Path) -> None:
+def main(
+    sliding_correction: Annotated[bool, Setting("climatology.sliding_correction")],
+    years: list[Path],
+    *,
+    depths: Path,
+) -> None:
     """Too few complete years give a file that says so, as the maxima are of use without depths."""
     grid, record = totals.describe(years)
     tiles = split((slice(0, grid.rows), slice(0, grid.cols)), TILE)

@@ -2,10 +2,12 @@
 
 from datetime import date
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 
 from euradclim.core.timeline import DAY, HOUR, hour_ends
+from euradclim.running.scripts import DayShare, Setting
 from euradclim.science.gauges.disaggregate import THREE_DAYS, split_day
 from euradclim.science.gauges.hours import GaugeHours
 from euradclim.store.gauge_hours import read_readings, write_gauge_hours
@@ -16,9 +18,9 @@ from euradclim.store.stack import new_stack, spans
 
 def main(
     day: date,
-    min_hours_fraction: float,
+    min_hours_fraction: Annotated[float, Setting("gauges.min_hours_fraction")],
     domain: Path,
-    table: Path,
+    table: DayShare[Path],
     cleaned: list[Path],
     *,
     hours: Path,

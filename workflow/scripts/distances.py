@@ -1,11 +1,13 @@
 """Map the distance to the nearest gauge, and to the nearest radar if their sites are given."""
 
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 
-from euradclim.inputs.archive import GivenFile
+from euradclim.inputs.archive import Entry
 from euradclim.inputs.user_table import read_positions
+from euradclim.running.scripts import Setting
 from euradclim.science import quality
 from euradclim.store.parquet import parquet_parts
 from euradclim.store.provenance import Provenance, read_domain
@@ -13,7 +15,11 @@ from euradclim.store.stack import new_stack
 
 
 def main(
-    radar_sites: GivenFile | None, domain: Path, gauges: list[Path], *, distances: Path
+    radar_sites: Annotated[Entry | None, Setting("climatology.radar_sites.entry")],
+    domain: Path,
+    gauges: list[Path],
+    *,
+    distances: Path,
 ) -> None:
     grid, record = read_domain(domain).product, Provenance()
     tables = [part.drop_duplicates() for path in gauges for part in parquet_parts(path, ["x", "y"])]

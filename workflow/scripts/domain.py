@@ -1,12 +1,11 @@
 """Record the run's grids."""
 
-import json
 from pathlib import Path
+from typing import Annotated, Any
 
-from euradclim.running.scripts import Incidental
+from euradclim.running.scripts import Setting
 from euradclim.store.provenance import write_json
 
 
-def main(grids: str, content: Incidental[str], *, record: Path) -> None:
-    """`grids` is what decides. `content` adds what PROJ derives from that."""
-    write_json(record, json.loads(content))
+def main(content: Annotated[dict[str, Any], Setting("domain")], *, record: Path) -> None:
+    write_json(record, content)

@@ -6,6 +6,7 @@ from contextlib import ExitStack, contextmanager
 from datetime import date
 from functools import partial
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 
@@ -16,7 +17,8 @@ from euradclim.inputs.cloud.day import CloudImages, CloudReading
 from euradclim.inputs.radar.day import Composites, RadarReading, claims_of
 from euradclim.inputs.slots import Slots, listed_claims
 from euradclim.record.entries import Record
-from euradclim.running.scripts import Incidental
+from euradclim.record.ledger import Ledger
+from euradclim.running.scripts import Setting
 from euradclim.science.clutter.cloud_mask import CloudMask
 from euradclim.science.clutter.filters import Filters
 from euradclim.science.clutter.gabella import Gabella
@@ -56,18 +58,19 @@ def new_index(path: Path, grid: Grid, day: date) -> Iterator[Field]:
 
 def main(
     day: date,
-    cadence: Cadence,
-    radar_listing: str | None,
-    radar_reading: RadarReading,
-    cloud_listing: str | None,
-    cloud_reading: CloudReading | None,
-    gabella: Gabella | None,
-    cloud_mask: CloudMask | None,
-    no_cloud_mask: str | None,
-    rate_limit: RateLimit | None,
-    strict: Incidental[bool],
-    keep_download: Incidental[bool],
-    code: str,
+    cadence: Annotated[Cadence, Setting("radar.step")],
+    radar_key: Annotated[str | None, Setting("radar.files")],
+    radar_listing: Annotated[str | None, Setting("radar.listing")],
+    radar_reading: Annotated[RadarReading, Setting("radar")],
+    cloud_key: Annotated[str | None, Setting("cloud.files")],
+    cloud_listing: Annotated[str | None, Setting("cloud.listing")],
+    cloud_reading: Annotated[CloudReading | None, Setting("cloud")],
+    gabella: Annotated[Gabella | None, Setting("gabella")],
+    cloud_mask: Annotated[CloudMask | None, Setting("cloud_mask")],
+    no_cloud_mask: Annotated[str | None, Setting("cloud_mask.left_out.reason")],
+    rate_limit: Annotated[RateLimit | None, Setting("rate_limit")],
+    strict: Annotated[bool, Setting("strict")],
+    keep_download: Annotated[bool, Setting("keep_download")],
     results: Layout,
     domain: Path,
     download: Path | None,
@@ -97,7 +100,7 @@ def main(
             new_index(radar_quality, grids.product, day)
         )
         composites = Composites(radar, grids.source, radar_reading)
-        images = cloud_reading.images(cloud, grids, code) if cloud_reading else None
+        images = cloud_reading.images(cloud, grids) if cloud_reading else None
         field = stack.add_field("rate", "rain rate after clutter removal", units="mm h-1")
         for slot in range(cadence.per_day):
             if (count := composites.read(slot, composite)) is not None:
@@ -125,7 +128,6 @@ def main(
     write_json(
         files_used, {"day": str(day), **files, **plain, "problems": radar.problems + cloud.problems}
     )
-    note = {"radar": radar.note(radar_listing), "cloud": cloud.note(cloud_listing)}
-    Record(results).write(Record.day_note(day), note | {"composites": form})
+    Ledger(Record(results)).write_slots(day, [(radar, radar_key), (cloud, cloud_key)], form)
     if download and not keep_download:
         shutil.rmtree(download.with_suffix(""))  # its list stays

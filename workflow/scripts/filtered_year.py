@@ -2,15 +2,22 @@
 
 from datetime import datetime
 from pathlib import Path
+from typing import Annotated
 
 from euradclim.core.timeline import days_of_year, needed
+from euradclim.running.scripts import Setting
 from euradclim.store import totals
 from euradclim.store.hours import TOTAL
 from euradclim.store.stack import COUNT, new_stack
 
 
 def main(
-    year: int, min_hours_fraction: float, short_record: bool, hourly: list[Path], *, total: Path
+    year: int,
+    min_hours_fraction: Annotated[float, Setting("sums.min_hours_fraction")],
+    short_record: Annotated[bool, Setting("static_mask.short_record")],
+    hourly: list[Path],
+    *,
+    total: Path,
 ) -> None:
     grid, record = totals.describe(hourly)
     days = len(hourly) if short_record else len(days_of_year(year))

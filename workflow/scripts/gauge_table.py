@@ -1,43 +1,53 @@
 """Publish a year's checked gauge readings, with detected ends where those are clear."""
 
+from collections import Counter
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Annotated
 
 import pandas as pd
 
 from euradclim.core.errors import InputError
-from euradclim.science.gauges import LATE
+from euradclim.gauge_store.blobs import Blobs, kept_folder
+from euradclim.gauge_store.digests import changes_by_day, hash_sums_of_tables
+from euradclim.gauge_store.year import YearReadings
+from euradclim.running.scripts import Setting
 from euradclim.science.gauges.detection import DetectedEnds
-from euradclim.store import cache
-from euradclim.store.parquet import parquet_parts, read_parquet, write_parquet_parts
+from euradclim.store.layout import Layout
+from euradclim.store.parquet import read_parquet, write_parquet_parts
 
 STATIONS_AT_ONCE = 4000
 
 
-def moved(source: Path, ends: DetectedEnds, verdicts: dict) -> Iterator[pd.DataFrame]:
-    """The stations with known ends as they are, and then the others, some at a time."""
-    open_ends = [("interval_source", "==", "default")]
-    stations = sorted(set(read_parquet(source, columns=["station"], filters=open_ends)["station"]))
-    yield from (part[~part["station"].isin(stations)] for part in parquet_parts(source))
-    for first in range(0, len(stations), STATIONS_AT_ONCE):
-        own = [("station", "in", stations[first : first + STATIONS_AT_ONCE])]
-        yield (after := ends.apply(before := read_parquet(source, filters=own), verdicts))
-        print(f"{len(before) - len(after)} readings overlap others once moved, and are left out.")
-
-
 def main(
     year: int,
-    parsed: str | None,
-    ends: DetectedEnds | None,
-    is_late: bool | None,
+    index: Annotated[str | None, Setting("gauges.index")],
+    ends: Annotated[DetectedEnds | None, Setting("gauges.detection")],
+    results: Layout,
     evidence: list[Path],
     *,
     table: Path,
-) -> None:
-    if parsed is None:
+) -> dict[str, str]:
+    """Returns, for each day whose readings the detected ends have moved, a digest of how."""
+    if index is None:
         raise InputError(f"This run has no gauges for {year}. Check gauges.path and period.")
-    source = cache.path("gauge_tables", parsed, "parquet")
-    verdicts = ends and ends.clear_verdicts(map(read_parquet, evidence))
-    parts = moved(source, ends, verdicts) if ends and verdicts else parquet_parts(source)
-    unwanted = ["file", *[LATE] * (not is_late)]
-    write_parquet_parts(table, (part.drop(columns=unwanted, errors="ignore") for part in parts))
+    readings = YearReadings(Blobs(kept_folder(results)), index)
+    verdicts = ends.clear_verdicts(map(read_parquet, evidence)) if ends else {}
+    open_ended = readings.stations_with_open_ends() if verdicts else []
+    sums_before: Counter[str] = Counter()
+    sums_after: Counter[str] = Counter()
+
+    def parts() -> Iterator[pd.DataFrame]:
+        """The stations with known ends as they are, and then the others, some at a time."""
+        yield from readings.by_month(without_stations=open_ended)
+        for first in range(0, len(open_ended), STATIONS_AT_ONCE):
+            assert ends
+            before = readings.of_stations(open_ended[first : first + STATIONS_AT_ONCE])
+            after = ends.apply(before, verdicts)
+            print(f"{len(before) - len(after)} readings overlap others once moved; left out.")
+            sums_before.update(hash_sums_of_tables([before]))
+            sums_after.update(hash_sums_of_tables([after]))
+            yield after
+
+    write_parquet_parts(table, parts(), searched_by=["end_time"])
+    return changes_by_day(sums_before, sums_after)

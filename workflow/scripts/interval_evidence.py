@@ -2,25 +2,34 @@
 
 from datetime import datetime
 from pathlib import Path
+from typing import Annotated
 
 import pandas as pd
 
-from euradclim.core.timeline import DAY, HOUR, SHORTEST_DAY_H
+from euradclim.core.timeline import DAY, HOUR
+from euradclim.gauge_store.blobs import Blobs, kept_folder
+from euradclim.gauge_store.year import YearReadings
+from euradclim.running.scripts import Setting
 from euradclim.science.gauges import detection
 from euradclim.science.gauges.readings import number_sites
-from euradclim.store import cache
 from euradclim.store.hours import sample_hours
-from euradclim.store.parquet import read_parquet, write_parquet
+from euradclim.store.layout import Layout
+from euradclim.store.parquet import write_parquet
 from euradclim.store.stack import open_stack
 
 
 def main(
-    month: str, parsed: str, min_hours_fraction: float, hourly: list[Path], *, evidence: Path
+    month: str,
+    index: Annotated[str, Setting("gauges.index")],
+    min_hours_fraction: Annotated[float, Setting("gauges.min_hours_fraction")],
+    results: Layout,
+    hourly: list[Path],
+    *,
+    evidence: Path,
 ) -> None:
     first = datetime.strptime(month, "%Y%m")
-    wanted = [("date", ">=", first), ("date", "<", (first + 31 * DAY).replace(day=1))]
-    table = cache.path("gauge_tables", parsed, "parquet")
-    readings = read_parquet(table, filters=[*wanted, ("hours", ">=", SHORTEST_DAY_H)])
+    of_year = YearReadings(Blobs(kept_folder(results)), index)
+    readings = of_year.daily_readings(first, (first + 31 * DAY).replace(day=1))
     site, sites = number_sites(readings)
     with open_stack(hourly[0]) as stack:
         row, col, _ = stack.grid.locate(sites["x"].to_numpy(), sites["y"].to_numpy())

@@ -1,18 +1,20 @@
 """Record what went into the run: settings, versions, input checksums and input problems."""
 
 from pathlib import Path
+from typing import Annotated
 
 from euradclim.core.digests import file_checksum
 from euradclim.core.errors import Problem
 from euradclim.core.timeline import Cadence
 from euradclim.planning.manifest import CHECKSUMS, InputsUsed, versions
+from euradclim.running.scripts import Setting
 from euradclim.store.provenance import FORMAT_VERSION, write_json
 from euradclim.store.tables import write_rows
 
 
 def main(
-    survey: str,
-    cadence: Cadence,
+    survey: Annotated[str, Setting("findings")],
+    cadence: Annotated[Cadence, Setting("radar.step")],
     files_used: list[Path],
     masks: list[Path],
     gauge_totals: list[Path],
@@ -32,6 +34,7 @@ def main(
         "composites": inputs.survey["composites"],
         "slots": dict(inputs.slots),
         "notices": list(inputs.notices(gauge_totals, masks)),
+        "notices_of_unadjusted_hours": inputs.unadjusted_notices,
         "problem_count": len(inputs.problems),
         "first_problems": [str(row) for row in inputs.problems[:100]],
     }

@@ -2,15 +2,17 @@
 
 from datetime import date
 from pathlib import Path
+from typing import Annotated, Any
 
 import numpy as np
 
 from euradclim.core.grid import window
 from euradclim.core.stages import FAULT
 from euradclim.core.timeline import DAY, hour_ends
+from euradclim.running.scripts import Incidental, Setting
 from euradclim.science.merge.by_interval import ByInterval
 from euradclim.science.merge.day import DayMerge, Withholding
-from euradclim.science.merge.methods import Method
+from euradclim.science.merge.methods import method_from
 from euradclim.science.merge.outliers import OutlierDefence
 from euradclim.science.verification.timing import daily_fits
 from euradclim.science.verification.units import daily_totals
@@ -40,14 +42,14 @@ def provenance(record: Provenance, gauges: Path | None, day: DayMerge, used: dic
 
 def main(
     day: date,
-    method: Method,
-    withholding: Withholding | None,
-    defence: OutlierDefence | None,
-    by_interval: ByInterval | None,
+    method_settings: Annotated[dict[str, dict[str, Any]], Setting("merge")],
+    withholding: Annotated[Withholding | None, Setting("gauges.withhold")],
+    defence: Annotated[OutlierDefence | None, Setting("outlier_defence")],
+    by_interval: Annotated[ByInterval | None, Setting("by_interval")],
     domain: Path,
     cleaned: Path,
     gauges: Path | None,
-    table: Path | None,
+    table: Incidental[Path | None],
     around: list[Path],
     rates: list[Path],
     *,
@@ -56,6 +58,7 @@ def main(
     pairs: Path,
     gauge_totals: Path,
 ) -> None:
+    method = method_from(method_settings)
     grids, series = read_domain(domain), read_gauge_hours(gauges)
     given, first_end = (grids.work, series, method, withholding, defence), hour_ends(day - DAY)[0]
     shown = window(grids.work, grids.product)
@@ -112,7 +115,7 @@ def main(
         counts = series["used"].sum(axis=1, dtype=np.int32)
         product.add_series("gauge_pairs", counts, "radar-gauge pairs used", units="1")
         used = {
-            type(method).__name__.lower(): vars(method),
+            method.name: vars(method),
             "withhold": withholding and vars(withholding),
         }
         record = provenance(source.provenance, gauges, merging, used)

@@ -2,10 +2,11 @@
 
 from collections import Counter
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 
-from euradclim.running.scripts import Incidental
+from euradclim.running.scripts import Incidental, Setting
 from euradclim.science.climatology.partials import COUNTS, SUMS
 from euradclim.store import partials, totals
 from euradclim.store.example import add_example
@@ -14,7 +15,7 @@ from euradclim.store.stack import new_stack
 
 
 def main(
-    min_hours_fraction: float,
+    min_hours_fraction: Annotated[float, Setting("sums.min_hours_fraction")],
     results: Layout,
     days: list[Path],
     examples: Incidental[list[Path]],

@@ -3,11 +3,13 @@
 from contextlib import ExitStack
 from datetime import date
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 
 from euradclim.core.timeline import DAY, HOUR, days_between, midnight
 from euradclim.results.transposing import Tiles, hours_of_days, tiles_of
+from euradclim.running.scripts import Setting
 from euradclim.science.climatology.partials import NO_TIME
 from euradclim.science.extremes.sliding import DURATIONS_H, doubts, highest
 from euradclim.science.quality import NO_FLAGS
@@ -19,10 +21,10 @@ from euradclim.store.stack import new_stack, open_stack, to_minutes
 
 def main(
     month: str,
-    first_day: date,
-    last_day: date,
-    netcdf: bool,
-    min_hours_fraction: float,
+    first_day: Annotated[date, Setting("days.first")],
+    last_day: Annotated[date, Setting("days.last")],
+    netcdf: Annotated[bool, Setting("products.netcdf")],
+    min_hours_fraction: Annotated[float, Setting("sums.min_hours_fraction")],
     results: Layout,
     hours: list[Path],
     quality: list[Path],

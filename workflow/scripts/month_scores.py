@@ -1,8 +1,10 @@
 """Reduce a month of pairs to mergeable sums and scatter densities."""
 
 from pathlib import Path
+from typing import Annotated
 
 from euradclim.core.timeline import season_of
+from euradclim.running.scripts import Setting
 from euradclim.science.moments import SITE, merge_each
 from euradclim.science.verification import scores
 from euradclim.science.verification.scores import CASE
@@ -11,8 +13,8 @@ from euradclim.store.parquet import read_parquet, write_parquet
 
 def main(
     month: str,
-    daily_thresholds_mm: list[float],
-    hourly_thresholds_mm: list[float],
+    daily_thresholds_mm: Annotated[list[float], Setting("verification.daily_thresholds_mm")],
+    hourly_thresholds_mm: Annotated[list[float], Setting("verification.hourly_thresholds_mm")],
     pairs: list[Path],
     *,
     sums: Path,

@@ -2,11 +2,13 @@
 
 from datetime import date
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 
 from euradclim.core.grid import window
 from euradclim.core.timeline import QUARTERS
+from euradclim.running.scripts import Setting
 from euradclim.science import sums
 from euradclim.science.motion import MotionCorrection
 from euradclim.store.stack import NODATA, new_stack, open_optional, open_stack, spans
@@ -14,7 +16,7 @@ from euradclim.store.stack import NODATA, new_stack, open_optional, open_stack, 
 
 def main(
     day: date,
-    correction: MotionCorrection | None,
+    correction: Annotated[MotionCorrection | None, Setting("motion")],
     filtered: Path,
     motion: Path | None,
     merged: Path,

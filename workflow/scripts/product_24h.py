@@ -2,10 +2,12 @@
 
 from datetime import date
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 
 from euradclim.core.timeline import DAY, hour_ends
+from euradclim.running.scripts import Setting
 from euradclim.science import sums
 from euradclim.store.layout import Layout
 from euradclim.store.odim import export_day
@@ -15,7 +17,7 @@ from euradclim.store.stack import COUNT, NODATA, new_stack, open_optional, open_
 def main(
     day: date,
     results: Layout,
-    min_hours: int,
+    min_hours: Annotated[int, Setting("sums.min_hours_24h")],
     before: Path | None,
     merged: Path,
     *,

@@ -1,13 +1,19 @@
 """Publish a year's sum of the product, beside E-OBS if its file is given."""
 
 from pathlib import Path
+from typing import Annotated
 
-from euradclim.inputs.archive import GivenFile
+from euradclim.inputs.archive import Entry
+from euradclim.running.scripts import Setting
 from euradclim.store import totals
 
 
 def main(
-    min_hours_fraction: float, eobs: GivenFile | None, months: list[Path], *, total: Path
+    min_hours_fraction: Annotated[float, Setting("sums.min_hours_fraction")],
+    eobs: Annotated[Entry | None, Setting("climatology.eobs.entry")],
+    months: list[Path],
+    *,
+    total: Path,
 ) -> None:
     with totals.period_sum(total, "Annual precipitation", months, min_hours_fraction) as stack:
         if eobs:

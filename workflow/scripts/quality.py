@@ -1,12 +1,14 @@
 """Write a day's quality layer: flags, distance to a gauge, OPERA's index, and any range."""
 
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 
 from euradclim.core.grid import window
 from euradclim.core.stages import COMPOSITE_REMOVALS, FAULT, STATIC
 from euradclim.core.timeline import Cadence
+from euradclim.running.scripts import Setting
 from euradclim.science import quality
 from euradclim.store.gauge_hours import read_gauge_hours
 from euradclim.store.stack import new_stack, open_stack
@@ -14,8 +16,8 @@ from euradclim.store.tiles import Rounding
 
 
 def main(
-    reach_km: float,
-    cadence: Cadence,
+    reach_km: Annotated[float, Setting("merge.reach_km")],
+    cadence: Annotated[Cadence, Setting("radar.step")],
     hourly: Path,
     cleaned: Path,
     factors: Path,

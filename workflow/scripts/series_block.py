@@ -2,16 +2,18 @@
 
 from datetime import date
 from pathlib import Path
+from typing import Annotated
 
 from euradclim.core.timeline import days_between
 from euradclim.results.transposing import hours_of_days, write_series_block
+from euradclim.running.scripts import Setting
 from euradclim.store.layout import Layout
 
 
 def main(
-    first_day: date,
-    last_day: date,
-    netcdf: bool,
+    first_day: Annotated[date, Setting("days.first")],
+    last_day: Annotated[date, Setting("days.last")],
+    netcdf: Annotated[bool, Setting("products.netcdf")],
     results: Layout,
     hours: list[Path],
     *,

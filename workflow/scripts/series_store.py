@@ -2,12 +2,21 @@
 
 from datetime import date
 from pathlib import Path
+from typing import Annotated
 
 from euradclim.core.timeline import hour_ends
+from euradclim.running.scripts import Setting
 from euradclim.store.provenance import read_domain
 from euradclim.store.series import SeriesStore
 
 
-def main(first_day: date, days: int, domain: Path, blocks: list[Path], *, root: Path) -> None:
+def main(
+    first_day: Annotated[date, Setting("days.first")],
+    days: Annotated[int, Setting("days.count")],
+    domain: Path,
+    blocks: list[Path],
+    *,
+    root: Path,
+) -> None:
     grid = read_domain(domain).product
     SeriesStore(root.parent, grid, hour_ends(first_day)[0], 24 * days).finish()

@@ -1,11 +1,13 @@
 """Make a year's static clutter mask, and find each masked cell's donors once."""
 
 from pathlib import Path
+from typing import Annotated
 
 import numpy as np
 
 from euradclim.core.grid import window
-from euradclim.inputs.archive import GivenFile
+from euradclim.inputs.archive import Entry
+from euradclim.running.scripts import Setting
 from euradclim.science.clutter.local_mask import LocalMask
 from euradclim.science.clutter.static_mask import KEPT, NO_RECORD, Donors, HistogramMask
 from euradclim.store.masks import write_mask
@@ -16,10 +18,11 @@ from euradclim.survey.masks import Choice
 
 def main(
     year: int,
-    choice: Choice,
-    file: GivenFile | None,
-    method: HistogramMask | LocalMask,
-    donors: Donors,
+    choice: Annotated[Choice, Setting("static_mask.choice.described")],
+    file: Annotated[Entry | None, Setting("static_mask.file.entry")],
+    histogram: Annotated[HistogramMask | None, Setting("static_mask.histogram")],
+    local: Annotated[LocalMask | None, Setting("static_mask.local")],
+    donors: Annotated[Donors, Setting("static_mask.donors")],
     domain: Path,
     filtered_year: Path | None,
     *,
@@ -32,6 +35,8 @@ def main(
 
         (cells, grid), used["file"] = read_mask(file.path, grids), Path(file.path).name
     elif filtered_year:
+        method = local or histogram
+        assert method
         with open_stack(filtered_year) as annual:
             cells = method.mask(annual.field().read(), grid)
         used |= method.describe()

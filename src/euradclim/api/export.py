@@ -16,11 +16,11 @@ from euradclim.api.places import Catchments, Points, ShapesOn, catchment_shapes,
 from euradclim.core.errors import InputError
 from euradclim.core.grid import Grid
 from euradclim.core.timeline import HOUR
-from euradclim.record.entries import Record
 from euradclim.record.states import States
 from euradclim.report.context import Overlay, is_region
 from euradclim.results.beside import gauges_in
 from euradclim.results.finished import folder_of
+from euradclim.results.freshness import states_as_last_run
 from euradclim.science.catchments import Shape
 from euradclim.science.resampling import coarsen
 from euradclim.store.atomic import replacing
@@ -91,7 +91,7 @@ def _overlay(data: xr.Dataset | xr.DataArray, grid: Grid, shapes: Sequence[Shape
     if not (times and os.path.isdir(origin)):
         return Overlay(shapes)
     span = min(min(times), max(times) - HOUR), max(times)
-    return overlay_of(States(Record(folder_of(origin))), grid, span, shapes)
+    return overlay_of(states_as_last_run(folder_of(origin)), grid, span, shapes)
 
 
 def _shapes(grid: Grid, points: Points | None, catchments: Catchments | None) -> list[Shape]:

@@ -1,7 +1,6 @@
 """Time series for points and catchments."""
 
 import os
-import re
 import warnings
 from dataclasses import replace
 from functools import partial
@@ -23,13 +22,10 @@ from euradclim.api.places import (
 )
 from euradclim.core.errors import Caveat, InputError
 from euradclim.core.timeline import HOUR
-from euradclim.results.finished import find_source, notices_of
+from euradclim.results.finished import find_source, unadjusted_notices_of
 from euradclim.results.source import Source
 from euradclim.science.catchments import Shape
 from euradclim.science.series import Form, Series, repeated
-
-# In the words of this release's notices, and of earlier ones.
-_OF_UNADJUSTED_HOURS = re.compile("not adjusted|unadjusted|radar only")
 
 
 def series_of(
@@ -96,7 +92,7 @@ def extracted(
         series = series.with_columns({"highest_mm": found})
     if quality:
         return _judged(path, source, weights, series)
-    if notice := next(filter(_OF_UNADJUSTED_HOURS.search, notices_of(source)), None):
+    for notice in unadjusted_notices_of(source)[:1]:
         words = f"The run noted: {notice} quality (--quality) marks such values."
         warnings.warn(words, Caveat, stacklevel=3)
     return series

@@ -1,6 +1,5 @@
 """What the quality layer says of the rain that fell on places."""
 
-import os
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -13,7 +12,8 @@ from euradclim.api.means import Weights
 from euradclim.core.errors import Caveat
 from euradclim.core.grid import Window
 from euradclim.core.timeline import HOUR, day_of, hour_ends, midnight
-from euradclim.record.states import Kind
+from euradclim.record import upgrade
+from euradclim.record.reasons import Cause
 from euradclim.results.along_time import frames_between, read_window
 from euradclim.results.source import Source
 from euradclim.science.extremes.sliding import DOUBTED_SHARE, DOUBTS
@@ -34,17 +34,16 @@ _TRACE_MM = 1e-9
 
 
 def current_layer(source: Source, day: date) -> Path | None:
-    """A day's quality layer, if it is right. Without a record, if its hours are no newer."""
+    """A day's quality layer, if it belongs to the day's product as that is."""
     if source.states is None:
         return None
-    paths, state = source.states.record.paths, source.states.of(Layout.quality.day(day))
-    layer = paths.quality.day(day)
-    if state.kind is not Kind.UNRECORDED:
-        return Path(layer) if state.is_right else None
-    for hours in (pattern.day(day) for pattern in (paths.netcdf_1h, paths.merged, paths.odim_1h)):
-        if os.path.exists(hours):
-            return None if os.path.getmtime(hours) > os.path.getmtime(layer) else Path(layer)
-    return None
+    paths = source.states.record.paths
+    state = source.states.of(Layout.quality.day(day))
+    if state.cause is Cause.NO_ENTRY:
+        belongs = upgrade.is_as_new_as_its_hours(paths, day)
+    else:
+        belongs = state.needs_no_job
+    return Path(paths.quality.day(day)) if belongs else None
 
 
 @contextmanager

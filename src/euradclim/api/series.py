@@ -15,7 +15,8 @@ from euradclim.api.arguments import PathLike, open_source
 from euradclim.core.errors import InputError
 from euradclim.core.timeline import HOUR
 from euradclim.record.entries import Record
-from euradclim.results.along_time import files_digest, frames_of_block
+from euradclim.record.states import Kind
+from euradclim.results.along_time import block_state, frames_of_block
 from euradclim.results.finished import folder_of
 from euradclim.results.source import Source
 from euradclim.results.transposing import write_series_block
@@ -64,8 +65,7 @@ def build_series(path: PathLike, out: Path | None, cores: int) -> tuple[SeriesSt
         due = {}
         for number in store.blocks:
             frames = list(frames_of_block(store, number, source.frames))
-            files = files_digest(frames, store.place(frames[0].end)[1]) if frames else ""
-            if not (origin := read_origin(store.path(number))) or origin.files != files:
+            if block_state(source, store, number, frames) is not Kind.CURRENT:
                 due[number] = replace(source, frames=frames, store=None, known=[], states=None)
         if due:
             withdraw_series(store.folder)

@@ -1,81 +1,77 @@
 """`euradclim status`: the state of every result, by the record and by today's raw files."""
 
 import os
-import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, chdir, contextmanager
-from dataclasses import replace
 from typing import NamedTuple
 
 from tqdm import tqdm
 
-from euradclim.config.model import Config
 from euradclim.core.errors import InputError
-from euradclim.planning.plan import Plan
 from euradclim.record import census
-from euradclim.record.asked import Asked
 from euradclim.record.entries import Record
 from euradclim.record.history import History
+from euradclim.record.ledger import Ledger
 from euradclim.record.states import Kind, States
-from euradclim.store import cache
+from euradclim.running.preview import previewed
 from euradclim.store.layout import Layout, date_in
 
 
 class Status(NamedTuple):
-    """`remarks` are about the raw files."""
+    """Each file by its name in the results folder, with its state; and remarks on the raw files."""
 
     files: list[census.Finding]
     remarks: list[str]
 
 
-@contextmanager
-def _where_it_ran(history: History) -> Iterator[None]:
-    """A config's paths start there. Nothing is written there but into an existing cache."""
-    with ExitStack() as stack:
-        scratch = stack.enter_context(tempfile.TemporaryDirectory())
-        stack.enter_context(chdir(history.workdir if os.path.isdir(history.workdir) else scratch))
-        if not os.access(cache.FOLDER, os.W_OK):
-            stack.enter_context(cache.moved_to(scratch))
-        yield
-
-
-def _with_todays_raw_files(record: Record, config: Config) -> tuple[Asked, list[str]]:
-    asked, root = Asked.of_last_run(record), os.path.abspath(record.paths.root)
-    try:
-        with _where_it_ran(History(Layout(root))):
-            plan = Plan.surveyed(config.model_copy(update={"results": root}))
-    except InputError as error:
-        return asked, [f"The raw files were not looked at, as a run would stop: {error}"]
-    asked = replace(asked, lost=plan.lost_days, causes={**asked.causes, **plan.changed_inputs()})
-    return asked.with_settings(plan.raw_settings()), list(plan.remarks)
-
-
 def status(results: str, verify: bool = False) -> Status:
-    """Deleted intermediates are left out, and so are deleted files from outside the period."""
+    """Judge every result as a run with the last run's config would today.
+
+    Deleted intermediates are left out, and so are deleted files from outside the period. With
+    `verify`, every file is read, and damage that had left a file's time alone is marked.
+    """
     paths = Layout(results.rstrip("/") or "/")
     if not (paths.record.path.is_dir() or paths.manifest.path.is_file()):
         raise InputError(f"{results} is no results folder of a run. Check the path.")
-    history = History(paths)
-    record, config = history.record, history.last_config
-    asked, remarks = _with_todays_raw_files(record, config) if config else (None, [])
-    states, names = States(record, asked, thorough=verify), census.outputs(record)
-    record.check_notes()
-    sizes = {
-        name: sum(s.size for s in e.files.values()) for name in names if (e := record.entry(name))
-    }
-
-    def counted() -> Iterator[str]:
-        with tqdm(
-            None, "Reading", sum(sizes.values()), unit="B", unit_scale=True, disable=not verify
-        ) as bar:
-            for name in names:
-                yield name
-                bar.update(sizes.get(name, 0))
+    config = History(paths).last_config
 
     def is_missed(file: str) -> bool:
-        return bool(
-            config and config.period.reaches(date_in(file))
-        ) and not Layout.intermediate.covers(file)
+        is_of_period = config is not None and config.period.reaches(date_in(file))
+        return is_of_period and not Layout.intermediate.covers(file)
 
-    found = census.findings(states, counted())
-    return Status([(f, s) for f, s in found if s.kind is not Kind.MISSING or is_missed(f)], remarks)
+    with previewed(paths.root) as preview:
+        record = preview.requested.record
+        states = States(record, preview.requested, thorough=verify)
+        Ledger(record).check_pages()
+        for note in ("run", "asked"):
+            record.load(note)
+        names = _with_progress(record, census.outputs(record), verify)
+        found = [*census.findings(states, names), *census.gauge_store_findings(record, verify)]
+        remarks = [*preview.remarks, *(_mark_damage(record, found) if verify else ())]
+    files = [
+        (file, state) for file, state in found if state.kind is not Kind.MISSING or is_missed(file)
+    ]
+    return Status(files, remarks)
+
+
+def _with_progress(record: Record, names: list[str], is_shown: bool) -> Iterator[str]:
+    entries = {name: record.entry(name) for name in names}
+    sizes = {n: sum(s.size for s in e.files.values()) if e else 0 for n, e in entries.items()}
+    total = sum(sizes.values())
+    with tqdm(None, "Reading", total, unit="B", unit_scale=True, disable=not is_shown) as bar:
+        for name in names:
+            yield name
+            bar.update(sizes[name])
+
+
+def _mark_damage(record: Record, found: list[census.Finding]) -> Iterator[str]:
+    """Give damaged files a new time. Runs and readers check the bytes of any file that has one."""
+    for file, state in found:
+        path = record.path(file)
+        if state.kind is Kind.DAMAGED and os.path.exists(path):
+            try:
+                os.utime(path)
+            except OSError as error:
+                yield (
+                    f"{path} could not be marked as damaged ({error.strerror}), so a run may not "
+                    "notice. Move it away before the next run."
+                )

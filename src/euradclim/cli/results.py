@@ -47,7 +47,7 @@ def status(args: argparse.Namespace) -> int:
     files, remarks = status(args.results, args.verify)
     for file, state in files:
         if not state.is_right:
-            print(f"{state.kind}: {Path(args.results, file)}: {state.cause}")
+            print(f"{state.kind}: {Path(args.results, file)}: {state.words}")
     counts = Counter(state.kind for _, state in files)
     totals = ", ".join(f"{counts[kind]} {kind}" for kind in Kind if counts[kind])
     print(*remarks, f"{len(files)} files: {totals or 'none'}.", sep="\n")

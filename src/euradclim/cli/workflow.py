@@ -37,24 +37,19 @@ def check(args: argparse.Namespace) -> None:
     from euradclim.config.load import load
     from euradclim.planning.check import describe_run, survey_quickly
 
-    survey = survey_quickly(load(args.config))
-    print(*describe_run(survey), sep="\n\n")
+    plan = survey_quickly(load(args.config))
+    print(*describe_run(plan), sep="\n\n")
     if args.plot:
         from euradclim.api.export import saved
         from euradclim.report.context import Overlay
         from euradclim.report.maps import one_map
-        from euradclim.survey import radar_form, sample
+        from euradclim.survey import sample
 
-        if not (survey.sample and survey.domain):
+        if not (plan.sample and plan.domain):
             raise InputError("--plot: there is no composite at hand to draw. Set radar.path.")
-        shown, reading = (
-            sample.wettest(survey.sample),
-            radar_form.reading(survey.config, survey.form),
-        )
-        rates = sample.rates(shown, reading, survey.form.cadence)
-        figure = one_map(
-            survey.domain.source, rates, "Rain rate (mm/h)", shown.entry.name, Overlay()
-        )
+        shown = sample.wettest(plan.sample)
+        rates = sample.rates(shown, plan.radar_reading, plan.cadence)
+        figure = one_map(plan.domain.source, rates, "Rain rate (mm/h)", shown.entry.name, Overlay())
         saved(figure, args.plot)
         print(f"\nWrote {args.plot}.")
 

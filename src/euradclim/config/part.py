@@ -8,8 +8,8 @@ from typing import Any, Self
 class Part:
     """A subclass has a field for each setting and the methods that use them.
 
-    Fields have no defaults: those stand in `config.model`. A part that is off is None, and then
-    its code is not in the job's fingerprint.
+    Fields have no defaults: those stand in `config.model`. Their names are the config's keys, and
+    are recorded with each result. A part that is off is None.
     """
 
     @classmethod

@@ -10,7 +10,7 @@ def setting(default: Any, description: str, **limits: Any) -> Any:
 
 
 def later_setting(description: str, **limits: Any) -> Any:
-    """One added after version 0.2. Unset, it is in no dump, so it makes nothing stale."""
+    """A key added since the first releases. Unset, it is in no dump, so it makes nothing stale."""
     return setting(None, description, exclude_if=lambda value: value is None, **limits)
 
 

@@ -71,6 +71,10 @@ class Grid:
     def to_dict(self) -> dict[str, Any]:
         return {key: value for key, value in vars(self).items() if value is not None}
 
+    def definition(self) -> dict[str, Any]:
+        """What makes this grid what it is, without what PROJ derives from that."""
+        return {key: value for key, value in self.to_dict().items() if key not in ("corners", "cf")}
+
     def to_json(self) -> str:
         return json.dumps(self.to_dict(), sort_keys=True)
 

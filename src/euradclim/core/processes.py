@@ -12,9 +12,10 @@ def python_command(module: str, *arguments: str) -> list[str]:
     return [sys.executable, "-P", BOOTSTRAP, module, *arguments]
 
 
-def run_module(module: str, *arguments: str) -> None:
-    """So that Snakemake's process stays small. Its output is its error."""
+def run_module(module: str, *arguments: str) -> str:
+    """Run its `main`, so that this process stays small. What it prints is its result or error."""
     command, environment = python_command(module, *arguments), os.environ | job_variables()
     result = subprocess.run(command, env=environment, stdout=subprocess.PIPE, text=True)
     if result.returncode:
         raise InputError(result.stdout.strip() or f"{module} failed ({result.returncode}).")
+    return result.stdout

@@ -32,6 +32,8 @@ def find_encoding(stream: IO[bytes], fallback: str | None = None) -> str:
     if name is None:
         decoder, good, bad = codecs.getincrementaldecoder("utf-8")("replace"), 0, 0
         while block := stream.read(1 << 20):
+            if block.isascii() and not decoder.getstate()[0]:
+                continue
             text = decoder.decode(block)
             if not text.isascii():
                 bad += text.count("\ufffd")

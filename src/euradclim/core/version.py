@@ -1,3 +1,3 @@
-"""The software version. A new one reruns only days with broken files, to try those again."""
+"""The software version. It makes no result stale; `record/versions.py` decides that."""
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"

@@ -14,7 +14,6 @@ import tempfile
 import zipfile
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
-from dataclasses import dataclass, field
 from typing import IO, Any, NamedTuple, Self, cast
 
 from euradclim.core.errors import BrokenFile, InputError, OwnFault
@@ -83,31 +82,50 @@ def loose(path: str) -> Entry:
     """A link to nothing gets size -1, and fails the job that needs it like any I/O error."""
     try:
         status = os.stat(path)
-    except FileNotFoundError:
+    except (FileNotFoundError, NotADirectoryError):
         return Entry(path, "", -1, 0)
     return Entry(path, "", status.st_size, status.st_mtime_ns)
 
 
+def watched(path: str) -> Entry:
+    """A file or folder with a stamp that changes when it does.
+
+    For a folder that is the time of its last change of status, since rsync and tar set its time of
+    modification back after they have added files.
+    """
+    if not os.path.isdir(path):
+        return loose(path)
+    return Entry(path, "", 0, os.stat(path).st_ctime_ns)
+
+
 def walk(
-    roots: Iterable[str], skip: Iterable[str] = (), keeps_stores: bool = False
+    roots: Iterable[str],
+    skip: Iterable[str] = (),
+    keeps_stores: bool = False,
+    seen: list[Entry] | None = None,
 ) -> Iterator[str]:
     """Every file below `roots`, once. Links are followed; hidden names are not.
 
-    A Zarr store that is kept whole ends in a slash.
+    A Zarr store that is kept whole ends in a slash. `seen` gains each folder, with the time that
+    it had before it was listed.
     """
-    seen = {os.path.realpath(path) for path in skip}
+    visited = {os.path.realpath(path) for path in skip}
     pending = sorted(set(roots), reverse=True)
     while pending:
         path = pending.pop()
-        if (real := os.path.realpath(path)) in seen:
+        if (real := os.path.realpath(path)) in visited:
             continue
-        seen.add(real)
+        visited.add(real)
         if not os.path.isdir(path):
             yield path
             continue
+        if seen is not None:
+            seen.append(watched(path))
         with os.scandir(path) as listing:
             items = sorted((item.name, item.is_dir()) for item in listing)
         if keeps_stores and any(name in stores.MARKS for name, _ in items):
+            if seen is not None:  # its arrays, which gain chunks
+                seen += [watched(f"{path}/{name}") for name, _ in items]
             yield f"{path}/"
             continue
         for name, is_folder in items:
@@ -367,13 +385,3 @@ def _gunzipped(stream: IO[bytes]) -> IO[bytes]:
                 raise _too_large(f"over {MAX_MEMBER_BYTES:,}")
     content.seek(0)
     return content
-
-
-@dataclass(frozen=True)
-class GivenFile:
-    """A file named in the config. It is no input of Snakemake's, so its age decides nothing."""
-
-    path: str = field(compare=False)
-    name: str
-    size: int
-    stamp: int

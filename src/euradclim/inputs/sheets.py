@@ -18,6 +18,7 @@ import pandas as pd
 
 from euradclim.core.errors import InputError
 from euradclim.core.text import find_encoding
+from euradclim.inputs.regular_text import regular_pieces
 
 BLANKS = " \t\r\n\xa0\ufeff\u200b\u202f\x1a\0"
 _HEADER_LINES = 200
@@ -99,6 +100,19 @@ def _text_sheet(
         return InputError(f"{file}, row {row}: {cause}. {remedy}")
 
     def pieces(wanted: list[int] | None) -> Iterator[pd.DataFrame]:
+        last_row = first
+        is_long = len(lines) == _HEADER_LINES
+        if is_long and encoding.startswith("utf-8") and separator != " ":
+            for cells in regular_pieces(stream, first, separator, len(header), wanted):
+                if cells is None:
+                    break
+                last_row = cells.index[-1]
+                yield cells
+            else:
+                return
+        yield from any_pieces(wanted, last_row)
+
+    def any_pieces(wanted: list[int] | None, after_row: int) -> Iterator[pd.DataFrame]:
         stream.seek(0)
         text = io.TextIOWrapper(stream, encoding, errors="replace")
         for _ in range(line):
@@ -130,7 +144,7 @@ def _text_sheet(
                     ):
                         if value.strip(BLANKS) and not lead.startswith("#"):
                             raise refusal(row)
-                yield cells.loc[first + 1 :]
+                yield cells.loc[after_row + 1 :]
         except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
             number = re.search(r"(?:line|row) (\d+)", str(error))
             row = line + (int(number[1]) if number else 2)

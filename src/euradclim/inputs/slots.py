@@ -5,10 +5,10 @@ then the later path. If that file is broken, the next is used.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from datetime import date, datetime
-from typing import Any, NamedTuple, TypeVar
+from typing import NamedTuple, TypeVar
 
 from euradclim.core.digests import checksum
 from euradclim.core.errors import BrokenFile, InputError, Problem
@@ -86,23 +86,21 @@ class Slots(Reader):
                 self._checksums[claim.entry] = checksum(stream)
         return claim.sha256 or self._checksums[claim.entry]
 
-    def note(self, listing: str | None) -> dict[str, Any]:
-        """For the record: what tells later whether the files used are still there and the same."""
-        used = {slot: _row(claim.entry, claim.sha256) for slot, claim in self.used.items()}
-        chosen, others = {claim.entry for claim in self.used.values()}, {}
-        for claim in (claim for own in self.claims.values() for claim in own):
-            if claim.entry not in chosen and claim.entry.size > 0:
-                with suppress(BrokenFile):
-                    others[claim.entry] = _row(claim.entry, self._checksum(claim))
-        broken = any(problem.kind == "broken" for problem in self.problems)
-        return {"listing": listing, "used": used, "others": list(others.values()), "broken": broken}
+    def all_claims(self) -> Iterator[tuple[Claim, bool]]:
+        """Each file that claimed a slot, with its checksum if any, and whether it was used."""
+        for slot, claims in self.claims.items():
+            used = self.used.get(slot)
+            for claim in claims:
+                if used and claim.entry == used.entry:
+                    yield used, True
+                    continue
+                if claim.entry.size > 0:
+                    with suppress(BrokenFile):
+                        claim = claim._replace(sha256=self._checksum(claim))
+                yield claim, False
 
     def files(self) -> dict[int, tuple[str, str]]:
         return {slot: (str(claim.entry), claim.sha256) for slot, claim in self.used.items()}
-
-
-def _row(entry: Entry, sha256: str) -> tuple[str, int, int, str]:
-    return entry.name, entry.size, entry.stamp, sha256
 
 
 def misnamed(named: datetime, held: datetime, remedy: str) -> BrokenFile:

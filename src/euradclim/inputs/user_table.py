@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -47,10 +48,17 @@ def positions_of(header: Sequence[str], aliases: Aliases) -> dict[str, list[int]
 
 
 def as_text(column: pd.Series | np.ndarray) -> pd.Categorical:
-    codes, values = pd.factorize(column)
+    values: Any
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        categorical = pd.Categorical(column)
+        codes, values = categorical.codes, categorical.categories.to_numpy()
+    else:
+        codes, values = pd.factorize(column)
     values = np.asarray(values) if values.dtype.kind == "f" else values
     tidy, names = pd.factorize(np.array([*map(spell, values), ""], object))
-    return pd.Categorical.from_codes(tidy.astype(np.int32)[codes], pd.Index(names, dtype=str))
+    return pd.Categorical.from_codes(
+        tidy.astype(np.int32).take(codes), pd.Index(names, dtype=str), validate=False
+    )
 
 
 @lru_cache(100_000)
@@ -93,8 +101,9 @@ class Table:
 
     def distinct(self, name: str) -> tuple[list[str], np.ndarray]:
         """The column's distinct values, and each row's position among them."""
-        codes, used = pd.factorize(self[name].cat.codes.to_numpy())
-        return self[name].cat.categories[used].tolist(), codes
+        column = self[name].array
+        is_used = np.bincount(column.codes, minlength=len(column.categories)) > 0
+        return column.categories[is_used].tolist(), (is_used.cumsum() - 1).take(column.codes)
 
     def error(self, rows: np.ndarray, cause: str, remedy: str) -> InputError:
         """About the first row for which `rows` is true."""
@@ -134,11 +143,14 @@ def data_rows(
     first, last = next(iter(chosen)), list(chosen)[-1]
     lead = next((columns[n].array for n, i in chosen.items() if i == 0), None)
     lead = pd.Series(as_text(cells[0]) if lead is None else lead, cells.index)
-    notes = [text for text in lead.cat.categories if text.startswith("#")]
-    rules = [text for text in lead.cat.categories if re.fullmatch("[-=]{3,}", text)]
-    repeated = (columns[first] == header[chosen[first]]) & (columns[last] == header[chosen[last]])
-    noise = repeated | (lead.isin(notes) & (columns[last] == "")) | lead.isin(rules)
-    noise |= (columns == "").all(axis=1)
+    leads = lead.cat.categories
+    notes = leads[leads.str.startswith("#")].tolist()
+    rules = leads[leads.str.fullmatch("[-=]{3,}")].tolist()
+    noise = (columns[first] == header[chosen[first]]) & (columns[last] == header[chosen[last]])
+    if rules:
+        noise |= lead.isin(rules)
+    if (lacks_last := columns[last] == "").any():
+        noise |= (lead.isin(notes) & lacks_last) | (columns == "").all(axis=1)
     return columns[~noise] if noise.any() else columns
 
 

@@ -16,9 +16,10 @@ from euradclim.inputs.cloud.classes import CLEAR_SKY_ONLY
 from euradclim.inputs.cloud.day import CloudReading
 from euradclim.inputs.cloud.formats import open_cloud
 from euradclim.planning import disk
+from euradclim.planning.plan import Plan
+from euradclim.planning.survey import take_survey
 from euradclim.store.layout import Layout
-from euradclim.survey import sample
-from euradclim.survey.survey import Survey, take_survey
+from euradclim.survey import masks, sample
 
 # Gauge input up to this size is parsed at once; a larger download is described from its lists.
 _PARSED_ZIP_BYTES, _PARSED_SERIES = 10e6, 500
@@ -30,28 +31,24 @@ _TOO_WET = (
 )
 
 
-def _slots(survey: Survey) -> str:
+def _slots(plan: Plan) -> str:
     rows = []
-    for month, group in groupby(survey.days, lambda day: f"{day:%Y-%m}"):
+    for month, group in groupby(plan.days, lambda day: f"{day:%Y-%m}"):
         days = list(group)
-        radar = {
-            (d, c.slot) for d in days for c in survey.radar.days.get(d, ()) if c.entry.size > 0
-        }
-        cloud = {
-            (d, c.slot) for d in days for c in survey.cloud.days.get(d, ()) if c.entry.size > 0
-        }
+        radar = {(d, c.slot) for d in days for c in plan.radar.days.get(d, ()) if c.entry.size > 0}
+        cloud = {(d, c.slot) for d in days for c in plan.cloud.days.get(d, ()) if c.entry.size > 0}
         covered = f"{len(radar & cloud)} ({len(radar & cloud) / len(radar):.0%})" if radar else "0"
-        missing = survey.form.cadence.per_day * len(days) - len(radar)
-        rows.append([month, len(radar), missing, covered if survey.config.cloud else "-"])
+        missing = plan.form.cadence.per_day * len(days) - len(radar)
+        rows.append([month, len(radar), missing, covered if plan.config.cloud else "-"])
     return tabulate(rows, ["Month", "Slots present", "Missing", "With a cloud image"])
 
 
-def _try_cloud_scheme(survey: Survey, grid: Grid) -> None:
+def _try_cloud_scheme(plan: Plan, grid: Grid) -> None:
     """Raises now what the first job would raise about an unknown class scheme."""
-    reading = CloudReading.of(survey.config.cloud)
+    reading = CloudReading.of(plan.config.cloud)
     if reading is None:
         return
-    claims = [claims[0] for claims in survey.cloud.days.values()]
+    claims = [claims[0] for claims in plan.cloud.days.values()]
     with archive.Reader() as reader:
         for claim in claims[:: max(len(claims) // 4, 1)]:
             try:
@@ -60,27 +57,27 @@ def _try_cloud_scheme(survey: Survey, grid: Grid) -> None:
                     open_cloud(claim.entry.name, stream, grid, reading.variable) as file,
                 ):
                     is_mask = reading.scheme_of(file, str(claim.entry)).clear_sky_only
-                if is_mask and CLEAR_SKY_ONLY not in survey.notices:
-                    survey.notices.append(CLEAR_SKY_ONLY)
+                if is_mask and CLEAR_SKY_ONLY not in plan.notices:
+                    plan.notices.append(CLEAR_SKY_ONLY)
             except BrokenFile as error:
-                survey.notices.append(f"{claim.entry}: {error.cause}. {error.remedy}")
+                plan.notices.append(f"{claim.entry}: {error.cause}. {error.remedy}")
 
 
-def _gauges(survey: Survey, domain: Domain) -> str:
-    settings = survey.config.gauges
+def _gauges(plan: Plan, domain: Domain) -> str:
+    settings = plan.config.gauges
     if settings is None:
         return "Gauges: none."
-    if survey.awaits_download:
+    if plan.awaits_download:
         return "Gauges: not known until they are downloaded."
     title = "Gauges on the grid (the most in any year):"
     rows: list[dict[str, Any]] = [
-        row for year in survey.gauges.years.values() for row in year["networks"]
+        row for year in plan.gauges.years.values() for row in year.networks
     ]
-    if not survey.gauges.years:
+    if not plan.gauges.years:
         from euradclim.inputs.gauges.preview import networks_from_lists
 
         title = "ECA&D sources on the grid, from the lists alone (the first run reads the series):"
-        rows = networks_from_lists(survey.gauges.files, settings, domain, survey.days)
+        rows = networks_from_lists(plan.gauges.paths, settings, domain, plan.days)
     most: Counter[tuple] = Counter()
     for row in rows:
         key = (
@@ -95,10 +92,10 @@ def _gauges(survey: Survey, domain: Domain) -> str:
     return f"{title}\n{table}"
 
 
-def _gauge_sources(survey: Survey) -> str:
+def _gauge_sources(plan: Plan) -> str:
     years = defaultdict(list)
     for *source, ends, stations, yearly_mm in (
-        s for y in survey.gauges.years.values() for s in y["sources"]
+        s for y in plan.gauges.years.values() for s in y.sources
     ):
         years[tuple(source)].append((ends, stations, yearly_mm))
     lines = ["Gauge sources. A yearly total is scaled from the readings in the period's years."]
@@ -116,8 +113,8 @@ def _gauge_sources(survey: Survey) -> str:
     return "\n".join(lines + more)
 
 
-def _masks(survey: Survey) -> Iterator[str]:
-    for year, choice in survey.masks.items():
+def _masks(plan: Plan) -> Iterator[str]:
+    for year, choice in plan.masks.items():
         own = "made from its annual sum" + (f" ({choice.note})" if choice.note else "")
         words = {"own": own, "empty": f"empty: {choice.note}"}.get(
             choice.kind, f"taken {choice.note}"
@@ -125,8 +122,8 @@ def _masks(survey: Survey) -> Iterator[str]:
         yield f"Static mask of {year}: {words}."
 
 
-def _disk(survey: Survey, domain: Domain) -> str:
-    config, days, radar_days = survey.config, len(survey.days), len(survey.radar_days)
+def _disk(plan: Plan, domain: Domain) -> str:
+    config, days, radar_days = plan.config, len(plan.days), len(plan.radar_days)
     wanted, downloads = config.products, config.radar.path is None
     sums_24h = Layout.netcdf_24h if wanted.netcdf else Layout.merged_24h
     files = {
@@ -138,11 +135,11 @@ def _disk(survey: Survey, domain: Domain) -> str:
         Layout.downloads: radar_days * downloads,
         Layout.motion: radar_days * config.uses("motion"),
         Layout.netcdf_15min: days * wanted.quarter_hourly,
-        Layout.month_grids: len({day.replace(day=1) for day in survey.days}),
+        Layout.month_grids: len({day.replace(day=1) for day in plan.days}),
         Layout.climatology: 1,
     }
     need, free = (
-        disk.need(config, domain, survey.form.cadence.per_hour, files),
+        disk.need(config, domain, plan.form.cadence.per_hour, files),
         disk.free_gb(config),
     )
     final, peak, cluster_peak, room = map(disk.in_words, (*need, free))
@@ -154,7 +151,7 @@ def _disk(survey: Survey, domain: Domain) -> str:
     )
 
 
-def survey_quickly(config: Config) -> Survey:
+def survey_quickly(config: Config) -> Plan:
     """Raises InputError for what would stop the run."""
     files = [
         archive.loose(path)
@@ -170,50 +167,51 @@ def survey_quickly(config: Config) -> Survey:
         if archive.is_archive(entry.path) and "ECA" in entry.name.upper()
     )
     many = sum("_STAID" in entry.name or "_SOUID" in entry.name for entry in files)
-    survey = take_survey(config, parse_gauges=zipped < _PARSED_ZIP_BYTES and many < _PARSED_SERIES)
-    if survey.domain is None:
-        raise InputError(survey.failure)
-    _try_cloud_scheme(survey, survey.domain.source)
-    return survey
+    plan = take_survey(config, parse_gauges=zipped < _PARSED_ZIP_BYTES and many < _PARSED_SERIES)
+    if plan.domain is None:
+        raise InputError(plan.failure)
+    _try_cloud_scheme(plan, plan.domain.source)
+    return plan
 
 
-def _frame(survey: Survey, grid: Grid) -> str:
-    shown = sample.wettest(survey.sample)
+def _frame(plan: Plan, grid: Grid) -> str:
+    shown = sample.wettest(plan.sample)
     corners = ", ".join(
         f"{name} {lat:.3f} N {lon:.3f} E" for name, (lon, lat) in grid.corners.items()
     )
     return (
-        f"The wettest of {len(survey.sample)} sampled composite(s) is {shown.entry}, ending "
+        f"The wettest of {len(plan.sample)} sampled composite(s) is {shown.entry}, ending "
         f"{shown.end[:16]}:\n  Corners: {corners}.\n  Valid: {shown.valid_share:.1%} of the cells. "
         f"Wet: {shown.wet_share:.1%} of those. Maximum: {shown.highest_mm_h:,.1f} mm/h.\n"
         "  To see it over coastlines, add --plot frame.png."
     )
 
 
-def describe_run(survey: Survey) -> Iterator[str]:
+def describe_run(plan: Plan) -> Iterator[str]:
     """Paragraphs to print."""
-    config, domain = survey.config, survey.domain
+    config, domain = plan.config, plan.domain
     assert domain
     region = (
         f"; the region is {domain.product}, with its margin {domain.work}" if config.bbox else ""
     )
     yield (
-        f"Period: {survey.days[0]} to {survey.days[-1]}, {len(survey.days)} day(s). "
+        f"Period: {plan.days[0]} to {plan.days[-1]}, {len(plan.days)} day(s). "
         f"Method: {config.method}.\nGrid: {domain.source}{region}.\n"
-        f"Composites: {survey.form.quantity}, every {survey.form.step_minutes} minutes."
+        f"Composites: {plan.form.quantity}, every {plan.form.step_minutes} minutes."
     )
-    if survey.sample:
-        yield _frame(survey, domain.source)
+    if plan.sample:
+        yield _frame(plan, domain.source)
     if config.radar.path:
-        yield f"{_slots(survey)}\nSlots are counted by name and size; a run reports damage."
-    if survey.gauges.years:
-        yield _gauge_sources(survey)
-    yield _gauges(survey, domain)
-    yield "\n".join(_masks(survey))
-    yield _disk(survey, domain)
-    if notices := [n for n in survey.notices + survey.remarks if "static mask of" not in n]:
+        yield f"{_slots(plan)}\nSlots are counted by name and size; a run reports damage."
+    if plan.gauges.years:
+        yield _gauge_sources(plan)
+    yield _gauges(plan, domain)
+    yield "\n".join(_masks(plan))
+    yield _disk(plan, domain)
+    of_masks = masks.notices(plan.masks)  # they have been told above
+    if notices := [n for n in plan.notices + plan.remarks if n not in of_masks]:
         yield "\n".join(f"Note: {notice}" for notice in notices)
-    if problems := survey.problems:
+    if problems := plan.problems:
         kinds = ", ".join(f"{n} {kind}" for kind, n in Counter(p.kind for p in problems).items())
         lines = "".join(f"\n  {problem}" for problem in problems[:_SHOWN])
         yield f"Input problems ({kinds}):{lines}" + "\n  ..." * (len(problems) > _SHOWN)

@@ -9,7 +9,6 @@ from itertools import groupby
 from pathlib import Path
 from typing import Any
 
-from euradclim.core.digests import file_checksum
 from euradclim.core.errors import InputError, Problem
 from euradclim.core.timeline import Cadence
 from euradclim.inputs.cloud.classes import CLEAR_SKY_ONLY
@@ -41,6 +40,7 @@ class InputsUsed:
         self.config: dict[str, Any] = self.survey["config"]
         period, found, self.slots = self.config["period"], [], Counter[str]()
         self.clear_sky_only = False
+        self.unadjusted_notices = list(self.survey["unadjusted_notices"])  # `notices` adds more
         for day in map(read_json, days):
             found += day["problems"]
             self.clear_sky_only |= day.get("clear_sky_only", False)
@@ -61,8 +61,8 @@ class InputsUsed:
             ends = self.cadence.ends(date.fromisoformat(day["day"]))
             for kind in ("radar", "cloud"):
                 yield from ((kind, ends[int(slot)], *used) for slot, used in day[kind].items())
-        for kind, name in self.survey["other_files"]:
-            yield kind, "", name, self.survey["checksums"].get(name) or file_checksum(name)
+        for kind, path, sha256 in self.survey["other_files"]:
+            yield kind, "", path, sha256
 
     def notices(self, gauge_totals: list[Path], masks: list[Path]) -> Iterator[str]:
         slots = self.slots
@@ -87,13 +87,13 @@ class InputsUsed:
         yield from totals.notices()
         yield from timing.notices()
         if bare:
-            yield (
+            self.unadjusted_notices.append(
                 f"{bare} hour(s) with radar have no gauge value and are not adjusted. A daily "
                 "reading needs radar for most of its hours."
             )
+            yield self.unadjusted_notices[-1]
         for path in masks:
             with open_stack(path) as mask:
                 outcome = mask.provenance.steps["static_mask"]
-            told = any(f"mask of {path.stem}" in notice for notice in self.survey["notices"])
-            if not outcome.startswith(APPLIED) and not told:
+            if not outcome.startswith(APPLIED) and int(path.stem) not in self.survey["noted_masks"]:
                 yield f"The static mask of {path.stem} is {outcome}."

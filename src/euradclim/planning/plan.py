@@ -1,15 +1,14 @@
 """The plan that the rules consult: which days and files a run has.
 
-The main Snakemake process makes it. The processes inside cluster jobs load it from the cache, so
-they never list an archive.
+`survey.take_survey` makes it in the main Snakemake process. The processes inside cluster jobs load
+it from the cache, so they never list an archive.
 """
 
 import inspect
-import json
 import pickle
 from collections import Counter
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from datetime import date, datetime
 from functools import cached_property
 from hashlib import sha256
@@ -17,7 +16,8 @@ from itertools import groupby
 from typing import Any, Self
 
 from euradclim.config.model import Config
-from euradclim.core.errors import InputError
+from euradclim.core.digests import digest
+from euradclim.core.errors import InputError, Problem
 from euradclim.core.grid import Domain
 from euradclim.core.timeline import (
     BLOCK_DAYS,
@@ -29,18 +29,24 @@ from euradclim.core.timeline import (
     days_between,
     days_of_year,
 )
-from euradclim.inputs.archive import Entry, GivenFile
+from euradclim.gauge_store.request import YearSummary, hours_around, readings_under
+from euradclim.inputs.archive import Entry
 from euradclim.inputs.radar.day import RadarReading
-from euradclim.record.history import config_digest
-from euradclim.science.gauges.detection import DetectedEnds
+from euradclim.record.published import config_digest, manifest_settings
+from euradclim.record.raw_files import DayFiles, RawFile
+from euradclim.science.gauges import DAYS_TO_DETECT
 from euradclim.science.motion import MotionCorrection
 from euradclim.store import cache
 from euradclim.store.atomic import write_bytes
 from euradclim.store.layout import Layout, Pattern
 from euradclim.survey import radar_form
+from euradclim.survey.gauges import GaugeInput
+from euradclim.survey.inventory import Inventory
+from euradclim.survey.loose_files import single_files
 from euradclim.survey.losses import Loss
 from euradclim.survey.masks import Choice
-from euradclim.survey.survey import take_survey
+from euradclim.survey.radar_files import Form
+from euradclim.survey.sample import Sampled
 
 # Snakemake's, whose attributes are text.
 Wildcards = Any
@@ -54,84 +60,80 @@ def prepared(function: Callable[..., Any]) -> Callable[..., Any]:
     return function
 
 
-@dataclass(frozen=True)
+@dataclass
 class Plan:
-    """Without a readable composite there is no `domain`, and `failure` says why.
+    """What a config asks for, given the inputs as they are today.
 
-    `notices` go into the manifest. `remarks` are about this run only. `no_motion` and
-    `no_cloud_mask` say why a step that is asked for has no meaning with these composites.
-    `listings`, `gauge_tables` and `survey_key` hold keys into the cache.
+    Attributes
+    ----------
+    days, radar_days
+        The period's days; and with them, those around it that it needs and the archive has.
+    domain, failure
+        Without a readable composite there is no domain, and `failure` says why.
+    radar, cloud, sample
+        The files that may fill each day's slots, and a few composites that have been read.
+    file_keys, listings
+        By day and input: what stands for its files in the record, and their list in the cache.
+    single_files
+        The mask and the like, by the name of their input.
+    losses, days_to_retry
+        Finished days whose raw files are gone, and those whose broken files newer readers may read.
+    raw_changes
+        As in `RequestedState`.
+    ledger_updates, watched
+        What a run enters in the ledger as it starts: days with new file times or a rebuilt page,
+        and the input folders as they were seen.
+    notices, unadjusted_notices, remarks
+        Notices go into the manifest, which also has those of unadjusted hours by themselves.
+        Remarks are about this run only.
     """
 
     config: Config
-    days: tuple[date, ...]
-    domain: Domain | None
-    failure: str
-    cadence: Cadence
-    radar_reading: RadarReading
-    was_misread_by_0_2: bool
-    no_motion: str | None
-    no_cloud_mask: str | None
-    listings: Mapping[date, Mapping[str, str | None]]
-    masks: Mapping[int, Choice]
-    gauge_tables: Mapping[int, str]
-    years_to_detect: tuple[int, ...]
-    late_years: frozenset[int]
-    survey_key: str
-    notices: tuple[str, ...]
-    remarks: tuple[str, ...]
-    losses: Mapping[date, Loss]
-    changed_files: Mapping[Any, str]
-    days_to_retry: frozenset[date]
-    rebuilt_notes: Mapping[date, dict[str, Any]]
-    single_files: Mapping[str, tuple[Entry, str]]
-    gauge_notes: Mapping[int, dict[str, Any]]
-    gauge_files: tuple[str, ...]
-    awaits_download: bool
-    wants_extremes: bool
+    days: list[date]
+    radar_days: list[date] = field(default_factory=list)
+    form: Form = Form()
+    domain: Domain | None = None
+    failure: str = ""
+    radar: Inventory = field(default_factory=Inventory)
+    cloud: Inventory = field(default_factory=Inventory)
+    sample: list[Sampled] = field(default_factory=list)
+    file_keys: dict[date, dict[str, str | None]] = field(default_factory=dict)
+    listings: dict[date, dict[str, str | None]] = field(default_factory=dict)
+    masks: dict[int, Choice] = field(default_factory=dict)
+    gauges: GaugeInput = field(default_factory=GaugeInput)
+    awaits_download: bool = False
+    single_files: dict[str, RawFile] = field(default_factory=dict)
+    losses: dict[date, Loss] = field(default_factory=dict)
+    days_to_retry: set[date] = field(default_factory=set)
+    raw_changes: dict[str, str] = field(default_factory=dict)
+    ledger_updates: dict[date, DayFiles] = field(default_factory=dict)
+    watched: list[Entry] = field(default_factory=list)
+    notices: list[str] = field(default_factory=list)
+    unadjusted_notices: list[str] = field(default_factory=list)
+    remarks: list[str] = field(default_factory=list)
+    wants_extremes: bool = False
 
-    @classmethod
-    def surveyed(cls, config: Config) -> Self:
-        extremes = Layout(config.results).extremes.path.parent
-        survey = take_survey(config)
-        form, gauges = survey.form, survey.gauges
-        return cls(
-            config=config,
-            days=tuple(survey.days),
-            domain=survey.domain,
-            failure=survey.failure,
-            cadence=form.cadence,
-            radar_reading=radar_form.reading(config, form),
-            was_misread_by_0_2=any(each.was_misread_by_0_2 for each in survey.sample),
-            no_motion=radar_form.against_motion(form) if config.uses("motion") else None,
-            no_cloud_mask=radar_form.against_cloud_mask(form) if config.cloud else None,
-            listings={day: survey.listings(day) for day in survey.radar_days},
-            masks=survey.masks,
-            gauge_tables={year: summary["table"] for year, summary in gauges.years.items()},
-            years_to_detect=tuple(survey.years_to_detect()),
-            late_years=frozenset(
-                y for y, summary in gauges.years.items() if summary.get("is_late")
-            ),
-            survey_key=survey.store(),
-            notices=tuple(survey.notices),
-            remarks=tuple(survey.remarks),
-            losses=survey.losses,
-            changed_files=survey.changed_files | gauges.changed_files,
-            days_to_retry=frozenset(survey.days_to_retry),
-            rebuilt_notes=survey.rebuilt_notes,
-            single_files=survey.single_files,
-            gauge_notes=gauges.notes,
-            gauge_files=tuple(entry.path for entry in gauges.files),
-            awaits_download=survey.awaits_download,
-            wants_extremes=any(extremes.glob("*.nc")),
-        )
+    def note_unadjusted(self, notice: str) -> None:
+        self.notices.append(notice)
+        self.unadjusted_notices.append(notice)
+
+    def become(self, other: "Plan") -> None:
+        """Take over a newer plan of the same config. The rules hold on to this very object."""
+        vars(self).clear()
+        vars(self).update(vars(other))
 
     def store(self) -> str:
-        """Returns the key for `load`."""
-        content = pickle.dumps(self)
-        write_bytes(
-            cache.path("plans", key := sha256(content).hexdigest(), "pickle"), content, True
+        """Cache it without the lists of files, which no rule needs. Returns the key for `load`."""
+        light = replace(
+            self,
+            radar=Inventory({}, self.radar.problems),
+            cloud=Inventory({}, self.cloud.problems),
+            ledger_updates={},
+            watched=[],
         )
+        content = pickle.dumps(light)
+        key = sha256(content).hexdigest()
+        write_bytes(cache.path("plans", key, "pickle"), content, shared=True)
         return key
 
     @classmethod
@@ -160,17 +162,37 @@ class Plan:
         return MotionCorrection(self.cadence.per_hour) if moves else None
 
     @property
-    def filters(self) -> dict[str, Any]:
-        """The settings that a filtered day's provenance must show."""
-        config = self.config
-        gabella = config.gabella.model_dump(exclude={"enabled"})
-        limit = config.improved.model_dump(include={"max_rate_mm_h"})
-        return {
-            "composites": self.radar_reading.describe(self.cadence),
-            "gabella": gabella if config.gabella.enabled else None,
-            "cloud_mask": config.cloud and config.cloud.model_dump(exclude={"path"}),
-            "rate_limit": limit if config.uses("outliers") else None,
-        }
+    def cadence(self) -> Cadence:
+        return self.form.cadence
+
+    @property
+    def radar_reading(self) -> RadarReading:
+        return radar_form.reading(self.config, self.form)
+
+    @property
+    def no_motion(self) -> str | None:
+        """Why motion correction, though asked for, has no meaning with these composites."""
+        return radar_form.against_motion(self.form) if self.config.uses("motion") else None
+
+    @property
+    def no_cloud_mask(self) -> str | None:
+        """The same for the cloud type mask."""
+        return radar_form.against_cloud_mask(self.form) if self.config.cloud else None
+
+    @property
+    def problems(self) -> list[Problem]:
+        """Those that are known before any job has run."""
+        of_gauges = (problem for year in self.gauges.years.values() for problem in year.problems)
+        return [*self.radar.problems, *self.cloud.problems, *dict.fromkeys(of_gauges)]
+
+    @cached_property
+    def years_to_detect(self) -> list[int]:
+        """Years with open ends, and with enough days for evidence to be clear."""
+        if not (self.config.gauges and self.config.gauges.detects):
+            return []
+        held = Counter(day.year for day in self.radar_days)
+        open_ended = (year for year, summary in self.gauges.years.items() if summary.open_ends)
+        return [year for year in open_ended if held[max(year, self.years[0])] >= DAYS_TO_DETECT]
 
     def day(self, wildcards: Wildcards) -> date:
         day = date.fromisoformat(wildcards.day)
@@ -195,48 +217,83 @@ class Plan:
     def lost_days(self) -> frozenset[str]:
         return frozenset(f"{day:%Y%m%d}" for day in self.losses)
 
-    def raw_settings(self) -> dict[str, dict[str, Any]]:
-        """By the record's name of an output, the settings that stand for its raw files."""
-        found = {
-            pattern.day(day): {f"{kind}_listing": key for kind, key in listings.items()}
-            for day, listings in self.listings.items()
-            for pattern in Layout.of_raw_files()
-        }
-        return found | {
-            Layout.gauges.year(y): {"parsed": key} for y, key in self.gauge_tables.items()
-        }
-
-    def changed_inputs(self) -> dict[str, str]:
-        """By the record's name of an output, which of its raw files differ from last time."""
-        days = {key: words for key, words in self.changed_files.items() if isinstance(key, date)}
-        found = {p.day(day): words for day, words in days.items() for p in Layout.of_raw_files()}
-        years = self.changed_files.keys() - days.keys()
-        return found | {Layout.gauges.year(year): self.changed_files[year] for year in years}
-
     # Settings that follow from the survey
 
-    def given(self, path: str | None) -> GivenFile | None:
-        entry = self.single_files[path][0] if path else None
-        return entry and GivenFile(entry.path, entry.name, entry.size, entry.stamp)
+    @property
+    def grids(self) -> dict[str, Any] | None:
+        if self.domain is None:
+            return None
+        return {key: grid.definition() for key, grid in vars(self.domain).items()}
 
-    def domain_as_json(self, wildcards: Wildcards) -> str:
-        return json.dumps(self.domain and self.domain.to_dict())
+    def given(self, kind: str) -> dict[str, str] | None:
+        """What stands for a single file in the record. Its time and its folder do not count."""
+        file = self.single_files.get(kind)
+        return {"name": file.name, "sha256": file.sha256} if file else None
 
-    def survey(self, wildcards: Wildcards) -> str:
-        return self.survey_key
+    def given_entry(self, kind: str) -> Entry | None:
+        file = self.single_files.get(kind)
+        return file and Entry(single_files(self.config)[kind], "", file.size or 0, file.stamp or 0)
+
+    def file_key(self, kind: str) -> Callable[[Wildcards], str | None]:
+        return lambda wildcards: self.file_keys[self.day(wildcards)][kind]
 
     def listing(self, kind: str) -> Callable[[Wildcards], str | None]:
-        return prepared(lambda wildcards: self.listings[self.day(wildcards)][kind])
+        return lambda wildcards: self.listings[self.day(wildcards)][kind]
 
-    def parsed_gauges(self, wildcards: Wildcards) -> str | None:
-        return self.gauge_tables.get(int(wildcards.get("year") or wildcards.month[:4]))
+    def _other_files(self) -> list[tuple[str, str, str]]:
+        """The input, path and checksum of each gauge source and single file."""
+        paths = single_files(self.config)
+        single = [(kind, paths[kind], file.sha256) for kind, file in self.single_files.items()]
+        return [*(("gauges", *file) for file in self.gauges.checksums()), *single]
 
-    def detected_ends(self, wildcards: Wildcards) -> DetectedEnds | None:
-        return DetectedEnds() if self.evidence_for(wildcards) else None
+    def manifest_setting(self, key: str) -> Callable[[Wildcards], str]:
+        return lambda _: manifest_settings(self.config, self._other_files(), self.problems)[key]
 
-    def has_late_readings(self, wildcards: Wildcards) -> bool | None:
+    def findings(self, wildcards: Wildcards) -> str:
+        """Cache what the manifest is to say of the survey, and return its key."""
+        years = self.gauges.years
+        content = {
+            "problems": self.problems,
+            "notices": self.notices,
+            "unadjusted_notices": self.unadjusted_notices,
+            "other_files": self._other_files(),
+            "suspect": sum(summary.suspect for summary in years.values()),
+            "gauge_sources": {str(year): summary.stations for year, summary in years.items()},
+            "config": self.config.model_dump(mode="json"),
+            "noted_masks": [year for year, choice in self.masks.items() if choice.note],
+            "composites": self.form.as_dict(),
+            "masks_clouds": bool(self.config.cloud and not self.no_cloud_mask),
+        }
+        key = digest(content)
+        cache.store("surveys", key, content)
+        return key
+
+    def _gauge_year(self, wildcards: Wildcards) -> YearSummary | None:
+        return self.gauges.years.get(int(wildcards.get("year") or wildcards.month[:4]))
+
+    def gauge_index(self, wildcards: Wildcards) -> str | None:
+        """Where a job finds the year's readings in the gauge store."""
+        summary = self._gauge_year(wildcards)
+        return summary.index if summary else None
+
+    def gauge_readings(self, wildcards: Wildcards) -> str | None:
+        """What stands for the readings of a job's day, month or year in the record."""
+        summary = self._gauge_year(wildcards)
+        label = wildcards.get("day") or wildcards.get("month") or "year"
+        return readings_under(summary.digests, label) if summary else None
+
+    def gauge_hours_around(self, wildcards: Wildcards) -> str | None:
+        summary = self._gauge_year(wildcards)
+        return hours_around(summary.digests, self.day(wildcards)) if summary else None
+
+    def detection(self, wildcards: Wildcards) -> dict | None:
+        """The settings of `DetectedEnds`, which has none, if the year is to use it."""
+        return {} if int(wildcards.year) in self.years_to_detect else None
+
+    def has_late_readings(self, wildcards: Wildcards) -> bool:
         """Whether the merge is to allow for readings that end off the clock hour."""
-        return int(wildcards.year) in self.late_years or None
+        summary = self._gauge_year(wildcards)
+        return bool(summary and summary.is_late)
 
     def rates_for_late_readings(self, wildcards: Wildcards) -> list[str]:
         around = self.near(self.paths.filtered, -1, 0, 1)
@@ -246,6 +303,12 @@ class Plan:
         if int(wildcards.year) not in self.masks:
             raise InputError(f"{wildcards.year} is not a year of this run's period.")
         return self.masks[int(wildcards.year)]
+
+    def mask_choice_recorded(self, wildcards: Wildcards) -> dict[str, Any]:
+        """Without its note, whose words may change."""
+        return {
+            key: value for key, value in vars(self.mask_choice(wildcards)).items() if key != "note"
+        }
 
     def record_is_short(self, wildcards: Wildcards) -> bool:
         return int(wildcards.year) in self.years and self.mask_choice(wildcards).short_record

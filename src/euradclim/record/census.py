@@ -5,7 +5,10 @@ import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 
+from euradclim.gauge_store.blobs import kept_folder
 from euradclim.record.entries import Record
+from euradclim.record.ledger import Ledger
+from euradclim.record.reasons import Cause, Reason
 from euradclim.record.states import Kind, State, States
 from euradclim.store.layout import Layout, Pattern
 
@@ -46,8 +49,22 @@ def findings(
         if not note.startswith("made/"):
             yield (
                 record.name(path),
-                State(Kind.DAMAGED, "it is a note of the record, and unreadable"),
+                State(
+                    Kind.DAMAGED,
+                    Reason(Cause.DAMAGED, "it is a note of the record, and unreadable"),
+                ),
             )
+
+
+def gauge_store_findings(record: Record, thorough: bool) -> Iterator[Finding]:
+    """The files of the gauge store that are damaged or gone. With `thorough`, all are read."""
+    page = Ledger(record).gauges()
+    for name, was in page.stamps.items() if page else ():
+        path = str(kept_folder(record.paths) / name)
+        now = was.now(path, thorough)
+        if now is None or not now.holds_the_same(was):
+            words = now.difference_from(was) if now else "it is a file of the gauge store, and gone"
+            yield record.name(path), State(Kind.DAMAGED, Reason(Cause.DAMAGED, words))
 
 
 def summary(record: Record, found: Iterable[Finding]) -> Iterator[str]:
@@ -56,7 +73,7 @@ def summary(record: Record, found: Iterable[Finding]) -> Iterator[str]:
     for file, state in found:
         if not state.is_right and state.kind is not Kind.MISSING:
             folder = "/".join(file.split("/")[: 2 if file.startswith("netcdf/") else 1])
-            groups[state.kind, folder].append((record.path(file), state.cause))
+            groups[state.kind, folder].append((record.path(file), state.words))
     for (kind, _), files in sorted(groups.items()):
         more = f" and {len(files) - 1} more there" * (len(files) > 1)
         yield f"{kind}: {files[0][0]} ({files[0][1]}){more}"

@@ -31,6 +31,11 @@ class Stamp(NamedTuple):
             return Stamp.of(path)
         return Stamp(status.st_size, status.st_mtime_ns, self.crc32)
 
+    def fits(self, path: str) -> bool:
+        """Whether the file is there, and holds what it held."""
+        now = self.now(path)
+        return now is not None and now.holds_the_same(self)
+
     def holds_the_same(self, other: "Stamp") -> bool:
         return (self.size, self.crc32) == (other.size, other.crc32)
 

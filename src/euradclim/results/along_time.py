@@ -70,6 +70,22 @@ def files_digest(frames: Sequence[Frame], first_place: int) -> str:
     return digest([first_place, [(entry.name, entry.size, entry.stamp) for entry in now]])
 
 
+def block_state(source: Source, store: SeriesStore, number: int, frames: Sequence[Frame]) -> Kind:
+    """Whether a block holds these frames as they are: CURRENT, STALE or DAMAGED.
+
+    The record knows of a block that a run has made. One from `euradclim series` has no entry, and
+    its files may not be ours, so it goes by the digest of them that it carries.
+    """
+    origin = read_origin(store.path(number)) if number in store.blocks else None
+    states = source.states
+    state = states.of(states.record.name(str(store.path(number)))) if states else None
+    if state and state.kind is Kind.DAMAGED:
+        return Kind.DAMAGED
+    files = files_digest(frames, store.place(frames[0].end)[1]) if frames else ""
+    is_current = origin and (origin.files == files or (state and state.is_right))
+    return Kind.CURRENT if is_current else Kind.STALE
+
+
 def _is_current(source: Source, store: SeriesStore, number: int) -> bool:
     origin = read_origin(store.path(number)) if number in store.blocks else None
     if source.is_store and not origin:
@@ -77,13 +93,11 @@ def _is_current(source: Source, store: SeriesStore, number: int) -> bool:
     if source.is_store:
         return True
     frames = frames_of_block(store, number, source.known)
-    states = source.states
-    state = states and states.of(states.record.name(str(store.path(number))))
-    is_damaged, is_right = (state.kind is Kind.DAMAGED, state.is_right) if state else (False, False)
-    first = store.place(frames[0].end)[1]
-    if origin and not is_damaged and (is_right or origin.files == files_digest(frames, first)):
+    state = block_state(source, store, number, frames)
+    if origin and state is Kind.CURRENT:
         source.require_alike(frames[0], origin.provenance, True)
         return True
+    is_damaged = state is Kind.DAMAGED
     words = (
         f"{store.path(number) if is_damaged else store.folder} is "
         f"{'damaged' if is_damaged else 'out of date'}, so some hours are read from their own "

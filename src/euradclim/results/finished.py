@@ -12,8 +12,10 @@ from euradclim.core.errors import Caveat, InputError
 from euradclim.core.timeline import DAY, HOUR, QUARTERS, day_of, days_between, hour_ends
 from euradclim.inputs import archive, names
 from euradclim.inputs.archive import Entry
-from euradclim.record.entries import Record
+from euradclim.record import upgrade
+from euradclim.record.reasons import Cause
 from euradclim.record.states import Kind, State, States
+from euradclim.results.freshness import states_as_last_run, with_todays_inputs
 from euradclim.results.source import Frame, Source, mixed
 from euradclim.store.layout import ODIM_PREFIX, Layout, odim_name, odim_stamp
 from euradclim.store.provenance import read_json
@@ -27,12 +29,16 @@ def _require_whole(states: States, file: str, output: str | None = None) -> Stat
     if state.kind is Kind.MISSING:
         raise InputError(f"{path} is missing. Run the workflow again to remake it.")
     if state.kind is Kind.DAMAGED:
-        raise InputError(f"{path} is damaged: {state.cause}. Run the workflow again to remake it.")
+        raise InputError(f"{path} is damaged: {state.words}. Run the workflow again to remake it.")
+    if state.cause is Cause.UNFINISHED:
+        raise InputError(
+            f"{path} is unfinished: {state.words}. Wait for that run, or run the workflow again."
+        )
     return state
 
 
 def _vet(states: States, product: str, frames: list[Frame]) -> None:
-    """Refuse damaged files and a mix of settings, and warn of stale files."""
+    """Refuse damaged and unfinished files and a mix of settings, and warn of stale files."""
     record, listing = states.record, Layout.odim_1h if product == "1h" else Layout.odim_24h
     configs, stale = {}, {}
     for path, frame in {frame.entry.path: frame for frame in frames}.items():
@@ -40,7 +46,7 @@ def _vet(states: States, product: str, frames: list[Frame]) -> None:
         is_listed = frame.position is None and Layout.odim.covers(file) and not record.entry(file)
         output = listing.day(day_of(frame.end)) if is_listed else file
         if (state := _require_whole(states, file, output)).kind is Kind.STALE:
-            stale[path] = state.cause
+            stale[path] = state.words
         if entry := record.entry(output):
             configs[entry.config] = path
     if len(configs) > 1:
@@ -49,6 +55,32 @@ def _vet(states: States, product: str, frames: list[Frame]) -> None:
     for path, cause in list(stale.items())[:1]:
         words = f"{len(stale)} file(s) like {path} are stale: {cause}. Run the target `products`."
         warnings.warn(words, Caveat, stacklevel=1)
+    if not stale and _has_unfinished_run(states):
+        words = (
+            f"The last run on {record.paths.root} has not finished its products, so hours of its "
+            "period may be lacking. Run the target `products`."
+        )
+        warnings.warn(words, Caveat, stacklevel=1)
+
+
+def _has_unfinished_run(states: States) -> bool:
+    """The manifest comes last, and says which period is read."""
+    run = states.record.read("run")
+    if run is None or "config" not in run:
+        return False
+    manifest = states.record.paths.manifest.path
+    return (
+        not manifest.is_file() or read_json(manifest)["config"]["period"] != run["config"]["period"]
+    )
+
+
+def _run_around(paths: Layout) -> Layout:
+    """The results folder that a folder of ODIM files lies in, or else that folder itself."""
+    for folder in (Path(paths.root), *Path(paths.root).parents):
+        above = Layout(str(folder.parent))
+        if folder == above.odim.path and above.record.path.is_dir():
+            return above
+    return paths
 
 
 def frames_of_days(
@@ -106,10 +138,20 @@ def folder_of(path: str) -> Layout:
     return above if whole == above.series and above.manifest.path.is_file() else Layout(whole)
 
 
+def _manifest_of(source: Source) -> dict[str, Any] | None:
+    path = source.states and source.states.record.paths.manifest.path
+    return read_json(path) if path and path.is_file() else None
+
+
 def notices_of(source: Source) -> list[str]:
     """What its run has noted, of the whole of its period."""
-    manifest = source.states and source.states.record.paths.manifest.path
-    return notices_in(read_json(manifest)) if manifest and manifest.is_file() else []
+    manifest = _manifest_of(source)
+    return notices_in(manifest) if manifest else []
+
+
+def unadjusted_notices_of(source: Source) -> list[str]:
+    """Those of them that tell of hours which no gauge has adjusted."""
+    return upgrade.unadjusted_notices_in(_manifest_of(source) or {})
 
 
 def notices_in(manifest: dict[str, Any]) -> list[str]:
@@ -144,7 +186,7 @@ def find_source(path: str, product: str, after: datetime, until: datetime) -> So
     paths = folder_of(path)
     if named := SeriesStore.find(Path(paths.root)):
         return _store_alone(named, product, after, until)
-    states = States(Record(paths))
+    states = states_as_last_run(_run_around(paths))
     if paths.manifest.path.is_file():
         _require_whole(states, Layout.manifest)
         frames = _frames_of_run(paths, product, read_json(paths.manifest.path)["config"])
@@ -162,6 +204,7 @@ def find_source(path: str, product: str, after: datetime, until: datetime) -> So
             f"{product} files named like EURADCLIM's. Check the path, or finish the run."
         )
     chosen = _between(path, frames, after, until)
+    states = with_todays_inputs(states, {day_of(frame.end) for frame in chosen})
     _vet(states, product, chosen)
     source = Source.of(chosen, LENGTHS[product])
     fits = store and store.grid.is_like(source.grid)

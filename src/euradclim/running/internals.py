@@ -1,23 +1,25 @@
-"""The six uses of Snakemake's internals. tests/running/test_internals.py tests each by its effect.
+"""The uses of Snakemake's internals. tests/running/test_internals.py tests each by its effect.
 
-All but the last are methods of a subclass of this one run's DAG. They concern our own jobs only:
+Most are methods of a subclass of this one run's DAG. They concern our own jobs only:
 a user's rules are left to Snakemake.
 """
 
 import re
 import sys
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from contextlib import contextmanager
 from datetime import date
+from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, Protocol
 
 from snakemake.exceptions import RuleException, WorkflowError
-from snakemake.jobs import Reason
+from snakemake.jobs import Reason as SnakemakesReason
 from snakemake.logging import logger
 
 from euradclim.core.errors import InputError
 from euradclim.planning.plan import prepared
-from euradclim.record.states import Change
-from euradclim.running.due import Why
+from euradclim.record.reasons import Cause, Reason
 from euradclim.running.pacing import Pace, Place
 
 # A job of Snakemake's, or a group of them.
@@ -27,9 +29,9 @@ _BUNDLES, _CHECKED_BUNDLES = "month", 16
 _SLURM_NAMES = ("slurm_account", "slurm_partition", "clusters", "constraint", "qos", "reservation")
 # What --summary and --list-changes ask.
 _QUESTIONS = {
-    "params_changed": Change.SETTING,
-    "input_changed": Change.INPUTS,
-    "code_changed": Change.CODE,
+    "params_changed": {Cause.SETTING},
+    "input_changed": {Cause.INPUT_SET, Cause.UPSTREAM, Cause.RENEWED},
+    "code_changed": {Cause.VERSION},
 }
 
 
@@ -42,20 +44,18 @@ class Judge(Protocol):
 
     def examine(self, tasks: list[Task], forced: set[Task]) -> None: ...
 
-    def due(self, targets: set[str], read: set[str], renewed: set[str]) -> Mapping[Task, Why]: ...
+    def due(
+        self, targets: set[str], read: set[str], renewed: set[str]
+    ) -> Mapping[Task, Reason]: ...
 
-    def beside_the_graph(self) -> list[str]: ...
-
-    def start(
-        self, running: list[Task], needed: set[str], others: list[Task], beside: list[Task]
-    ) -> Iterable[str]:
+    def start(self, running: list[Task], needed: set[str], others: list[Task]) -> Iterable[str]:
         """Returns the temporary files to spare."""
 
     def before_deleting(self, paths: list[str], dry: bool) -> None: ...
 
 
-class _Reason(Reason):
-    def __init__(self, why: Why) -> None:
+class _Reason(SnakemakesReason):
+    def __init__(self, why: Reason) -> None:
         super().__init__()
         self.why = why
 
@@ -66,7 +66,7 @@ class _Reason(Reason):
         return self.why.words
 
     def get_names(self) -> list[str]:
-        return [str(self.why.heading)]
+        return [str(self.why.cause)]
 
 
 def attach(workflow: Any, judge: Judge, before: Callable[[], None]) -> None:
@@ -124,7 +124,8 @@ async def _decide(dag: Any, judge: Judge, snakemakes_own: Callable[[], Any]) -> 
         told |= touched
     dag._finished.difference_update(ours)
     dag._needrun.update(due)
-    dag._reason.update({task: _Reason(due[task]) if task in due else Reason() for task in ours})
+    dag._reason.update({task: SnakemakesReason() for task in ours})
+    dag._reason.update({task: _Reason(why) for task, why in due.items()})
     for task in dag._needrun:
         dag._n_until_ready[task] = len(dag._needrun.intersection(dag._dependencies[task]))
     dag._len = len(dag._finished | dag._needrun)
@@ -135,20 +136,9 @@ async def _decide(dag: Any, judge: Judge, snakemakes_own: Callable[[], Any]) -> 
     running = [task for task in ours if task in due and task not in left_out]
     needed = targets | read | {file for task in due for file in task.input}
     rest = [task for task in tasks if task not in ours]
-    beside = [task for path in judge.beside_the_graph() for task in await _makers(dag, path)]
-    dag.derived_targetfiles.update(
-        judge.start(running, needed, rest, [*filter(judge.owns, beside)])
-    )
+    dag.derived_targetfiles.update(judge.start(running, needed, rest))
     if dag.workflow.executor_plugin and not dag.workflow.dryrun:
         dag.workflow.iocache.deactivate()  # files may have been moved or deleted
-
-
-async def _makers(dag: Any, path: str) -> list[Task]:
-    """None if the config does not ask for such a file."""
-    try:
-        return await dag.file2jobs(path)
-    except (RuleException, WorkflowError):
-        return []
 
 
 async def _tell_neighbours(dag: Any, due: Iterable[Task], ours: Collection[Task]) -> set[Task]:
@@ -169,19 +159,18 @@ async def _tell_neighbours(dag: Any, due: Iterable[Task], ours: Collection[Task]
 
 
 def _answer_from_the_record(workflow: Any, judge: Judge) -> None:
-    def answer(snakemakes_own: Callable[..., Any], change: Change) -> Callable[..., Any]:
+    def answer(snakemakes_own: Callable[..., Any], causes: set[Cause]) -> Callable[..., Any]:
         def changed(job: Task, file: Any = None) -> Any:
             if not judge.owns(job):
                 return snakemakes_own(job, file=file)
             found = getattr(workflow.dag.reason(job), "why", None)
-            upstream = Change.UPSTREAM if change is Change.INPUTS else change
-            return list(job.output) if found and found.change in (change, upstream) else []
+            return list(job.output) if found and found.cause in causes else []
 
         return changed
 
-    for name, change in _QUESTIONS.items():
+    for name, causes in _QUESTIONS.items():
         if own := getattr(workflow.persistence, name, None):
-            setattr(workflow.persistence, name, answer(own, change))
+            setattr(workflow.persistence, name, answer(own, causes))
 
 
 def _subclass(base: type, workflow: Any, judge: Judge) -> type:
@@ -190,7 +179,7 @@ def _subclass(base: type, workflow: Any, judge: Judge) -> type:
 
     def place(task: Task) -> Place | None:
         if task not in places:
-            members = list(task) if task.is_group() else [task]
+            members = _members(task)
             ours = all(map(judge.owns, members))
             places[task] = Place(task.priority, min(map(_day, members))) if ours else None
         return places[task]
@@ -242,8 +231,11 @@ def _subclass(base: type, workflow: Any, judge: Judge) -> type:
     return Dag
 
 
-def _day(task: Task) -> int:
+def _members(task: Task) -> list[Task]:
+    return list(task) if task.is_group() else [task]
 
+
+def _day(task: Task) -> int:
     return date.fromisoformat(day).toordinal() if (day := task.wildcards.get("day")) else 0
 
 
@@ -265,7 +257,49 @@ def bundle(workflow: Any, name: str) -> Callable[[Any], str | None]:
     return group
 
 
-# 6. SLURM. Its plugin would start another Snakemake through `srun` for each job of a bundle, one
+# 6. The rules are read and filled in without a graph, for results that a run does not reach and for
+# `status`. Snakemake's interface offers a job's inputs and params only by running or printing it.
+
+
+@contextmanager
+def loaded_workflow(snakefile: str, config: dict[str, Any]) -> Iterator[Any]:
+    """Snakemake's workflow object, with the rules read in this process."""
+    from snakemake.api import ConfigSettings, OutputSettings, ResourceSettings, SnakemakeApi
+
+    with SnakemakeApi(OutputSettings(dryrun=True)) as api:  # which writes no log file
+        settings = ResourceSettings(cores=1), ConfigSettings(config=config)
+        yield api.workflow(*settings, snakefile=Path(snakefile))._workflow
+
+
+def expanded(rules: Iterable[Any], path: str) -> Task | None:
+    """What the job for this output is filled with; None if the config asks for no such file."""
+    rule = next((rule for rule in rules if rule.is_producer(path)), None)
+    if rule is None:
+        return None
+    wildcards = rule.get_wildcards(path)
+    try:
+        inputs = rule.expand_input(wildcards)[0]
+        outputs = rule.expand_output(wildcards)[0]
+        params = rule.expand_params(wildcards, inputs, outputs, None)
+    except (RuleException, WorkflowError):
+        return None
+    if isinstance(params, tuple):  # later versions also return those that count as changes
+        params = params[0]
+    log = rule.expand_log(wildcards)
+    return SimpleNamespace(
+        rule=rule, wildcards_dict=wildcards, input=inputs, output=outputs, params=params, log=log
+    )
+
+
+# 7. Snakemake makes the folder for its locks as it starts, and removes it as it ends. A first pass
+# therefore removes the folder that the waiting run is about to use.
+
+
+def restore_lock_folder(workflow: Any) -> None:
+    Path(workflow.persistence.path, "locks").mkdir(exist_ok=True)
+
+
+# 8. SLURM. Its plugin would start another Snakemake through `srun` for each job of a bundle, one
 # after the other. It adds up an account like 4711 over a bundle's jobs, and checks the account only
 # in a thread whose failure leaves the run waiting for ever.
 

@@ -7,8 +7,7 @@ import os
 import re
 import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import replace
+from contextlib import chdir, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -22,9 +21,12 @@ from euradclim.core.errors import InputError
 from euradclim.core.messages import say
 from euradclim.core.processes import run_module
 from euradclim.inputs.gauges import download
-from euradclim.planning.plan import Plan, prepared
-from euradclim.running import forks, internals
-from euradclim.running.due import FORCED, Job, Why
+from euradclim.planning.plan import Plan
+from euradclim.planning.survey import take_survey
+from euradclim.record.reasons import Reason
+from euradclim.running import first_pass, forks, internals
+from euradclim.running.due import FORCED
+from euradclim.running.graph import Job, Rules
 from euradclim.running.guard import Guard
 from euradclim.running.internals import Task
 from euradclim.running.outcome import tell_outcome
@@ -34,6 +36,8 @@ from euradclim.store.atomic import write_bytes
 
 # Gives the Snakemake inside a job the stored plan of each results folder.
 PLANS = "EURADCLIM_PLANS"
+# In place of a config, the key of a stored plan to read the rules with.
+STORED_PLAN = "euradclim_stored_plan"
 
 
 @contextmanager
@@ -60,44 +64,50 @@ class _Submitted:
     def examine(self, tasks: list[Task], forced: set[Task]) -> None:
         self._forced = forced
 
-    def due(self, targets: set[str], read: set[str], renewed: set[str]) -> Mapping[Task, Why]:
+    def due(self, targets: set[str], read: set[str], renewed: set[str]) -> Mapping[Task, Reason]:
         return dict.fromkeys(self._forced, FORCED)
 
-    def start(
-        self, running: list[Task], needed: set[str], others: list[Task], beside: list[Task]
-    ) -> Iterable[str]:
+    def start(self, running: list[Task], needed: set[str], others: list[Task]) -> Iterable[str]:
         self._run.serve(running)
         return ()
-
-    def beside_the_graph(self) -> list[str]:
-        return []
 
     def before_deleting(self, paths: list[str], dry: bool) -> None:
         pass
 
 
 class Launch:
-    """`plan` changes once the command is known, as when gauges are downloaded: see `latest`."""
+    """The Snakefile makes one. Its rules consult `plan`, and Snakemake asks it what is due."""
 
     @_plain_failure()
     def __init__(self, workflow: Any, content: dict[str, Any], root: Path) -> None:
-        # Planning makes millions of objects that all stay, so collecting often only costs time.
-        gc.set_threshold(2_000_000, 20, 50)
-        atexit.register(gc.freeze)
-        self.workflow, self.root, self._key = workflow, root, str(content.get("results"))
+        self.workflow = workflow
+        self.root = root
+        self._key = str(content.get("results"))
         self._config_files = [str(file) for file in workflow.overwrite_configfiles]
         methods = workflow.deployment_settings.deployment_method
         self._uses_conda = any(method.name == "CONDA" for method in methods)
         self._scripts: dict[str, Script] = {}
         self._jobs: dict[Task, Job] = {}
+        self._running: list[Task] = []
         self._has_started = self._is_serving = False
-        stored = json.loads(os.environ.get(PLANS, "{}")).get(self._key)
+
         is_main = workflow.is_main_process
-        self.plan = Plan.load(stored) if stored and not is_main else self._surveyed(content)
+        stored = content.get(STORED_PLAN)
+        if not stored:
+            # Planning makes millions of objects that all stay, so collecting often only costs time.
+            gc.set_threshold(2_000_000, 20, 50)
+            atexit.register(gc.freeze)
+        if not is_main:
+            stored = json.loads(os.environ.get(PLANS, "{}")).get(self._key)
+        self.plan = Plan.load(stored) if stored else self._surveyed(content)
         self.in_order = self.plan.config.keep == "products"
-        self.guard = Guard(self.plan, self._config_files)
+        self._open_folder()
         judge: internals.Judge = self if is_main else _Submitted(self)
         internals.attach(workflow, judge, self._prepare if is_main else lambda: None)
+
+    def _open_folder(self) -> None:
+        self.guard = Guard(self.plan, self._config_files)
+        self.rules = Rules(self.workflow, self.guard.record, self._scripts)
 
     def _config(self, content: dict[str, Any]) -> Config:
         for file in self._config_files:
@@ -111,9 +121,10 @@ class Launch:
         return validate(read_yaml(demo) | content, str(demo))
 
     def _surveyed(self, content: dict[str, Any]) -> Plan:
-        plan = Plan.surveyed(self._config(content))
-        for notice in (*plan.notices, *plan.remarks):
-            say(notice)
+        plan = take_survey(self._config(content))
+        if not first_pass.is_under_way():
+            for notice in (*plan.notices, *plan.remarks):
+                say(notice)
         return plan
 
     # For the rules
@@ -134,15 +145,18 @@ class Launch:
         """On a cluster, a month's jobs of one bundle are submitted together."""
         return internals.bundle(self.workflow, name)
 
-    def latest(self, method: Callable[[Plan, Any], Any]) -> Callable[[Any], Any]:
-        return prepared(lambda wildcards: method(self.plan, wildcards))
-
     # For Snakemake
 
     @property
     def _runs_jobs(self) -> bool:
-        """Not in a dry run, nor for --dag and the like."""
+        """Not in a dry run, nor for --dag and the like, nor in another folder's first pass."""
+        if first_pass.is_under_way() and not first_pass.is_for(self.plan):
+            return False
         return self.workflow.executor_plugin is not None and not self.workflow.dryrun
+
+    @property
+    def _follows_versions(self) -> bool:
+        return any(trigger.name == "CODE" for trigger in self.workflow.dag_settings.rerun_triggers)
 
     @_plain_failure()
     def _prepare(self) -> None:
@@ -152,7 +166,7 @@ class Launch:
         # A module's rules may have a prefix or a suffix.
         targets = map(str, self.workflow.dag_settings.targets)
         if any(re.fullmatch(r"(\w+_)?extremes(_\w+)?", target) for target in targets):
-            self.plan = self.guard.plan = replace(self.plan, wants_extremes=True)
+            self.plan.wants_extremes = True
 
     def _prepare_to_run(self) -> None:
         self.guard.hold()
@@ -160,13 +174,30 @@ class Launch:
         config, told = self.plan.config, self.plan.notices
         if self.plan.awaits_download and config.gauges:
             download.fetch(config.gauges, self.plan.paths, config.radar.retries)
-            self.plan = self.guard.plan = Plan.surveyed(config)
+            self.plan.become(take_survey(config))
             for notice in (notice for notice in self.plan.notices if notice not in told):
                 say(notice)
+        if not (self.workflow.touch or self.workflow.dag_settings.forceall):
+            self._detect_intervals_first()
+
+    def _detect_intervals_first(self) -> None:
+        """See `first_pass`."""
+        if not first_pass.is_possible():
+            return
+        tables = first_pass.tables_to_decide(self.guard, self.rules, self._follows_versions)
+        if tables:
+            self.guard.release()
+            first_pass.run(self.plan, tables, self.workflow.workdir_init)
+            internals.restore_lock_folder(self.workflow)
+            earlier_remarks = self.plan.remarks
+            self.plan.become(take_survey(self.plan.config))
+            self.plan.remarks = earlier_remarks
+            self._open_folder()
+            self.guard.hold()
 
     def _require_own_paths(self) -> None:
         root = f"{self.plan.paths.root}/"
-        for rule in (rule for rule in self.workflow.rules if rule.shellcmd in self._scripts):
+        for rule in (rule for rule in self.workflow.rules if self.rules.owns(rule)):
             if moved := [path for path in rule.output if not path.startswith(root)]:
                 raise InputError(
                     f"Rule {rule.name} would write {moved[0]}, outside {root}. Leave out the "
@@ -174,39 +205,28 @@ class Launch:
                 )
 
     def owns(self, task: Task) -> bool:
-        return task.rule.shellcmd in self._scripts
-
-    def _job(self, task: Task) -> Job:
-        name = self.guard.record.name
-        params, inputs = dict(task.params.items()), dict(task.input.items())
-        return Job(
-            self._scripts[task.rule.shellcmd].order(params, inputs, name),
-            task.wildcards_dict,
-            list(map(name, task.input)),
-            list(map(name, task.output)),
-            [name(path) for path in task.output if path.flags.get("temp")],
-            list(map(name, task.log)),
-        )
+        return self.rules.owns(task.rule)
 
     @_plain_failure()
     def examine(self, tasks: list[Task], forced: set[Task]) -> None:
-        self._jobs = {task: self._job(task) for task in tasks}
-        triggers = {trigger.name for trigger in self.workflow.dag_settings.rerun_triggers}
+        self._jobs = {task: self.rules.job(task) for task in tasks}
         self.guard.examine(
-            list(self._jobs.values()), {self._jobs[task] for task in forced}, "CODE" in triggers
+            list(self._jobs.values()),
+            {self._jobs[task]: FORCED for task in forced},
+            self._follows_versions,
         )
         if self.workflow.touch:
             self.guard.take_as_current()
+        elif self._runs_jobs and not first_pass.is_under_way():
+            self.guard.force_undecided()
 
     @_plain_failure()
-    def due(self, targets: set[str], read: set[str], renewed: set[str]) -> Mapping[Task, Why]:
+    def due(self, targets: set[str], read: set[str], renewed: set[str]) -> Mapping[Task, Reason]:
         found = {} if self.workflow.touch else self.guard.due(targets, read, renewed)
         return {task: found[job] for task, job in self._jobs.items() if job in found}
 
     @_plain_failure()
-    def start(
-        self, running: list[Task], needed: set[str], others: list[Task], beside: list[Task]
-    ) -> Iterable[str]:
+    def start(self, running: list[Task], needed: set[str], others: list[Task]) -> Iterable[str]:
         """It is called again after each checkpoint of a user's."""
         workflow, guard = self.workflow, self.guard
         if workflow.executor_plugin is None:
@@ -217,28 +237,33 @@ class Launch:
             if not workflow.local_exec:
                 internals.prepare_submissions(workflow, running, self._copied_config_files())
             foreign = [path for task in others for path in task.output]
-            guard.ready_folder(jobs, needed, foreign, map(self._job, beside))
-            if not self._has_started:
-                self._announce(running)
+            all_jobs = self.rules.with_recorded_jobs(self.plan, guard.jobs)
+            guard.ready_folder(jobs, needed, foreign, all_jobs)
+            self._running = running
+            self._planned = guard.finished_by(jobs)
+            self._announce(running)
             self.serve(running)
         return guard.irreplaceable()
-
-    def beside_the_graph(self) -> list[str]:
-        return self.guard.beside_the_graph() if self._runs_jobs else []
 
     @_plain_failure()
     def before_deleting(self, paths: list[str], dry: bool) -> None:
         self.guard.delete_with(paths, dry)
 
     def _announce(self, running: list[Task]) -> None:
-        self._has_started = True
-        plans = json.loads(os.environ.get(PLANS, "{}"))
-        os.environ[PLANS] = json.dumps(plans | {self._key: self.plan.store()})
         firsts = {task.rule.name: task for task in running}
         cpu_s = {name: task.resources.get("cpu_s", 1) for name, task in firsts.items()}
         logger.info(f"{len(running)} job(s) of euradclim are due.", extra={"cpu_s": cpu_s})
-        dag, planned = self.workflow.dag, self.guard.finished_by(self._jobs[t] for t in running)
-        atexit.register(lambda: tell_outcome(self.plan, planned, all(map(dag.finished, running))))
+        if not self._has_started:
+            self._has_started = True
+            plans = json.loads(os.environ.get(PLANS, "{}"))
+            os.environ[PLANS] = json.dumps(plans | {self._key: self.plan.store()})
+            if not first_pass.is_under_way():
+                atexit.register(self._tell_outcome, self.workflow.dag, os.getcwd())
+
+    def _tell_outcome(self, dag: Any, workdir: str) -> None:
+        """By now Snakemake has left the working directory, if that was given with -d."""
+        with chdir(workdir):
+            tell_outcome(self.plan, self._planned, all(map(dag.finished, self._running)))
 
     def _copied_config_files(self) -> list[str]:
         copies = [cache.path("configs", file_checksum(f), "yaml") for f in self._config_files]

@@ -4,19 +4,23 @@ Those of the present settings stay. The others would pass for current products, 
 """
 
 import glob
+import os
 from collections import defaultdict
 from collections.abc import Iterator
 from datetime import date, datetime
 from pathlib import Path
 
 from euradclim.core.timeline import day_of
+from euradclim.inputs import archive
 from euradclim.planning.plan import Plan
-from euradclim.record.entries import UNKNOWN_CODE, Entry
-from euradclim.record.history import History, config_digest
-from euradclim.record.orders import Recipe
+from euradclim.record import upgrade
+from euradclim.record.entries import RecordEntry
+from euradclim.record.history import History
+from euradclim.record.raw_files import Changes, RawFile
+from euradclim.record.specs import Recipe
 from euradclim.store.layout import Layout, Pattern
-from euradclim.store.stack import open_stack
 from euradclim.store.superseded import set_aside
+from euradclim.survey.losses import Loss, find_loss
 
 
 def _existing(pattern: Pattern, root: str) -> Iterator[tuple[str, str]]:
@@ -74,24 +78,40 @@ class Leftovers:
         }
 
     def _config_digest(self, name: str) -> str | None:
-        """Without an entry it is the manifest's, unless the day's own file says otherwise."""
         if entry := self.record.entry(name):
             return entry.config
-        config, paths = self.history.config, self.plan.paths
-        if config is None:
+        return upgrade.config_digest_of(
+            self.record, name, self._days.get(name), self.history.config
+        )
+
+    def irreplaceable(self) -> dict[date, Loss]:
+        """The days among the outdated whose raw files are gone, and that are not given up."""
+        accepted = self.plan.config.accept_missing_inputs
+        lost = {}
+        for day in {self._days[name] for name in self.outdated if name in self._days}:
+            if accepted and day in accepted:
+                continue
+            is_surveyed = day in self.plan.file_keys
+            if loss := self.plan.losses.get(day) if is_surveyed else self._loss_of(day):
+                lost[day] = loss
+        return lost
+
+    def _loss_of(self, day: date) -> Loss | None:
+        """Planning has not looked for this day's files, so they are sought where they were."""
+        page = self.history.ledger.day(day) or self.history.rebuilt_day(day, has_composites=True)
+        if page is None:
             return None
-        own, day = [paths.netcdf_1h, paths.merged], self._days.get(name)
-        candidates = [pattern.day(day) for pattern in own] if day else [self.record.path(name)]
-        sides = [candidates, [pattern.day(config.period.start) for pattern in own]]
-        found = [next(filter(self.history.is_whole, side), None) for side in sides]
-        if not (found[0] and found[1]):
-            return None
-        with open_stack(Path(found[0])) as one, open_stack(Path(found[1])) as other:
-            made = one.provenance
-            for own_step in ("period_sum", "sliding_maxima"):
-                made.settings.pop(own_step, None)
-            alike = one.grid == other.grid and not made.clash_with(other.provenance)
-        return config_digest(config) if alike else None
+        changes = {}
+        for kind, own in page.inputs.items():
+            missing = [file for file in own.used if not self._is_within_reach(file)]
+            changes[kind] = Changes(missing=missing)
+        return find_loss(page, changes)
+
+    def _is_within_reach(self, file: RawFile) -> bool:
+        """A download can be repeated."""
+        path = self.record.path_at(file.place)
+        is_downloaded = Layout.downloads.covers(os.path.relpath(path, self.plan.paths.root))
+        return bool(file.place) and (is_downloaded or archive.loose(path).size > 0)
 
     def set_aside(self) -> None:
         set_aside(self.plan.paths, [file for files in self.outdated.values() for file in files])
@@ -99,4 +119,4 @@ class Leftovers:
             if name in self.outdated:
                 self.record.forget(name)
             elif not self.record.entry(name):  # the manifest will not vouch for it much longer
-                self.record.enter(name, Entry(Recipe("", UNKNOWN_CODE), self.plan.config_digest))
+                self.record.enter(name, RecordEntry(Recipe(""), self.plan.config_digest))

@@ -7,8 +7,7 @@ from typing import Any
 from euradclim.core.messages import say
 from euradclim.core.stages import MERGED_LOO
 from euradclim.planning.plan import Plan
-from euradclim.record import census
-from euradclim.record.entries import Record
+from euradclim.record import census, upgrade
 from euradclim.record.states import States
 from euradclim.science.extremes.sliding import CAUTION
 from euradclim.store.layout import Layout
@@ -63,7 +62,7 @@ def tell_outcome(plan: Plan, made: Collection[str], has_succeeded: bool) -> None
     """`made` are the outputs that are right if the run has succeeded."""
     if has_succeeded:
         _tell_results(plan, made)
-    record = Record(plan.paths)
+    record = upgrade.open_record(plan.paths)
     found = census.findings(States(record), census.outputs(record), made if has_succeeded else ())
     if lines := list(census.summary(record, found)):
         say(

@@ -2,46 +2,63 @@
 
 import os
 from collections.abc import Iterable, Mapping
+from datetime import date
 from pathlib import Path
 
 from euradclim.core.errors import InputError
 from euradclim.planning.plan import Plan
+from euradclim.record.reasons import CHANGES, Cause, Reason
 from euradclim.record.states import States
-from euradclim.running.due import Job, Why
-from euradclim.store.layout import date_in
+from euradclim.running.graph import Job
+from euradclim.store.layout import Layout, date_in
 from euradclim.survey import losses
+from euradclim.survey.losses import Loss
 
 
-def _harmless(plan: Plan, why: Why) -> str:
-    """A remedy beside bringing the files back, if there is one."""
-    words = why.origin or why.words
-    if "is unrecorded" in words:
-        return " If you trust that file, name it as the target with --touch."
-    if why.change or "Out of date" in words:
-        return " Or undo the change, or name another folder in results."
-    if plan.paths.radar_quality.partition("{")[0] in why.words and "filtered" not in why.words:
-        return " Or do without the quality layer: set products.quality to false."
-    return " Or ask only for what is finished, such as the target `products`, or another period."
+def _harmless_remedy(reason: Reason) -> str:
+    """A remedy beside bringing the files back."""
+    first = reason.origin or reason
+    if first.cause in (Cause.NO_ENTRY, Cause.UNFINISHED):
+        return "If you trust that file, name it as the target with --touch."
+    if first.cause in CHANGES or reason.cause is Cause.RENEWED:
+        return "Or undo the change, or name another folder in results."
+    if reason.files and all(map(Layout.radar_quality.covers, reason.files)):
+        return "Or do without the quality layer: set products.quality to false."
+    return "Or ask only for what is finished, such as the target `products`, or another period."
 
 
 def keep_finished_days(
-    plan: Plan, running: list[Job], due: Mapping[Job, Why], states: States
+    plan: Plan, running: list[Job], due: Mapping[Job, Reason], states: States
 ) -> None:
+    """Stop if a job would have to read raw files that are gone."""
     blocked = {
         job.day: job for job in running if job.day and states.lacks_raw_files(job.outputs[0])
     }
     if not blocked:
         return
     days = sorted(blocked)
-    why = due[blocked[days[0]]]
+    reason = due[blocked[days[0]]]
+    cause = reason.words
+    if reason.origin:
+        cause = f"{reason.origin.words}. That needs this day's first step. {reason.words}"
     raise InputError(
         f"{losses.in_words(days)} would be made again, though raw files are gone. {days[0]} lacks "
-        f"{plan.losses[days[0]]}. No job has run.\nThe cause: {why.origin or why.words}"
-        + f". That needs this day's first step. {why.words}"
-        * bool(why.origin)
-        + f".\nBring the files back.{_harmless(plan, why)}\nAs a last resort, to give up what was "
-        f"made from the missing files, set\n  {losses.giving_up(days, plan.losses)}"
+        f"{plan.losses[days[0]]}. The run stops here.\nThe cause: {cause}.\n"
+        f"Bring the files back. {_harmless_remedy(reason)}\nAs a last resort, to give up what "
+        f"was made from the missing files, set\n  {losses.giving_up(days, plan.losses)}"
     )
+
+
+def keep_irreplaceable_leftovers(plan: Plan, lost: Mapping[date, Loss]) -> None:
+    """Stop before the products of these days, whose raw files are gone, are set aside."""
+    if days := sorted(lost):
+        raise InputError(
+            f"The products of {losses.in_words(days)} are of other settings or input paths, and "
+            f"would be moved to {plan.paths.superseded}/. But they could not be made again: "
+            f"{days[0]} lacks {lost[days[0]]}. No job has run.\nName another folder in results, "
+            "or undo the change. To set "
+            f"those products aside all the same, set\n  {losses.giving_up(days, lost)}"
+        )
 
 
 def keep_what_cannot_be_made_again(plan: Plan, doomed: Iterable[str]) -> None:
@@ -58,7 +75,7 @@ def keep_what_cannot_be_made_again(plan: Plan, doomed: Iterable[str]) -> None:
 
 def keep_inputs(plan: Plan, config_files: list[str], doomed: Iterable[str]) -> None:
     named = plan.config.input_paths() | {"--configfile": config_files}
-    named["gauges.path"] = [*named.get("gauges.path", []), *plan.gauge_files]
+    named["gauges.path"] = [*named.get("gauges.path", []), *plan.gauges.paths]
     # Each input and the folders above it, by links' names and by their targets.
     places: dict[Path, tuple[str, str]] = {}
     for key, path in ((key, path) for key, paths in named.items() for path in paths):

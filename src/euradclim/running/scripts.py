@@ -1,41 +1,79 @@
 """How a rule and its script meet. The signature of the script's `main` says it all.
 
-Each argument has the name of one of the rule's wildcards, params, inputs or outputs. Inputs are
-annotated as paths, and outputs are keyword-only. The rest are settings.
+An argument is one of these:
+
+- a wildcard, by its name: `year`, `month`, `day` or `stamp`;
+- `results`, the layout of the results folder;
+- a setting, annotated with its `Setting` key;
+- an input, annotated as a path and named as in the rule;
+- an output, which is keyword-only and named as in the rule.
 """
 
 import ast
+import json
 import os
 import shlex
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import is_dataclass
-from functools import cache
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, is_dataclass
 from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 from euradclim.core import start
-from euradclim.record.fingerprint import fingerprint
-from euradclim.record.orders import Order, essence
+from euradclim.planning.plan import prepared
+from euradclim.record.specs import JobSpec, share_of, without_unset
+from euradclim.record.versions import STEPS, versions_of
 
 T = TypeVar("T")
-# A setting or an input that cannot change a result, so that changing it reruns nothing.
+# An input that the job reads, but whose changes are accounted for in another way or do not matter.
 Incidental = Annotated[T, "incidental"]
+# An input of which only its job's share for this day counts; see `record.specs.share_of`.
+DayShare = Annotated[T, "day's share"]
 
-_WILDCARDS = {"year", "month", "day", "stamp"}
-# The results folder's layout, and the fingerprint of the job's code.
-_FROM_THE_JOB = {"results", "code"}
-
-
-def _classes(value: Any) -> Iterator[str]:
-    if is_dataclass(value):
-        yield f"{type(value).__module__}.{type(value).__qualname__}"
-        for part in vars(value).values():
-            yield from _classes(part)
+WILDCARDS = ("year", "month", "day", "stamp")
 
 
-@cache
-def _code(script: Path, classes: frozenset[str]) -> str:
-    return fingerprint(script, classes)
+@dataclass(frozen=True)
+class Setting:
+    """Marks an argument as the setting with this key, as in `Annotated[int, Setting("sums.x")]`.
+
+    The key is what the record stores, so the argument and its class can be renamed freely.
+    """
+
+    key: str
+
+
+def _fields(value: Any) -> dict[str, Any]:
+    if not is_dataclass(value):
+        raise TypeError(f"{value!r} cannot be a job's setting")
+    return vars(value)
+
+
+def job_settings(
+    recorded: Mapping[str, Any], unrecorded: Mapping[str, Any] | None = None
+) -> Callable[[Any], str]:
+    """A rule's `params.settings`: its jobs' settings as JSON, under stable keys.
+
+    A value is plain, a dataclass, or a function of the wildcards that gives one. A job is due when
+    one of the `recorded` settings changes. The `unrecorded` ones cannot change its values.
+    """
+
+    @prepared
+    def as_json(wildcards: Any) -> str:
+        halves = {
+            name: {
+                key: value(wildcards) if callable(value) else value for key, value in half.items()
+            }
+            for name, half in (("recorded", recorded), ("unrecorded", unrecorded or {}))
+        }
+        return json.dumps(halves, default=_fields)
+
+    return as_json
+
+
+def parse_settings(text: str | None) -> tuple[dict[str, Any], dict[str, Any]]:
+    """The recorded and the unrecorded settings in what `job_settings` gives."""
+    halves = json.loads(text) if text else {"recorded": {}, "unrecorded": {}}
+    return halves["recorded"], halves["unrecorded"]
 
 
 def paths_in(value: Any) -> list[str]:
@@ -43,34 +81,37 @@ def paths_in(value: Any) -> list[str]:
 
 
 class Script:
-    """Read without being run, so that Snakemake's process imports none of its libraries.
-
-    With `FOLLOWS_CODE = False` in it, a change of code reruns nothing.
-    """
+    """A script in workflow/scripts. It is read without being run, so that Snakemake's process
+    imports none of its libraries."""
 
     def __init__(self, path: Path) -> None:
-        self.path, body = path, ast.parse(path.read_bytes()).body
+        self.path = path
+        self.step = path.stem
+        if self.step not in STEPS:
+            raise KeyError(f"{path} has no version. Add it to STEPS in record/versions.py.")
+        body = ast.parse(path.read_bytes()).body
         (main,) = (node for node in body if getattr(node, "name", "") == "main")
         assert isinstance(main, ast.FunctionDef)
-        self.follows_code = "FOLLOWS_CODE = False" not in map(ast.unparse, body)
+        annotations = {arg.arg: ast.unparse(arg.annotation or arg) for arg in main.args.args}
         self.outputs = [arg.arg for arg in main.args.kwonlyargs]
-        kinds = {arg.arg: ast.unparse(arg.annotation or arg) for arg in main.args.args}
-        self.wildcards = [name for name in kinds if name in _WILDCARDS]
-        given = [name for name in kinds if name not in _WILDCARDS | _FROM_THE_JOB]
-        self.inputs = [name for name in given if "Path" in kinds[name]]
-        self.params = [name for name in given if name not in self.inputs]
-        self._incidental = {name for name in given if kinds[name].startswith("Incidental")}
-        self._known: dict[str, tuple[Any, Any, set[str]]] = {}
+        self.wildcards = [name for name in annotations if name in WILDCARDS]
+        settings = {name for name, kind in annotations.items() if "Setting(" in kind}
+        self.takes_settings = bool(settings)
+        self.inputs = {
+            name: kind
+            for name, kind in annotations.items()
+            if name not in {*WILDCARDS, *settings, "results"}
+        }
 
     def command(self, python: str, results: str) -> str:
-        """For a rule's `shell`. A dataclass is written as its `repr`."""
+        """For a rule's `shell`."""
         start_words = [python, "-IS", os.path.abspath(start.__file__), str(self.path)]
         fixed = shlex.join([*start_words, "--results", results])
         options = [
             f"--{name} {{{source}.{name}:q}}"
             for source, names in (
                 ("wildcards", self.wildcards),
-                ("params", self.params),
+                ("params", ["settings"] if self.takes_settings else []),
                 ("input", self.inputs),
                 ("output", self.outputs),
             )
@@ -79,19 +120,23 @@ class Script:
         escaped = fixed.replace("{", "{{").replace("}", "}}")
         return " ".join([escaped, "--threads {threads} --log {log:q}", *options])
 
-    def order(self, params: Any, inputs: Any, name_of: Callable[[str], str]) -> Order:
-        """The code of a dataclass counts for the job that gets it."""
-        settings, classes = {}, set[str]()
-        for name in self.params:
-            if name not in self._incidental and (value := params[name]) is not None:
-                if self._known.get(name, [None])[0] is not value:  # most are the same for all jobs
-                    self._known[name] = value, essence(value), set(_classes(value))
-                _, settings[name], met = self._known[name]
-                classes |= met
-        counted = (name for name in self.inputs if name not in self._incidental)
-        files = tuple(name_of(path) for name in counted for path in paths_in(inputs[name]))
-        code = _code(self.path, frozenset(classes)) if self.follows_code else "-"
-        return Order(self.path.stem, settings, files, code)
+    def spec(
+        self,
+        recorded: dict[str, Any],
+        inputs: Mapping[str, Any],
+        day: str,
+        name_of: Callable[[str], str],
+    ) -> JobSpec:
+        """The spec of a job with these settings and inputs. `name_of` is `Record.name`."""
+        names = []
+        for argument, annotation in self.inputs.items():
+            files = map(name_of, paths_in(inputs[argument]))
+            if annotation.startswith("DayShare"):
+                names += [share_of(file, day) for file in files]
+            elif not annotation.startswith("Incidental"):
+                names += files
+        settings = without_unset(recorded)
+        return JobSpec(self.step, settings, tuple(names), versions_of(self.step, settings))
 
 
 def options_in(words: list[str]) -> Mapping[str, list[str]]:

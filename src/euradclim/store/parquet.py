@@ -1,4 +1,4 @@
-"""The Parquet tables that jobs pass on, stamped with the format version."""
+"""The Parquet and Arrow tables that jobs pass on, stamped with the format version."""
 
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
@@ -16,22 +16,49 @@ from euradclim.store.provenance import FORMAT_KEY, FORMAT_VERSION, check_format
 if TYPE_CHECKING:
     import pandas as pd
 
+_STAMP = {FORMAT_KEY: str(FORMAT_VERSION), "software_version": __version__}
+_ROWS_A_GROUP = 100_000
+
 
 def write_parquet(path: Path, table: "pd.DataFrame") -> None:
     write_parquet_parts(path, [table])
 
 
-def write_parquet_parts(path: Path, parts: Iterable["pd.DataFrame"]) -> None:
-    """One table from at least one part, holding no more than one at a time."""
-    stamp = {FORMAT_KEY: str(FORMAT_VERSION), "software_version": __version__}
+def write_parquet_parts(
+    path: Path, parts: Iterable["pd.DataFrame"], searched_by: list[str] | None = None
+) -> None:
+    """One table from at least one part, holding no more than one at a time.
+
+    Readers can skip row groups by the columns in `searched_by`, or else by any. Few write faster.
+    """
     with replacing(path) as partial, ExitStack() as opened:
         writer = None
         for part in parts:
             content = pa.Table.from_pandas(part, preserve_index=False, nthreads=1)
             if writer is None:
-                schema = pa.schema(map(_with_wide_codes, content.schema), stamp)
-                writer = opened.enter_context(pq.ParquetWriter(partial, schema))
-            writer.write_table(content.cast(schema), row_group_size=100_000)
+                schema = pa.schema(map(_with_wide_codes, content.schema), _STAMP)
+                writer = pq.ParquetWriter(partial, schema, write_statistics=searched_by or True)
+                opened.enter_context(writer)
+            writer.write_table(content.cast(schema), row_group_size=_ROWS_A_GROUP)
+
+
+def write_arrays(path: Path, columns: dict[str, np.ndarray]) -> None:
+    """Store long arrays in Arrow's own format, which is several times quicker than Parquet."""
+    table = pa.table(columns).replace_schema_metadata(_STAMP)
+    options = pa.ipc.IpcWriteOptions(compression="lz4", use_threads=False)
+    with (
+        replacing(path) as partial,
+        pa.ipc.new_file(partial, table.schema, options=options) as file,
+    ):
+        file.write_table(table)
+
+
+def read_arrays(path: Path) -> dict[str, np.ndarray]:
+    """What `write_arrays` has stored. The arrays are read-only."""
+    with pa.OSFile(str(path)) as file:
+        table = pa.ipc.open_file(file, options=pa.ipc.IpcReadOptions(use_threads=False)).read_all()
+    check_format((table.schema.metadata or {}).get(FORMAT_KEY.encode()), path)
+    return {name: table[name].to_numpy() for name in table.column_names}
 
 
 def _with_wide_codes(column: Any) -> Any:

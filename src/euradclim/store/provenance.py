@@ -17,13 +17,13 @@ APPLIED = "applied"
 LEFT_OUT = "left out"
 
 
-def check_format(version: Any, path: Path | str) -> None:
+def check_format(version: Any, path: Path | str, newest: int = FORMAT_VERSION) -> None:
     if version is None:
         raise InputError(f"{path}: this is not a file written by euradclim. Check the path.")
-    if int(version) > FORMAT_VERSION:
+    if int(version) > newest:
         raise InputError(
             f"{path}: format version {int(version)} is newer than this euradclim reads "
-            f"({FORMAT_VERSION}). Upgrade euradclim."
+            f"({newest}). Upgrade euradclim."
         )
 
 

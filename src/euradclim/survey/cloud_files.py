@@ -13,7 +13,6 @@ from euradclim.inputs.archive import Entry
 from euradclim.inputs.cloud import formats
 from euradclim.inputs.cloud.pairing import scan_for
 from euradclim.inputs.slots import Claim
-from euradclim.record.fingerprint import release_of
 from euradclim.survey.inventory import File, Inventory, Scan, entry_of, name_of, span_in_words
 
 
@@ -32,7 +31,7 @@ class CloudFiles:
                 starts = [start.isoformat() for start in file.starts]
             return starts, scan.checksum(entry)
 
-        with Scan("cloud", cloud.path, results, release_of(f"{__name__}.CloudFiles")) as scan:
+        with Scan("cloud", cloud.path, results) as scan:
             for file in scan.files(formats.is_in_a_known_format):
                 if start := formats.start_in(name := name_of(file)):
                     self._add(start, file)
@@ -49,7 +48,7 @@ class CloudFiles:
                         continue
                     for text in found[0]:
                         self._add(datetime.fromisoformat(text), file, found[1])
-        self._scan = scan
+        self.scan = scan
 
     def _add(self, start: datetime, file: File, sha256: str = "") -> None:
         self._held.add(day := start.date())
@@ -68,7 +67,7 @@ class CloudFiles:
 
     def inventory(self, days: Iterable[date], cadence: Cadence) -> Inventory:
         found = {day: claims for day in days if (claims := self.claims(day, cadence))}
-        return Inventory(found, self._scan.problems)
+        return Inventory(found, self.scan.problems)
 
     def in_words(self) -> str:
         """What there is in place of the period's images, and what to do about it."""
@@ -78,6 +77,6 @@ class CloudFiles:
                 f" It holds {len(self._others)} file(s) of other products, like {self._others[0]}; "
                 "use CLAAS's CMA or NWC SAF's CT."
             )
-        if unread := self._scan.unread_in_words():
+        if unread := self.scan.unread_in_words():
             found.append(f" It holds {unread}; cloud images can be converted to CF NetCDF.")
         return "".join(found)

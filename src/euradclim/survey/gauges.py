@@ -1,64 +1,94 @@
-"""Getting each year's gauge table from the cache, parsing the input first if it is new.
+"""Finding the gauge sources, and having the gauge store brought in line with them.
 
-The results folder keeps each year's table and the names of its files. If one of those is gone,
-the readings that no other file gives are carried over from that table.
+Planning only prepares the new state, in the cache. `keep` takes it into the results folder once a
+run is sure to start.
 """
 
-import hashlib
 import os
 import re
 import shutil
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
-from typing import Any
+
+from pydantic import TypeAdapter
 
 from euradclim.config.gauges import Gauges
 from euradclim.config.model import Config
-from euradclim.core.digests import digest, file_checksum
+from euradclim.core.digests import digest
 from euradclim.core.errors import InputError
-from euradclim.core.grid import Domain, Grid
+from euradclim.core.grid import Domain
 from euradclim.core.processes import run_module
+from euradclim.gauge_store.blobs import Blobs, kept_folder
+from euradclim.gauge_store.request import (
+    Recovery,
+    SourceFile,
+    StoreState,
+    UpdateRequest,
+    YearSummary,
+    giving_up,
+    reading_settings,
+)
 from euradclim.inputs import archive
-from euradclim.inputs.archive import Entry
-from euradclim.record.fingerprint import release_of
+from euradclim.record import raw_files, upgrade, versions
 from euradclim.record.history import History
+from euradclim.record.ledger import GaugeFiles
+from euradclim.record.raw_files import RawFile, name_in
 from euradclim.record.stamps import Stamp
+from euradclim.record.upgrade import EarlierGauges
 from euradclim.store import cache
 from euradclim.store.atomic import replacing
-from euradclim.store.provenance import read_domain
 from euradclim.store.superseded import set_aside
-from euradclim.survey import losses, steady
+from euradclim.survey.loose_files import look_at
 
-_INGEST = "euradclim.inputs.gauges.ingest"
-_EMPTY = hashlib.sha256().hexdigest()
 _LIKE_A_LIST = re.compile(r"(?i)(?!\.).*(station|meta|maestro).*\.(csv|tsv|txt|xlsx|parquet)")
 _LIST_BYTES = 20e6
 _NOT_FOR_READING = {"withhold", "min_hours_fraction", "url", "download_after"}
+_STATE = TypeAdapter(StoreState)
 
 
 @dataclass
 class GaugeInput:
-    """`years` holds summaries as `ingest` makes them, and `notes` what the record is to keep.
+    """The gauge input of a run.
 
-    `gone` has the files whose readings are carried over, with their checksums.
+    Attributes
+    ----------
+    paths
+        Of the sources that are there.
+    files
+        Those and the sources that are gone but remembered, as the ledger is to hold them.
+    state
+        None if the sources have not been parsed. It holds in the `situation`; see `GaugeFiles`.
+    sound_blobs
+        The store's files that the results folder already has whole, with their stamps.
+    changes
+        How the sources differ from the ledger's, in words.
+    watched
+        The folders and files as they were seen, for `Ledger.write_watched`.
     """
 
-    years: dict[int, dict[str, Any]] = field(default_factory=dict)
-    files: list[Entry] = field(default_factory=list)
-    gone: dict[Entry, str] = field(default_factory=dict)
-    notes: dict[int, dict[str, Any]] = field(default_factory=dict)
-    remarks: list[str] = field(default_factory=list)
-    changed_files: dict[int, str] = field(default_factory=dict)
+    paths: list[str] = field(default_factory=list)
+    files: list[RawFile] = field(default_factory=list)
+    state: StoreState | None = None
+    situation: str = ""
+    sound_blobs: dict[str, Stamp] = field(default_factory=dict)
+    changes: str = ""
+    watched: list[archive.Entry] = field(default_factory=list)
 
+    @property
+    def years(self) -> dict[int, YearSummary]:
+        return self.state.years if self.state else {}
 
-def _reading(settings: Gauges, work: Grid) -> str:
-    """What a stored table depends on besides its files."""
-    others = {"path", "download", "detect_intervals", *_NOT_FOR_READING}
-    shared = settings.model_dump(exclude=others, exclude_defaults=True)
-    own = [e.model_dump(exclude={"path"}, exclude_unset=True) for e in settings.path]
-    return digest([shared, repr(work), *filter(None, own)])
+    @property
+    def remarks(self) -> list[str]:
+        return [*self.state.news, *self.state.remarks] if self.state else []
+
+    def checksums(self) -> list[tuple[str, str]]:
+        """Each source's path as the config spells it, and its SHA-256."""
+        if self.state is None:
+            return []
+        return sorted((self.state.paths[file.place], file.sha256) for file in self.files)
 
 
 def lists_beside(roots: Iterable[str], named: Iterable[str]) -> list[str]:
@@ -79,110 +109,6 @@ def lists_beside(roots: Iterable[str], named: Iterable[str]) -> list[str]:
     )
 
 
-def _kept_table(history: History, year: int) -> Path:
-    return history.paths.record.path / "gauges" / f"{year}.parquet"
-
-
-def _is_kept(note: dict[str, Any], table: Path) -> bool:
-    """Whether the table is there, and whole."""
-    if "kept" not in note:
-        return table.exists()
-    now = (was := Stamp(*note["kept"])).now(str(table))
-    return bool(now and now.holds_the_same(was))
-
-
-def _earlier(history: History, year: int) -> dict[str, Any] | None:
-    """The year's note and table. `files` gives each place's path, size, stamp and checksum."""
-    kept, published = _kept_table(history, year), history.paths.gauges.year(year)
-    if not history.is_whole(published):
-        published = ""
-    if note := history.record.read(f"gauges/{year}", "files", "summary", "reading"):
-        return note | {"path": str(kept) if _is_kept(note, kept) else published}
-    if not (history.config and history.config.gauges):
-        return None
-    rows = history.checksums.get("gauges", ())
-    domain, period = history.paths.domain, history.config.period
-    if not period.start.year <= year <= period.end.year and not os.path.exists(published):
-        return None
-    return {
-        "files": {history.place(r["file"]): [r["file"], 0, 0, r["sha256"]] for r in rows},
-        "reading": history.is_whole(domain)
-        and _reading(history.config.gauges, read_domain(domain.path).work),
-        "path": published,
-    }
-
-
-def _is_cached(key: str) -> bool:
-    summary = cache.find("gauge_years", key)
-    table = summary and cache.path("gauge_tables", summary["table"], "parquet")
-    return bool(table) and table.exists() and table.stat().st_size > 0
-
-
-def _is_given_up(config: Config, year: int, others_are: bool) -> bool:
-    """Without `inputs`, a whole year stands for its gauges, unless other files are gone too."""
-    accepted, whole = config.accept_missing_inputs, [date(year, 1, 1), date(year, 12, 31)]
-    if not (accepted and accepted.reaches(str(year))):
-        return False
-    if accepted.inputs is not None:
-        return "gauges" in accepted.inputs
-    if others_are and all(day in accepted for day in whole):
-        raise InputError(
-            f"accept_missing_inputs: both radar or cloud files and gauge files of {year} are gone. "
-            "Name those to give up in its key `inputs`, like `inputs: [radar]`."
-        )
-    return all(day in accepted for day in whole)
-
-
-def _steadied(history: History, paths: Iterable[str], earlier: Iterable[dict]) -> list[Entry]:
-    rows = {place: row for note in earlier for place, row in note["files"].items()}
-    entries = list(map(archive.loose, paths))
-    known = ((entry, rows.get(history.place(entry.path))) for entry in entries)
-    same = steady.steadied({e: (row[1] or None, row[2] or None, row[3]) for e, row in known if row})
-    return [same.get(entry, entry) for entry in entries]
-
-
-def _to_carry(history: History, year: int, note: dict, gone: list[str], files: list[Entry]) -> dict:
-    known = {place: row[1:3] for place, row in note["files"].items()}
-    return {
-        "table": archive.loose(note["path"]),
-        "gone": gone,
-        "new": [e.path for e in files if known.get(history.place(e.path)) != [e.size, e.stamp]],
-        "example": note["files"][gone[0]][0],
-        "accepting": losses.accepting([date(year, 1, 1), date(year, 12, 31)], ["gauges"]),
-    }
-
-
-def _summaries(
-    request: dict, files: list[Entry], carry: dict, years: list[int], parse: bool
-) -> dict:
-    base = digest([request | {"lost": None}, files, release_of(f"{_INGEST}.main")])
-    keys = {year: f"{digest([base, carry.get(year)])}-{year}" for year in years}
-    if missing := {year: key for year, key in keys.items() if not _is_cached(key)}:
-        if not parse:
-            return {}
-        cache.store(
-            "requests",
-            name := digest(list(missing.values())),
-            {**request, "keys": missing, "carry": carry},
-        )
-        run_module(_INGEST, name)
-    return {year: cache.load("gauge_years", key) for year, key in keys.items()}
-
-
-def _is_replaced(summary: dict, carry: dict, is_configured: bool) -> bool:
-    """Whether a new file takes the place of those that are gone. Raises where that is unclear."""
-    carried, repeated, amid = (summary[key] for key in ("carried", "repeated", "carried_amid"))
-    if not amid or 10 * repeated < carried:
-        return False
-    if not is_configured and amid == carried <= repeated:
-        return True
-    raise InputError(
-        f"{carry['new'][0]} gives {repeated} of the readings of {carry['example']}, which is gone, "
-        f"but lacks {amid} others of the same days. No job has run. To keep those, bring the old "
-        f"file back for one run. If the new file replaces it, set\n  {carry['accepting']}"
-    )
-
-
 def find_gauges(
     config: Config,
     domain: Domain,
@@ -191,97 +117,224 @@ def find_gauges(
     parse: bool = True,
     others_given_up: bool = False,
 ) -> GaugeInput:
-    assert config.gauges
-    settings = config.gauges
-    earlier = {year: note for year in years if (note := _earlier(history, year))}
-    known = {path for note in earlier.values() for path in note["files"]}
-    lost = {path for path in known if archive.loose(history.path_at(path)).size <= 0}
-    lost -= {p for n in earlier.values() for p, row in n["files"].items() if row[3] == _EMPTY}
-    roots = settings.paths + [str(history.paths.ecad)] * bool(settings.download)
-    stubs = set(map(history.path_at, lost))
-    paths = archive.walk(filter(os.path.lexists, roots), skip=[config.results])
-    named = list(paths)
-    beside = lists_beside(settings.paths, named)
-    paths = (path for path in named + beside if os.path.abspath(path) not in stubs)
-    found = GaugeInput(files=_steadied(history, paths, earlier.values()))
-    reading, carry = _reading(settings, domain.work), {}
-    for year, note in earlier.items():
-        gone = sorted(lost & note["files"].keys())
-        if gone and not _is_given_up(config, year, others_given_up):
-            carry[year] = _to_carry(history, year, note, gone, found.files)
-            carry[year]["same_settings"] = note["reading"] == reading
-    request = {
-        "settings": settings.model_dump(exclude=_NOT_FOR_READING, exclude_unset=True),
-        "lists_beside": beside,
-        "domain": domain.to_dict(),
-        "files": [entry.path for entry in found.files],
-        "lost": bool(lost),
-        "keeps_minutes": config.uses("merge") and config.improved.true_intervals is not False,
-    }
-    for year, summary in _summaries(request, found.files, carry, years, parse).items():
-        places = (Path(history.path_at(p)) for p in carry.get(year, {}).get("gone", ()))
-        is_configured = any(p.is_relative_to(os.path.abspath(r)) for p in places for r in roots)
-        if year in carry and _is_replaced(summary, carry[year], is_configured):
-            replaced = carry.pop(year)
-            found.remarks.append(
-                f"{replaced['new'][0]} takes the place of {replaced['example']} in {year}. The "
-                f"{summary['carried']} reading(s) that only the old file had are dropped."
-            )
-    for year, summary in _summaries(request, found.files, carry, years, parse).items():
-        _add_year(found, history, year, summary, earlier.get(year, {}), carry.get(year))
-        found.notes[year]["reading"] = reading
+    """Compare the sources with the ledger, and work out the store's state for these years.
+
+    Without `parse`, a state is given only if it is known already. `others_given_up` says that
+    `accept_missing_inputs` has been applied to radar or cloud files.
+    """
+    settings, record = config.gauges, history.record
+    assert settings
+    found = GaugeInput()
+    roots = [*settings.paths, *([str(history.paths.ecad)] if settings.download else [])]
+    named = list(archive.walk(filter(os.path.lexists, roots), [config.results], seen=found.watched))
+    unnamed = lists_beside(settings.paths, named)
+    paths = {record.place(path): path for path in named + unnamed}
+    found.watched += map(archive.watched, {*roots, *paths.values()})
+
+    page = history.ledger.gauges()
+    stored = _STATE.validate_python(page.state) if page else None
+    found.sound_blobs = _sound_blobs(page, kept_folder(history.paths))
+    earlier = None
+    if page and stored and found.sound_blobs.keys() >= {*stored.irreplaceable_blobs}:
+        recorded = page.files
+    else:
+        earlier = _earlier_gauges(history, page, stored)
+        recorded, stored = earlier.files, None
+    present, changes = look_at(paths, recorded, record)
+    # A file that is only no longer named is not missing. The user has taken it out.
+    missing = [f for f in changes.missing if archive.loose(record.path_at(f.place)).size <= 0]
+    found.paths = [paths[place] for place in present]
+    found.changes = raw_files.in_words([changes]) if recorded else ""
+
+    stored_years = stored.stored_years if stored else earlier.tables if earlier else ()
+    has_standing = bool(missing or (stored and stored.remarks))
+    request = UpdateRequest(
+        settings=settings.model_dump(exclude=_NOT_FOR_READING, exclude_unset=True),
+        domain=domain.to_dict(),
+        years=years,
+        keeps_minutes=config.uses("merge") and config.improved.true_intervals is not False,
+        present=[SourceFile(place, paths[place], paths[place] in unnamed) for place in present],
+        kept_folder=str(kept_folder(history.paths)),
+        reader_version=versions.GAUGE_READERS,
+        checks_version=versions.GAUGE_CHECKS,
+        catalogue=stored.catalogue if stored else None,
+        sound_blobs=sorted(found.sound_blobs),
+        changed=sorted({file.place for file in changes.changed}),
+        added=[file.role for file in changes.added],
+        missing=sorted({file.place for file in missing}),
+        still_configured=[f.place for f in missing if _lies_in(record.path_at(f.place), roots)],
+        given_up_years=_given_up_years(
+            config, {*years, *stored_years}, others_given_up and has_standing
+        ),
+    )
+    if earlier:
+        request = _with_recovery(request, earlier, history, settings, domain)
+
+    is_whole = stored and found.sound_blobs.keys() >= {*stored.blobs}
+    if page and is_whole and page.situation == _situation(request, present, request.missing):
+        found.state = stored
+    else:
+        found.state = _updated_state(request, present, parse)
+    if found.state:
+        gone = {file.place: file for file in recorded}
+        standing = [
+            gone.get(p) or RawFile(p, name_in(p), None, None, "", p) for p in found.state.standing
+        ]
+        found.files = [*present.values(), *standing]
+        found.situation = _situation(request, present, found.state.standing)
     return found
 
 
-def _add_year(
-    found: GaugeInput, history: History, year: int, summary: dict, earlier: dict, carry: Any
-) -> None:
-    files: dict[str, list] = {
-        history.place(e.path): [e.path, e.size, e.stamp, ""] for e in found.files
-    }
-    before = earlier.get("files", {})
-    changes = losses.Changes(
-        [row[0] for place, row in files.items() if before.get(place, row)[1:3] != row[1:3]],
-        [row[0] for place, row in files.items() if place not in before],
-        [row[0] for place, row in before.items() if place not in files],
+def _lies_in(path: str, roots: list[str]) -> bool:
+    return any(Path(path).is_relative_to(os.path.abspath(root)) for root in roots)
+
+
+def _sound_blobs(page: GaugeFiles | None, folder: Path) -> dict[str, Stamp]:
+    sound = {}
+    for name, was in page.stamps.items() if page else ():
+        now = was.now(str(folder / name))
+        if now and now.holds_the_same(was):
+            sound[name] = now
+    return sound
+
+
+def _situation(request: UpdateRequest, present: dict[str, RawFile], missing: list[str]) -> str:
+    """A digest of all that the store's state follows from, once it has been updated."""
+    sources = [(vars(file), present[file.place].sha256) for file in request.present]
+    configured = sorted({*request.still_configured} & {*missing})
+    choices = [request.years, request.keeps_minutes, request.given_up_years]
+    software = [request.reader_version, request.checks_version]
+    return digest(
+        [request.settings, request.domain, sources, missing, configured, choices, software]
     )
-    if before and (words := losses.changes_in_words([changes])):
-        found.changed_files[year] = words
-    if count := summary["carried"]:
-        gone = {path: earlier["files"][path] for path in carry["gone"]}
-        found.gone |= {Entry(row[0], "", row[1], row[2]): row[3] for row in gone.values()}
-        found.remarks.append(
-            f"{len(gone)} gauge file(s) like {carry['example']} are gone. "
-            f"{count} of their readings in {year} stand, from the stored table. "
-            f"To do without them, set {carry['accepting']}"
+
+
+def _given_up_years(config: Config, years: set[int], is_ambiguous: bool) -> list[int]:
+    """Without `inputs`, a whole year stands for its gauges, unless other files are gone too."""
+    accepted = config.accept_missing_inputs
+    if accepted is None:
+        return []
+    if accepted.inputs is not None:
+        is_for_gauges = "gauges" in accepted.inputs
+        return sorted(year for year in years if is_for_gauges and accepted.reaches(str(year)))
+    whole = sorted(y for y in years if date(y, 1, 1) in accepted and date(y, 12, 31) in accepted)
+    if whole and is_ambiguous:
+        raise InputError(
+            f"accept_missing_inputs: both radar or cloud files and gauge files of {whole[0]} are "
+            "gone. Name those to give up in its key `inputs`, like `inputs: [radar]`."
         )
-        files |= gone
-        if earlier.get("summary", {}).get("table") == summary["table"]:
-            summary = earlier["summary"]  # with what was reported of those files
-    found.years[year], found.notes[year] = summary, {"summary": summary, "files": files}
+    return whole
 
 
-def remember(history: History, notes: Mapping[int, dict[str, Any]]) -> None:
-    """Keep each year's table in the results folder, and note the files that it is from."""
-    checksums: dict[tuple, str] = {}
-    for year, note in notes.items():
-        before = history.record.read(f"gauges/{year}", "files", "summary") or {
-            "files": {},
-            "summary": {},
-        }
-        checksums |= {(path, *row[1:3]): row[3] for path, row in before["files"].items()}
-        for path, row in note["files"].items():
-            identity = path, *row[1:3]
-            row[3] = checksums[identity] = (
-                row[3] or checksums.get(identity) or file_checksum(row[0])
+def _updated_state(
+    request: UpdateRequest, present: dict[str, RawFile], parse: bool
+) -> StoreState | None:
+    """From the cache, where a dry run or `check` may have left it, or else from the store."""
+    content = TypeAdapter(UpdateRequest).dump_python(request, mode="json")
+    key = digest([content, [file.sha256 for file in present.values()]])
+    if known := cache.find("gauge_states", key):
+        state = _STATE.validate_python(known)
+        if Blobs(Path(request.kept_folder), set(request.sound_blobs)).has(*state.blobs):
+            return state
+    if not parse:
+        return None
+    cache.store("gauge_requests", key, content)
+    run_module("euradclim.gauge_store.update", key)
+    return _STATE.validate_python(cache.load("gauge_states", key))
+
+
+# Without a usable store
+
+
+def _earlier_gauges(
+    history: History, page: GaugeFiles | None, stored: StoreState | None
+) -> EarlierGauges:
+    """What is left of the gauges of earlier runs, if the store is damaged or was never made."""
+    record = history.record
+    kept = upgrade.earlier_gauges(record)
+    if kept and page is None and not history.ledger.has_lost_gauges:
+        return kept
+    earlier = EarlierGauges()
+    if page and stored:
+        earlier.files, earlier.paths, years = page.files, stored.paths, set(stored.stored_years)
+    else:
+        for row in history.checksums.get("gauges", ()):
+            place = record.place(row["file"])
+            earlier.files.append(
+                RawFile(place, name_in(row["file"]), None, None, row["sha256"], place)
             )
-        table, kept = note["summary"]["table"], _kept_table(history, year)
-        is_other, is_kept = before["summary"].get("table") != table, _is_kept(before, kept)
-        dropped = map(history.path_at, before["files"].keys() - note["files"].keys())
-        if is_other and is_kept and not all(map(os.path.exists, dropped)):
-            set_aside(history.paths, [str(kept)])  # the last copy of some readings
-        if is_other or not is_kept or "kept" not in before or before["files"] != note["files"]:
-            with replacing(kept) as partial:
-                shutil.copyfile(cache.path("gauge_tables", table, "parquet"), partial)
-            before["kept"] = Stamp.of(str(kept))
-        history.record.update(f"gauges/{year}", note | {"kept": before["kept"]})
+            earlier.paths[place] = row["file"]
+        published = history.paths.gauges.path.parent.glob("[0-9]" * 4 + ".parquet")
+        years = {int(path.stem) for path in published}
+        if history.config and history.config.gauges:
+            period = history.config.period
+            years.update(range(period.start.year, period.end.year + 1))
+    for year in sorted(years):
+        path = history.paths.gauges.year(year)
+        earlier.tables[year] = path if record.is_whole(path) else None
+    earlier.may_have_stood = upgrade.has_had_gauge_store(history.manifest)
+    return earlier
+
+
+def _with_recovery(
+    request: UpdateRequest,
+    earlier: EarlierGauges,
+    history: History,
+    settings: Gauges,
+    domain: Domain,
+) -> UpdateRequest:
+    """Ask for the readings that today's files may lack to be taken from the yearly tables."""
+    lost = [year for year, table in earlier.tables.items() if table is None]
+    lost = sorted({*lost} - {*request.given_up_years})
+    if lost and request.missing:
+        raise InputError(
+            f"The gauge table of {lost[0]} would be made again, as its stored copies are gone or "
+            f"damaged, but it was made from {earlier.paths[request.missing[0]]}, which is gone. No "
+            f"job has run. Bring the file back. To give up its readings, set\n  {giving_up(lost)}"
+        )
+    tables = {year: table for year, table in earlier.tables.items() if table}
+    sources = [SourceFile(p, earlier.paths[p]) for p in (*request.missing, *request.changed)]
+    if earlier.may_have_stood and tables and not request.missing:
+        # Files may have rolled on since. What none of them gives stands in the table's own name.
+        path = min(tables.values())
+        sources.insert(
+            0, SourceFile(f"{history.record.place(path)} (recovered)", f"{path} (recovered)")
+        )
+        request = replace(request, missing=[sources[0].place])
+    last = history.last_config or history.config
+    settings_then = last.gauges if last and last.gauges else settings
+    work_then = (history.domain or domain).work
+    recovery = Recovery(
+        tables,
+        sources,
+        holder=sources[0] if sources else None,
+        settings={
+            file.place: reading_settings(settings_then, file.path, work_then) for file in sources
+        },
+        problems=earlier.problems,
+    )
+    return replace(request, recovery=recovery)
+
+
+def keep(found: GaugeInput, history: History) -> None:
+    """Take the prepared state into the results folder, and enter the sources in the ledger."""
+    state, paths = found.state, history.paths
+    if state is None:
+        return
+    # These tables are the last copies of some readings.
+    thinned = [paths.gauges.year(year) for year in state.thinned_years]
+    set_aside(paths, filter(os.path.exists, thinned), keeps_originals=True)
+
+    folder = kept_folder(paths)
+    staging = Blobs(folder, ()).staging
+    stamps = {}
+    for name in state.blobs:
+        if name not in found.sound_blobs:
+            with replacing(folder / name) as partial:
+                shutil.move(staging / name, partial)
+        stamps[name] = found.sound_blobs.get(name) or Stamp.of(str(folder / name))
+    lasting = _STATE.dump_python(replace(state, news=[], thinned_years=[]), mode="json")
+    history.ledger.write_gauges(GaugeFiles(found.files, found.situation, lasting, stamps))
+    for name in set(os.listdir(folder)) - stamps.keys():
+        (folder / name).unlink()
+    history.record.gauge_tables.delete()

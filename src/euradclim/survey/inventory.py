@@ -6,7 +6,7 @@ are opened, once; what they hold is cached until they change.
 
 import os
 from collections import Counter, defaultdict
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import date
 from typing import Any
@@ -16,13 +16,17 @@ from tqdm import tqdm
 from euradclim.core.digests import checksum, digest
 from euradclim.core.errors import BrokenFile, Problem
 from euradclim.core.timeline import DAY
+from euradclim.core.version import __version__
 from euradclim.inputs import archive, names
 from euradclim.inputs.archive import Entry, Reader
 from euradclim.inputs.slots import Claim
+from euradclim.record import versions
 from euradclim.store import cache
 
 # A loose file is only a path until it is needed.
 File = Entry | str
+# What the readers make of a file is cached under this, so that newer ones look at it again.
+READERS = [__version__, versions.COMPOSITE_READERS]
 
 
 def progress(files: Iterable[Any], words: str, total: int | None = None) -> Iterator[Any]:
@@ -44,27 +48,28 @@ class Inventory:
     days: dict[date, list[Claim]] = field(default_factory=lambda: defaultdict(list))
     problems: list[Problem] = field(default_factory=list)
 
-    def store(self, day: date, steady: Mapping[Entry, Entry]) -> str:
-        """Cache the day's listing for its job. The key changes if and only if its files do."""
-        claims = sorted(
-            c._replace(entry=steady.get(c.entry, c.entry)) for c in self.days.get(day, ())
-        )
-        identity = sorted((c.slot, c.entry.name, c.entry.size, c.entry.stamp) for c in claims)
-        key = digest(identity)
+    def store(self, day: date) -> str:
+        """Cache the day's listing for its job, and return its key."""
+        claims = sorted(self.days.get(day, ()))
+        key = digest(claims)
         cache.store("listings", key, claims, durable=False)
         return key
 
 
 class Scan(Reader):
-    """`code` stands for what judges the files. `unread` counts the other files by their kind."""
+    """One walk over an input's paths.
 
-    def __init__(self, input: str, roots: list[str], results: str, code: str) -> None:
+    `unread` counts the other files by their kind. `seen` has the folders and archives as they were.
+    """
+
+    def __init__(self, input: str, roots: list[str], results: str) -> None:
         super().__init__()
-        self.input, self.roots, self.results, self.code = input, roots, results, code
+        self.input, self.roots, self.results = input, roots, results
+        self.seen = [archive.watched(root) for root in roots]
         self.problems: list[Problem] = []
         self.unread: Counter[str] = Counter()
         self.shut_days: set[date] = set()
-        key = digest([input, roots, code])
+        key = digest([input, roots, READERS])
         self._known: dict[str, Any] = cache.find("opened", key) or {}
         self._in_use: dict[str, Any] = {}
         self.callback(cache.store, "opened", key, self._in_use)
@@ -77,7 +82,7 @@ class Scan(Reader):
     ) -> Iterator[File]:
         """With `days`, a Zarr store counts as a file, and daily archives of others stay shut."""
         roots, met = filter(os.path.lexists, self.roots), list[str]()
-        for path in archive.walk(roots, [self.results], keeps_stores=days is not None):
+        for path in archive.walk(roots, [self.results], days is not None, self.seen):
             name = name_of(path)
             if not name:
                 yield Entry(path[:-1], "", 1, 0, archive.IN_STORE)
@@ -88,10 +93,11 @@ class Scan(Reader):
             else:
                 self.unread[names.unread_kind(name)] += 1
         for path in progress(met, f"Listing {self.input} archives"):
-            yield from self._members(archive.loose(path), relevant, days)
+            self.seen.append(packed := archive.loose(path))
+            yield from self._members(packed, relevant, days)
 
     def _listing(self, packed: Entry, relevant: Callable[[str], Any]) -> list[Entry]:
-        key = digest([self.input, packed, self.code])
+        key = digest([self.input, packed, READERS])
         if (listing := cache.find("archives", key)) is None:
             found, damage = (
                 self.members_of(packed) if packed.member else archive.members(packed.path)

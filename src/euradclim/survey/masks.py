@@ -64,13 +64,11 @@ def require_previous(year: int, radar_days: Collection[date], config: "Config") 
         )
 
 
-def notices(config: "Config", choices: dict[int, Choice]) -> list[str]:
+def notices(choices: dict[int, Choice]) -> list[str]:
     found = []
     for year, choice in choices.items():
         if choice.kind == "empty":
             found.append(f"The static mask of {year} is empty: {choice.note}.")
         elif choice.note:
             found.append(f"The static mask of {year} is taken {choice.note}.")
-    if config.bbox and any(choice.source_year for choice in choices.values()):
-        found.append("With a bbox, a mask is made from the region alone, unlike a full run's.")
     return found

@@ -22,7 +22,7 @@ from euradclim.inputs.radar.day import open_radar
 from euradclim.inputs.radar.formats import format_of
 from euradclim.inputs.radar.variable import RadarFormat
 from euradclim.inputs.slots import Claim
-from euradclim.record.fingerprint import release_of
+from euradclim.record.raw_files import RawFile
 from euradclim.survey.inventory import (
     File,
     Inventory,
@@ -114,9 +114,9 @@ class RadarFiles:
         self._generic_problems: list[Problem] = []
         self._passed_over: list[tuple[int, File, str]] = []
         self._uses_generic: set[str] = set()
-        with Scan("radar", roots, results, release_of(f"{__name__}.RadarFiles")) as self._scan:
+        with Scan("radar", roots, results) as self.scan:
             unplaced: dict[tuple[str, RadarFormat], list[File]] = defaultdict(list)
-            for file in self._scan.files(format_of, self._wanted):
+            for file in self.scan.files(format_of, self._wanted):
                 if isinstance(file, Entry) and file.is_in_store:
                     self._add_store(file)
                     continue
@@ -143,7 +143,7 @@ class RadarFiles:
 
     def _frames(self, entry: Entry) -> dict[str, Any]:
         """Each frame is its quantity, length, end and label."""
-        with open_radar(self._scan, entry, self._overrides) as file:
+        with open_radar(self.scan, entry, self._overrides) as file:
             frames = [
                 (quantity, frame) for quantity in QUANTITIES for frame in file.frames(quantity)
             ]
@@ -158,7 +158,7 @@ class RadarFiles:
             }
 
     def _inspect(self, file: File) -> dict[str, Any]:
-        return self._scan.inspect(entry_of(file), self._frames, repr(self._overrides))
+        return self.scan.inspect(entry_of(file), self._frames, repr(self._overrides))
 
     def _exact(self, quantity: str, minutes: int, found: dict[str, Any], generic: bool) -> Product:
         if (kind := (quantity, minutes)) not in self._products:
@@ -172,9 +172,9 @@ class RadarFiles:
         try:
             found = self._frames(whole)
         except BrokenFile as error:
-            self._generic_problems.append(self._scan.problem(whole, error.cause, error.remedy))
+            self._generic_problems.append(self.scan.problem(whole, error.cause, error.remedy))
             return
-        store = self._scan.store(whole.path)
+        store = self.scan.store(whole.path)
         self._passed_over += [(1, whole, found["contents"])] * (not found["frames"])
         for quantity, minutes, *times in found["frames"]:
             product, (end, label) = (
@@ -212,7 +212,7 @@ class RadarFiles:
 
     def _open_all(self, files: list[File], generic: bool) -> None:
         """Files in a generic format are left alone if the first few of them hold something else."""
-        scan, others = self._scan, 0
+        scan, others = self.scan, 0
         entries = map(entry_of, spread_out(files, _SAMPLE))
         for tried, entry in enumerate(
             progress(entries, "Finding the composites' times", len(files))
@@ -311,25 +311,28 @@ class RadarFiles:
             ]
         return self._claims[key]
 
-    def candidates(self, day: date, form: Form, used: dict[str, list]) -> list[Claim]:
+    def candidates(self, day: date, form: Form, used: Iterable[RawFile]) -> list[Claim]:
         """The files that a finished day has `used`, and those that could take their place."""
         likely, every = self.claims(day, form, likely=True), self.claims(day, form)
         if likely is every:
             return every
-        same = (c for c in every if used.get(str(c.slot), [])[:1] == [c.entry.name])
-        return [*likely, *same]
+        known = {(file.role, file.name) for file in used}
+        return [
+            *likely,
+            *(claim for claim in every if (str(claim.slot), claim.entry.name) in known),
+        ]
 
     def inventory(self, days: Iterable[date], form: Form) -> Inventory:
         """A damaged file in a generic format counts unless the composites are in another one."""
         found = {day: claims for day in days if (claims := self.claims(day, form))}
         counts = form.quantity in self._uses_generic or not found
-        return Inventory(found, self._scan.problems + self._generic_problems * counts)
+        return Inventory(found, self.scan.problems + self._generic_problems * counts)
 
     def in_words(self) -> str:
         """What there is in place of the period's composites, and what to do about it."""
         found = []
         usable = (product for product in self._products.values() if product.kinds != set())
-        if held := {day for product in usable for day in product.held} | self._scan.shut_days:
+        if held := {day for product in usable for day in product.held} | self.scan.shut_days:
             found.append(f"It holds {span_in_words(held)}. Correct period or radar.path.")
         for count, file, contents in sorted(self._passed_over, key=lambda row: -row[0])[:1]:
             found.append(
@@ -337,8 +340,8 @@ class RadarFiles:
                 "reflectivities. If that is one, set radar.unit: mm/h, mm, 0.1 mm or dBZ, and "
                 "among several variables choose it with radar.variable."
             )
-        found += map(str, (self._scan.problems + self._generic_problems)[:1])
-        if unread := self._scan.unread_in_words():
+        found += map(str, (self.scan.problems + self._generic_problems)[:1])
+        if unread := self.scan.unread_in_words():
             found.append(
                 f"It holds {unread}. docs/inputs.md lists the formats and their names, and shows "
                 "how to convert others to CF NetCDF."

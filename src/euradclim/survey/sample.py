@@ -12,8 +12,8 @@ from euradclim.core.timeline import Cadence
 from euradclim.inputs.archive import Entry, Reader
 from euradclim.inputs.radar.composite import Frame, RadarFile
 from euradclim.inputs.radar.day import RadarReading
-from euradclim.record.fingerprint import release_of
 from euradclim.store import cache
+from euradclim.survey.inventory import READERS
 from euradclim.survey.radar_files import spread_out
 
 _FRAMES, _TRIES = 3, 9
@@ -30,7 +30,6 @@ class Sampled(NamedTuple):
     wet_share: float
     highest_mm_h: float
     plateau: tuple[float, float, float] | None
-    was_misread_by_0_2: bool
 
 
 def _read(file: RadarFile, frame: Frame, reading: RadarReading, cadence: Cadence) -> np.ndarray:
@@ -60,19 +59,19 @@ def _sampled(
             )
             code = float(str(file.place(frame).arrange(stored).flat[cell]))
             plateau = code, float(out.flat[cell]), float(counts.max() / out.size)
-        valid, is_misread = np.isfinite(out), frame.variable.was_misread_by_0_2()
+        valid = np.isfinite(out)
     shares = float(valid.mean()), float((out > 0).sum() / max(valid.sum(), 1))
     highest = float(out.max(initial=0, where=valid))
-    return Sampled(entry, end.isoformat(), *shares, highest, plateau, is_misread)
+    return Sampled(entry, end.isoformat(), *shares, highest, plateau)
 
 
 def take(
     frames: Sequence[tuple[datetime, Entry]], reading: RadarReading, cadence: Cadence
 ) -> list[Sampled]:
     """Broken files are left to their day's job."""
-    found, code = list[Sampled](), release_of(f"{__name__}.take")
+    found = list[Sampled]()
     for _, (end, entry) in zip(range(_TRIES), spread_out(frames, _FRAMES), strict=False):
-        key = digest([entry, str(end), repr(reading), cadence.minutes, code])
+        key = digest([entry, str(end), repr(reading), cadence.minutes, READERS])
         if (known := cache.find("samples", key)) is None:
             try:
                 known = _sampled(entry, end, reading, cadence) or []

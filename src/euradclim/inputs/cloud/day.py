@@ -10,6 +10,7 @@ from euradclim.config.part import Part
 from euradclim.core.digests import digest
 from euradclim.core.errors import BrokenFile
 from euradclim.core.grid import Domain, Grid
+from euradclim.core.version import __version__
 from euradclim.inputs.cloud import classes
 from euradclim.inputs.cloud.formats import open_cloud, start_in
 from euradclim.inputs.cloud.image import CloudFile
@@ -34,13 +35,13 @@ class CloudReading(Part):
         own = classes.configured(self.scheme, self.rainless_classes, self.nodata_classes)
         return classes.establish(file.attrs, file.kind, own, name)
 
-    def images(self, slots: Slots, domain: Domain, code: str) -> "CloudImages":
-        return CloudImages(slots, domain, self, code)
+    def images(self, slots: Slots, domain: Domain) -> "CloudImages":
+        return CloudImages(slots, domain, self)
 
 
-def _resampled(pixels: Pixels, grid: Grid, code: str) -> np.ndarray:
+def _resampled(pixels: Pixels, grid: Grid) -> np.ndarray:
     """Each geometry is resampled once, for all jobs."""
-    stored = cache.path("cloud_index", digest([pixels.key(), grid.to_json(), code]), "npy")
+    stored = cache.path("cloud_index", digest([pixels.key(), grid.to_json(), __version__]), "npy")
     with suppress(FileNotFoundError, EOFError, ValueError):
         return np.load(stored)
     np.save(content := io.BytesIO(), index := pixels.over(grid))
@@ -49,15 +50,15 @@ def _resampled(pixels: Pixels, grid: Grid, code: str) -> np.ndarray:
 
 
 class CloudImages:
-    """Reads only the rows over the radar grid. `code` tells cached resamplings apart."""
+    """Reads only the rows over the radar grid."""
 
-    def __init__(self, slots: Slots, domain: Domain, reading: CloudReading, code: str) -> None:
-        self.slots, self.domain, self.reading, self.code = slots, domain, reading, code
+    def __init__(self, slots: Slots, domain: Domain, reading: CloudReading) -> None:
+        self.slots, self.domain, self.reading = slots, domain, reading
         self._indices: dict[str, tuple[slice, np.ndarray]] = {}
         self.clear_sky_only: set[int] = set()
 
     def _learn(self, pixels: Pixels) -> None:
-        found = rows_in_use(_resampled(pixels, self.domain.work, self.code), pixels.shape[1])
+        found = rows_in_use(_resampled(pixels, self.domain.work), pixels.shape[1])
         if found is None:
             raise BrokenFile("its grid covers no part of the radar's", "Use images of this area.")
         if len(self._indices) >= _GEOMETRIES_KEPT:

@@ -41,6 +41,9 @@ _BATCH_ROWS = 1_000_000
 _BLENDED_OFFSET = 100_000
 _SYNOP = 900_000
 _MISSING = -9999
+# Keys in `Intake.notes`.
+_LISTED = "ECA&D", "listed"
+_SERIES = "ECA&D", "series"
 
 
 class _Origin(NamedTuple):
@@ -121,7 +124,8 @@ class _Download:
         self.batch.append(np.column_stack([origin, day, tenths, row])[usable & (origin >= 0)])
         self.batch_rows += len(self.batch[-1])
         for year, (first, last) in self.bounds.items():
-            self.intake.suspect[year] += int((present & ~usable & (day // 10000 == year)).sum())
+            is_suspect = present & ~usable & (day // 10000 == year)
+            self.intake.current.suspect[year] += int(is_suspect.sum())
             here = np.unique(source[usable & (day >= first) & (day <= last)]).tolist()
             for problem in filter(None, map(lacking.get, here)):
                 self.intake.report(problem, [year])
@@ -168,10 +172,20 @@ def lists_and_series(files: Sequence[Entry], reader: Reader) -> tuple[list[Liste
     return listed, series
 
 
+def _read_lists(files: Sequence[Entry], intake: Intake) -> None:
+    """Note the lists' rows, and which of the files are series of precipitation."""
+    for entry in files:
+        listed, series = lists_and_series([entry], intake)
+        intake.notes.setdefault(_LISTED, []).extend(listed)
+        intake.notes.setdefault(_SERIES, set()).update(series)
+        if listed:
+            intake.sources_of_notes.add(entry.path)
+
+
 def _read(files: Sequence[Entry], intake: Intake) -> Iterator[pd.DataFrame]:
-    download, (listed, series) = _Download(intake), lists_and_series(files, intake)
-    download.add_list(listed)
-    for entry in intake.each(series):
+    download = _Download(intake)
+    download.add_list(intake.notes[_LISTED])
+    for entry in intake.each(entry for entry in files if entry in intake.notes[_SERIES]):
         try:
             with intake.open(entry) as stream:
                 found = ecad_files.read_series(stream.read(), entry.name, *intake.span)
@@ -186,4 +200,4 @@ def _read(files: Sequence[Entry], intake: Intake) -> Iterator[pd.DataFrame]:
     yield download.take_batch()
 
 
-FORMAT = GaugeFormat(_knows, _read, elements=_ELEMENTS)
+FORMAT = GaugeFormat(_knows, _read, _read_lists, _ELEMENTS)

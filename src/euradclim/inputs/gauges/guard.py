@@ -3,6 +3,9 @@
 Each stop shows the setting that cures it, and the one that overrules it.
 """
 
+from collections.abc import Iterable, Mapping
+from itertools import chain
+
 import numpy as np
 import pandas as pd
 
@@ -61,26 +64,42 @@ def _remedy(kind: str, said: Statements) -> str:
     )
 
 
-def as_amounts(table: pd.DataFrame, intake: Intake) -> tuple[pd.DataFrame, list[Problem]]:
+def as_amounts(
+    table: pd.DataFrame, statements: Mapping[str, Statements]
+) -> tuple[pd.DataFrame, list[Problem]]:
     """Running totals and rates as the amounts of their readings."""
-    said = {file: intake.statements[file] for file in table["file"].unique()}
+    said = {file: statements[file] for file in table["file"].cat.categories}
     table = series.from_rates(table, [f for f, own in said.items() if own.unit == "mm/h"])
     return series.from_counters(table, [f for f, own in said.items() if own.counter])
 
 
-def guarded(table: pd.DataFrame, year: int, intake: Intake) -> tuple[pd.DataFrame, list[Problem]]:
-    """A series in a collection like ECA&D cannot be mended by a setting, so it is left out."""
+def stop_at(found: Iterable[signs.Sign], statements: Mapping[str, Statements]) -> None:
+    """Raise InputError for the first of these signs that no setting overrules."""
+    for sign in found:
+        said = statements[sign.file]
+        if not _is_overruled(sign, said):
+            remedy = _remedy(sign.kind, said)
+            raise InputError(f"{sign.file}: station {sign.station} {sign.words}. {remedy}")
+
+
+def guarded(
+    table: pd.DataFrame, year: int, max_24h_mm: float, statements: Mapping[str, Statements]
+) -> tuple[pd.DataFrame, list[Problem]]:
+    """Stop at any sign in a year of whole gauges, but leave out such a series of a collection.
+
+    A series in a collection like ECA&D cannot be mended by a setting.
+    """
     problems, wanted = list[Problem](), np.ones(len(table), bool)
-    for sign in signs.signs(table, year, intake.settings.max_24h_mm):
-        file, station = (table[name].iloc[sign.row] for name in ("file", "station"))
-        if _is_overruled(sign, said := intake.statements[file]):
-            continue
+    found = signs.signs_in(signs.figures(table, max_24h_mm), max_24h_mm)
+    for sign in chain(found, signs.clock_changes(table, year)):
+        said = statements[sign.file]
         if not said.is_collection:
-            raise InputError(f"{file}: station {station} {sign.words}. {_remedy(sign.kind, said)}")
-        own = ((table["file"] == file) & (table["station"] == station)).to_numpy()
-        remedy = "If it is rain, confirm that with gauges.unit, or with gauges.counter: false."
-        problems += problems_with(table[own], "not rain", f"it {sign.words}; left out", remedy)
-        wanted &= ~own
+            stop_at([sign], statements)
+        elif not _is_overruled(sign, said):
+            own = ((table["file"] == sign.file) & (table["station"] == sign.station)).to_numpy()
+            remedy = "If it is rain, confirm that with gauges.unit, or with gauges.counter: false."
+            problems += problems_with(table[own], "not rain", f"it {sign.words}; left out", remedy)
+            wanted &= ~own
     return table if wanted.all() else table[wanted], problems
 
 

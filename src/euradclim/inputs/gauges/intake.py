@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import dataclass, field
 from datetime import date, timedelta
 from typing import IO, Any, NamedTuple
 
@@ -21,7 +22,7 @@ from euradclim.inputs.sheets import Sheet
 from euradclim.science.gauges.intervals import Elements
 
 # Days on either side of a year whose readings can reach into it, wrong labels included.
-_MARGIN = timedelta(days=4)
+MARGIN = timedelta(days=4)
 NO_POSITION = "no position"
 HEAD_BYTES = 16384
 _TIMES_NOTED = 60
@@ -30,7 +31,7 @@ _TIMES_NOTED = 60
 def span(years: Iterable[int]) -> tuple[date, date]:
     """The first and last date of the rows that these years need."""
     ordered = sorted(years)
-    return date(ordered[0], 1, 1) - _MARGIN, date(ordered[-1], 12, 31) + _MARGIN
+    return date(ordered[0], 1, 1) - MARGIN, date(ordered[-1], 12, 31) + MARGIN
 
 
 class Source(NamedTuple):
@@ -80,25 +81,48 @@ def is_own(key: str, own: GaugePath, entry: Entry) -> bool:
     return key in own.model_fields_set and own.path == entry.path
 
 
+@dataclass
+class Findings:
+    """What reading one source has shown, besides its rows. `read_as` and `statements` go by file.
+
+    `dates` are the first and last of all its rows, if its reader has seen them all.
+    """
+
+    read_as: dict[str, Source] = field(default_factory=dict)
+    statements: dict[str, Statements] = field(default_factory=dict)
+    problems: dict[int, list[Problem]] = field(default_factory=lambda: defaultdict(list))
+    suspect: Counter[int] = field(default_factory=Counter)
+    chosen_rows: Counter[str] = field(default_factory=Counter)
+    dates: tuple[date, date] | None = None
+
+
 class Intake(Reader):
-    """Opens the files, and takes what a reader has to report about them."""
+    """Opens the files, and takes what a reader has to report about them.
+
+    `findings` goes by the path of each source, and `current` has those of the one being read.
+    """
 
     def __init__(self, settings: Gauges, years: list[int]) -> None:
         super().__init__()
         self.settings, self.years, self.span = settings, years, span(years)
-        self.problems: dict[int, list[Problem]] = defaultdict(list)
-        self.suspect: Counter[int] = Counter()
-        self.sources: dict[str, Source] = {}
+        self.findings: dict[str, Findings] = defaultdict(Findings)
+        self.current = Findings()
         self.statements: dict[str, Statements] = {}
         self.first_times: dict[str, set[np.datetime64]] = defaultdict(set)
         self.lists = StationLists()
         # What a format has learnt from the files that come with its readings, by its own keys.
         self.notes: dict[tuple[str, str], Any] = {}
-        self.chosen_rows: Counter[str] = Counter()
+        # The paths of the sources whose notes may serve other sources.
+        self.sources_of_notes: set[str] = set()
         self.progress = tqdm(desc="Reading gauges", unit=" files", delay=3, mininterval=2)
+
+    def start_on(self, entry: Entry) -> None:
+        """What is reported from now on is about this file's source."""
+        self.current = self.findings[entry.path]
 
     def each(self, files: Iterable[Entry]) -> Iterator[Entry]:
         for entry in files:
+            self.start_on(entry)
             yield entry
             self.progress.update()
 
@@ -126,7 +150,9 @@ class Intake(Reader):
             confirms_zone=self.settings.states_zone(own),
             confirms_hours=own.hours is not None,
         )
-        self.sources[file], self.statements[file] = source, said._replace(**more)
+        findings = self.findings[entry.path]
+        findings.read_as[file] = source
+        findings.statements[file] = self.statements[file] = said._replace(**more)
 
     def read_as(self, entry: Entry, reader: str, columns: str, unit: str, **more: bool) -> None:
         """Note a file of a known format. It is no running total only because tables are."""
@@ -174,17 +200,25 @@ class Intake(Reader):
         return Zone(refusal=f"{sheet.file}: it gives its times as {named}. {remedy} {fixed}")
 
     def selected(self, sheet: Sheet, entry: Entry) -> Selection:
-        return Selection(sheet, self.settings.of_file(entry.path).where or {}, self.chosen_rows)
+        where = self.settings.of_file(entry.path).where or {}
+        return Selection(sheet, where, self.findings[entry.path].chosen_rows)
 
     def wanted(self, file: str, times: np.ndarray) -> np.ndarray:
         """Which rows the years need. The others still show how far apart a file's rows lie."""
         if len(seen := self.first_times[file]) < _TIMES_NOTED:
             seen.update(pd.unique(times)[:_TIMES_NOTED].astype("datetime64[s]"))
+        if len(known := times[~np.isnat(times)]):
+            # A day more on either side, as a row's date may be local and its time UTC.
+            first, last = np.array([known.min(), known.max()]).astype("datetime64[D]") + [-1, 1]
+            dates = [first.item(), last.item(), *(self.current.dates or ())]
+            self.current.dates = min(dates), max(dates)
         return (times >= np.datetime64(self.span[0])) & (times < np.datetime64(self.span[1]) + 1)
 
     def report(self, problem: Problem, years: Iterable[int] | None = None) -> None:
+        said = self.statements.get(problem.file)  # its rows may be reported on after it was read
+        findings = self.findings[said.path] if said else self.current
         for year in self.years if years is None else years:
-            self.problems[year].append(problem)
+            findings.problems[year].append(problem)
 
     def pass_over(self, file: object, cause: str, remedy: str) -> None:
         self.report(
@@ -196,7 +230,7 @@ class Intake(Reader):
         suspect = suspect & table["precip_mm"].notna().to_numpy()
         if self.settings.keep_suspect or not suspect.any():
             return table
-        self.suspect.update(table["date"][suspect].dt.year.value_counts().to_dict())
+        self.current.suspect.update(table["date"][suspect].dt.year.value_counts().to_dict())
         return table.assign(precip_mm=table["precip_mm"].mask(suspect))
 
     def placed(self, table: pd.DataFrame, entry: Entry, numbering: Numbering) -> pd.DataFrame:

@@ -63,7 +63,15 @@ class StationLists:
         self._indices.clear()
 
     def note_readings_in(self, files: Iterable[Entry]) -> None:
-        self._with_readings = {_folder(entry) for entry in files}
+        self._with_readings.update(_folder(entry) for entry in files)
+
+    def shared_paths(self) -> set[str]:
+        """The sources with a list that may serve others. One among an archive's readings cannot."""
+        return {
+            entry.path
+            for entry in self.lists
+            if not (entry.member and _folder(entry) in self._with_readings)
+        }
 
     def _index(self, numbering: Numbering) -> dict[str, dict[Entry, list[Place]]]:
         if numbering not in self._indices:

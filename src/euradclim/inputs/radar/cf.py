@@ -150,7 +150,7 @@ class _Image(Variable):
             return axes.place(cf_grid.axes_of(self.data, self.image, crs, extent), crs, extent)
         return axes.place(self._axes)
 
-    def was_misread_by_0_2(self) -> bool:
+    def has_unusual_coding(self) -> bool:
         own, is_filled = self._coding, "_FillValue" in self.image.attrs or self._type.kind == "f"
         return bool(own.offset or own.valid[0] > 0 or own.valid[1] < np.inf or not is_filled)
 

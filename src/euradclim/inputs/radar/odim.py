@@ -120,7 +120,7 @@ class _Quantity(Variable):
     def radar_count(self) -> int:
         return len(odim.radar_names(self.file))
 
-    def was_misread_by_0_2(self) -> bool:
+    def has_unusual_coding(self) -> bool:
         coding, dtype = self.coding(0), self.layers[0].dataset.dtype
         held = coding.held_by(dtype)
         is_wrapped = dtype.kind != "f" and not {*held.nodata} <= {*coding.nodata}

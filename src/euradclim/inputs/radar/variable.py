@@ -74,8 +74,8 @@ class Variable(ABC):
     def radar_count(self) -> int:
         return 0
 
-    def was_misread_by_0_2(self) -> bool:
-        """Whether the results of that version may be wrong, though their settings fit."""
+    def has_unusual_coding(self) -> bool:
+        """Whether its stored numbers need more than a scale and one plain code for nodata."""
         return False
 
 

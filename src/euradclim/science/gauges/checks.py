@@ -47,7 +47,8 @@ class Checks:
         self.table = self.table[~unknown]
 
     def signs(self) -> None:
-        self.table = self.table[self.table["precip_mm"].notna()]
+        if (is_missing := self.table["precip_mm"].isna()).any():
+            self.table = self.table[~is_missing]
         remedy = "Correct it, or list the code in gauges.missing or gauges.trace."
         self.drop(self.table["precip_mm"] < 0, "negative", "the amount is negative", remedy)
 
@@ -71,8 +72,13 @@ class Checks:
 
     def copies(self) -> None:
         """Count once what appears twice: a row, or an ECA&D source."""
-        self.table = self.table.sort_values([*SITE, "end_time", "hours"], kind="stable")
-        again = self.table.duplicated(["station", "lat", "lon", "end_time", "hours", "precip_mm"])
+        if not _is_strictly_rising(self.table, SITE):
+            self.table = self.table.sort_values([*SITE, "end_time", "hours"], kind="stable")
+        gauge = ["station", "lat", "lon"]
+        if _is_strictly_rising(self.table, gauge):
+            again = pd.Series(False, self.table.index)
+        else:
+            again = self.table.duplicated([*gauge, "end_time", "hours", "precip_mm"])
         if (listed := self.table["source"] > 0).any():
             again |= listed & self.table.duplicated(["source", "date"])
         self.drop(again, "duplicate", *COPY)
@@ -93,17 +99,22 @@ class Checks:
         self.drop(losers, "overlap", "the interval overlaps another of its station", remedy)
 
 
-def signatures(table: pd.DataFrame) -> pd.DataFrame:
-    """Each site's first row, with a hash of its whole series and its number of wet values."""
-    site, sites = number_sites(table)
-    content = table[["end_time", "hours", "precip_mm"]]
-    hashes = pd.Series(pd.util.hash_pandas_object(content, index=False).to_numpy())
-    wet = np.bincount(site, content["precip_mm"] > 0)
-    return sites.assign(content=hashes.groupby(site).sum().to_numpy(), wet=wet)
+def _on_one_axis(table: pd.DataFrame, keys: list[str]) -> np.ndarray:
+    """Each reading's end in hours, with the gauges that `keys` tell apart laid end to end."""
+    end = table["end_time"].to_numpy().astype("datetime64[s]", copy=False).view(np.int64) // 3600
+    return end + (number_sites(table, keys)[0].astype(np.int64) << 24)
+
+
+def _is_strictly_rising(table: pd.DataFrame, keys: list[str]) -> bool:
+    """Whether the rows are sorted by gauge and time with no time twice, as most input is."""
+    return bool((np.diff(_on_one_axis(table, keys)) > 0).all())
 
 
 def whole_copies(sites: pd.DataFrame) -> pd.DataFrame:
-    """Those of the `signatures` whose series an earlier site has too."""
+    """The sites whose whole series an earlier site has too.
+
+    `sites` has the columns SITE, a hash of each site's `content`, and its number of `wet` values.
+    """
     sites = sites.sort_values(SITE, ignore_index=True)
     # Few readings can be equal by chance, so they must also share their position.
     telling = sites.duplicated("content") & (sites["wet"] >= _WET_VALUES_FOR_A_COPY)
@@ -115,10 +126,10 @@ def overlapping(table: pd.DataFrame) -> np.ndarray:
 
     Shorter intervals win, then earlier ones. Two different values for one interval both go.
     """
-    # All sites are laid end to end on one axis of hours.
-    end = table["end_time"].to_numpy().astype("datetime64[h]").astype(np.int64)
-    end += number_sites(table)[0].astype(np.int64) << 24
+    end = _on_one_axis(table, SITE)
     hours = table["hours"].to_numpy()
+    if (np.diff(end) >= hours[1:]).all():
+        return np.zeros(len(table), bool)
     order = np.argsort(end - hours, kind="stable")
     starts, ends = (end - hours)[order], end[order]
     touches_earlier = np.zeros(len(table), bool)

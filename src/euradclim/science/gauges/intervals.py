@@ -77,6 +77,8 @@ def to_nearest_hour(times: np.ndarray) -> np.ndarray:
 
 def on_the_clock(times: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The nearest hours, and the minutes by which the times are later."""
+    if times.dtype == "datetime64[s]" and not (times.view(np.int64) % 3600).any():
+        return times.copy(), np.zeros(len(times), np.int8)
     ends = to_nearest_hour(times)
     return ends, np.nan_to_num((times - ends) / np.timedelta64(1, "m")).round().astype(np.int8)
 

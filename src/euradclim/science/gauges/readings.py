@@ -28,6 +28,8 @@ NUMBERS = {
     "midnight": "bool",
 }
 SITE = ["station", "network", "lat", "lon"]
+# In place of a row's number, for a row that is only context: it is checked, but not reported.
+NOT_REPORTED = -1
 _SHOWN_RANGES = 200
 
 
@@ -48,10 +50,50 @@ def new_table(length: int, **columns: Any) -> pd.DataFrame:
     return pd.DataFrame(table | columns, copy=False)
 
 
+def _comparable(column: pd.Series) -> np.ndarray:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return column.array.codes
+    if pd.api.types.is_string_dtype(column):
+        return pd.factorize(column)[0]
+    return column.to_numpy()
+
+
 def number_sites(table: pd.DataFrame, keys: list[str] = SITE) -> tuple[np.ndarray, pd.DataFrame]:
-    """Each row's site number, and each site's first row."""
-    site = table.groupby(keys, observed=True, dropna=False).ngroup().to_numpy(np.int32)
-    return site, table.iloc[np.unique(site, return_index=True)[1]]
+    """Number the distinct combinations of `keys` in sorted order.
+
+    Returns each row's number, and the first row of each combination. This is pandas' `ngroup`, but
+    several times faster on long tables, where neighbouring rows mostly agree.
+    """
+    if table.empty:
+        return np.empty(0, np.int32), table
+    starts_run = np.zeros(len(table), bool)
+    varying = []
+    for name in keys:
+        values = _comparable(table[name])
+        differs = values[1:] != values[:-1]
+        if differs.any():
+            varying.append(values)
+            starts_run[1:] |= differs
+    starts_run[0] = True
+    starts = np.flatnonzero(starts_run)
+
+    # Number the runs by first appearance. A column that splits no combination can be skipped.
+    combination = np.zeros(len(starts), np.int64)
+    first_run = np.zeros(1, np.int64)
+    for values in varying:
+        of_runs = values if len(starts) == len(values) else values[starts]
+        if (of_runs == of_runs[first_run][combination]).all():
+            continue
+        codes, distinct = pd.factorize(of_runs, use_na_sentinel=False)
+        combination = pd.factorize(combination * len(distinct) + codes)[0]
+        first_run = np.flatnonzero(np.diff(np.maximum.accumulate(combination), prepend=-1))
+
+    firsts = table.iloc[starts[first_run]]
+    rank = firsts.groupby(keys, observed=True, dropna=False).ngroup().to_numpy(np.int32)
+    number = rank[combination]
+    if len(starts) < len(table):
+        number = np.repeat(number, np.diff(starts, append=len(table)))
+    return number, firsts.iloc[np.argsort(rank)]
 
 
 def _ranges(rows: np.ndarray) -> str:
@@ -63,6 +105,7 @@ def _ranges(rows: np.ndarray) -> str:
 
 def problems_with(rows: pd.DataFrame, kind: str, cause: str, remedy: str) -> Iterator[Problem]:
     """One problem for each station and file among `rows`, with the row numbers."""
+    rows = rows[rows["row"] != NOT_REPORTED]
     for (file, station), numbers in rows.groupby(["file", "station"], observed=True)["row"]:
         where = f"station {station}, {_ranges(np.unique(numbers.to_numpy()))}"
         yield Problem("gauges", kind, str(file), where, cause, remedy)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from euradclim.core.errors import Problem
-from euradclim.science.gauges.readings import problems_with
+from euradclim.science.gauges.readings import number_sites, problems_with
 from euradclim.science.gauges.steps import end_minutes
 
 # A weighing gauge's total wavers by this much with wind and temperature.
@@ -18,10 +18,8 @@ class Series:
     """`order` sorts the chosen rows by gauge and time. The other arrays are in that order."""
 
     def __init__(self, table: pd.DataFrame, chosen: np.ndarray) -> None:
-        gauge = pd.factorize(table["lat"].to_numpy())[0]
-        for name in ("station", "network"):
-            gauge = gauge * len(table[name].cat.categories) + table[name].cat.codes.to_numpy()
-        gauge, minutes = pd.factorize(gauge)[0], end_minutes(table)
+        gauge = number_sites(table, ["station", "network", "lat"])[0].astype(np.int64)
+        minutes = end_minutes(table)
         rows = np.flatnonzero(chosen)
         self.order = rows[np.argsort(((gauge << 32) + minutes)[rows], kind="stable")]
         self.minutes, self.is_first = (
@@ -51,6 +49,8 @@ def from_counters(
     A fall to half or less is a reset to zero. A slight one is no rain, and the total must pass
     its earlier height again. Any other fall leaves its reading unknown.
     """
+    if not files:
+        return table, []
     chosen = (table["file"].isin(files) & (table["precip_mm"] >= 0)).to_numpy()
     if not chosen.any():
         return table, []

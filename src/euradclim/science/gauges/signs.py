@@ -3,7 +3,7 @@
 Each is one that real rain does not give, so that a flood, a desert and a mountain pass.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from datetime import datetime, timedelta
 from typing import NamedTuple
 
@@ -16,39 +16,67 @@ from euradclim.science.gauges.series import Series
 
 MIXED, COUNTER, TOO_MUCH, NEVER_DRY, METRES = "mixed", "counter", "too much", "never dry", "metres"
 SKIPPED_HOUR, REPEATED_HOUR = "skipped hour", "repeated hour"
+MONTHS_OF_CLOCK_CHANGE = {3: SKIPPED_HOUR, 10: REPEATED_HOUR}
 # Longer than any rain in Europe without a dry hour, and without a dry day.
 _WET_HOURS, _WET_DAYS = 240, 120
 _EPOCH = datetime(1970, 1, 1)
 
 
 class Sign(NamedTuple):
-    """`row` is the position in the table of a reading that shows it, and `hours` its record's."""
+    """What a station of a file shows, in `words`. `hours` is the length of its record."""
 
     kind: str
-    row: int
+    file: str
+    station: str
     words: str
     hours: float = 0
 
 
-def _figures(series: Series, max_24h_mm: float) -> pd.DataFrame:
-    """A row for each gauge. Single impossible values are no sign: they are left out later."""
+_GAUGE = ["station", "network", "lat"]
+# How the figures of a gauge's months give those of its year.
+_COMBINED = {
+    **dict.fromkeys(("file", "is_daily"), "first"),
+    **dict.fromkeys(("start_h", "least"), "min"),
+    **dict.fromkeys(("end_h", "highest", "is_fine"), "max"),
+    **dict.fromkeys(("n", "clashes", "repeats", "hours", "total", "wet"), "sum"),
+    **dict.fromkeys(("from_wet", "rises", "falls", "stays"), "sum"),
+}
+
+
+def figures(
+    table: pd.DataFrame, max_24h_mm: float, chosen: np.ndarray | None = None
+) -> pd.DataFrame:
+    """Count what the signs are judged on, in a row for each gauge.
+
+    `table` has the readings' lengths. Only the `chosen` rows count, if that mask is given. Single
+    impossible values are no sign: they are left out later.
+    """
+    usable = (table["precip_mm"].to_numpy() >= 0) & (table["hours"].to_numpy() > 0)
+    if chosen is not None:
+        usable &= chosen
+    if not usable.any():
+        return pd.DataFrame(columns=[*_GAUGE, *_COMBINED])
+    series = Series(table, usable)
     mm, hours, firsts, sums = series.mm, series.hours, series.firsts, series.sums
     before, lasts = np.roll(mm, 1), np.append(firsts[1:], len(mm)) - 1
     rises, falls = mm > before, mm < before
     from_wet, again = series.follows & (before > 0), series.repeats
     counted = ~again & (mm <= most_rain_mm(hours, max_24h_mm))
+    first_rows = table.iloc[series.order[firsts]]
     return pd.DataFrame(
         {
-            "row": series.order[firsts],
-            "file": series.file[firsts],
+            **{name: first_rows[name].to_numpy() for name in (*_GAUGE, "file")},
             "n": lasts - firsts + 1,
             "clashes": sums(again & (rises | falls) & (series.file == np.roll(series.file, 1))),
             "repeats": sums(again),
             "hours": sums(hours * counted),
-            "span_h": (series.minutes[lasts] - series.minutes[firsts]) / 60 + hours[firsts],
+            "start_h": series.minutes[firsts] / 60 - hours[firsts],
+            "end_h": series.minutes[lasts] / 60,
             "is_daily": is_daily(hours[firsts]),
             "total": sums(mm * counted),
             "least": np.minimum.reduceat(mm, firsts),
+            "highest": np.maximum.reduceat(mm, firsts),
+            "is_fine": sums(np.abs(mm - mm.round(2)) > 1e-6) > 0,
             "wet": sums(mm > 0),
             "from_wet": sums(from_wet),
             "rises": sums(series.follows & rises),
@@ -56,6 +84,14 @@ def _figures(series: Series, max_24h_mm: float) -> pd.DataFrame:
             "stays": sums(from_wet & ~(rises | falls)),
         }
     )
+
+
+def combined(periods: Iterable[pd.DataFrame]) -> pd.DataFrame:
+    """The `figures` of a longer period, from those of its parts in order of time."""
+    parts = [part for part in periods if len(part)]
+    if not parts:
+        return pd.DataFrame(columns=[*_GAUGE, *_COMBINED])
+    return pd.concat(parts).groupby(_GAUGE, as_index=False).agg(_COMBINED)
 
 
 def _is_counter(each: pd.DataFrame) -> pd.Series:
@@ -72,7 +108,7 @@ def _is_never_dry(each: pd.DataFrame) -> pd.Series:
     is_steady = (
         (each["n"] >= 28) & (each["hours"] >= 72) & (mean >= 5) & (each["least"] >= mean / 4)
     )
-    is_unbroken = each["hours"] >= 0.9 * each["span_h"]
+    is_unbroken = each["hours"] >= 0.9 * (each["end_h"] - each["start_h"])
     return (each["least"] > 0) & is_unbroken & (is_long | is_steady)
 
 
@@ -100,23 +136,19 @@ def _of_gauges(each: pd.DataFrame, max_24h_mm: float) -> Iterator[Sign]:
             TOO_MUCH: f"has {gauge['total']:,.0f} mm in {length}, which no climate gives",
             NEVER_DRY: f"is never dry in {length}",
         }
-        yield Sign(str(kind), gauge["row"], words[kind], gauge["hours"])
+        yield Sign(str(kind), gauge["file"], gauge["station"], words[kind], gauge["hours"])
 
 
-def _metres(series: Series, each: pd.DataFrame, max_24h_mm: float) -> Iterator[Sign]:
+def _metres(each: pd.DataFrame, max_24h_mm: float) -> Iterator[Sign]:
     """Files whose amounts are finer than gauges measure, and would be rain if they were metres."""
     fits = 1000 * each["total"] <= most_rain_mm(each["hours"].clip(lower=24), max_24h_mm)
-    files = (
-        each.assign(fits=fits)
-        .groupby("file")
-        .agg({"fits": "all", "total": "sum", "wet": "sum", "row": "first", "hours": "max"})
-    )
-    small = files[files["fits"] & (files["wet"] >= 3) & (files["total"] < 0.05 * files["wet"])]
-    for file, own in small.to_dict("index").items():
-        mm = series.mm[series.file == file]
-        if not np.allclose(mm, mm.round(2), 0, 1e-6):
-            words = f"has amounts of at most {mm.max():.2g}, which can only be metres"
-            yield Sign(METRES, own["row"], words, own["hours"])
+    how = {"fits": "all", "total": "sum", "wet": "sum", "station": "first"}
+    how |= dict.fromkeys(("hours", "highest", "is_fine"), "max")
+    files = each.assign(fits=fits).groupby("file").agg(how)
+    is_small = files["fits"] & (files["wet"] >= 3) & (files["total"] < 0.05 * files["wet"])
+    for file, own in files[is_small & files["is_fine"]].to_dict("index").items():
+        words = f"has amounts of at most {own['highest']:.2g}, which can only be metres"
+        yield Sign(METRES, str(file), own["station"], words, own["hours"])
 
 
 def _last_sunday(year: int, month: int) -> datetime:
@@ -138,9 +170,9 @@ def _repeated(minutes: np.ndarray) -> int | None:
     return int(minutes.min()) if len(minutes) and np.ptp(minutes) < 60 else None
 
 
-def _clock_changes(table: pd.DataFrame, year: int) -> Iterator[Sign]:
+def clock_changes(table: pd.DataFrame, year: int) -> Iterator[Sign]:
     """Europe's clocks skip an hour on the last Sunday of March, and repeat one in October."""
-    for month, kind in ((3, SKIPPED_HOUR), (10, REPEATED_HOUR)):
+    for month, kind in MONTHS_OF_CLOCK_CHANGE.items():
         day = _last_sunday(year, month)
         near = table["end_time"].between(day - timedelta(hours=24), day + timedelta(hours=30))
         if not len(rows := np.flatnonzero(near & (table["hours"] <= 1))):
@@ -155,17 +187,15 @@ def _clock_changes(table: pd.DataFrame, year: int) -> Iterator[Sign]:
             if first is not None and 60 <= first <= 240 and (month == 3 or differ[again].any()):
                 verb, time = "skips" if month == 3 else "repeats", day + timedelta(minutes=first)
                 words = f"{verb} the hour from {time:%Y-%m-%d %H:%M}, as local time does"
-                yield Sign(kind, int(rows[series.order[(again if month == 10 else own)[0]]]), words)
+                shown = table.iloc[rows[series.order[(again if month == 10 else own)[0]]]]
+                yield Sign(kind, shown["file"], shown["station"], words)
 
 
-def signs(table: pd.DataFrame, year: int, max_24h_mm: float) -> Iterator[Sign]:
-    """In a table of whole gauges, with their readings' lengths."""
-    usable = (table["precip_mm"].to_numpy() >= 0) & (table["hours"].to_numpy() > 0)
-    if usable.any():
-        each = _figures(series := Series(table, usable), max_24h_mm)
+def signs_in(each: pd.DataFrame, max_24h_mm: float) -> Iterator[Sign]:
+    """The signs in the `figures` of a year."""
+    if len(each):
         yield from _of_gauges(each, max_24h_mm)
-        yield from _metres(series, each, max_24h_mm)
-    yield from _clock_changes(table, year)
+        yield from _metres(each, max_24h_mm)
 
 
 def calendar_step(times: np.ndarray) -> str | None:

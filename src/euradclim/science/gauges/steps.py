@@ -1,5 +1,7 @@
 """A reading's length where no column gives it, and readings of minutes summed to hours."""
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 
@@ -13,14 +15,17 @@ _RUN = 5
 
 
 def end_minutes(table: pd.DataFrame) -> np.ndarray:
-    end = table["end_time"].fillna(table["date"]).to_numpy() + np.timedelta64(30, "s")
-    return end.astype("datetime64[m]").astype(np.int64)
+    """Each row's end, or else its date, in whole minutes since 1970."""
+    end = table["end_time"].to_numpy()
+    known = np.where(np.isnat(end), table["date"].to_numpy(), end)
+    return (known.astype("datetime64[s]", copy=False).view(np.int64) + 30) // 60
 
 
 def _step(minutes: np.ndarray) -> float | None:
     """Minutes; NaN for a lone row, and None if the spacing does not tell."""
-    if len(minutes) > 1 and (minutes[1:] - minutes[:-1] == _DAY).all():
-        return _DAY
+    gaps = minutes[1:] - minutes[:-1]
+    if len(gaps) and (gaps[0] == _DAY or 0 < gaps[0] <= 60) and (gaps == gaps[0]).all():
+        return int(gaps[0])  # the usual case, without sorting
     gaps = np.diff(np.unique(minutes))
     if not len(gaps):
         return np.nan
@@ -38,19 +43,23 @@ def _step(minutes: np.ndarray) -> float | None:
     return step if not (gaps % step).any() and (step <= 60 or counts.max() >= 3) else None
 
 
-def with_lengths(table: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
+def with_lengths(
+    table: pd.DataFrame, files_with_hours: Collection[str] = ()
+) -> tuple[pd.DataFrame, np.ndarray]:
     """Judge each station's step from its own rows. Also says which rows stand alone.
 
     A lone row is a day, unless its file has other lengths; then its length stays unknown.
+    `files_with_hours` are known to have other lengths, in rows that are not in this table.
     """
     hours = table["hours"].to_numpy().copy()
     bare = table["end_time"].isna().to_numpy()
     if not (unknown := np.flatnonzero(np.isnan(hours))).size:
         return table, np.zeros(len(table), bool)
-    rows, minutes = table.iloc[unknown], end_minutes(table)[unknown]
+    rows = table if len(unknown) == len(table) else table.iloc[unknown]
+    minutes = end_minutes(rows)
     file = rows["file"].cat.codes.to_numpy()
-    series = rows.assign(bare=bare[unknown]).groupby(["station", "network", "bare"], observed=True)
-    for own in map(np.asarray, series.indices.values()):
+    series = number_sites(rows.assign(bare=bare[unknown]), ["station", "network", "bare"])[0]
+    for own in np.split(np.argsort(series, kind="stable"), np.cumsum(np.bincount(series))[:-1]):
         step = _step(minutes[own])
         # One station's files may differ in their step.
         for part in [own] if step else (own[file[own] == i] for i in np.unique(file[own])):
@@ -60,8 +69,9 @@ def with_lengths(table: pd.DataFrame) -> tuple[pd.DataFrame, np.ndarray]:
             hours[unknown[part]] = found / 60
     hours[np.isnan(hours) & bare] = 24
     lone = np.isnan(hours)
-    mixed = table["file"].isin(table["file"][~lone & (hours != 24)].unique()).to_numpy()
-    hours[lone & ~mixed] = 24
+    if lone.any():
+        mixed_files = [*files_with_hours, *table["file"][~lone & (hours != 24)].unique()]
+        hours[lone & ~table["file"].isin(mixed_files).to_numpy()] = 24
     return table.assign(hours=hours), lone
 
 

@@ -46,7 +46,7 @@ def repeated_by_twins(table: pd.DataFrame, ground: float) -> np.ndarray:
     `ground` is `Grid.ground`.
     """
     lost = np.zeros(len(table), bool)
-    if table["element"].nunique() < 2:
+    if len(table["element"].cat.categories) < 2 or table["element"].nunique() < 2:
         return lost
     site, sites = number_sites(table)
     rows = np.split(np.argsort(site, kind="stable"), np.cumsum(np.bincount(site))[:-1])

@@ -1,5 +1,6 @@
 """From the readings around a year to its checked table."""
 
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -17,32 +18,20 @@ COLUMNS += ["precip_mm", "interval", "interval_source"]
 
 def _reaching(table: pd.DataFrame, year: int, settings: Gauges) -> pd.DataFrame:
     """Readings that overlap the year, or that detection might move into it."""
-    start = table["end_time"] - pd.to_timedelta(table["hours"].fillna(1).clip(1, 99), unit="h")
-    overlaps = (table["end_time"] > pd.Timestamp(year, 1, 1)) & (
-        start < pd.Timestamp(year + 1, 1, 1)
-    )
-    return table[overlaps | ((table["interval_source"] == "default") & settings.detects)]
+    end = table["end_time"].to_numpy()
+    hours_past_the_year = (end - np.datetime64(str(year + 1), "s")).view(np.int64) / 3600
+    hours = np.nan_to_num(table["hours"].to_numpy(), nan=1).clip(1, 99)
+    reaches = (end > np.datetime64(str(year), "s")) & (hours_past_the_year < hours)
+    if settings.detects:
+        reaches |= (table["interval_source"] == "default").to_numpy()
+    return table if reaches.all() else table[reaches]
 
 
-def not_among(stored: pd.DataFrame, table: pd.DataFrame, time: str) -> pd.DataFrame:
-    """The stored readings whose station has no row in `table` at that date or end."""
-    ours, theirs = (pd.MultiIndex.from_frame(t[["station", time]]) for t in (stored, table))
-    return stored[~ours.isin(theirs)]
-
-
-def joined(table: pd.DataFrame, stored: pd.DataFrame) -> pd.DataFrame:
-    if stored.empty:
-        return table
-    kinds = {
-        name: "category" if isinstance(kind, pd.CategoricalDtype) else kind
-        for name, kind in table.dtypes.items()
-    }
-    return pd.concat([table, stored[table.columns]], ignore_index=True).astype(kinds)
-
-
-def with_lengths(table: pd.DataFrame, year: int) -> tuple[pd.DataFrame, list[Problem]]:
-    """A reader's rows, each with its length."""
-    table, lone = steps.with_lengths(table)
+def with_lengths(
+    table: pd.DataFrame, year: int, files_with_hours: Collection[str] = ()
+) -> tuple[pd.DataFrame, list[Problem]]:
+    """A reader's rows, each with its length. See `steps.with_lengths`."""
+    table, lone = steps.with_lengths(table, files_with_hours)
     checks = Checks(table)
     if lone.any():
         checks.lone_rows(lone & (table["date"].dt.year == year).to_numpy())
@@ -79,13 +68,6 @@ def checked(
     checks.overlaps()
     checks.twins(ground)
     return checks.table, checks.problems
-
-
-def days_touched(table: pd.DataFrame) -> list[str]:
-    last = table["end_time"].to_numpy() - np.timedelta64(1, "h")
-    first = table["end_time"].to_numpy() - table["hours"].to_numpy().astype("timedelta64[h]")
-    days = np.union1d(*(pd.unique(hours).astype("datetime64[D]") for hours in (first, last)))
-    return days.astype(str).tolist()
 
 
 def ends_in_words(table: pd.DataFrame) -> pd.Series:

@@ -298,6 +298,8 @@ class Barnes(Method):
     first_pass_v: float
     second_pass_v: float
 
+    name = "barnes"
+
     @property
     def reach_km(self) -> float:
         return self.long_range_km

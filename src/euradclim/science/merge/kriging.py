@@ -164,6 +164,7 @@ class Kriging(Method):
     bias_range_km: float
     nugget: float
 
+    name = "kriging"
     has_range = True
 
     @classmethod

@@ -43,11 +43,16 @@ def factor_of(radar_mm: np.ndarray, merged_mm: np.ndarray) -> np.ndarray:
 class Method(Part, ABC):
     """A way to merge one hour. A gauge whose value is NaN takes no part but gets its `loo_mm`.
 
-    The grid and the sites come in true metres. The class's name and fields are
-    recorded in each product.
+    The grid and the sites come in true metres. The method's `name` and fields are recorded in
+    each product. Unless a subclass sets it, the name is the class's in lower case.
     """
 
+    name: ClassVar[str]
     has_range: ClassVar[bool] = False
+
+    def __init_subclass__(cls) -> None:
+        if not hasattr(cls, "name"):
+            cls.name = cls.__name__.lower()
 
     @classmethod
     def from_config(cls, config: "Config") -> Self:

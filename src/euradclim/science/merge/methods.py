@@ -1,5 +1,10 @@
 """The table of merge methods, by the config's `method`."""
 
+from collections.abc import Mapping
+from typing import Any
+
+from pydantic import TypeAdapter
+
 from euradclim.config.model import Config
 from euradclim.core.errors import InputError
 from euradclim.science.merge import barnes, kriging
@@ -17,3 +22,10 @@ def merge_method(config: Config) -> Method:
         raise InputError(f"method: {config.method!r} is unknown. Use one of {', '.join(METHODS)}.")
     others = "paper" if config.method == "improved" else config.method
     return METHODS["improved" if config.uses("merge") else others].from_config(config)
+
+
+def method_from(settings: Mapping[str, Mapping[str, Any]]) -> Method:
+    """The method that a job's setting `{name: fields}` stands for, with its fields validated."""
+    ((name, fields),) = settings.items()
+    kind = next(kind for kind in METHODS.values() if kind.name == name)
+    return TypeAdapter(kind).validate_python(fields, extra="forbid")

@@ -37,6 +37,8 @@ def _read_lists(files: Sequence[Entry], intake: Intake) -> None:
                         "Etc/GMT-1" if "MEZ" in remark and "GZ" not in remark else "Europe/Berlin"
                     )
                     intake.notes.setdefault(("DWD", station), []).append((first, last, zone))
+                    if not entry.member:
+                        intake.sources_of_notes.add(entry.path)
 
 
 def _read_by_hand(readings: pd.DataFrame, _: Table, intake: Intake) -> pd.DataFrame:

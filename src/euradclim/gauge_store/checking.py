@@ -1,0 +1,281 @@
+"""Checking a year's parsed rows in batches, each of which is stored and used again.
+
+The checks compare the rows of one gauge, or of gauges that may repeat each other. Such a *family*
+is always checked as one. A batch is some families for the whole year. In a year too large for one
+batch, a gauge with many readings is checked month by month, with a margin of days on either side.
+A small new file then costs the checks of its month, and not those of its year.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
+from tqdm import tqdm
+
+from euradclim.config.gauges import Gauges
+from euradclim.core.digests import digest
+from euradclim.core.errors import InputError, Problem
+from euradclim.core.grid import Grid
+from euradclim.gauge_store import digests
+from euradclim.gauge_store.blobs import Blobs
+from euradclim.gauge_store.catalogue import labels_of_months, labels_of_year
+from euradclim.gauge_store.compact import Compact, blob_names
+from euradclim.gauge_store.parsed import Partitions, series_digest
+from euradclim.gauge_store.parsing import AS_READ
+from euradclim.inputs.gauges import guard
+from euradclim.inputs.gauges.formats import ELEMENTS
+from euradclim.inputs.gauges.intake import Statements
+from euradclim.science.gauges import LATE, intervals, signs, twins, years
+from euradclim.science.gauges.readings import NOT_REPORTED, SITE
+from euradclim.store.provenance import write_json
+
+MAX_STATIONS = 30_000
+MAX_READINGS = 100_000_000
+ROWS_AT_ONCE = 1_500_000
+# A gauge is checked by month if it has this many rows in the year, and in each month that it has
+# any, enough to show the length of a reading.
+MANY_ROWS_A_YEAR = 2000
+_ENOUGH_ROWS_A_MONTH = 48
+
+# `ends` is a reading's length or its end in words, for the summary.
+_CHECKED_SERIES = [*SITE, "file", *digests.DESCRIPTION, "ends"]
+_CHECKED_OWN = ["date", "end_time", "hours", "precip_mm", LATE]
+_CHECK_SETTINGS = {"max_24h_mm", "intervals", "default_interval", "detect_intervals"}
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Some stations' rows in some partitions. With a `month`, only that month's are kept."""
+
+    stations: pd.Index
+    labels: list[str]
+    month: np.datetime64 | None = None
+
+
+def batch_blobs(key: str) -> list[str]:
+    """A checked batch's files: its series, its rows, and its findings."""
+    return [*blob_names(key), f"{key}.json"]
+
+
+def _families(series: pd.DataFrame, work: Grid) -> pd.Series:
+    """Each station's family. Stations that may repeat each other's readings are in the same."""
+    sites = series.drop_duplicates([*SITE, "element", "source"], ignore_index=True)
+    x, y = work.project(sites["lon"], sites["lat"])
+    station, names = pd.factorize(sites["station"], sort=True)
+    listed = sites[sites["source"] > 0]
+    first_of_source = listed.index.to_series().groupby(listed["source"]).transform("first")
+    links = [
+        twins.neighbours(sites.assign(x=x, y=y), work.ground)[0],
+        np.column_stack([listed.index, first_of_source]).astype(int),
+    ]
+    one, other = station[np.concatenate(links)].T
+    graph = coo_array((np.ones(len(one)), (one, other)), (len(names),) * 2)
+    return pd.Series(connected_components(graph, directed=False)[1], names)
+
+
+def _groups(family: pd.Series, rows: pd.Series) -> Iterator[pd.Index]:
+    """Whole families of these stations, with about ROWS_AT_ONCE rows together."""
+    sizes = rows.groupby(family[rows.index]).sum()
+    group_of_family = (sizes.cumsum() - sizes) // ROWS_AT_ONCE
+    for _, own in rows.groupby(family[rows.index].map(group_of_family)):
+        yield own.index
+
+
+class YearChecks:
+    """The checks of one year. `run` returns the keys of its stored batches.
+
+    `statements` has what each file and the settings say of its readings, by file.
+    """
+
+    def __init__(
+        self,
+        year: int,
+        partitions: Partitions,
+        blobs: Blobs,
+        settings: Gauges,
+        statements: dict[str, Statements],
+        work: Grid,
+        keeps_minutes: bool,
+        version: int,
+    ) -> None:
+        self.year = year
+        self.partitions = partitions
+        self.blobs = blobs
+        self.settings = settings
+        self.statements = statements
+        self.work = work
+        self.keeps_minutes = keeps_minutes
+        self._context = [
+            year,
+            settings.model_dump(include=_CHECK_SETTINGS),
+            work.definition(),
+            keeps_minutes,
+            version,
+        ]
+        self._labels = [label for label in labels_of_year(year) if label in partitions]
+        self._files_by_month: list[str] = []
+        self._read = lru_cache(maxsize=5)(partitions.read)  # the five partitions around a month
+
+    def run(self) -> list[str]:
+        keys, figures = [], []
+        for batch in tqdm(list(self._batches()), f"Checking gauges of {self.year}", delay=3):
+            key = self._key(batch)
+            if not self.blobs.has(*batch_blobs(key)):
+                self._check_and_store(batch, key)
+            keys.append(key)
+            if batch.month is not None:
+                figures.append(pd.DataFrame(self.blobs.load_json(f"{key}.json")["figures"]))
+        if figures:
+            found = signs.signs_in(signs.combined(figures), self.settings.max_24h_mm)
+            guard.stop_at(found, self.statements)
+        return keys
+
+    def _series(self, labels: list[str]) -> pd.DataFrame:
+        return pd.concat([self.partitions.series(label) for label in labels], ignore_index=True)
+
+    def _require_within_limits(self, series: pd.DataFrame) -> None:
+        """Readings of minutes become hours, so they count as one an hour."""
+        stations = len(series.drop_duplicates(["station", "network"]))
+        if stations > MAX_STATIONS or series["on_the_hour"].sum() > MAX_READINGS:
+            largest = series.groupby("file")["rows"].sum().idxmax()
+            raise InputError(
+                f"{largest}: with it, {self.year} is past the limit of {MAX_STATIONS:,} stations "
+                f"or {MAX_READINGS:,} hourly readings a year. Leave out some of them, or run on "
+                "smaller regions with bbox."
+            )
+
+    def _batches(self) -> Iterator[Batch]:
+        if not self._labels:
+            return
+        series = self._series(self._labels)
+        self._require_within_limits(series)
+        rows = series.groupby("station")["rows"].sum()
+        if rows.sum() <= ROWS_AT_ONCE:
+            yield Batch(rows.index, self._labels)
+            return
+
+        family = _families(series, self.work)
+        by_month = (rows >= MANY_ROWS_A_YEAR) & ~family.duplicated(keep=False)
+        months = {}
+        for month in np.datetime64(f"{self.year}-01") + np.arange(12):
+            if labels := [
+                label for label in labels_of_months(month, month) if label in self._labels
+            ]:
+                own_rows = self._series(labels).groupby("station")["rows"].sum()
+                by_month[own_rows.index[own_rows < _ENOUGH_ROWS_A_MONTH]] = False
+                months[month] = labels, own_rows
+        self._files_by_month = sorted(set(series["file"][series["station"].map(by_month)]))
+
+        for stations in _groups(family, rows[~by_month]):
+            yield Batch(stations, self._labels)
+        for month, (labels, own_rows) in months.items():
+            for stations in _groups(family, own_rows[by_month[own_rows.index]]):
+                yield Batch(stations, labels, month)
+
+    def _key(self, batch: Batch) -> str:
+        """A digest of all that the batch's result depends on."""
+        series = self._series(batch.labels)
+        series = series[series["station"].isin(batch.stations)]
+        files = sorted(series["file"].unique())
+        statements = [self.statements[file] for file in files]
+        by_month = sorted({*files} & {*self._files_by_month})
+        return digest(
+            [self._context, str(batch.month), series_digest(series), statements, by_month]
+        )
+
+    def _table(self, batch: Batch) -> pd.DataFrame:
+        """The batch's rows as a reader gives them, station by station, with x and y."""
+        parts = []
+        for label in batch.labels:
+            readings = self._read(label)
+            parts.append(
+                readings.take(readings.per_row(readings.series["station"].isin(batch.stations)))
+            )
+        readings = Compact.joined(parts).grouped_by(AS_READ).in_order_of_series()
+        return self._projected(readings).to_table([*AS_READ, "x", "y"])
+
+    def _projected(self, readings: Compact) -> Compact:
+        x, y = self.work.project(readings.series["lon"], readings.series["lat"])
+        return Compact(readings.series.assign(x=x, y=y), readings.rows)
+
+    def _is_own(self, table: pd.DataFrame, month: np.datetime64) -> np.ndarray:
+        """The rows of the month. January and December also have those of the year's margins."""
+        dates = table["date"].to_numpy()
+        is_own = np.ones(len(table), bool)
+        if month > np.datetime64(f"{self.year}-01"):
+            is_own &= dates >= month
+        if month < np.datetime64(f"{self.year}-12"):
+            is_own &= dates < month + 1
+        return is_own
+
+    def _check_and_store(self, batch: Batch, key: str) -> None:
+        settings, table = self.settings, self._table(batch)
+        findings: dict[str, Any] = {
+            "overrides_matched": [
+                bool(intervals.matches(table, override).any()) for override in settings.intervals
+            ]
+        }
+        problems: list[Problem] = []
+
+        def reporting(result: tuple[pd.DataFrame, list[Problem]]) -> pd.DataFrame:
+            problems.extend(result[1])
+            return result[0]
+
+        if batch.month is not None:
+            table["row"] = table["row"].where(self._is_own(table, batch.month), NOT_REPORTED)
+        table = reporting(years.with_lengths(table, self.year, self._files_by_month))
+        table = reporting(guard.as_amounts(table, self.statements))
+        if batch.month is None:
+            table = reporting(guard.guarded(table, self.year, settings.max_24h_mm, self.statements))
+        else:
+            # Whether a gauge's numbers can be rain is judged on the whole year, in `run`.
+            is_own = self._is_own(table, batch.month)
+            findings["figures"] = signs.figures(table, settings.max_24h_mm, is_own).to_dict("list")
+            if pd.Timestamp(batch.month).month in signs.MONTHS_OF_CLOCK_CHANGE:
+                guard.stop_at(signs.clock_changes(table, self.year), self.statements)
+        table = reporting(years.with_ends(table, settings, ELEMENTS))
+        table = reporting(years.checked(table, self.year, settings, self.work.ground))
+
+        table = table.assign(ends=years.ends_in_words(table))
+        if not self.keeps_minutes:
+            table[LATE] = np.int8(0)
+        readings = Compact.from_table(table, _CHECKED_SERIES, _CHECKED_OWN)
+        if batch.month is not None:
+            readings = readings.take(self._is_own(table, batch.month)).grouped_by(_CHECKED_SERIES)
+        readings = _in_order_of_time(_with_totals(self._projected(readings)))
+        ends = readings.rows["end_time"]
+        findings |= {
+            "problems": problems,
+            "hash_sums": digests.hash_sums(readings),
+            "ends": [str(ends[0]), str(ends[-1])] if len(ends) else None,
+        }
+        readings.write(self.blobs, key)
+        write_json(self.blobs.path(f"{key}.json"), findings, indent=None)
+
+
+def _with_totals(readings: Compact) -> Compact:
+    """Add what the summary needs of each series, and what tells a copy of a whole series."""
+    number, size = readings.rows["series"], len(readings.series)
+    content = np.zeros(size, np.uint64)
+    np.add.at(content, number, digests.value_hashes(readings))
+    series = readings.series.assign(
+        total_mm=np.bincount(number, readings.rows["precip_mm"], size),
+        total_hours=np.bincount(number, readings.rows["hours"], size),
+        wet=readings.count(readings.rows["precip_mm"] > 0),
+        late=readings.count(readings.rows[LATE] != 0),
+        content=content,
+    )
+    return Compact(series, readings.rows)
+
+
+def _in_order_of_time(readings: Compact) -> Compact:
+    """The rows come in order of sites, and keep that order within each hour."""
+    if not len(readings):
+        return readings
+    hours = readings.rows["end_time"].view(np.int64) // 3600
+    return readings.take(np.argsort((hours - hours.min()).astype(np.uint16), kind="stable"))

@@ -1,0 +1,122 @@
+"""Digests of checked readings by day, by month and for the year. Jobs depend on these.
+
+Each reading has a 64-bit hash, and a period's digest is the sum of its readings' hashes. A sum does
+not depend on the rows' order or on which batch holds them, and a part can be taken out again.
+The formulas are part of the stored format: a change would make every merged day stale.
+
+The labels are:
+
+    YYYYMMDD         the readings that overlap that day, as far as they decide its values
+    YYYYMMDD hourly  those of them that are one hour long
+    YYYYMM           the daily readings dated in that month, which detect the measuring intervals
+    year             all readings with all their columns
+"""
+
+import hashlib
+import json
+from collections import Counter
+from collections.abc import Iterable, Mapping
+
+import numpy as np
+import pandas as pd
+
+from euradclim.core.timeline import SHORTEST_DAY_H
+from euradclim.gauge_store.compact import Compact
+from euradclim.science.gauges import LATE
+from euradclim.science.gauges.readings import SITE
+
+DESCRIPTION = ["country", "element", "interval", "interval_source"]
+_PROJECTED = ["x", "y"]
+_OWN = ["date", "end_time", "hours", "precip_mm", LATE]
+_MODULUS = 1 << 64
+
+
+def _mixed(values: np.ndarray) -> np.ndarray:
+    """The finaliser of SplitMix64 (Steele et al. 2014): every bit affects every other."""
+    values = (values ^ (values >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
+    values = (values ^ (values >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
+    return values ^ (values >> np.uint64(31))
+
+
+def _series_hashes(readings: Compact, columns: list[str]) -> np.ndarray:
+    """For each row, a hash of these columns of its series."""
+    described = zip(*(readings.series[name].tolist() for name in columns), strict=True)
+    hashes = b"".join(hashlib.sha256(json.dumps(row).encode()).digest()[:8] for row in described)
+    return readings.per_row(np.frombuffer(hashes, "<u8"))
+
+
+def _seconds(times: np.ndarray) -> np.ndarray:
+    return times.astype("datetime64[s]", copy=False).view(np.int64)
+
+
+def value_hashes(readings: Compact) -> np.ndarray:
+    """For each row, a hash of its interval and its amount."""
+    interval = _seconds(readings.rows["end_time"]) + readings.rows["hours"]
+    amount = np.ascontiguousarray(readings.rows["precip_mm"], np.float64)
+    return _mixed(_mixed(interval.view(np.uint64)) ^ amount.view(np.uint64))
+
+
+def _sums_by(periods: np.ndarray, hashes: np.ndarray, unit: str, suffix: str = "") -> Counter[str]:
+    """`periods` counts days or months (`unit` D or M) from 1970."""
+    if not len(periods):
+        return Counter()
+    first = periods.min()
+    totals = np.zeros(periods.max() - first + 1, np.uint64)
+    np.add.at(totals, periods - first, hashes)
+    labels = (first + np.arange(len(totals))).astype(f"datetime64[{unit}]").astype(str)
+    return Counter(
+        {
+            label.replace("-", "") + suffix: int(total)
+            for label, total in zip(labels, totals, strict=True)
+            if total
+        }
+    )
+
+
+def hash_sums(readings: Compact) -> Counter[str]:
+    """The sum of the readings' hashes under each label. Those of several batches add up."""
+    rows = readings.rows
+    hours = rows["hours"]
+    late = rows[LATE].astype(np.int64).view(np.uint64)
+    hashes = _mixed(value_hashes(readings) + _series_hashes(readings, SITE) + late)
+
+    end_hour = _seconds(rows["end_time"]) // 3600
+    last_day = (end_hour - 1) // 24
+    first_day = (end_hour - hours) // 24
+    spans_midnight = first_day != last_day
+    sums = _sums_by(last_day, hashes, "D")
+    sums.update(_sums_by(first_day[spans_midnight], hashes[spans_midnight], "D"))
+    sums.update(_sums_by(last_day[hours == 1], hashes[hours == 1], "D", " hourly"))
+
+    dates = _seconds(rows["date"]).view(np.uint64)
+    described = _mixed(hashes + _series_hashes(readings, DESCRIPTION) + dates)
+    daily = hours >= SHORTEST_DAY_H
+    months = rows["date"][daily].astype("datetime64[M]").view(np.int64)
+    sums.update(_sums_by(months, described[daily], "M"))
+    # In whole metres, as the last digits depend on the processor and on the version of PROJ.
+    metres = Compact(readings.series[_PROJECTED].round(), rows)
+    sums["year"] = int(_mixed(described + _series_hashes(metres, _PROJECTED)).sum(dtype=np.uint64))
+    return sums
+
+
+def hash_sums_of_tables(tables: Iterable[pd.DataFrame]) -> Counter[str]:
+    """The same for the parts of a year's table, which may lack the column of late minutes."""
+    sums: Counter[str] = Counter()
+    shared = [*SITE, *DESCRIPTION, *_PROJECTED]
+    for table in tables:
+        if LATE not in table:
+            table = table.assign(**{LATE: np.int8(0)})
+        sums.update(hash_sums(Compact.from_table(table, shared, _OWN)))
+    return sums
+
+
+def as_digests(sums: Mapping[str, int]) -> dict[str, str]:
+    """In hexadecimal. A period without readings has no digest."""
+    wrapped = {label: total % _MODULUS for label, total in sorted(sums.items())}
+    return {label: f"{total:016x}" for label, total in wrapped.items() if total}
+
+
+def changes_by_day(before: Mapping[str, int], after: Mapping[str, int]) -> dict[str, str]:
+    """For each day whose readings differ, a digest of the difference."""
+    days = (label for label in {*before, *after} if len(label) == 8 and label.isdigit())
+    return as_digests({day: after.get(day, 0) - before.get(day, 0) for day in days})

@@ -1,0 +1,127 @@
+"""Updating the gauge store for a run: parse what is new, check what has changed, summarise.
+
+This happens while the workflow is planned and not in a rule, because which days are due depends on
+what the readings are. It has a process of its own, so that Snakemake's stays small.
+"""
+
+import sys
+from collections import Counter
+from collections.abc import Iterator
+from pathlib import Path
+
+from pydantic import TypeAdapter
+
+from euradclim.core.errors import InputError
+from euradclim.gauge_store.blobs import Blobs
+from euradclim.gauge_store.checking import YearChecks, batch_blobs
+from euradclim.gauge_store.compact import blob_names
+from euradclim.gauge_store.parsing import OFF_GRID
+from euradclim.gauge_store.request import StoreState, UpdateRequest, giving_up
+from euradclim.gauge_store.sources import SourceUpdate
+from euradclim.gauge_store.summary import summarise
+from euradclim.inputs.gauges.intake import NO_POSITION
+from euradclim.inputs.gauges.selection import require_rows
+from euradclim.store import cache
+
+
+def update(request: UpdateRequest) -> StoreState:
+    """Raises InputError for gauge input that must stop the run."""
+    cache.FOLDER.mkdir(parents=True, exist_ok=True)
+    blobs = Blobs(Path(request.kept_folder), set(request.sound_blobs))
+    sources = SourceUpdate(request, blobs)
+    sources.run()
+    if not request.missing:
+        _require_gauges(sources)
+
+    catalogue = sources.catalogue
+    statements = {
+        file: said
+        for source in catalogue.sources.values()
+        for file, said in source.statements.items()
+    }
+    catalogue_name = catalogue.store(blobs)
+    parsed = [
+        catalogue_name,
+        *(name for key in catalogue.partitions.values() for name in blob_names(key)),
+    ]
+    checked = []
+    summaries = {}
+    for year in request.years:
+        batches = YearChecks(
+            year,
+            sources.partitions,
+            blobs,
+            sources.settings,
+            statements,
+            sources.domain.work,
+            request.keeps_minutes,
+            request.checks_version,
+        ).run()
+        summaries[year] = summarise(
+            year, batches, blobs, catalogue, len(sources.settings.intervals)
+        )
+        checked += [summaries[year].index, *(name for key in batches for name in batch_blobs(key))]
+    return StoreState(
+        catalogue=catalogue_name,
+        blobs=sorted({*parsed, *checked}),
+        irreplaceable_blobs=sorted(parsed),
+        paths={place: source.path for place, source in catalogue.sources.items()},
+        stored_years=catalogue.years,
+        years=summaries,
+        standing=sorted(sources.missing),
+        remarks=list(_remarks(sources)),
+        news=sources.news,
+        thinned_years=sorted(sources.thinned_years),
+    )
+
+
+def _require_gauges(update: SourceUpdate) -> None:
+    """Stop if the input has no usable gauge at all, which is surely a mistake."""
+    sources = [update.catalogue.sources[place] for place in sorted(update.present)]
+    chosen_rows: Counter[str] = Counter()
+    for source in sources:
+        chosen_rows.update(source.chosen_rows)
+    require_rows(chosen_rows)
+
+    shown = ", ".join(update.settings.paths) or "gauges.download"
+    problems = [
+        problem
+        for year in update.request.years
+        for source in sources
+        for problem in source.problems.get(year, ())
+    ]
+    if not any(source.statements for source in sources):
+        detail = f" {problems[0]}" if problems else " Correct gauges.path."
+        raise InputError(f"{shown}: no readable file of gauge readings was found.{detail}")
+    unplaced = [problem for problem in problems if problem.kind in (OFF_GRID, NO_POSITION)]
+    if unplaced and not any(source.is_on_grid for source in sources):
+        raise InputError(f"{shown}: no station lies on the radar grid. {unplaced[0]}")
+
+
+def _remarks(update: SourceUpdate) -> Iterator[str]:
+    """Say which readings in or next to the run's years stand without their file."""
+    near = {year + shift for year in update.request.years for shift in (-1, 0, 1)}
+    standing = {place: years for place, years in update.standing().items() if near & years.keys()}
+    gone = sorted(standing.keys() & update.missing)
+    rolled_on = sorted(standing.keys() - update.missing)
+    for places, fate in ((gone, "are gone"), (rolled_on, "no longer span all the times they did")):
+        if places:
+            count = sum(standing[place].total() for place in places)
+            years = [year for place in places for year in standing[place]]
+            yield (
+                f"{len(places)} gauge file(s) like {update.catalogue.sources[places[0]].path} "
+                f"{fate}. {count} of their earlier readings stand, as the results folder keeps "
+                f"them. To do without them, set {giving_up(years)}"
+            )
+
+
+def main(key: str) -> None:
+    """Answer the cached request of this key with a cached state. A failure is printed."""
+    try:
+        state = update(
+            TypeAdapter(UpdateRequest).validate_python(cache.load("gauge_requests", key))
+        )
+        cache.store("gauge_states", key, TypeAdapter(StoreState).dump_python(state, mode="json"))
+    except (InputError, OSError) as failure:
+        print(failure)
+        sys.exit(3)

@@ -1,0 +1,343 @@
+"""Surveying the inputs, and filling in the plan of a run from what is found."""
+
+import math
+import os
+from collections.abc import Iterable
+from datetime import UTC, date, datetime
+from itertools import islice
+from pathlib import Path
+
+from euradclim.config.model import Config
+from euradclim.core.errors import InputError
+from euradclim.core.grid import Domain, Grid
+from euradclim.core.timeline import DAY, days_between, days_of_year
+from euradclim.inputs import archive
+from euradclim.inputs.gauges import download
+from euradclim.inputs.radar import eras
+from euradclim.inputs.radar.composite import Overrides
+from euradclim.planning.plan import Plan
+from euradclim.record import raw_files, versions
+from euradclim.record.history import History
+from euradclim.record.raw_files import DayFiles
+from euradclim.record.requested import OF_GAUGES
+from euradclim.science.merge.methods import merge_method
+from euradclim.store import cache
+from euradclim.store.layout import Layout
+from euradclim.survey import domain as domains
+from euradclim.survey import loose_files, losses, masks, radar_form, sample
+from euradclim.survey.cloud_files import CloudFiles
+from euradclim.survey.gauges import find_gauges
+from euradclim.survey.radar_files import Form, RadarFiles, spread_out
+
+_TOLD_AT_ONCE = {
+    "not a table": "passed over, as no gauge readings were recognised.",
+    "unit": "no unit is stated, so amounts are read as mm. Set gauges.unit to confirm it.",
+    "lone": "a station's only row is read as 24 hours. Set gauges.hours to confirm it.",
+    "midnight": "days stamped 00:00 are taken to end then. If the stamp only labels the day, set "
+    "gauges.default_interval.",
+}
+
+
+def take_survey(config: Config, parse_gauges: bool = True) -> Plan:
+    """Make a run's plan. Raises InputError for whatever should stop it before its first job.
+
+    Without `parse_gauges`, gauge sources that have not been parsed before are only listed.
+    """
+    cache.FOLDER.mkdir(parents=True, exist_ok=True)
+    merge_method(config)  # refuses an unknown one
+    _require_separate(config)
+    history = History(Layout(config.results))
+    _require_inputs(config, history)
+    plan = Plan(config, days_between(config.period.start, config.period.end))
+    plan.wants_extremes = any(plan.paths.extremes.path.parent.glob("*.nc"))
+    _find_single_files(plan, history)
+
+    plan.masks = masks.choose(config, plan.days)
+    mask_years = {choice.source_year for choice in plan.masks.values() if choice.source_year}
+    days = _FinishedDays(plan, history)
+    _find_radar(plan, days, sorted(mask_years - set(plan.years)))
+    plan.notices += radar_form.notices(config, days.radar, plan.form, bool(plan.losses))
+    grid = _find_grid(plan, history)
+    if isinstance(grid, str):
+        plan.failure = grid
+        plan.notices.append(grid)
+        days.settle_keys()
+        return plan
+
+    _take_sample(plan)
+    plan.domain = domains.make_domain(config, grid, history.domain if plan.losses else None)
+    _find_cloud(plan, days, plan.domain)
+    days.settle_keys()
+    _find_gauges(plan, history, plan.domain, parse_gauges, days.has_given_up_files)
+    plan.notices += masks.notices(plan.masks)
+    if config.bbox and mask_years:
+        plan.notices.append(
+            "With a bbox, a mask is made from the region alone, unlike a full run's."
+        )
+    plan.notices += eras.notices(grid, plan.days, mask_years)
+    plan.remarks = losses.remarks(plan.losses) + plan.gauges.remarks
+    if plan.awaits_download and config.gauges:
+        plan.remarks.append(f"A run first downloads {config.gauges.url}. {download.TERMS}")
+    if config.strict and (broken := plan.radar.problems + plan.cloud.problems):
+        raise InputError(f"{broken[0]} (strict is set)")
+    return plan
+
+
+def _find_single_files(plan: Plan, history: History) -> None:
+    paths = loose_files.single_files(plan.config)
+    plan.watched += map(archive.loose, paths.values())
+    plan.single_files = loose_files.look_at(paths, history.ledger.single_files(), history.record)[0]
+
+
+def edge_days(config: Config) -> list[date]:
+    """A 24-h sum reaches back a day, and a gauge's reading one more either way."""
+    start, end = config.period.start, config.period.end
+    return [start - DAY, start - 2 * DAY, end + DAY] if config.gauges else [start - DAY]
+
+
+class _FinishedDays:
+    """Compares the ledger's days with today's files, and enters the outcome in the plan."""
+
+    def __init__(self, plan: Plan, history: History) -> None:
+        self.plan = plan
+        self.history = history
+        self.radar: RadarFiles | None = None
+        self.has_given_up_files = False
+        self._pages: dict[date, DayFiles | None] = {}
+        self._compared: set[str] = set()
+
+    def _page(self, day: date) -> DayFiles | None:
+        if day not in self._pages:
+            page = self.history.ledger.day(day)
+            if page is None:
+                has_composites = self.radar is None or bool(self.radar.claims(day, Form()))
+                page = self.history.rebuilt_day(day, has_composites)
+                if page:
+                    self.plan.ledger_updates[day] = page
+            self._pages[day] = page
+        return self._pages[day]
+
+    def compare(self, days: Iterable[date], cloud: CloudFiles | None = None) -> None:
+        """A day is judged by the form of composites that it was made from."""
+        plan = self.plan
+        plan.losses = {}
+        for day in days:
+            if (page := self._page(day)) is None:
+                continue
+            form, claims = Form(**page.composites), {}
+            if self.radar:
+                claims["radar"] = self.radar.candidates(day, form, page.inputs["radar"].used)
+            if cloud:
+                claims["cloud"] = cloud.claims(day, form.cadence)
+            self._compared.update(claims)
+            changes = {
+                kind: losses.changes_in(page.inputs[kind], own) for kind, own in claims.items()
+            }
+            if words := raw_files.in_words(changes.values()):
+                plan.raw_changes[f"{day:%Y%m%d}"] = words
+            if retimed := {
+                was: now for own in changes.values() for was, now in own.retimed.items()
+            }:
+                plan.ledger_updates[day] = self._pages[day] = page.with_new_times(retimed)
+
+            plan.days_to_retry.discard(day)
+            if loss := losses.find_loss(page, changes):
+                self._enter_loss(day, loss)
+            elif page.broken_for not in (None, versions.COMPOSITE_READERS):
+                plan.days_to_retry.add(day)
+
+    def _enter_loss(self, day: date, loss: losses.Loss) -> None:
+        accepted = self.plan.config.accept_missing_inputs
+        if accepted and day in accepted:
+            # Without `inputs` it is clear what is meant only if one input lacks files.
+            given_up = {*(accepted.inputs or loss.gone)} & loss.gone.keys()
+            self.has_given_up_files |= bool(given_up)
+            if given_up == loss.gone.keys() and (accepted.inputs or len(given_up) == 1):
+                return
+            if given_up:
+                loss = loss._replace(stands=False)
+        self.plan.losses[day] = loss
+
+    def settle_keys(self) -> None:
+        """Give each day's files their key and their listing. A day that stands keeps its keys."""
+        plan = self.plan
+        for day in plan.radar_days:
+            page, loss = self._pages.get(day), plan.losses.get(day)
+            keys: dict[str, str | None] = {}
+            listings: dict[str, str | None] = {}
+            for kind, inventory in (("radar", plan.radar), ("cloud", plan.cloud)):
+                recorded = page.inputs[kind] if page else None
+                is_listed = plan.config.radar.path if kind == "radar" else day in inventory.days
+                listings[kind] = inventory.store(day) if is_listed else None
+                if recorded and loss and loss.stands and kind in self._compared:
+                    keys[kind] = recorded.key
+                else:
+                    claims = inventory.days.get(day, [])
+                    keys[kind] = losses.key_of(claims, recorded) if is_listed else None
+            plan.file_keys[day], plan.listings[day] = keys, listings
+
+
+def _find_radar(plan: Plan, finished: _FinishedDays, previous_years: list[int]) -> None:
+    config, days = plan.config, plan.days
+    borrowed = {day for year in previous_years for day in days_of_year(year)}
+    edges = edge_days(config)
+    if config.radar.path is None:
+        # A day's last composite is that of the next midnight, and uploads take a while.
+        latest = datetime.now(UTC).date() - 2 * DAY
+        if days[-1] > latest:
+            raise InputError(
+                f"The open archive is not complete after {latest}. End the period on that day."
+            )
+        plan.form = radar_form.choose(config, None)
+        plan.radar_days = sorted({*days, *borrowed, *(day for day in edges if day <= latest)})
+        plan.notices.append(f"No radar.path: composites are downloaded from {config.radar.url}.")
+        return
+    wanted = {*days, *borrowed, *edges}
+    overrides = Overrides.of(config.radar)
+    files = RadarFiles(
+        config.radar.path, config.results, wanted, days, config.radar.quantity, overrides
+    )
+    plan.watched += files.scan.seen
+    finished.radar = files
+    finished.compare(wanted)
+    earlier = (Form(**plan.losses[day].composites) for day in days if day in plan.losses)
+    plan.form = radar_form.choose(config, files, next(earlier, None))
+    plan.radar = files.inventory(wanted, plan.form)
+    held = {*plan.radar.days, *plan.losses}
+    if not (files.ends(plan.form.quantity) or plan.losses.keys() & set(days)):
+        raise InputError(
+            f"No radar file for {days[0]} to {days[-1]} in {', '.join(config.radar.path)}. "
+            f"{files.in_words()}"
+        )
+    for year in previous_years:
+        masks.require_previous(year, held, config)
+    plan.radar_days = sorted({*days, *borrowed, *(day for day in edges if day in held)})
+
+
+def _find_cloud(plan: Plan, finished: _FinishedDays, domain: Domain) -> None:
+    cloud = plan.config.cloud
+    if cloud is None:
+        plan.notices.append("No cloud input: the cloud type mask is left out.")
+        return
+    if plan.no_cloud_mask:
+        return
+    wanted = set(plan.radar_days)
+    files = CloudFiles(cloud, plan.config.results, wanted, domain.source)
+    plan.watched += files.scan.seen
+    plan.cloud = files.inventory(wanted, plan.cadence)
+    finished.compare(wanted, files)
+    held = {*plan.cloud.days, *(day for day, loss in plan.losses.items() if "cloud" in loss.gone)}
+    if not held.intersection(plan.days):
+        plan.notices.append(
+            f"{', '.join(cloud.path)} has no cloud image for the period: the cloud type mask is "
+            f"left out.{files.in_words()}"
+        )
+
+
+def _find_grid(plan: Plan, history: History) -> Grid | str:
+    """The composites' grid, or why none can be read."""
+    entries = [claim.entry for day in plan.days for claim in plan.radar.days.get(day, ())]
+    entries = [entry for entry in entries if entry.size >= 0 or not plan.losses]
+    placed = domains.source_grid(plan.config, entries, plan.form.quantity)
+    before = history.source_grid if plan.losses else None
+    if isinstance(placed, str):
+        return before or placed
+    plan.notices += domains.notices(placed)
+    grid = placed.grid
+    if before and grid.is_like(before) and math.isclose(grid.cell_m, before.cell_m, rel_tol=0.01):
+        return before  # the files that are left may spell their projection in another way
+    return grid
+
+
+def _take_sample(plan: Plan) -> None:
+    frames = []
+    for day in islice(spread_out([day for day in plan.days if day in plan.radar.days], 3), 3):
+        frames += [(plan.cadence.ends(day)[c.slot], c.entry) for c in plan.radar.days[day]]
+    plan.sample = sample.take(sorted(frames), plan.radar_reading, plan.cadence)
+    sample.require_possible(plan.sample)
+
+
+def _find_gauges(
+    plan: Plan, history: History, domain: Domain, parse: bool, others_given_up: bool
+) -> None:
+    settings = plan.config.gauges
+    if settings is None:
+        plan.note_unadjusted("No gauge input: the merge is left out; the products are radar only.")
+        return
+    if download.is_due(settings, history.paths):
+        plan.awaits_download = True
+        return
+    if settings.download and not history.paths.ecad.path.exists():
+        plan.notices.append(
+            f"{history.paths.ecad} is gone, so further years get no readings from it. To fetch a "
+            "new one, set gauges.download_after to today."
+        )
+    day_before = plan.days[0] - DAY
+    years = sorted({*plan.years, *([day_before.year] if day_before in plan.radar_days else [])})
+    plan.gauges = find_gauges(plan.config, domain, years, history, parse, others_given_up)
+    plan.watched += plan.gauges.watched
+    if plan.gauges.changes:
+        plan.raw_changes[OF_GAUGES] = plan.gauges.changes
+    if plan.gauges.years:
+        _require_withheld(plan)
+        _note_gauges(plan)
+
+
+def _require_withheld(plan: Plan) -> None:
+    assert plan.config.gauges
+    summaries = plan.gauges.years.values()
+    known = {
+        "stations": {name for year in summaries for name, _, _ in year.stations},
+        "networks": {row["network"] for year in summaries for row in year.networks},
+    }
+    for kind, names in known.items():
+        if unknown := sorted(set(getattr(plan.config.gauges.withhold, kind)) - names):
+            raise InputError(
+                f"gauges.withhold.{kind}: {', '.join(unknown)} is not in the gauge input of these "
+                f"years. Use names like {', '.join(sorted(names)[:3]) or 'those in the input'}."
+            )
+
+
+def _note_gauges(plan: Plan) -> None:
+    assert plan.config.gauges
+    summaries = plan.gauges.years.values()
+    for i, override in enumerate(plan.config.gauges.intervals):
+        if not any(year.overrides_matched[i] for year in summaries):
+            name = override.station or override.network or override.country
+            plan.notices.append(f"gauges.intervals: no gauge of the period matches {name}.")
+    if open_ends := max(year.open_ends for year in summaries):
+        detected = "a detected end where that is clear, else " if plan.years_to_detect else ""
+        plan.notices.append(
+            f"The gauge input does not say when the days of {open_ends} station(s) end. They get "
+            f"{detected}the default; see verification/intervals.csv."
+        )
+    problems = plan.problems
+    for kind, words in _TOLD_AT_ONCE.items():
+        if files := sorted({p.file for p in problems if (p.input, p.kind) == ("gauges", kind)}):
+            more = f" and {len(files) - 3} more" if len(files) > 3 else ""
+            plan.notices.append(f"{', '.join(files[:3])}{more}: {words}")
+    covered = {day for year in summaries for day in year.days}
+    if bare := sum(day.isoformat() not in covered for day in plan.days):
+        plan.note_unadjusted(
+            f"No usable gauge reading touches {bare} of {len(plan.days)} days; hours without "
+            "gauges are left unadjusted."
+        )
+
+
+def _require_inputs(config: Config, history: History) -> None:
+    """An archive that earlier runs have read may be gone."""
+    for key, paths in config.input_paths().items():
+        for path in paths:
+            if not os.path.exists(path) and not history.has_read_from(path):
+                hint = "" if os.path.isabs(path) else f" (relative paths start at {os.getcwd()})"
+                raise InputError(f"{key}: {path} does not exist{hint}. Correct the path.")
+
+
+def _require_separate(config: Config) -> None:
+    results = Path(config.results).resolve()
+    if results.exists() and not results.is_dir():
+        raise InputError(f"results: {config.results} is a file. Name a folder.")
+    for paths in config.input_paths().values():
+        for path in paths:
+            if Path(path).resolve() == results:
+                raise InputError(f"results: {path} is also an input. Name another folder.")

@@ -1,0 +1,132 @@
+"""The yearly gauge tables of releases 0.2 and 0.3.
+
+They kept each year's checked readings in `.euradclim/gauges/YYYY.parquet`, before any detected
+measuring interval was applied, with a note beside it of the files that those came from.
+"""
+
+import shutil
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+from euradclim.core.errors import Problem
+from euradclim.record.entries import Record
+from euradclim.record.raw_files import RawFile, name_in
+from euradclim.record.stamps import Stamp
+
+_FOLDER = "gauges"
+_RELEASES_WITHOUT_STORE = ("0.1.0", "0.2.0", "0.3.0")
+
+
+@dataclass
+class EarlierGauges:
+    """What a folder without a usable gauge store knows of its gauges.
+
+    `paths` says how the config spelt each of the `files`, by place. `tables` has each year's table
+    of checked readings, or None if that is lost. With `may_have_stood`, the tables may hold
+    readings that had rolled off files which are unchanged since.
+    """
+
+    files: list[RawFile] = field(default_factory=list)
+    paths: dict[str, str] = field(default_factory=dict)
+    tables: dict[int, str | None] = field(default_factory=dict)
+    problems: dict[int, list[Problem]] = field(default_factory=dict)
+    may_have_stood: bool = False
+
+
+def has_had_gauge_store(manifest: Mapping[str, Any]) -> bool:
+    """Whether readings may have stood in a store that no list of files accounts for."""
+    return manifest.get("software_version") not in _RELEASES_WITHOUT_STORE
+
+
+class YearlyTables:
+    """Reads those tables and notes. `sums` and `shares` read a year whole, so they are cached."""
+
+    def __init__(self, record: Record) -> None:
+        self.record = record
+        self.note = cache(self._note)
+        self.sums = cache(self._sums)
+        self.shares = cache(self._shares)
+
+    def __reduce__(self) -> tuple[type, tuple[Record]]:
+        """A lazy field takes its record to other processes, and these caches cannot be pickled."""
+        return YearlyTables, (self.record,)
+
+    def years(self) -> list[int]:
+        return sorted(int(note) for note in self.record.notes(_FOLDER) if note.isdigit())
+
+    def _note(self, year: int) -> dict[str, Any] | None:
+        note = self.record.load(f"{_FOLDER}/{year}")
+        return note if note and {"files", "summary"} <= note.keys() else None
+
+    def key(self, year: int) -> str | None:
+        """What stood for the year's readings in the settings of its jobs."""
+        note = self.note(year)
+        return note["summary"]["table"] if note else None
+
+    def _published(self, year: int) -> str | None:
+        """Judged on its entry as it was written, as converting that entry asks here."""
+        path = self.record.paths.gauges.year(year)
+        name = self.record.name(path)
+        stamp = (self.record.load(f"made/{name}") or {}).get("files", {}).get(name)
+        return path if (Stamp(*stamp).fits(path) if stamp else Path(path).exists()) else None
+
+    def table(self, year: int) -> str | None:
+        """The kept table if it is whole, or else the published one."""
+        kept = f"{self.record.paths.record}/{_FOLDER}/{year}.parquet"
+        stamp = (self.note(year) or {}).get("kept")
+        is_whole = Stamp(*stamp).fits(kept) if stamp else Path(kept).exists()
+        return kept if is_whole else self._published(year)
+
+    def _sums(self, year: int) -> Counter[str] | None:
+        table = self.table(year)
+        return _hash_sums(table) if table else None
+
+    def digests(self, year: int) -> dict[str, str] | None:
+        """As `gauge_store.digests` gives them for the same readings today."""
+        from euradclim.gauge_store.digests import as_digests
+
+        sums = self.sums(year)
+        return None if sums is None else as_digests(sums)
+
+    def _shares(self, year: int) -> dict[str, str] | None:
+        """How detected intervals have moved each day's readings in the published table."""
+        from euradclim.gauge_store.digests import changes_by_day
+
+        sums, published = self.sums(year), self._published(year)
+        if sums is None or published is None:
+            return None
+        return changes_by_day(sums, _hash_sums(published))
+
+    def delete(self) -> None:
+        """Once the gauge store has taken their place, unless results still wait for adoption."""
+        entries = map(self.record.entry, self.record.names())
+        if self.years() and all(entry is None or entry.spec for entry in entries):
+            shutil.rmtree(f"{self.record.paths.record}/{_FOLDER}")
+
+
+def _hash_sums(path: str) -> Counter[str]:
+    # These import pandas, which a run needs in its own process only this once.
+    from euradclim.gauge_store.digests import hash_sums_of_tables
+    from euradclim.store.parquet import parquet_parts
+
+    return hash_sums_of_tables(parquet_parts(Path(path)))
+
+
+def earlier_gauges(record: Record) -> EarlierGauges | None:
+    """None if the folder has no readable note of those releases."""
+    tables, found = YearlyTables(record), EarlierGauges()
+    for year in tables.years():
+        found.tables[year] = tables.table(year)
+        if note := tables.note(year):
+            found.problems[year] = [Problem(*row) for row in note["summary"]["problems"]]
+            for place, (path, size, stamp, sha256) in note["files"].items():
+                found.files.append(
+                    RawFile(place, name_in(path), size or None, stamp or None, sha256, place)
+                )
+                found.paths[place] = path
+    found.files = list(dict.fromkeys(found.files))
+    return found if found.files else None

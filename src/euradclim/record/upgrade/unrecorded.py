@@ -1,0 +1,112 @@
+"""What can be told of results without a record, as release 0.1 made them, from their own files."""
+
+import os
+import re
+from collections.abc import Mapping
+from datetime import date
+from pathlib import Path
+from typing import Any
+
+from euradclim.config.load import validate
+from euradclim.config.model import Config
+from euradclim.core.timeline import QUARTERS, Cadence
+from euradclim.record.entries import Record
+from euradclim.record.published import config_digest, slot_end
+from euradclim.record.raw_files import DAILY_INPUTS
+from euradclim.store.layout import Layout
+from euradclim.store.stack import open_stack
+
+# Before release 0.4, only their words told these notices from the others.
+_OF_UNADJUSTED_HOURS = re.compile("not adjusted|unadjusted|radar only")
+
+
+def config_in(manifest: Mapping[str, Any], paths: Layout) -> Config | None:
+    """The config in a manifest of any release."""
+    if "config" not in manifest:
+        return None
+    config = {key: dict(v) if isinstance(v, dict) else v for key, v in manifest["config"].items()}
+    if manifest["software_version"] == "0.1.0":
+        _drop_first_defaults(config)
+    if config["radar"]["path"] is None:
+        del config["radar"]["path"]
+    return validate(config, paths.manifest)
+
+
+def _drop_first_defaults(config: dict[str, Any]) -> None:
+    """Release 0.1 wrote out defaults that have changed since. These changed none of its values."""
+    if gauges := config["gauges"]:
+        gauges["detect_intervals"] = gauges["detect_intervals"] or None
+    improved = config["improved"]
+    used_kriging = (
+        config["method"] == "improved" if improved["merge"] is None else improved["merge"]
+    )
+    if not used_kriging:
+        for key, default in (("range_km", 22.0), ("nugget", 0.5)):
+            if improved[key] == default:
+                del improved[key]
+
+
+def unadjusted_notices_in(manifest: Mapping[str, Any]) -> list[str]:
+    """Those of a manifest's notices that tell of hours which no gauge has adjusted."""
+    if "notices_of_unadjusted_hours" in manifest:
+        return manifest["notices_of_unadjusted_hours"]
+    return list(filter(_OF_UNADJUSTED_HOURS.search, manifest.get("notices", ())))
+
+
+def files_used_on(
+    day: date,
+    record: Record,
+    checksums: Mapping[Any, list[dict[str, str]]],
+    has_composites: bool,
+    composites: dict[str, Any],
+) -> dict[str, Any] | None:
+    """A day's list of its raw files, where `intermediate/inputs` lacks it.
+
+    It comes from the run's `checksums`. If those lack the day too, and no composite of it is left
+    but its product holds values, the list has nameless files, so that the day counts as lost.
+    """
+    paths = record.paths
+    made = (pattern.day(day) for pattern in (paths.netcdf_1h, paths.merged, paths.hourly))
+    stack = next(filter(record.is_whole, made), None)
+    files: dict[str, Any] = {kind: {} for kind in DAILY_INPUTS}
+    cadence = Cadence(composites.get("step_minutes", QUARTERS.minutes))
+    for row in checksums.get(day, ()):
+        files[row["input"]][str(cadence.slot_ending(slot_end(row)))] = row["file"], row["sha256"]
+    if stack and not files["radar"] and not has_composites:
+        with open_stack(Path(stack)) as hours:
+            if any(map(hours.field().has_data, hours.field().tiles)):
+                files["radar"] = {str(slot): ("", "") for slot in range(cadence.per_day)}
+    return files | {"composites": composites} if any(files.values()) else None
+
+
+def config_digest_of(
+    record: Record, name: str, day: date | None, config: Config | None
+) -> str | None:
+    """The digest of the config behind a product without an entry; None if that is unknown.
+
+    It is that of the manifest's `config`, unless the file shows another grid or other settings than
+    the first day of that config's period.
+    """
+    if config is None:
+        return None
+    hours = [record.paths.netcdf_1h, record.paths.merged]
+    own = [pattern.day(day) for pattern in hours] if day else [record.path(name)]
+    first_day = [pattern.day(config.period.start) for pattern in hours]
+    one_path = next(filter(record.is_whole, own), None)
+    other_path = next(filter(record.is_whole, first_day), None)
+    if not (one_path and other_path):
+        return None
+    with open_stack(Path(one_path)) as one, open_stack(Path(other_path)) as other:
+        made = one.provenance
+        for own_step in ("period_sum", "sliding_maxima"):
+            made.settings.pop(own_step, None)
+        is_alike = one.grid == other.grid and not made.clash_with(other.provenance)
+    return config_digest(config) if is_alike else None
+
+
+def is_as_new_as_its_hours(paths: Layout, day: date) -> bool:
+    """Whether a quality layer without an entry was written after the day's product."""
+    for pattern in (paths.netcdf_1h, paths.merged, paths.odim_1h):
+        if os.path.exists(pattern.day(day)):
+            return os.path.getmtime(pattern.day(day)) <= os.path.getmtime(paths.quality.day(day))
+    return False
