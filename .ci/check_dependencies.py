@@ -1,4 +1,4 @@
-"""Fail if the installed package imports a library that installing it would not bring.
+"""Fail if the installed package imports a library that neither it nor its extras would bring.
 
 The install check borrows the development environment, where such a library would go unnoticed.
 """
@@ -36,7 +36,8 @@ def imported_modules(folder: Path) -> Iterator[str]:
 
 
 def main() -> None:
-    brought = brought_by("euradclim", set(), set())
+    extras = set(metadata.metadata("euradclim").get_all("Provides-Extra") or ())
+    brought = brought_by("euradclim", extras, set())
     providers = metadata.packages_distributions()
     modules = set(imported_modules(Path(euradclim.__file__).parent)) - sys.stdlib_module_names
     lacking = [
