@@ -19,6 +19,7 @@ from euradclim.inputs import archive, placement
 from euradclim.inputs.radar import odim as radar_odim
 from euradclim.inputs.radar.day import Composites, RadarReading
 from euradclim.inputs.slots import Slots
+from euradclim.survey.losses import key_of
 from euradclim.survey.radar_files import Form, RadarFiles
 
 DAY = date(2020, 1, 1)
@@ -144,7 +145,7 @@ def test_a_changed_member_changes_only_its_own_day(here):
         write_composite(composite_path(here / "loose", tomorrow), value, SMALL, tomorrow)
         pack(here / "loose", here / "packed/month.tar")
         inventory = scan_radar(here / "packed", [DAY, tomorrow.date()])
-        keys.append([inventory.store(day) for day in (DAY, tomorrow.date())])
+        keys.append([key_of(inventory.days[day], None) for day in (DAY, tomorrow.date())])
     assert keys[0][0] == keys[1][0] and keys[0][1] != keys[1][1]
 
 

@@ -83,7 +83,7 @@ def test_appending_to_a_store_changes_only_the_new_days(radar, version, chunk):
         store, region={"time": slice(0, 1)}, **options
     )
     changed = survey("2020-01-02")
-    assert list(changed.changed_files) == changed.days[:1]
+    assert list(changed.raw_changes) == ["20200101"]
     for path in store.glob("rain/c/[0-2]" if version == 3 else "rain/?.*"):
         shutil.rmtree(path) if path.is_dir() else path.unlink()
     assert changed.days[0] in survey("2020-01-02").losses
