@@ -8,7 +8,7 @@ import pytest
 from helpers import ingested, kinds
 
 from euradclim.core.errors import InputError
-from euradclim.gauge_store import checking
+from euradclim.gauge_store import checking, limits
 from euradclim.inputs import sheets
 from euradclim.inputs.points import read_points
 
@@ -302,7 +302,7 @@ def test_a_large_year_in_pieces_equals_the_year_at_once(here, monkeypatch):
 
 @pytest.mark.parametrize("limit", ["MAX_STATIONS", "MAX_READINGS"])
 def test_too_much_is_refused(here, monkeypatch, limit):
-    monkeypatch.setattr(checking, limit, 1)
+    monkeypatch.setattr(limits, limit, 1)
     with pytest.raises(InputError, match="gauges.csv.*past the limit.*bbox"):
         read(here, CLEAN)
 

@@ -19,12 +19,13 @@ from tqdm import tqdm
 
 from euradclim.config.gauges import Gauges
 from euradclim.core.digests import digest
-from euradclim.core.errors import InputError, Problem
+from euradclim.core.errors import Problem
 from euradclim.core.grid import Grid
 from euradclim.gauge_store import digests
 from euradclim.gauge_store.blobs import Blobs
 from euradclim.gauge_store.catalogue import labels_of_months, labels_of_year
 from euradclim.gauge_store.compact import Compact, blob_names
+from euradclim.gauge_store.limits import require_within_limits
 from euradclim.gauge_store.parsed import Partitions, series_digest
 from euradclim.gauge_store.parsing import AS_READ
 from euradclim.inputs.gauges import guard
@@ -34,8 +35,6 @@ from euradclim.science.gauges import LATE, intervals, signs, twins, years
 from euradclim.science.gauges.readings import NOT_REPORTED, SITE
 from euradclim.store.provenance import write_json
 
-MAX_STATIONS = 30_000
-MAX_READINGS = 100_000_000
 ROWS_AT_ONCE = 1_500_000
 # A gauge is checked by month if it has this many rows in the year, and in each month that it has
 # any, enough to show the length of a reading.
@@ -141,13 +140,8 @@ class YearChecks:
     def _require_within_limits(self, series: pd.DataFrame) -> None:
         """Readings of minutes become hours, so they count as one an hour."""
         stations = len(series.drop_duplicates(["station", "network"]))
-        if stations > MAX_STATIONS or series["on_the_hour"].sum() > MAX_READINGS:
-            largest = series.groupby("file")["rows"].sum().idxmax()
-            raise InputError(
-                f"{largest}: with it, {self.year} is past the limit of {MAX_STATIONS:,} stations "
-                f"or {MAX_READINGS:,} hourly readings a year. Leave out some of them, or run on "
-                "smaller regions with bbox."
-            )
+        largest = str(series.groupby("file")["rows"].sum().idxmax())
+        require_within_limits(largest, self.year, stations, series["on_the_hour"].sum())
 
     def _batches(self) -> Iterator[Batch]:
         if not self._labels:
@@ -192,10 +186,15 @@ class YearChecks:
         """The batch's rows as a reader gives them, station by station, with x and y."""
         parts = []
         for label in batch.labels:
+            is_in_batch = self.partitions.series(label)["station"].isin(batch.stations)
+            if not is_in_batch.any():
+                continue
             readings = self._read(label)
-            parts.append(
-                readings.take(readings.per_row(readings.series["station"].isin(batch.stations)))
-            )
+            chosen = readings.per_row(is_in_batch)
+            if batch.month is None:
+                # By positions, the rows are copied. Views would hold on to the whole year.
+                chosen = np.flatnonzero(chosen)
+            parts.append(readings.take(chosen))
         readings = Compact.joined(parts).grouped_by(AS_READ).in_order_of_series()
         return self._projected(readings).to_table([*AS_READ, "x", "y"])
 

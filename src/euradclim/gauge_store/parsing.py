@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from euradclim.core.grid import Domain
+from euradclim.gauge_store import limits
 from euradclim.gauge_store.catalogue import labels_of_year
 from euradclim.gauge_store.compact import Compact
 from euradclim.inputs.gauges.intake import MARGIN, Intake, span
@@ -36,6 +37,7 @@ class ParsedRows:
         self._scratch = scratch
         self._labels = sorted({label for year in intake.years for label in labels_of_year(year)})
         self._numbers: dict[tuple, int] = {}
+        self._stations_by_year: dict[int, set[tuple[str, str]]] = {}
         self._first_time = np.empty(0, np.int64)
         self._last_time = np.empty(0, np.int64)
         self.labels: set[str] = set()
@@ -75,7 +77,19 @@ class ParsedRows:
         day = batch.rows["date"].view(np.int64) // 86400 - self._first_day.astype(int)
         partition = self._partition_of_day[day.clip(-1, len(self._partition_of_day) - 1)]
         partition[~batch.per_row(self._domain.work.locate(x, y)[2])] = -1
+        self._count_stations(batch, partition >= 0)
         self._append(batch.rows | {"series": number}, partition)
+
+    def _count_stations(self, batch: Compact, is_kept: np.ndarray) -> None:
+        """Refuse a year of too many stations now, and not only after all its rows are parsed."""
+        if len(self._numbers) <= limits.MAX_STATIONS:
+            return
+        years = batch.rows["date"].astype("datetime64[Y]").astype(int) + 1970
+        for year in np.unique(years[is_kept]).tolist():
+            own = batch.series[batch.count(is_kept & (years == year)) > 0]
+            stations = self._stations_by_year.setdefault(year, set())
+            stations.update(zip(own["station"].tolist(), own["network"].tolist(), strict=True))
+            limits.require_within_limits(own["file"].iat[0], year, len(stations))
 
     def _report_off_grid(self, table: pd.DataFrame) -> None:
         cause = "the position is empty or off the radar grid; left out"
