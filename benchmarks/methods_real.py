@@ -14,7 +14,16 @@ from common import ROOT, require_data
 from peers import DRIFT_KRIGING, mergeplg_peers
 
 sys.path.append(str(ROOT / "tests"))
-from real_cases import CASES, Case, blocked, by_kriging, by_paper, coverage, scores  # noqa: E402
+from real_cases import (  # noqa: E402
+    CASES,
+    Case,
+    blocked,
+    by_kriging,
+    by_paper,
+    by_published_formula,
+    coverage,
+    scores,
+)
 
 DRAWS, THINNED = 40, {"emilia": 20, "august": 4, "germany": 80}
 
@@ -48,7 +57,11 @@ def main(folder: Path, with_peers: bool) -> None:
     plain, moved = ({name: Case(name, folder, on) for name in CASES} for on in (False, True))
     for name, case in plain.items():  # motion gives more hours a split value
         case.scored = moved[name].scored = np.isfinite(case.gauge)
-    others = {"radar": lambda case, end, radar, gauge: radar, "paper": by_paper}
+    others = {
+        "radar": lambda case, end, radar, gauge: radar,
+        "unbounded": by_published_formula,
+        "paper": by_paper,
+    }
     others |= {"drift kriging": DRIFT_KRIGING, **(mergeplg_peers() if with_peers else {})}
     table = pd.DataFrame({name: scored(pairs(plain, e))["mae"] for name, e in others.items()})
     table["merge alone"] = scored(pairs(plain, by_kriging))["mae"]

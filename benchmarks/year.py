@@ -22,7 +22,7 @@ YEAR, RULES = (
     ["annual", "static_mask", "gauge_table", "intervals", "scores", "annual_sums", "climatology"],
 )
 RULES += ["manifest", "distances", "report_page"]
-DAILY = ["hourly", "files_used", "gauge_totals", "merged", "netcdf_1h", "netcdf_24h"]
+DAILY = ["hourly", "files_used", "merge_log", "merged", "netcdf_1h", "netcdf_24h"]
 MONTHLY = ["interval_evidence", "month_grids", "month_scores", "month_density", "product_month"]
 
 

@@ -22,7 +22,7 @@ from euradclim.core.errors import InputError
 from euradclim.core.messages import say
 from euradclim.planning.survey import take_survey
 from euradclim.running import first_pass, internals, job, preview
-from euradclim.running.outcome import tell_outcome
+from euradclim.running.outcome import tell_at_start, tell_outcome
 
 TARGET_RULES = ("all", "products", "series", "extremes")
 
@@ -72,8 +72,8 @@ class QuickRun(Run):
     def _run(self, targets, is_dry, omits_report, is_second_pass=False):
         plan = take_survey(validate(json.loads(json.dumps(self.config, default=str))))
         plan.wants_extremes |= "extremes" in targets
-        for line in (*plan.notices, *plan.remarks):
-            say(line)
+        if not is_second_pass:
+            tell_at_start(plan, has_an_end=not is_dry)
         with preview.loaded(plan) as launch:
             guard, workflow = launch.guard, launch.workflow
             guard.plan.become(plan)

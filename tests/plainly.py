@@ -58,3 +58,16 @@ def sliding_maximum(hours, duration, first=0):
     sums[6 * np.array([np.isfinite(w).sum(axis=0) for w in windows]) < 5 * duration] = -1
     best = sums.max(axis=0)
     return np.where(best < 0, np.nan, best), np.where(best < 0, -1, first + sums.argmax(axis=0))
+
+
+def bounded(merged, radar, grid, x, y, gauge, is_short, end, long=500e3):
+    """Our default bound on the published merge."""
+    short = (15.51 + 2.06 * np.cos(2 * np.pi * (end.timetuple().tm_yday - 7.37) / 365)) ** 4
+    row, col = ((grid.top - y) // grid.dy).astype(int), ((x - grid.left) // grid.dx).astype(int)
+    pairs = np.isfinite(radar[row, col]) & (gauge > 0.25001)
+    d = np.hypot(grid.x[:, None] - x[pairs], grid.y[:, None, None] - y[pairs])
+    near, far = (np.maximum(np.exp(-4 * d**2 / r**2) - np.exp(-4), 0) for r in (short, long))
+    w = near + 0.001 * far
+    mean = (w @ gauge[pairs]) / np.maximum(w.sum(axis=-1), 1e-300)
+    applies = (w[..., is_short[pairs]] > 0).any(axis=-1)
+    return np.where(applies, np.minimum(merged, np.maximum(2 * radar.astype(float), mean)), merged)

@@ -22,6 +22,7 @@ CASES = {
     "germany": ("germany", "2021-08-23", "2021-08-23", "gauges_hourly.csv"),
     "august": ("gothenburg-august", "2015-08-27", "2015-08-27", "gauges_hourly.csv"),
     "august totals": ("gothenburg-august", "2015-08-27", "2015-08-27", None),
+    "july": ("gothenburg", "2015-07-22", "2015-07-29", "gauges_hourly.csv"),
     "july totals": ("gothenburg", "2015-07-22", "2015-07-29", "gauges_daily.csv"),
     "nrw": ("days/nrw", "2018-07-11", "2018-07-12", "gauges_hourly.csv"),
     "nrw totals": ("days/nrw", "2018-07-11", "2018-07-12", "gauges_daily.csv"),
@@ -62,6 +63,9 @@ class Case:
         stored = run_in(folder, config, *(f"intermediate/disaggregated/{d}" for d in days)).results
         values, places, self.fields, self.stored, self.days = [], {}, {}, stored, days
         self.readings = gauge_file(config["gauges"]["path"])
+        self.reading_hours = 24 if self.has_totals else 1
+        if self.has_totals and "hours" in self.readings:
+            self.reading_hours = int(self.readings["hours"].iloc[0])
         for day in days:
             series = read_gauge_hours(stored / "intermediate/disaggregated" / day)
             with open_stack(stored / "intermediate/cleaned" / day) as stack:
@@ -129,17 +133,23 @@ class Case:
     def totals(self, hours):
         """(reading, station): estimates summed over the readings that were merged, and those."""
         table = self.readings.pivot(index="time", columns="station", values="precip_mm")
-        length = int(self.readings["hours"].iloc[0]) if "hours" in self.readings else 24
+        length = self.reading_hours
         ends, hours = pd.DatetimeIndex(self.ends), pd.DataFrame(hours)
         within = ((ends > end - HOUR * length) & (ends <= end) for end in table.index)
         sums = [hours[own].sum(min_count=length * 5 // 6) for own in within]
         return np.array(sums), table.reindex(columns=self.stations).to_numpy()
 
 
-def by_paper(case, end, radar, gauge):
+def by_published_formula(case, end, radar, gauge, method=BARNES):
     return barnes._Hour(
-        radar, case.grid, case.sites, gauge, end, BARNES, np.s_[:, :], also=True
+        radar, case.grid, case.sites, gauge, end, method, np.s_[:, :], also=True
     ).loo
+
+
+def by_paper(case, end, radar, gauge):
+    """With the default bound, where the readings are shorter than a day."""
+    hours = np.full(len(gauge), case.reading_hours)
+    return by_published_formula(case, end, radar, gauge, BARNES.for_readings(hours))
 
 
 def by_kriging(case, end, radar, gauge):

@@ -24,6 +24,8 @@ _HOMES = {
     "return_depths": "depths",
     "plot_depths": "export",
     "rarity": "rarity",
+    "view": "view",
+    "to_swmm": "swmm",
 }
 
 __all__ = ["SNAKEFILE", "InputError", "__version__"]

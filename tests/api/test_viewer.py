@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import shapely
+from browser import drawn, on_screen, text
 from helpers import SMALL
 from matplotlib.offsetbox import AnchoredOffsetbox
 from PIL import Image
@@ -76,34 +77,14 @@ def page(chromium, results):
     assert [line for line in chromium.get_log("browser") if line["level"] != "INFO"] == []
     events = [json.loads(line["message"])["message"] for line in chromium.get_log("performance")]
     asked = [e["params"]["request"]["url"] for e in events if e["method"].endswith("tWillBeSent")]
-    assert {url for url in asked if not url.startswith(("data:", "chrome"))} == {
+    assert {url for url in asked if not url.startswith(("data:", "chrome", "about:"))} == {
         (results / "page.html").as_uri()
     }
 
 
-def text(page, name):
-    return page.find_element("id", name).text
-
-
-def on_screen(page, x, y):
-    script = """
-        const view = Bokeh.index.find_one(viewer.map), box = view.el.getBoundingClientRect();
-        return [box.left + view.frame.x_scale.compute(arguments[0]),
-                box.top + view.frame.y_scale.compute(arguments[1])]"""
-    return [round(value) for value in page.execute_script(script, x, y)]
-
-
 def click(page, row, col, heading):
-    (actions := ActionChains(page)).w3c_actions.pointer_action.move_to_location(
-        *on_screen(page, *centre(row, col))
-    )
-    actions.click().perform()
+    browser.point_at(page, on_screen(page, *centre(row, col))).click().perform()
     browser.wait(page, f"document.getElementById('name').textContent.startsWith('{heading}')")
-
-
-def drawn(page, source, column):
-    script = "return Array.from(viewer.model(arguments[0]).data[arguments[1]])"
-    return np.array(page.execute_script(script, source, column), float)
 
 
 def colour_at(page, tmp_path, row, col):
@@ -149,7 +130,7 @@ def test_a_click_shows_a_cell_a_gauge_or_a_catchment(page):
 
     click(page, 28, 12, "Cell")
     lon, lat = SMALL.unproject(*centre(28, 12))
-    assert text(page, "name") == f"Cell at {lat:.2f}° N, {lon:.2f}° E"
+    assert text(page, "name") == f"Cell at {lat:.3f}° N, {lon:.3f}° E"
     hours = VALUES[:, 28, 12]
     np.testing.assert_allclose(drawn(page, "bars", "top"), hours, 0, 0.0101)
     for source, share in (("product_sum", 1), ("radar_sum", 0.5)):

@@ -17,7 +17,7 @@ def test_check_tells_what_a_run_would_do(demo, monkeypatch, capsys):
         "2020-06 381 3 381 (100%)",
         "DE-1 RR9 D+1 06:00 UTC element 30",
         "Reader: ECA&D. Columns: DATE, RR, Q_RR. Unit: 0.1 mm.",
-        "Mean yearly total",
+        "A station has",
         "Static mask of 2020",
         "Disk space",
     ):

@@ -4,7 +4,7 @@ from functools import cache, partial
 
 import pytest
 from helpers import needs_data
-from real_cases import Case, blocked, by_kriging, by_paper, coverage, scores
+from real_cases import Case, blocked, by_kriging, by_paper, by_published_formula, coverage, scores
 
 pytestmark = [needs_data, pytest.mark.xdist_group("real cases")]
 
@@ -27,7 +27,10 @@ def test_sparse_networks(case, name, gauges, most, tails):
     draws = plain.draws(gauges, 40)
     paper, ours = (
         scores(found[0], truth)
-        for found, truth in (plain.thinned(by_paper, draws), moved.thinned(by_kriging, draws))
+        for found, truth in (
+            plain.thinned(by_published_formula, draws),
+            moved.thinned(by_kriging, draws),
+        )
     )
     assert ours["mae"] / paper["mae"] <= most and abs(ours["bias_pct"]) < 10
     assert tails[0] <= ours["tail"] <= tails[1]
@@ -54,3 +57,15 @@ def test_totals_are_no_worse_than_by_drift_kriging(case, name, drift_kriging_mm)
 def test_gauges_make_up_for_a_blocked_beam(case):
     share, count = blocked(case("nrw totals", motion=True), 0, 0)
     assert share >= 0.75 and count > 8
+
+
+@pytest.mark.parametrize("name", ["emilia", "germany", "august", "nrw"])
+def test_the_papers_bound_costs_no_case_3_percent_even_with_a_low_radar(name, tmp_path):
+    case = Case(name, tmp_path, motion=False)
+    for share in (1, 0.3):
+        case.radar = case.radar * share
+        bounded, published = (
+            scores(case.left_out(estimator)[0], case.truth)["mae"]
+            for estimator in (by_paper, by_published_formula)
+        )
+        assert bounded <= 1.03 * published

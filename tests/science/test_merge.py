@@ -69,6 +69,63 @@ def test_a_part_of_the_grid_and_its_wet_cells_get_the_same_bits(seed, v):
     np.testing.assert_array_equal(fewer.precip_mm[has_gauge], whole.precip_mm[has_gauge])
 
 
+def with_a_low_radar_at_the_gauges(seed):
+    """Some hourly gauges are wet under a nearly dry radar, and all of them lie in the west."""
+    radar, sites, gauge = case(seed)
+    radar[sites.row, sites.col] *= 0.05
+    return radar, sites, gauge, np.where(sites.col < 25, 1, 24)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("max_factor", [None, 3.0])
+def test_the_bound_and_its_leave_one_out_equal_brute_force_reruns(seed, max_factor):
+    radar, sites, gauge, hours = with_a_low_radar_at_the_gauges(seed)
+    if seed == 3:  # without this one gauge, the hour has no bound
+        hours = np.where(np.arange(len(gauge)) == np.nanargmax(gauge), 1, 24)
+    method = part(barnes.Barnes, "merge", max_factor=max_factor).for_readings(hours)
+
+    def rerun(values):
+        published = plainly.barnes(radar, WIDE, sites.x, sites.y, values, END)
+        if max_factor:
+            return np.minimum(published, max_factor * radar.astype(float))
+        return plainly.bounded(published, radar, WIDE, sites.x, sites.y, values, hours == 1, END)
+
+    merged = method.merge(radar, WIDE, sites, gauge, END)
+    np.testing.assert_allclose(merged.precip_mm, rerun(gauge), rtol=2e-4)
+    np.testing.assert_allclose(merged.precip_mm * merged.factor, radar, rtol=1e-6)
+    published = part(barnes.Barnes, "merge").merge(radar, WIDE, sites, gauge, END)
+    np.testing.assert_array_equal(merged.bounded, merged.factor > published.factor)
+    assert merged.bounded.sum() > 100
+    at_sites = radar[sites.row, sites.col].astype(float)
+    for k in range(len(gauge)):
+        others = np.where(np.arange(len(gauge)) == k, np.nan, gauge)
+        expected = rerun(others)[sites.row[k], sites.col[k]]
+        np.testing.assert_allclose(merged.loo_mm[0, k], expected, 1e-9 if merged.used[k] else 2e-4)
+        np.testing.assert_allclose(
+            method.leave_out(k, at_sites, WIDE, sites, others, END), expected
+        )
+
+
+def test_daily_gauges_or_a_huge_max_factor_give_the_published_bits():
+    radar, sites, gauge, hours = with_a_low_radar_at_the_gauges(0)
+    method = part(barnes.Barnes, "merge")
+    published = method.merge(radar, WIDE, sites, gauge, END)
+    unbounded = part(barnes.Barnes, "merge", max_factor=1e30).for_readings(hours)
+    for other in (method.for_readings(np.resize([23, 24, 25], len(gauge))), unbounded):
+        merged = other.merge(radar, WIDE, sites, gauge, END)
+        np.testing.assert_array_equal(merged.precip_mm, published.precip_mm)
+        np.testing.assert_array_equal(merged.loo_mm, published.loo_mm)
+
+
+def test_a_box_gets_the_same_bound_as_the_whole_grid():
+    radar, sites, gauge, hours = with_a_low_radar_at_the_gauges(1)
+    method, box = part(barnes.Barnes, "merge"), np.s_[5:33, 41:70]
+    whole = method.for_readings(hours).merge(radar, WIDE, sites, gauge, END)
+    own = method.within(box).for_readings(hours).merge(radar, WIDE, sites, gauge, END)
+    np.testing.assert_array_equal(own.precip_mm[box], whole.precip_mm[box])
+    assert own.bounded[box].any()
+
+
 def test_without_a_pair_the_product_is_the_radar():
     radar, sites, gauge = case(0)
     merged = part(barnes.Barnes, "merge").merge(radar, WIDE, sites, np.full_like(gauge, 0.25), END)

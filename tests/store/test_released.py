@@ -26,6 +26,7 @@ from inprocess import QuickRun, run_in
 import euradclim
 from euradclim.api.status import status
 from euradclim.core.errors import Caveat
+from euradclim.record import versions
 from euradclim.record.entries import Record
 
 
@@ -110,11 +111,11 @@ def second_release(folder, name):
         pytest.param("paper", ["radar", "gauges.csv"], marks=pytest.mark.slow),
     ],
 )
-def test_a_folder_of_aca7901_needs_no_job(tmp_path, name, gone):
+def test_a_folder_of_aca7901_needs_no_job_but_the_scores(tmp_path, name, gone):
     run = second_release(tmp_path, name)
     before = euradclim.open_run(run.results)["precipitation_amount"].load()
     move_away(tmp_path, *gone)
-    assert run(*TARGETS[name]).jobs() == {} and "Recording the checksums" in run.output
+    assert set(run(*TARGETS[name]).jobs()) <= {"scores"} and "Recording the checksums" in run.output
     assert run(*TARGETS[name]).jobs() == {} and "Recording the checksums" not in run.output
     assert before.sum() > 0 and before.equals(
         euradclim.open_run(run.results)["precipitation_amount"]
@@ -171,7 +172,7 @@ def not_right(run):
 
 
 @pytest.mark.parametrize("gone", [[], RAW_FILES])
-@pytest.mark.parametrize("name", THIRD_TARGETS)
+@pytest.mark.parametrize("name", ["improved", "detected"])
 def test_a_folder_of_9eb2d06_needs_no_job(tmp_path, name, gone):
     run = third_release(tmp_path, name)
     move_away(tmp_path, *gone)
@@ -188,15 +189,55 @@ def test_a_folder_of_9eb2d06_needs_no_job(tmp_path, name, gone):
     assert before.sum() > 0 and before.equals(after)
 
 
+@pytest.mark.parametrize("name, gone", [("paper", []), ("paper", RAW_FILES), ("tuned", RAW_FILES)])
+def test_days_of_9eb2d06_with_hourly_gauges_are_merged_again_with_the_bound(tmp_path, name, gone):
+    run = third_release(tmp_path, name)
+    scratch = QuickRun(tmp_path, run.config | {"results": "scratch"})("products")
+    move_away(tmp_path, *gone)
+    with pytest.warns(Caveat, match="stale.*version"):
+        euradclim.open_run(run.results)
+    assert "intermediate/merged/2019/20191231.nc" in not_right(run)
+    jobs = run(*THIRD_TARGETS[name]).jobs()
+    assert "merge" in jobs and not {"filter", "hourly", "clean", "disaggregate"} & set(jobs)
+    differences = euradclim.compare(run.results, scratch.results)["largest_difference_mm"]
+    assert (differences == 0).all() and not_right(run) == {}
+    bring_back(tmp_path)
+    assert run(*THIRD_TARGETS[name]).jobs() == {}
+
+
+def test_such_days_stand_if_they_cannot_be_merged_again(tmp_path):
+    run = third_release(tmp_path, "paper")
+    before = run.hours()
+    stages = "filtered", "hourly", "cleaned", "disaggregated"
+    move_away(tmp_path, "radar/*_2019*", *(f"paper/intermediate/{stage}" for stage in stages))
+    assert run("products").jobs() == {} and "another version" in run.output
+    assert (
+        euradclim.open_run(run.results)["precipitation_amount"].values.tobytes()
+        == before.values.tobytes()
+    )
+
+
+def test_a_run_of_9eb2d06_without_gauges_needs_no_job(tmp_path):
+    """Its manifest did not read the merge logs. Here they are taken out of a stored one's entry."""
+    run = third_release(tmp_path, "detected")
+    path = run.results / ".euradclim/made/manifest.json.json"
+    note = json.loads(path.read_text())
+    inputs = {name: recipe for name, recipe in note["inputs"].items() if "gauge_totals" not in name}
+    assert len(inputs) < len(note["inputs"]) and note.pop("crc32")
+    path.write_text(json.dumps(note | {"inputs": inputs}))
+    assert run("products").jobs() == {}
+
+
 def test_snakemake_takes_over_a_copy_of_a_folder_of_9eb2d06_with_new_times(tmp_path):
-    stored = third_release(tmp_path, "tuned")
+    stored = third_release(tmp_path, "improved")
     for path in tmp_path.rglob("*"):
         os.utime(path)
     run = Run(tmp_path, stored.config)
-    assert run(*THIRD_TARGETS["tuned"]).jobs() == {} and "Not current" not in run.output
+    assert run(*THIRD_TARGETS["improved"]).jobs() == {} and "Not current" not in run.output
 
 
-def test_a_change_since_9eb2d06_redoes_only_its_own_days(tmp_path):
+def test_a_change_since_9eb2d06_redoes_only_its_own_days(tmp_path, monkeypatch):
+    monkeypatch.setitem(versions.PARTS, "merge.default_bound", versions.FIRST)
     run = third_release(tmp_path, "paper")
     table = pd.read_csv(tmp_path / "gauges/hourly.csv")
     table.loc[table["end_time"] == "2019-12-31T12:00Z", "precip_mm"] += 3
@@ -212,7 +253,7 @@ def test_a_folder_of_9eb2d06_is_extended_after_its_gauge_files_have_gone_or_roll
     move_away(tmp_path, "gauges/2019.csv")
     table = pd.read_csv(tmp_path / "gauges/hourly.csv")
     table[table["end_time"] > "2019-12-31T12"].to_csv(tmp_path / "gauges/hourly.csv", index=False)
-    assert "20191230" not in run("products").jobs()["merge"]
+    assert "20191230" not in run("products").jobs()["disaggregate"]
     assert run.checksums().keys() >= scratch.checksums().keys()
     np.testing.assert_array_equal(run.hours(), scratch.hours())
 
@@ -237,7 +278,8 @@ def test_what_is_taken_over_from_9eb2d06_is_what_would_be_made_today(tmp_path, n
     stored = third_release(tmp_path, name)
     patterns = "netcdf/*/*/*.nc", "intermediate/gauges/*.parquet"
     files = [path.relative_to(stored.results) for p in patterns for path in stored.results.glob(p)]
-    today = run_in(tmp_path, stored.config | {"results": "results"}, *files)
+    unbounded = {"merge": {"max_factor": 1e30}} if name == "paper" else {}  # it has hourly gauges
+    today = run_in(tmp_path, stored.config | {"results": "results"} | unbounded, *files)
     for file in files:
         paths = stored.results / file, today.results / file
         if file.suffix == ".nc" and name == "improved":

@@ -74,7 +74,9 @@ def test_gaps_in_quarter_hours_leave_the_step_alone(here):
     for stamp in ("1030", "1115"):
         (here / f"radar/c_20200101{stamp}.h5").unlink()
     found = survey()
-    assert found.form == Form("RATE", 15) and "No hour has all its 4 composites" in found.notices[0]
+    assert found.form == Form("RATE", 15) and "No hour has all its 4 composites" in " ".join(
+        found.notices
+    )
 
 
 @pytest.mark.parametrize(
@@ -97,7 +99,7 @@ def test_sums_of_unstated_length_need_the_setting(here):
 
 def test_a_rate_beats_the_others_and_they_can_be_chosen(here):
     write(here, 15, "DBZH", value=40, name="z")
-    assert "Z = 200 R^1.6, as there are no rain rates" in survey().notices[0]
+    assert "Z = 200 R^1.6, as there are no rain rates" in " ".join(survey().notices)
     write(here, 5, "ACRR", 5, name="sum")
     with pytest.raises(InputError, match="both sums .* and reflectivities"):
         survey()

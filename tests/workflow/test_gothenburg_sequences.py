@@ -57,13 +57,13 @@ def copy(july, tmp_path):
 
 
 def test_a_day_stands_when_its_gauge_file_rolls_on_until_it_is_given_up(copy, july):
-    assert day_mean(copy) == pytest.approx(2.09, abs=0.005)
+    assert day_mean(copy) == pytest.approx(1.93, abs=0.005)
     write_readings(copy.folder / "gauges.csv", after="2015-07-29")
     assert set(copy("products").jobs()) <= {"manifest", "gauge_table"}
     assert "no longer span" in copy.output and "accept_missing_inputs" in copy.output
     assert copy.checksums() == july.checksums() and not_right(copy) == {}
     copy.config["merge"] = {"long_range_km": 400}
-    assert day_mean(copy("products")) == pytest.approx(2.09, abs=0.02)
+    assert day_mean(copy("products")) == pytest.approx(1.93, abs=0.02)
 
     copy.config["accept_missing_inputs"] = period("2015-07-23") | {"inputs": ["gauges"]}
     assert day_mean(copy("products")) == pytest.approx(1.20, abs=0.005)

@@ -43,7 +43,7 @@ def test_a_run_ends_with_a_few_lines_and_no_daily_intermediates(kept):
     assert kept.first.returncode == 0 and len(lines) < 20, lines
     for words in ("% done", "Products: results/netcdf/", "Report: ", "Leave-one-out, 24 h: bias"):
         assert any(words in line for line in lines), words
-    assert "mask is left out" in " ".join(lines[-4:])
+    assert " ".join(lines).count("cloud type mask is left out") == 1
     (log,) = kept.folder.glob(".snakemake/log/*.snakemake.log")
     assert "Finished job" in log.read_text()
     assert daily_folders(kept) == SMALL_NOTES

@@ -83,8 +83,8 @@ def test_one_day_equals_that_day_of_the_eight(gothenburg, tmp_path):
     assert float(one.hours().sum()) > 0
 
 
-def test_germany_scores(tmp_path):
-    hourly = run_in(tmp_path, GERMANY, SCORES).scores(1)
+def test_germany_scores_of_the_published_formula(tmp_path):
+    hourly = run_in(tmp_path, GERMANY | {"merge": {"max_factor": 1e30}}, SCORES).scores(1)
     assert set(hourly["n"]) == {825}
     assert_scores(hourly.loc["raw"], -9.3, 0.888, 0.141, 1.385)
     assert_scores(hourly.loc["gabella"], -11.2, 0.885, 0.142, 1.405)

@@ -5,6 +5,7 @@ from euradclim.science.merge.outliers import OutlierDefence
 
 METHOD = merge_method(settings)
 BY_INTERVAL = bool(settings.gauges and settings.uses("merge"))
+HAS_DEFAULT_BOUND = METHOD.name == "barnes" and settings.merge.max_factor is None
 
 
 rule merge:
@@ -20,7 +21,7 @@ rule merge:
         merged=launch.intermediate(paths.merged),
         factors=launch.intermediate(paths.factors),
         pairs=launch.intermediate(paths.pairs),
-        gauge_totals=paths.gauge_totals,
+        merge_log=paths.merge_log,
     log:
         paths.log("merge/{year}/{day}"),
     priority: 1
@@ -38,7 +39,10 @@ rule merge:
                 "gauges.hours_around": plan.gauge_hours_around if BY_INTERVAL else None,
                 "outlier_defence": OutlierDefence() if settings.uses("outliers") else None,
                 "by_interval": ByInterval(plan.gauge_hours_fraction) if BY_INTERVAL else None,
-            }
+            },
+            unrecorded={
+                "merge.default_bound": plan.has_short_readings if HAS_DEFAULT_BOUND else None,
+            },
         ),
     shell:
         launch.script("merge")

@@ -131,7 +131,7 @@ rule manifest:
     input:
         files_used=plan.all_days(paths.files_used),
         masks=plan.yearly(paths.static_mask),
-        gauge_totals=plan.daily(paths.gauge_totals) if settings.gauges else [],
+        merge_logs=plan.daily(paths.merge_log),
     output:
         manifest=paths.manifest,
         checksums=paths.checksums,

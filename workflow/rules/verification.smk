@@ -60,11 +60,13 @@ rule scores:
     input:
         sums=plan.monthly(paths.month_scores),
         densities=plan.monthly(paths.month_density),
+        gauges=plan.yearly(paths.gauges) if settings.gauges else [],
     output:
         overall=report(paths.scores, category="Verification"),
         by_season=report(paths.scores_season, category="Verification"),
         by_network=report(paths.scores_network, category="Verification"),
         by_station=paths.scores_station,
+        independent=report(paths.scores_independent, category="Verification"),
         withheld=paths.scores_withheld,
         dry_days=paths.dry_days,
         range_coverage=paths.range_coverage,

@@ -8,7 +8,7 @@ import numpy as np
 
 from euradclim.core.timeline import DAY, HOUR, hour_ends
 from euradclim.running.scripts import DayShare, Setting
-from euradclim.science.gauges.disaggregate import THREE_DAYS, split_day
+from euradclim.science.gauges.disaggregate import THREE_DAYS, split_day, why_nothing_is_split
 from euradclim.science.gauges.hours import GaugeHours
 from euradclim.store.gauge_hours import read_readings, write_gauge_hours
 from euradclim.store.hours import sample_hours
@@ -35,4 +35,7 @@ def main(
     with new_stack(hours, "Hourly gauge values", grid, spans(hour_ends(day), HOUR)) as stack:
         write_gauge_hours(stack, series)
         used = {"min_hours_fraction": min_hours_fraction}
-        stack.describe(Provenance().then("disaggregation", used))
+        record = Provenance().then("disaggregation", used)
+        if reason := why_nothing_is_split(series):
+            record = record.without("disaggregation", reason)
+        stack.describe(record)

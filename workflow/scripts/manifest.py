@@ -6,7 +6,7 @@ from typing import Annotated
 from euradclim.core.digests import file_checksum
 from euradclim.core.errors import Problem
 from euradclim.core.timeline import Cadence
-from euradclim.planning.manifest import CHECKSUMS, InputsUsed, versions
+from euradclim.planning.manifest import CHECKSUMS, InputsUsed, MergeFindings, versions
 from euradclim.running.scripts import Setting
 from euradclim.store.provenance import FORMAT_VERSION, write_json
 from euradclim.store.tables import write_rows
@@ -17,13 +17,17 @@ def main(
     cadence: Annotated[Cadence, Setting("radar.step")],
     files_used: list[Path],
     masks: list[Path],
-    gauge_totals: list[Path],
+    merge_logs: list[Path],
     *,
     manifest: Path,
     checksums: Path,
     problems: Path,
 ) -> None:
     inputs = InputsUsed(survey, files_used, cadence)
+    merged = MergeFindings(merge_logs, inputs)
+    notices = inputs.notices(masks)
+    merged.add_to(notices)
+    texts, topics = notices.to_json()
     write_rows(problems, Problem._fields, inputs.problems)
     write_rows(checksums, CHECKSUMS, inputs.checksums())
     content = {
@@ -33,8 +37,10 @@ def main(
         "input_checksums": {"file": checksums.name, "sha256": file_checksum(checksums)},
         "composites": inputs.survey["composites"],
         "slots": dict(inputs.slots),
-        "notices": list(inputs.notices(gauge_totals, masks)),
-        "notices_of_unadjusted_hours": inputs.unadjusted_notices,
+        "notices": texts,
+        "notice_topics": topics,
+        "hours_without_gauges": merged.hours_without_gauges,
+        "suspect_amounts": [each._asdict() for each in merged.suspects],
         "problem_count": len(inputs.problems),
         "first_problems": [str(row) for row in inputs.problems[:100]],
     }

@@ -10,6 +10,7 @@ from euradclim.core.grid import window
 from euradclim.core.stages import FAULT
 from euradclim.core.timeline import DAY, hour_ends
 from euradclim.running.scripts import Incidental, Setting
+from euradclim.science.gauges.disaggregate import why_nothing_is_split
 from euradclim.science.merge.by_interval import ByInterval
 from euradclim.science.merge.day import DayMerge, Withholding
 from euradclim.science.merge.methods import method_from
@@ -18,9 +19,10 @@ from euradclim.science.verification.timing import daily_fits
 from euradclim.science.verification.units import daily_totals
 from euradclim.store.gauge_hours import read_gauge_hours, read_readings, write_gauge_hours
 from euradclim.store.hours import hours_from, shifts
-from euradclim.store.provenance import APPLIED, Provenance, read_domain, write_json
-from euradclim.store.stack import NODATA, new_stack, open_stack
-from euradclim.store.tiles import Rounding
+from euradclim.store.merge_log import GaugeUse, MergeLog, SuspectAmount
+from euradclim.store.provenance import APPLIED, Provenance, read_domain
+from euradclim.store.stack import NODATA, NewStack, new_stack, open_stack
+from euradclim.store.tiles import Field, Rounding
 
 _BITS = 8
 
@@ -30,6 +32,8 @@ def provenance(record: Provenance, gauges: Path | None, day: DayMerge, used: dic
         return record.without("merge", "no gauge input")
     with open_stack(gauges) as stack:
         record = record.joined(stack.provenance)
+    if reason := why_nothing_is_split(day.series):  # files of earlier releases do not say so
+        record = record.without("disaggregation", reason)
     if day.defence:
         record = record.then("outlier_defence", {})
     bare, hours = day.hours_without_gauges, day.radar_hours
@@ -38,6 +42,14 @@ def provenance(record: Provenance, gauges: Path | None, day: DayMerge, used: dic
     if bare == hours:
         return record.without("merge", "no hour has both radar and gauge values")
     return record
+
+
+def bounded_field(extras: NewStack) -> Field:
+    """It is added when first needed, so that days without a bound have none."""
+    if "bounded" in extras:
+        return extras.field("bounded")
+    words = "1 where the upper bound has lowered the product"
+    return extras.add_field("bounded", words, dtype=np.int8, counts=True)
 
 
 def main(
@@ -56,7 +68,7 @@ def main(
     merged: Path,
     factors: Path,
     pairs: Path,
-    gauge_totals: Path,
+    merge_log: Path,
 ) -> None:
     method = method_from(method_settings)
     grids, series = read_domain(domain), read_gauge_hours(gauges)
@@ -74,6 +86,7 @@ def main(
     else:
         merging = DayMerge(*given, shown)
     faulty = []
+    suspects = []
     with (
         open_stack(cleaned) as source,
         new_stack(merged, "1-h precipitation", grids.product, source.spans) as product,
@@ -102,12 +115,18 @@ def main(
         borrowed = by_interval and extras.add_field("borrowed", words, dtype=np.int8, counts=True)
         for hour, end in enumerate(source.ends):
             result, lost = merging.merge(hour, end, hours.read(hour, radar_mm))
+            suspects += [
+                SuspectAmount.of(found, end, grids.work, method.remedy_for_excess)
+                for found in merging.suspects(hour, result.precip_mm, radar_mm)
+            ]
             amount.write(result.precip_mm[shown], hour)
             factor.write(result.factor[shown], hour)
             for field, bound in zip(bounds, result.range_mm, strict=True):
                 field.write(bound[shown], hour)
             if borrowed and result.borrowed is not None:
                 borrowed.write(result.borrowed[shown], hour)
+            if result.bounded is not None:
+                bounded_field(extras).write(result.bounded[shown].astype(np.int8), hour)
             faulty.append(lost)
 
         at_gauges.add_removed(FAULT, faulty, "precipitation", "mm")
@@ -121,9 +140,11 @@ def main(
         record = provenance(source.provenance, gauges, merging, used)
         for stack in (product, extras, at_gauges):
             stack.describe(record, hours_without_gauges=merging.hours_without_gauges)
-    totals = {
-        "hours_without_gauges": merging.hours_without_gauges,
-        "readings": daily_totals(series),
-        "fits": daily_fits(series),
-    }
-    write_json(gauge_totals, totals, indent=None)
+    log = MergeLog(
+        merging.hours_without_gauges,
+        readings=daily_totals(series),
+        fits=daily_fits(series),
+        suspects=suspects,
+        gauge_use=GaugeUse.of(series),
+    )
+    log.write(merge_log)

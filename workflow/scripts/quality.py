@@ -53,11 +53,14 @@ def main(
         )
         radar_mm, images = np.empty(radar.shape, np.float32), hours["cloud_images"]
         borrowed = extras.field("borrowed") if "borrowed" in extras else None
+        bounded = extras.field("bounded") if "bounded" in extras else None
         for hour in radar.frames_with_data():
             unmasked = images[hour] < cadence.per_hour
             found, distance_km = day.hour(hour, radar.read(hour, radar_mm), unmasked)
             if borrowed:
                 found[shown] |= borrowed.read(hour) * np.int16(quality.FLAGS["rain_without_echo"])
+            if bounded:
+                found[shown] |= bounded.read(hour) * np.int16(quality.FLAGS["merge_bounded"])
             flags.write(found[shown], hour)
             distance.write(distance_km[shown], hour)
         stack.copy_field(index, "quality_index")

@@ -21,8 +21,9 @@ from euradclim.api.places import (
     point_shapes,
 )
 from euradclim.core.errors import Caveat, InputError
+from euradclim.core.notices import Topic
 from euradclim.core.timeline import HOUR
-from euradclim.results.finished import find_source, unadjusted_notices_of
+from euradclim.results.finished import find_source, notices_of
 from euradclim.results.source import Source
 from euradclim.science.catchments import Shape
 from euradclim.science.series import Form, Series, repeated
@@ -56,6 +57,20 @@ def _judged(path: PathLike, source: Source, weights: Weights, series: Series) ->
     return series.with_columns(found)
 
 
+def _by_day(path: PathLike, hours: Series, day_ends: int) -> Series:
+    """Refuse a period in which no day can have a sum, whatever the data."""
+    days = hours.by_day(day_ends)
+    held = np.bincount(days.ends.searchsorted(hours.ends))
+    if (held < days.hours_needed).all():
+        start, end = hours.on_clock(hours.starts)[0], hours.on_clock(hours.ends)[-1]
+        raise InputError(
+            f"{path}: no day that ends at {day_ends:02}:00 has the {days.hours_needed[0]} hours "
+            f"that it needs, as the hours run from {start:%Y-%m-%d %H:%M} to {end:%Y-%m-%d %H:%M}. "
+            "Run or choose a longer period, or leave out day_ends (--day-ends) to get the hours."
+        )
+    return days
+
+
 def extracted(
     path: PathLike,
     shapes_on: ShapesOn,
@@ -84,7 +99,14 @@ def extracted(
             raise InputError(twice)
         warnings.warn(twice, Caveat, stacklevel=3)
     frames = replace(series_of(source, shapes, min_coverage, progress), form=form)
-    series, weights = frames if day_ends is None else frames.by_day(day_ends), Weights(shapes)
+    series = frames if day_ends is None else _by_day(path, frames, day_ends)
+    if np.isnan(series.columns["precip_mm"]).all():
+        words = (
+            f"Every amount is missing: {path} has too little data at these places and times. Look "
+            "at `euradclim plot`; for a catchment, a lower min_coverage (--min-coverage) may help."
+        )
+        warnings.warn(words, Caveat, stacklevel=3)
+    weights = Weights(shapes)
     if highest:
         row = np.asarray(series.ends.searchsorted(frames.ends))
         least = np.ones(len(row)) if day_ends is None else series.hours_needed
@@ -92,7 +114,7 @@ def extracted(
         series = series.with_columns({"highest_mm": found})
     if quality:
         return _judged(path, source, weights, series)
-    for notice in unadjusted_notices_of(source)[:1]:
+    for notice in notices_of(source).about(Topic.UNADJUSTED)[:1]:
         words = f"The run noted: {notice} quality (--quality) marks such values."
         warnings.warn(words, Caveat, stacklevel=3)
     return series

@@ -2,7 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from datetime import date
 from pathlib import Path
 
@@ -15,11 +15,13 @@ from euradclim.core.timeline import HOUR, day_of, hour_ends, midnight
 from euradclim.record import upgrade
 from euradclim.record.reasons import Cause
 from euradclim.results.along_time import frames_between, read_window
+from euradclim.results.beside import gauge_use_on, merge_reach_km
 from euradclim.results.source import Source
 from euradclim.science.extremes.sliding import DOUBTED_SHARE, DOUBTS
-from euradclim.science.quality import FLAGS
+from euradclim.science.quality import FLAGS, is_out_of_reach
 from euradclim.science.series import Series
 from euradclim.store.layout import Layout
+from euradclim.store.merge_log import GaugeUse
 from euradclim.store.stack import open_stack
 from euradclim.store.tiles import TILE
 
@@ -52,17 +54,37 @@ def flags_in(layer: Path) -> Iterator[Flags]:
         yield stack.field("flags").read_block
 
 
-@contextmanager
-def _without_a_layer(source: Source, day: date) -> Iterator[Flags]:
+def _from_gauge_use(source: Source, use: GaugeUse, reach_km: float) -> Flags:
+    """Without a layer, the gauges that the merge used still tell where none was in reach."""
+
+    def flags(window: Window, hours: list[int]) -> np.ndarray:
+        is_far = [
+            is_out_of_reach(source.grid, window, use.x[used], use.y[used], reach_km)
+            for used in use.used[hours]
+        ]
+        return np.where(is_far, _UNADJUSTED | _MAYBE_DOUBTED, _MAYBE_DOUBTED).astype(np.int16)
+
+    return flags
+
+
+def _from_the_product(source: Source, day: date) -> Flags:
     """A NetCDF product itself tells of hours in which no gauge at all was used."""
-    frame, pairs = frames_between(source.frames, hour_ends(day)[0], 24)[0], np.ones(24)
+    frame = frames_between(source.frames, hour_ends(day)[0], 24)[0]
+    pairs = np.ones(24)
     if frame.position is not None:
         with source.day_of(frame) as stack:
             pairs = stack["gauge_pairs"]
     bits = np.where(pairs > 0, _MAYBE_UNADJUSTED, _UNADJUSTED) | _MAYBE_DOUBTED
-    yield lambda window, hours: np.broadcast_to(
+    return lambda window, hours: np.broadcast_to(
         bits[hours, None, None], (len(hours), *(axis.stop - axis.start for axis in window))
     )
+
+
+def _without_a_layer(source: Source, day: date) -> Flags:
+    use = gauge_use_on(source.states, day)
+    if use and (reach_km := merge_reach_km(source)):
+        return _from_gauge_use(source, use, reach_km)
+    return _from_the_product(source, day)
 
 
 def rain_under(
@@ -96,7 +118,7 @@ def verdicts(hours: Source, weights: Weights, series: Series) -> dict[str, np.nd
     for day in sorted({day_of(frame.end) for frame in hours.frames}):
         if not (layer := current_layer(hours, day)):
             unchecked.append(day)
-        with flags_in(layer) if layer else _without_a_layer(hours, day) as flags:
+        with flags_in(layer) if layer else nullcontext(_without_a_layer(hours, day)) as flags:
             hourly = rain_under(hours, flags, day, weights, masks, _TRACE_MM)
         edges = np.array([midnight(day), *hour_ends(day)], "datetime64[m]")
         own = slice(ends.searchsorted(edges[0], "right"), starts.searchsorted(edges[-1]))
@@ -104,8 +126,9 @@ def verdicts(hours: Source, weights: Weights, series: Series) -> dict[str, np.nd
         sums[own] += np.tensordot(overlap, hourly, 1)
     if unchecked:
         words = (
-            f"{len(unchecked)} day(s) like {unchecked[0]} have no current quality layer, so what "
-            "is not known of their values is left empty. A run's default target makes the layer."
+            f"{len(unchecked)} day(s) like {unchecked[0]} have no current quality layer, so "
+            "`doubted` is left empty there, and so is `adjusted` where the run has not kept which "
+            "gauges it used. A run's default target makes the layer."
         )
         warnings.warn(words, Caveat, stacklevel=1)
 

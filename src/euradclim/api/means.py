@@ -10,6 +10,8 @@ from euradclim.results.along_time import all_batches
 from euradclim.results.source import Source
 from euradclim.science.catchments import Shape
 
+_PICKED_AT_ONCE = 1 << 20
+
 
 class Patch(NamedTuple):
     """The cells within one tile, by their place in `window`. Those of each owner are together.
@@ -26,6 +28,14 @@ class Patch(NamedTuple):
 
     def pick(self, block: np.ndarray) -> np.ndarray:
         return block.reshape(len(block), -1).take(self.cell, axis=1)
+
+    def runs(self, count: int) -> list[slice]:
+        """Split so many times into runs that are small enough to `pick` at once.
+
+        Where places overlap, a cell is picked once for each, so a patch can far outgrow its window.
+        """
+        step = max(_PICKED_AT_ONCE // len(self.cell), 1)
+        return [slice(first, first + step) for first in range(0, count, step)]
 
     def sums(self, values: np.ndarray) -> np.ndarray:
         """From (time, cell) to (time, owner)."""
@@ -71,9 +81,11 @@ def weighted_means(
     for batch in all_batches(source, weights.touched, "Extracting", progress):
         total, covered = mean[batch.span], coverage[batch.span]
         for patch in weights.patches(batch.tile):
-            values = patch.pick(batch.read(patch.window))
-            covered[:, patch.owners] += patch.sums(values == values)
-            total[:, patch.owners] += patch.sums(np.fmax(values, 0))
+            block = batch.read(patch.window)
+            for times in patch.runs(len(block)):
+                values = patch.pick(block[times])
+                covered[times, patch.owners] += patch.sums(~np.isnan(values))
+                total[times, patch.owners] += patch.sums(np.fmax(values, 0))
         total /= np.where(covered >= max(min_coverage - 1e-9, 1e-12), covered, np.nan)
     return mean, coverage.round(6, out=coverage)
 
@@ -84,19 +96,23 @@ def highest_cells(
     """As (row, place): the highest sum of one cell over the frames that make up each row.
 
     `row` is that of each frame, and a cell needs `least` values for each. A row may go on in the
-    next batch, so each cell's last sum and count are carried over.
+    next run of times, so each cell's last sum and count are carried over.
     """
     highest = np.full((len(least), weights.count), np.nan)
-    carried, carried_row = np.zeros((2, weights.entries)), -1
+    carried = np.zeros((2, weights.entries))
     for batch in all_batches(source, weights.touched, "Highest cells", progress):
-        rows, first = np.unique(row[batch.span], return_index=True)
         for patch in weights.patches(batch.tile):
-            values = patch.pick(batch.read(patch.window))
-            both = np.add.reduceat([np.fmax(values, 0), values == values], first, 1, float)
-            both[:, 0] += carried[:, patch.entries] * (rows[0] == carried_row)
-            carried[:, patch.entries], (total, count) = both[:, -1], both
-            total[count < least[rows, None]] = np.nan
-            own = np.ix_(rows, patch.owners)
-            highest[own] = np.fmax(highest[own], np.fmax.reduceat(total, patch.starts, axis=1))
-        carried_row = rows[-1]
+            block = batch.read(patch.window)
+            for times in patch.runs(len(block)):
+                values = patch.pick(block[times])
+                frames = np.arange(len(row))[batch.span][times]
+                rows, first = np.unique(row[frames], return_index=True)
+                both = np.add.reduceat([np.fmax(values, 0), ~np.isnan(values)], first, 1, float)
+                if frames[0] > 0 and row[frames[0] - 1] == rows[0]:
+                    both[:, 0] += carried[:, patch.entries]
+                carried[:, patch.entries] = both[:, -1]
+                total, count = both
+                total[count < least[rows, None]] = np.nan
+                own = np.ix_(rows, patch.owners)
+                highest[own] = np.fmax(highest[own], np.fmax.reduceat(total, patch.starts, axis=1))
     return highest

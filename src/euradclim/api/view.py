@@ -1,27 +1,38 @@
 """Gathering a period and a region for the interactive page."""
 
 import math
-from functools import partial
+import warnings
+from collections.abc import Iterator
+from datetime import datetime
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from euradclim.api.arguments import PathLike, Region, TimeLike, open_source, require_share
 from euradclim.api.extract import series_of
-from euradclim.api.places import ShapesOn, map_part
-from euradclim.core.errors import InputError
+from euradclim.api.places import (
+    MIN_COVERAGE,
+    Catchments,
+    Points,
+    ShapesOn,
+    catchment_shapes,
+    map_part,
+    point_shapes,
+)
+from euradclim.api.view_notes import PartOfRun
+from euradclim.core.errors import Caveat, InputError
 from euradclim.core.grid import Grid, window
-from euradclim.core.timeline import HOUR
+from euradclim.core.timeline import ENOUGH, HOUR
 from euradclim.report.viewer.scene import Place, Readings, Scene
 from euradclim.results.along_time import read_window
 from euradclim.results.beside import before_merging, readings_in
-from euradclim.results.finished import notices_of
 from euradclim.results.source import Source
 from euradclim.science.catchments import Shape, under_points
 from euradclim.science.resampling import block_means
 from euradclim.store.atomic import write_bytes
+from euradclim.store.merge_log import describe_suspects
 
 _MOST_HOURS, _MOST_MB = 31 * 24, 15
 # Two days of a 200-km box of 1-km cells, before and after the merge, with room for a slanted grid.
@@ -36,74 +47,146 @@ class _Period:
         self.start, self.end = source.span
         self.hours = (self.end - self.start) // HOUR
 
-    def _places(self, source: Source) -> np.ndarray:
-        return np.array([(frame.end - self.start) // HOUR - 1 for frame in source.frames])
+    def number_of(self, end: datetime) -> int:
+        """Of the hour that ends then, counted from 0."""
+        return (end - self.start) // HOUR - 1
 
-    def fields(self, source: Source, part: Grid, block: int) -> np.ndarray:
-        """As (hour, y, x), in means of `block` by `block` cells."""
+    def fields(
+        self, source: Source, part: Grid, block: int, screening: PartOfRun | None = None
+    ) -> np.ndarray:
+        """As (hour, y, x), in means of `block` by `block` cells. `screening` sees every cell."""
         shape = [math.ceil(size / block) for size in part.shape]
         values = np.full((self.hours, *shape), np.nan, np.float32)
-        step, places = max(_READ_AT_ONCE // math.prod(part.shape), 1), self._places(source)
-        for own in (slice(first, first + step) for first in range(0, len(places), step)):
-            read = read_window(source, source.frames[own], window(source.grid, part))
-            values[places[own]] = list(map(partial(block_means, step=block), read))
+        step = max(_READ_AT_ONCE // math.prod(part.shape), 1)
+        for first in range(0, len(source.frames), step):
+            frames = source.frames[first : first + step]
+            read = read_window(source, frames, window(source.grid, part))
+            for frame, field in zip(frames, read, strict=True):
+                values[self.number_of(frame.end)] = block_means(field, block)
+                if screening:
+                    screening.screen(frame.end, field)
         return values
 
-    def series(self, source: Source, shapes: list[Shape], on: Grid, least: float) -> np.ndarray:
-        """As (place, hour). The shapes are `on` a part of the source's grid."""
+    def series(
+        self, source: Source, shapes: list[Shape], on: Grid, min_coverage: float
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Amounts and coverage, as (place, hour). The shapes are `on` a part of its grid."""
         rows, cols = window(source.grid, on)
         moved = [s._replace(row=s.row + rows.start, col=s.col + cols.start) for s in shapes]
-        values = np.full((self.hours, len(shapes)), np.nan)
+        amounts_mm = np.full((self.hours, len(shapes)), np.nan)
+        coverage = np.zeros(amounts_mm.shape)
         if shapes:
-            values[self._places(source)] = series_of(source, moved, least).columns["precip_mm"]
-        return values.T
+            hours = [self.number_of(frame.end) for frame in source.frames]
+            columns = series_of(source, moved, min_coverage).columns
+            amounts_mm[hours] = columns["precip_mm"]
+            coverage[hours] = columns["coverage"]
+        return amounts_mm.T, coverage.T
 
 
-def _gauges(source: Source, part: Grid, period: _Period) -> list[tuple[Shape, Readings]]:
+def _gauges(source: Source, part: Grid, period: _Period, run: PartOfRun) -> list[Place]:
+    """The gauges with a reading in the period, as places that have no hours yet."""
     tables = readings_in(source.states, part, period.start, period.end)
     sites = [(f"{own.station.iat[0]}", own.lat.iat[0], own.lon.iat[0]) for own in tables]
-
-    def readings(own: pd.DataFrame) -> Readings:
+    places = []
+    for shape, own in zip(under_points(sites, source.grid) if sites else [], tables, strict=True):
         last = np.asarray((own["end_time"] - period.start) // HOUR)
-        return Readings(last - own["hours"].to_numpy(int), last, own["precip_mm"].to_numpy(float))
-
-    shapes = under_points(sites, source.grid) if sites else []
-    return list(zip(shapes, map(readings, tables), strict=True))
-
-
-def _scene(
-    source: Source, part: Grid, shapes: list[Shape], min_coverage: float, min_fraction: float
-) -> Scene:
-    period, radar = _Period(source), before_merging(source)
-    if period.hours > _MOST_HOURS:
-        raise InputError(
-            f"A page holds up to {_MOST_HOURS // 24} days, not {period.hours / 24:.0f}. Choose a "
-            "period with --start and --end."
+        readings = Readings(
+            last - own["hours"].to_numpy(int), last, own["precip_mm"].to_numpy(float)
         )
-    layers = [source, radar] if radar else [source]
-    values = len(layers) * period.hours * math.prod(part.shape)
-    block = math.ceil(math.sqrt(values / _MOST_VALUES))
-    marked = [(shape, None) for shape in shapes] + _gauges(source, part, period)
-    everywhere = [shape for shape, _ in marked]
-    series = [period.series(layer, everywhere, source.grid, min_coverage) for layer in layers]
-    notes = notices_of(source)
+        gauge = shape.name, own.x.iat[0], own.y.iat[0]
+        rejected_hours = list(map(period.number_of, run.rejected.get(gauge, ())))
+        remark = ""
+        if gauge in run.withheld:
+            remark = "It was withheld from the merge, so it is an independent check."
+        elif rejected_hours:
+            remark = (
+                f"The merge rejected it in {len(rejected_hours)} of these hours, as both the radar "
+                "and its neighbours contradict it."
+            )
+        places.append(Place(shape, readings, [], remark, gauge in run.withheld, rejected_hours))
+    return places
+
+
+def _why_blank(shape: Shape, best_coverage: float, min_coverage: float) -> str:
+    """For a point or catchment that has no value in any hour."""
+    if best_coverage < 0.01:
+        return "The radar has no value here in these hours."
+    on_grid = float(shape.share.sum())
+    cause = f"At most {best_coverage:.0%} of it has data in any hour"
+    if on_grid < min_coverage:
+        cause = f"Only {on_grid:.0%} of it lies on the grid"
+    return (
+        f"{cause}, and a mean needs {min_coverage:.0%}. For the mean of the part that has data, "
+        f"make the page with --min-coverage {math.floor(100 * best_coverage) / 100:g}."
+    )
+
+
+def _with_hours(
+    places: list[Place], layers: list[Source], period: _Period, min_coverage: float
+) -> list[Place]:
+    shapes = [place.shape for place in places]
+    series = [period.series(layer, shapes, layers[0].grid, min_coverage) for layer in layers]
+    coverage = series[0][1]
+    filled = []
+    for k, place in enumerate(places):
+        hours_mm = [amounts_mm[k] for amounts_mm, _ in series]
+        remark = place.remark
+        if not remark and np.isnan(hours_mm[0]).all():
+            remark = _why_blank(place.shape, coverage[k].max(), min_coverage)
+        filled.append(place._replace(hours_mm=hours_mm, remark=remark))
+    return filled
+
+
+def _notes_on_the_page(
+    source: Source, radar: Source | None, block: int, shapes: list[Shape]
+) -> Iterator[str]:
+    if off_grid := [shape.name for shape in shapes if not len(shape.row)]:
+        yield f"{len(off_grid)} catchment(s) like {off_grid[0]} are off the grid, and not shown."
     if block > 1:
-        notes.append(
+        yield (
             f"To keep the page small, the map shows means of {block} × {block} cells. Gauges, "
             "points and catchments use single cells. For all cells, choose a shorter period or a "
             "smaller region."
         )
     if not radar or len(radar.frames) < len(source.frames):
         hours = " for all of these hours" if radar else ""
-        notes.append(f"The radar before merging is not stored{hours}.")
+        yield f"The radar before merging is not stored{hours}."
+
+
+def _scene(
+    source: Source, part: Grid, shapes: list[Shape], min_coverage: float, min_fraction: float
+) -> Scene:
+    period = _Period(source)
+    if period.hours > _MOST_HOURS:
+        raise InputError(
+            f"A page holds up to {_MOST_HOURS // 24} days, not {period.hours / 24:.0f}. Choose a "
+            "period with --start and --end."
+        )
+    radar = before_merging(source)
+    layers = [source, radar] if radar else [source]
+    values = len(layers) * period.hours * math.prod(part.shape)
+    block = math.ceil(math.sqrt(values / _MOST_VALUES))
+
+    run = PartOfRun(source, part)
+    fields = [period.fields(source, part, block, screening=run)]
+    if radar:
+        fields.append(period.fields(radar, part, block))
+    has_data = np.isfinite(fields[0]).any(axis=(1, 2))
+    with_data = {frame.end for frame in source.frames if has_data[period.number_of(frame.end)]}
+    places = [Place(shape, None, []) for shape in shapes] + _gauges(source, part, period, run)
     return Scene(
         part,
         block,
         period.start,
         min_fraction,
-        [period.fields(layer, part, block) for layer in layers],
-        [Place(shape, own, mm) for (shape, own), *mm in zip(marked, *series, strict=True)],
-        notes,
+        fields,
+        _with_hours(places, layers, period, min_coverage),
+        notes=[
+            *run.notices(period.hours, with_data),
+            *_notes_on_the_page(source, radar, block, shapes),
+        ],
+        suspects=run.suspects,
+        unadjusted_hours=sorted(map(period.number_of, run.unadjusted & with_data)),
     )
 
 
@@ -137,4 +220,54 @@ def write_view(
             f"and {_MOST_MB} is the limit. Choose a shorter period, or a smaller --region."
         )
     write_bytes(out, page)
+    for words in describe_suspects(scene.suspects[:1]):
+        warnings.warn(words, Caveat, stacklevel=3)
     return scene
+
+
+def view(
+    path: PathLike,
+    out: PathLike,
+    *,
+    start: TimeLike | None = None,
+    end: TimeLike | None = None,
+    region: Region | None = None,
+    points: Points | None = None,
+    catchments: Catchments | None = None,
+    name_property: str | None = None,
+    layer: str | None = None,
+    crs: Any = None,
+    min_coverage: float = MIN_COVERAGE,
+    min_fraction: float = ENOUGH,
+) -> None:
+    """Write an interactive map of up to 31 days as one web page, which works offline.
+
+    Parameters
+    ----------
+    path
+        A results folder, a series store, or EURADCLIM's files.
+    out
+        The page to write. Its name ends in .html.
+    start, end
+        The page has the hours that end after `start` and up to `end`, in UTC. By default, all.
+    region
+        West, south, east and north, in degrees. By default the map shows the surroundings of the
+        points and catchments, or else the whole grid.
+    points, catchments, name_property, layer, crs, min_coverage
+        Places to mark and chart, as for `extract_points` and `extract_catchments`.
+    min_fraction
+        The share of the hours with radar that a cell needs for its total.
+
+    Examples
+    --------
+    >>> euradclim.view("results/demo", "page.html", region=(4, 51, 7, 53))
+    """
+
+    def shapes_on(grid: Grid) -> list[Shape]:
+        shapes = [] if points is None else point_shapes(points, grid)
+        if catchments is not None:
+            reading = {"name_property": name_property, "layer": layer, "crs": crs}
+            shapes += catchment_shapes(catchments, grid, **reading)
+        return shapes
+
+    write_view(path, Path(out), start, end, region, shapes_on, min_coverage, min_fraction)

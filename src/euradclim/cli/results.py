@@ -10,7 +10,7 @@ from typing import Any
 import euradclim
 from euradclim.core.errors import InputError
 from euradclim.core.timeline import HOUR
-from euradclim.store.atomic import replacing
+from euradclim.store.atomic import write_netcdf
 from euradclim.store.layout import SERIES_ROOT, Layout
 
 _INPUTS = ("results", "other", "record", "points", "catchments")
@@ -77,8 +77,7 @@ def write_sum(args: argparse.Namespace) -> None:
         raise InputError(
             f"{args.out}: a sum is NetCDF. End the name in .nc, or use plot or geotiff."
         )
-    with replacing(args.out) as hidden:
-        field(args).to_netcdf(hidden, engine="netcdf4")
+    write_netcdf(args.out, field(args))
 
 
 def geotiff(args: argparse.Namespace) -> None:

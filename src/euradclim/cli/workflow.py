@@ -31,6 +31,10 @@ def init(args: argparse.Namespace) -> None:
         raise InputError(f"{target} exists already. Name another file, or remove it.")
     write_bytes(target, (WORKFLOW_ROOT / "config" / "config.yaml").read_bytes())
     print(f"Wrote {target}. Edit it, then: euradclim check {target} && euradclim run {target}")
+    print(
+        "It has `method: paper`, which reproduces EURADCLIM and was made for daily gauges. Set "
+        "`method: improved` for hourly gauges, for a single event or a few days, and for extremes."
+    )
 
 
 def check(args: argparse.Namespace) -> None:

@@ -148,6 +148,11 @@ class Merge(Section):
     short_range_km: v.Positive | None = setting(None, "A fixed r_s; otherwise the seasonal one.")
     first_pass_v: v.Amount = setting(100000.0, "v of the first pass.")
     second_pass_v: v.Amount = setting(0.0, "v of the second pass.")
+    max_factor: float | None = later_setting(
+        "The most that the paper's merge multiplies the radar by. Unset, only hours with readings "
+        "shorter than a day are [bounded](../docs/method.md#the-bound). `1e30` is no bound.",
+        ge=1,
+    )
 
 
 class Improved(Section):

@@ -21,3 +21,13 @@ def checksum(stream: IO[bytes]) -> str:
 def file_checksum(path: str | Path) -> str:
     with open(path, "rb") as stream:
         return checksum(stream)
+
+
+def without_unset(value: Any) -> Any:
+    """Leave out every key whose value is None, at any depth.
+
+    Settings are compared in this form, so that a later release can add one that is unset.
+    """
+    if isinstance(value, dict):
+        return {key: without_unset(item) for key, item in value.items() if item is not None}
+    return value

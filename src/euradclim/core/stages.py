@@ -16,6 +16,17 @@ TITLES = {
 }
 # The step that leads to a stage, as a file's provenance names it.
 STEPS = {GABELLA: "gabella", CLOUD: "cloud_mask", STATIC: "static_mask", MERGED: "merge"}
+# All steps that a provenance can name, in their order.
+STEP_TITLES = {
+    "gabella": "Gabella filter",
+    "cloud_mask": "Cloud type mask",
+    "rate_limit": "Impossible rates replaced",
+    "static_mask": "Static clutter mask",
+    "motion": "Motion correction",
+    "disaggregation": "Gauges split into hours",
+    "outlier_defence": "Outlier defence",
+    "merge": "Merge with gauges",
+}
 
 # The improved method also replaces impossible rates and lowers radar faults.
 OUTLIER, FAULT = "outlier", "fault"

@@ -91,3 +91,8 @@ def needed(total: float, fraction: float) -> int:
 def is_daily(hours: Any) -> Any:
     """Which readings of these lengths are a day's."""
     return (hours >= SHORTEST_DAY_H) & (hours <= LONGEST_DAY_H)
+
+
+def is_shorter_than_a_day(hours: Any) -> Any:
+    """Which readings of these lengths are shorter. A length of 0 stands for no reading."""
+    return (hours > 0) & (hours < SHORTEST_DAY_H)

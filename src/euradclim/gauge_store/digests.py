@@ -8,6 +8,7 @@ The labels are:
 
     YYYYMMDD         the readings that overlap that day, as far as they decide its values
     YYYYMMDD hourly  those of them that are one hour long
+    YYYYMMDD short   those of them that are shorter than a day
     YYYYMM           the daily readings dated in that month, which detect the measuring intervals
     year             all readings with all their columns
 """
@@ -87,6 +88,10 @@ def hash_sums(readings: Compact) -> Counter[str]:
     sums = _sums_by(last_day, hashes, "D")
     sums.update(_sums_by(first_day[spans_midnight], hashes[spans_midnight], "D"))
     sums.update(_sums_by(last_day[hours == 1], hashes[hours == 1], "D", " hourly"))
+    is_short = hours < SHORTEST_DAY_H
+    sums.update(_sums_by(last_day[is_short], hashes[is_short], "D", " short"))
+    starts_earlier = is_short & spans_midnight
+    sums.update(_sums_by(first_day[starts_earlier], hashes[starts_earlier], "D", " short"))
 
     dates = _seconds(rows["date"]).view(np.uint64)
     described = _mixed(hashes + _series_hashes(readings, DESCRIPTION) + dates)

@@ -77,6 +77,7 @@ class YearSummary:
     """What planning must know of a year's checked readings.
 
     `index` names the file that `year.YearReadings` opens. `digests` is described in `digests`.
+    `sources` has how files were read, their ends, their stations, and their total mm and hours.
     `stations` has each station's id, network and main source. `open_ends` counts the stations
     whose daily readings have only a default end, and `days` lists the days that a reading touches.
     """
@@ -134,6 +135,11 @@ def hours_around(digests: Mapping[str, str], day: date) -> str:
     return " ".join(
         readings_under(digests, f"{other:%Y%m%d} hourly") for other in (day - DAY, day + DAY)
     )
+
+
+def has_short_readings(digests: Mapping[str, str], day: date) -> bool:
+    """Whether a reading that is shorter than a day overlaps this day."""
+    return f"{day:%Y%m%d} short" in digests
 
 
 def giving_up(years: list[int]) -> str:

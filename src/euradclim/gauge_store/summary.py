@@ -18,7 +18,6 @@ from euradclim.inputs.gauges.intake import Source
 from euradclim.science.gauges import checks
 from euradclim.science.gauges.readings import SITE
 
-_HOURS_A_YEAR = 8766
 _NO_SERIES = pd.DataFrame(
     {
         **{name: pd.Series(dtype=str) for name in ("station", "network", "file", "ends")},
@@ -92,15 +91,15 @@ def _networks(series: pd.DataFrame) -> list[Any]:
 
 
 def _sources(series: pd.DataFrame, read_as: Mapping[str, Source]) -> list[list[Any]]:
-    """For each way that files were read: that, its ends, its stations and its mean yearly total."""
+    """For each way that files were read: that, its ends, its stations, and its mm and hours."""
     kinds = sorted({read_as[file] for file in series["file"].unique()})
     number = {file: kinds.index(read_as[file]) for file in series["file"].unique()}
     rows = []
     for kind, own in series.groupby(series["file"].map(number)):
         ends = own.groupby("ends")["total_hours"].sum().sort_values(ascending=False).index.tolist()
         stations = len(own.drop_duplicates(["station", "network"]))
-        yearly_mm = float(_HOURS_A_YEAR * own["total_mm"].sum() / own["total_hours"].sum())
-        rows.append([*kinds[int(str(kind))], ends, stations, yearly_mm])
+        totals = float(own["total_mm"].sum()), float(own["total_hours"].sum())
+        rows.append([*kinds[int(str(kind))], ends, stations, *totals])
     return rows
 
 

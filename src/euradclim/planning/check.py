@@ -11,6 +11,8 @@ from tabulate import tabulate
 from euradclim.config.model import Config
 from euradclim.core.errors import BrokenFile, InputError
 from euradclim.core.grid import Domain, Grid
+from euradclim.core.notices import Topic
+from euradclim.core.timeline import ENOUGH
 from euradclim.inputs import archive
 from euradclim.inputs.cloud.classes import CLEAR_SKY_ONLY
 from euradclim.inputs.cloud.day import CloudReading
@@ -24,9 +26,10 @@ from euradclim.survey import masks, sample
 # Gauge input up to this size is parsed at once; a larger download is described from its lists.
 _PARSED_ZIP_BYTES, _PARSED_SERIES = 10e6, 500
 _SHOWN, _SHOWN_SOURCES = 15, 50
-_WETTEST_MM = 8000
+_DAYS_A_YEAR = 365.25
+_WETTEST_MM_A_YEAR = 8000
 _TOO_WET = (
-    "\n    That is more than anywhere in Europe. Unless these are a few wet days, check "
+    "\n    No place in Europe is that wet for a year. Unless these are a few wet days, check "
     "gauges.unit, gauges.counter and gauges.columns."
 )
 
@@ -57,10 +60,10 @@ def _try_cloud_scheme(plan: Plan, grid: Grid) -> None:
                     open_cloud(claim.entry.name, stream, grid, reading.variable) as file,
                 ):
                     is_mask = reading.scheme_of(file, str(claim.entry)).clear_sky_only
-                if is_mask and CLEAR_SKY_ONLY not in plan.notices:
-                    plan.notices.append(CLEAR_SKY_ONLY)
+                if is_mask:
+                    plan.notices.add(Topic.INPUT, CLEAR_SKY_ONLY)
             except BrokenFile as error:
-                plan.notices.append(f"{claim.entry}: {error.cause}. {error.remedy}")
+                plan.notices.add(Topic.INPUT, f"{claim.entry}: {error.cause}. {error.remedy}")
 
 
 def _gauges(plan: Plan, domain: Domain) -> str:
@@ -92,25 +95,37 @@ def _gauges(plan: Plan, domain: Domain) -> str:
     return f"{title}\n{table}"
 
 
+def _amount_in_words(total_mm: float, days: float, station_years: int) -> str:
+    """A source's total over all its stations. Only nearly whole years are scaled to a year."""
+    yearly_mm = total_mm / days * _DAYS_A_YEAR
+    if days / station_years >= ENOUGH * _DAYS_A_YEAR:
+        words = f"Mean yearly total: {yearly_mm:,.0f} mm."
+    else:
+        words = (
+            f"A station has {total_mm / station_years:,.1f} mm in {days / station_years:.3g} "
+            "day(s) of a year's readings, on average."
+        )
+    return words + _TOO_WET if yearly_mm > _WETTEST_MM_A_YEAR else words
+
+
 def _gauge_sources(plan: Plan) -> str:
-    years = defaultdict(list)
-    for *source, ends, stations, yearly_mm in (
-        s for y in plan.gauges.years.values() for s in y.sources
-    ):
-        years[tuple(source)].append((ends, stations, yearly_mm))
-    lines = ["Gauge sources. A yearly total is scaled from the readings in the period's years."]
-    for (name, reader, columns, unit), own in sorted(years.items())[:_SHOWN_SOURCES]:
-        ends = list(dict.fromkeys(end for each, _, _ in own for end in each))
-        mean_mm = sum(n * mm for _, n, mm in own) / sum(n for _, n, _ in own)
+    years_by_source = defaultdict(list)
+    for year in plan.gauges.years.values():
+        for name, reader, columns, unit, *figures in year.sources:
+            years_by_source[name, reader, columns, unit].append(figures)
+    lines = ["Gauge sources, with their readings in the period's years:"]
+    for (name, reader, columns, unit), years in sorted(years_by_source.items())[:_SHOWN_SOURCES]:
+        ends_by_year, stations, totals_mm, hours = zip(*years, strict=True)
+        ends = list(dict.fromkeys(end for own in ends_by_year for end in own))
+        shown_ends = ", ".join(ends if len(ends) <= 4 else [*ends[:4], "..."])
+        amount = _amount_in_words(sum(totals_mm), sum(hours) / 24, sum(stations))
         lines.append(
             f"  {name}\n    Reader: {reader}. Columns: {columns}. Unit: {unit}.\n    "
-            f"Interval or its end: {', '.join(ends[:4])}{', ...' * (len(ends) > 4)}. Stations: "
-            f"{max(n for _, n, _ in own)}. Mean yearly total: {mean_mm:,.0f} mm."
-            + _TOO_WET
-            * (mean_mm > _WETTEST_MM)
+            f"Interval or its end: {shown_ends}. Stations: {max(stations)}. {amount}"
         )
-    more = [f"  and {len(years) - _SHOWN_SOURCES} more"] * (len(years) > _SHOWN_SOURCES)
-    return "\n".join(lines + more)
+    if len(years_by_source) > _SHOWN_SOURCES:
+        lines.append(f"  and {len(years_by_source) - _SHOWN_SOURCES} more")
+    return "\n".join(lines)
 
 
 def _masks(plan: Plan) -> Iterator[str]:
@@ -209,7 +224,7 @@ def describe_run(plan: Plan) -> Iterator[str]:
     yield "\n".join(_masks(plan))
     yield _disk(plan, domain)
     of_masks = masks.notices(plan.masks)  # they have been told above
-    if notices := [n for n in plan.notices + plan.remarks if n not in of_masks]:
+    if notices := [n for n in (*plan.notices, *plan.remarks) if n not in of_masks]:
         yield "\n".join(f"Note: {notice}" for notice in notices)
     if problems := plan.problems:
         kinds = ", ".join(f"{n} {kind}" for kind, n in Counter(p.kind for p in problems).items())

@@ -19,6 +19,7 @@ from euradclim.config.model import Config
 from euradclim.core.digests import digest
 from euradclim.core.errors import InputError, Problem
 from euradclim.core.grid import Domain
+from euradclim.core.notices import Notices
 from euradclim.core.timeline import (
     BLOCK_DAYS,
     DAY,
@@ -29,7 +30,12 @@ from euradclim.core.timeline import (
     days_between,
     days_of_year,
 )
-from euradclim.gauge_store.request import YearSummary, hours_around, readings_under
+from euradclim.gauge_store.request import (
+    YearSummary,
+    has_short_readings,
+    hours_around,
+    readings_under,
+)
 from euradclim.inputs.archive import Entry
 from euradclim.inputs.radar.day import RadarReading
 from euradclim.record.published import config_digest, manifest_settings
@@ -83,9 +89,8 @@ class Plan:
     ledger_updates, watched
         What a run enters in the ledger as it starts: days with new file times or a rebuilt page,
         and the input folders as they were seen.
-    notices, unadjusted_notices, remarks
-        Notices go into the manifest, which also has those of unadjusted hours by themselves.
-        Remarks are about this run only.
+    notices, remarks
+        Notices go into the manifest. Remarks are about this run only.
     """
 
     config: Config
@@ -108,14 +113,9 @@ class Plan:
     raw_changes: dict[str, str] = field(default_factory=dict)
     ledger_updates: dict[date, DayFiles] = field(default_factory=dict)
     watched: list[Entry] = field(default_factory=list)
-    notices: list[str] = field(default_factory=list)
-    unadjusted_notices: list[str] = field(default_factory=list)
+    notices: Notices = field(default_factory=Notices)
     remarks: list[str] = field(default_factory=list)
     wants_extremes: bool = False
-
-    def note_unadjusted(self, notice: str) -> None:
-        self.notices.append(notice)
-        self.unadjusted_notices.append(notice)
 
     def become(self, other: "Plan") -> None:
         """Take over a newer plan of the same config. The rules hold on to this very object."""
@@ -254,8 +254,7 @@ class Plan:
         years = self.gauges.years
         content = {
             "problems": self.problems,
-            "notices": self.notices,
-            "unadjusted_notices": self.unadjusted_notices,
+            "notices": self.notices.to_json(),
             "other_files": self._other_files(),
             "suspect": sum(summary.suspect for summary in years.values()),
             "gauge_sources": {str(year): summary.stations for year, summary in years.items()},
@@ -285,6 +284,13 @@ class Plan:
     def gauge_hours_around(self, wildcards: Wildcards) -> str | None:
         summary = self._gauge_year(wildcards)
         return hours_around(summary.digests, self.day(wildcards)) if summary else None
+
+    def has_short_readings(self, wildcards: Wildcards) -> bool | None:
+        """True if a reading shorter than a day overlaps the job's day; as a setting, else None."""
+        summary = self._gauge_year(wildcards)
+        if summary and has_short_readings(summary.digests, self.day(wildcards)):
+            return True
+        return None
 
     def detection(self, wildcards: Wildcards) -> dict | None:
         """The settings of `DetectedEnds`, which has none, if the year is to use it."""

@@ -10,6 +10,7 @@ from pathlib import Path
 from euradclim.config.model import Config
 from euradclim.core.errors import InputError
 from euradclim.core.grid import Domain, Grid
+from euradclim.core.notices import Topic
 from euradclim.core.timeline import DAY, days_between, days_of_year
 from euradclim.inputs import archive
 from euradclim.inputs.gauges import download
@@ -56,11 +57,13 @@ def take_survey(config: Config, parse_gauges: bool = True) -> Plan:
     mask_years = {choice.source_year for choice in plan.masks.values() if choice.source_year}
     days = _FinishedDays(plan, history)
     _find_radar(plan, days, sorted(mask_years - set(plan.years)))
-    plan.notices += radar_form.notices(config, days.radar, plan.form, bool(plan.losses))
+    plan.notices.add(
+        Topic.INPUT, *radar_form.notices(config, days.radar, plan.form, bool(plan.losses))
+    )
     grid = _find_grid(plan, history)
     if isinstance(grid, str):
         plan.failure = grid
-        plan.notices.append(grid)
+        plan.notices.add(Topic.INPUT, grid)
         days.settle_keys()
         return plan
 
@@ -69,12 +72,12 @@ def take_survey(config: Config, parse_gauges: bool = True) -> Plan:
     _find_cloud(plan, days, plan.domain)
     days.settle_keys()
     _find_gauges(plan, history, plan.domain, parse_gauges, days.has_given_up_files)
-    plan.notices += masks.notices(plan.masks)
+    plan.notices.add(Topic.SETUP, *masks.notices(plan.masks))
     if config.bbox and mask_years:
-        plan.notices.append(
-            "With a bbox, a mask is made from the region alone, unlike a full run's."
+        plan.notices.add(
+            Topic.SETUP, "With a bbox, a mask is made from the region alone, unlike a full run's."
         )
-    plan.notices += eras.notices(grid, plan.days, mask_years)
+    plan.notices.add(Topic.GAPS, *eras.notices(grid, plan.days, mask_years))
     plan.remarks = losses.remarks(plan.losses) + plan.gauges.remarks
     if plan.awaits_download and config.gauges:
         plan.remarks.append(f"A run first downloads {config.gauges.url}. {download.TERMS}")
@@ -190,7 +193,9 @@ def _find_radar(plan: Plan, finished: _FinishedDays, previous_years: list[int]) 
             )
         plan.form = radar_form.choose(config, None)
         plan.radar_days = sorted({*days, *borrowed, *(day for day in edges if day <= latest)})
-        plan.notices.append(f"No radar.path: composites are downloaded from {config.radar.url}.")
+        plan.notices.add(
+            Topic.SETUP, f"No radar.path: composites are downloaded from {config.radar.url}."
+        )
         return
     wanted = {*days, *borrowed, *edges}
     overrides = Overrides.of(config.radar)
@@ -217,7 +222,7 @@ def _find_radar(plan: Plan, finished: _FinishedDays, previous_years: list[int]) 
 def _find_cloud(plan: Plan, finished: _FinishedDays, domain: Domain) -> None:
     cloud = plan.config.cloud
     if cloud is None:
-        plan.notices.append("No cloud input: the cloud type mask is left out.")
+        plan.notices.add(Topic.SETUP, "No cloud input: the cloud type mask is left out.")
         return
     if plan.no_cloud_mask:
         return
@@ -228,9 +233,10 @@ def _find_cloud(plan: Plan, finished: _FinishedDays, domain: Domain) -> None:
     finished.compare(wanted, files)
     held = {*plan.cloud.days, *(day for day, loss in plan.losses.items() if "cloud" in loss.gone)}
     if not held.intersection(plan.days):
-        plan.notices.append(
+        plan.notices.add(
+            Topic.GAPS,
             f"{', '.join(cloud.path)} has no cloud image for the period: the cloud type mask is "
-            f"left out.{files.in_words()}"
+            f"left out.{files.in_words()}",
         )
 
 
@@ -242,7 +248,7 @@ def _find_grid(plan: Plan, history: History) -> Grid | str:
     before = history.source_grid if plan.losses else None
     if isinstance(placed, str):
         return before or placed
-    plan.notices += domains.notices(placed)
+    plan.notices.add(Topic.INPUT, *domains.notices(placed))
     grid = placed.grid
     if before and grid.is_like(before) and math.isclose(grid.cell_m, before.cell_m, rel_tol=0.01):
         return before  # the files that are left may spell their projection in another way
@@ -262,15 +268,18 @@ def _find_gauges(
 ) -> None:
     settings = plan.config.gauges
     if settings is None:
-        plan.note_unadjusted("No gauge input: the merge is left out; the products are radar only.")
+        plan.notices.add(
+            Topic.UNADJUSTED, "No gauge input: the merge is left out; the products are radar only."
+        )
         return
     if download.is_due(settings, history.paths):
         plan.awaits_download = True
         return
     if settings.download and not history.paths.ecad.path.exists():
-        plan.notices.append(
+        plan.notices.add(
+            Topic.GAPS,
             f"{history.paths.ecad} is gone, so further years get no readings from it. To fetch a "
-            "new one, set gauges.download_after to today."
+            "new one, set gauges.download_after to today.",
         )
     day_before = plan.days[0] - DAY
     years = sorted({*plan.years, *([day_before.year] if day_before in plan.radar_days else [])})
@@ -304,23 +313,27 @@ def _note_gauges(plan: Plan) -> None:
     for i, override in enumerate(plan.config.gauges.intervals):
         if not any(year.overrides_matched[i] for year in summaries):
             name = override.station or override.network or override.country
-            plan.notices.append(f"gauges.intervals: no gauge of the period matches {name}.")
+            plan.notices.add(
+                Topic.INPUT, f"gauges.intervals: no gauge of the period matches {name}."
+            )
     if open_ends := max(year.open_ends for year in summaries):
         detected = "a detected end where that is clear, else " if plan.years_to_detect else ""
-        plan.notices.append(
+        plan.notices.add(
+            Topic.INPUT,
             f"The gauge input does not say when the days of {open_ends} station(s) end. They get "
-            f"{detected}the default; see verification/intervals.csv."
+            f"{detected}the default; see verification/intervals.csv.",
         )
     problems = plan.problems
     for kind, words in _TOLD_AT_ONCE.items():
         if files := sorted({p.file for p in problems if (p.input, p.kind) == ("gauges", kind)}):
             more = f" and {len(files) - 3} more" if len(files) > 3 else ""
-            plan.notices.append(f"{', '.join(files[:3])}{more}: {words}")
+            plan.notices.add(Topic.INPUT, f"{', '.join(files[:3])}{more}: {words}")
     covered = {day for year in summaries for day in year.days}
     if bare := sum(day.isoformat() not in covered for day in plan.days):
-        plan.note_unadjusted(
+        plan.notices.add(
+            Topic.UNADJUSTED,
             f"No usable gauge reading touches {bare} of {len(plan.days)} days; hours without "
-            "gauges are left unadjusted."
+            "gauges are left unadjusted.",
         )
 
 

@@ -133,7 +133,11 @@ class Ledger:
     def write_watched(self, seen: Iterable[archive.Entry]) -> None:
         """Note the input folders, archives and single files as planning has seen them."""
         watched = {self.record.place(entry.path): [entry.size, entry.stamp] for entry in seen}
-        self.record.update(_WATCHED, {"watched": watched})
+        self.record.update(_WATCHED, {"watched": watched, "versions": versions.digest_of_all()})
+
+    def has_todays_versions(self) -> bool:
+        """Whether the last run had the step versions of this release."""
+        return (self.record.read(_WATCHED) or {}).get("versions") == versions.digest_of_all()
 
     def signs_of_change(self, days: Iterable[date]) -> list[archive.Entry]:
         """What has another size or time than planning saw: watched places, and these days' files.

@@ -86,13 +86,6 @@ def split_share(name: str) -> tuple[str, str]:
     return (file, day) if mark and day.isdigit() else (name, "")
 
 
-def without_unset(value: Any) -> Any:
-    """Leave out every key whose value is None, at any depth."""
-    if isinstance(value, dict):
-        return {key: without_unset(item) for key, item in value.items() if item is not None}
-    return value
-
-
 def differences(old: Any, new: Any, name: str = "") -> Iterator[tuple[str, Any, Any]]:
     """The dotted name of each setting that differs, and its two values."""
     if isinstance(old, Mapping) and isinstance(new, Mapping):

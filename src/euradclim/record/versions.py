@@ -8,6 +8,8 @@ if values change while the numbers do not. The names here are stored, so they mu
 from collections.abc import Mapping
 from typing import Any
 
+from euradclim.core.digests import digest
+
 # The version that every step had when versions were introduced, and that a new one starts with.
 FIRST = 1
 # For a result of an earlier release whose values may differ from those of version 1.
@@ -43,7 +45,7 @@ STEPS = {
     "product_24h": 1,
     "product_year": 1,
     "quality": 1,
-    "report": 1,
+    "report": 2,
     "scores": 1,
     "series_block": 1,
     "series_store": 1,
@@ -57,6 +59,7 @@ PARTS = {
     "cloud_mask": 1,
     "gabella": 1,
     "merge.barnes": 1,
+    "merge.default_bound": 2,  # on days with readings shorter than a day; version 1 had no bound
     "merge.kriging": 1,
     "motion": 1,
     "outlier_defence": 1,
@@ -84,3 +87,8 @@ def versions_of(step: str, settings: Mapping[str, Any]) -> dict[str, int]:
     """The versions that count for a job of this step with these settings."""
     parts = {part: version for part, version in PARTS.items() if _is_on(part, settings)}
     return {step: STEPS[step], **parts}
+
+
+def digest_of_all() -> str:
+    """It differs between two releases if either may find the other's results stale."""
+    return digest([STEPS, PARTS, COMPOSITE_READERS, GAUGE_READERS, GAUGE_CHECKS])

@@ -21,11 +21,15 @@ _COLUMNS = {
     "cv": ("CV", ".2f"),
     "coverage_pct": ("Within the range (%)", ".1f"),
     "end_time": ("End (UTC)", ""),
-    "lat": ("°N", ".2f"),
-    "lon": ("°E", ".2f"),
+    "lat": ("Lat (°)", ".3f"),
+    "lon": ("Lon (°)", ".3f"),
     "peak_mm": ("Peak (mm)", ".1f"),
     "mean_mm": ("Mean (mm)", ".1f"),
     "largest_mm": ("Amount (mm)", ".1f"),
+    "precip_mm": ("Product (mm)", ",.1f"),
+    "radar_mm": ("Radar (mm)", ",.1f"),
+    "gauge_mm": ("Wettest gauge near (mm)", ",.1f"),
+    "origin": ("Made by", ""),
     "area_km2": ("Area (km²)", ",.0f"),
 }
 

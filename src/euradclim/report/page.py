@@ -12,6 +12,8 @@ import jinja2
 import pandas as pd
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 
+from euradclim.core.notices import Topic
+from euradclim.core.stages import STEP_TITLES
 from euradclim.report import climate, depths, events, examples, intervals, summary, verification
 from euradclim.report.content import Content, Note, Plot, stage_titles, table
 from euradclim.report.context import CREDIT
@@ -23,26 +25,36 @@ from euradclim.store.provenance import APPLIED, FORMAT_VERSION, read_domain, rea
 from euradclim.store.stack import open_stack
 from euradclim.store.tables import read_csv
 
-_STEP_WORDS = {
-    "gabella": "Gabella filter",
-    "cloud_mask": "Cloud type mask",
-    "rate_limit": "Impossible rates replaced",
-    "static_mask": "Static clutter mask",
-    "motion": "Motion correction",
-    "disaggregation": "Gauges split into hours",
-    "outlier_defence": "Outlier defence",
-    "merge": "Merge with gauges",
-}
+
+def _gaps(paths: Layout, manifest: dict[str, Any]) -> Iterator[str]:
+    """What the inputs lack, though no file need be at fault."""
+    slots = manifest["slots"]
+    if missing := slots["expected"] - slots["radar"]:
+        yield f"{missing:,} of the period's {slots['expected']:,} composites are missing."
+    if manifest["config"]["gauges"] and read_csv(paths.scores_station.path).empty:
+        yield "The gauge input has no reading that could be paired with the radar in this period."
 
 
-def _problems(paths: Layout) -> Content:
+def _problems(paths: Layout, manifest: dict[str, Any]) -> Content:
+    gaps = list(_gaps(paths, manifest))
+    yield from map(Note, gaps)
     problems = read_csv(paths.problems.path)
     if problems.empty:
-        yield Note("None were found.")
+        yield Note("The files that are there could be read." if gaps else "None were found.")
         return
     counts = problems.groupby(["input", "kind"]).size().reset_index(name="n")
     yield table("Input problems by kind. input_problems.csv lists them all.", counts)
     yield table("Each problem.", problems.drop(columns="input"), len(problems) > 5, 100)
+
+
+def _suspects(manifest: dict[str, Any]) -> Content:
+    found = pd.DataFrame(manifest["suspect_amounts"])
+    caption = (
+        "The highest amount of each hour that is impossible, or far above both the radar and the "
+        "gauges. The product still holds these, and so do its sums and maxima."
+    )
+    shown = ["end_time", "lat", "lon", "precip_mm", "radar_mm", "gauge_mm", "origin", "remedy"]
+    yield table(caption, found[shown].astype({"gauge_mm": float}), most=100)
 
 
 def _outliers(paths: Layout, defended: bool) -> Content:
@@ -91,7 +103,7 @@ def _facts(paths: Layout, manifest: dict[str, Any], grid_words: str) -> dict[str
         "Cloud images": f"{slots['cloud']:,}" if config["cloud"] else "none given",
         "Coverage": f"{len(hours):,} of {len(valid):,} hours, on {area:.0f} % of the grid",
         "Gauges paired": f"{len(gauges.drop_duplicates(['station', 'network'])):,}",
-        "Input problems": f"{manifest['problem_count']:,}",
+        "Faults in input files": f"{manifest['problem_count']:,}",
     }
 
 
@@ -101,15 +113,16 @@ def write_report(
     manifest, grid = read_json(paths.manifest.path), read_domain(paths.domain.path).product
     with open_stack(paths.climatology.path) as stack:
         steps = json.loads(stack.attr("days_by_step"))
-    steps.sort(key=lambda row: list(_STEP_WORDS).index(row[0]))
+    steps.sort(key=lambda row: list(STEP_TITLES).index(row[0]))
     applied = {step for step, outcome, _ in steps if outcome.startswith(APPLIED)}
-    titles = stage_titles(set(_STEP_WORDS) - applied)
+    titles = stage_titles(set(STEP_TITLES) - applied)
     period = manifest["config"]["period"]
     years = range(pd.Timestamp(period["start"]).year, pd.Timestamp(period["end"]).year + 1)
-    min_fraction = manifest["config"]["sums"]["min_hours_fraction"]
+    notices = notices_in(manifest)
     gauges = summary.gauges_of(paths)
     sections = {
-        "Input problems": _problems(paths),
+        **({"Suspect amounts": _suspects(manifest)} if manifest.get("suspect_amounts") else {}),
+        "Input problems": _problems(paths, manifest),
         "Scores": verification.headline(paths),
         "Radars and coverage": climate.coverage(paths, grid),
         "Step by step": examples.steps(paths, grid, titles, months),
@@ -128,16 +141,17 @@ def write_report(
         format_version=FORMAT_VERSION,
         facts=_facts(paths, manifest, str(grid)),
         steps=[
-            (_STEP_WORDS[s], outcome, days, outcome.startswith(APPLIED))
+            (STEP_TITLES[s], outcome, days, outcome.startswith(APPLIED))
             for s, outcome, days in steps
         ],
         opening=list(
-            _rendered(summary.section(paths, grid, months, min_fraction, gauges), figures)
+            _rendered(summary.section(paths, manifest, grid, months, depths_file, gauges), figures)
         ),
         credit=CREDIT,
         sections={title: list(_rendered(content, figures)) for title, content in sections.items()},
         cells_per_pixel=math.ceil(max(grid.shape) / FIGURE_PIXELS),
-        notices=notices_in(manifest),
+        warnings=notices.about(Topic.SUSPECT),
+        notices=notices.about(Topic.UNADJUSTED, Topic.GAPS, Topic.INPUT, Topic.SETUP),
         settings=json.dumps(manifest["config"], indent=2, ensure_ascii=False),
     )
     write_bytes(page, html.encode(errors="backslashreplace"))

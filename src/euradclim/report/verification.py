@@ -42,16 +42,26 @@ def headline(paths: Layout) -> Content:
     if scores.empty:
         yield _NO_PAIRS
         return
+    measured = _unthresholded(paths.scores_independent)
+    has_split_hours = scores["n"].sum() > measured["n"].sum()
+    remark = (
+        " Hourly values of longer readings were split with the radar, which flatters the hourly "
+        "scores here: they are not independent."
+    )
     yield table(
         "All pairs. Residuals are radar minus gauge; CV is their standard deviation over the mean "
         "gauge value. “Merged” has seen the gauges that it is compared with, so judge by "
-        "leave-one-out. Hourly values of daily gauges were split with the radar, which flatters "
-        "every hourly score. A step that was left out repeats the row above it.",
+        "leave-one-out. A step that was left out repeats the row above it."
+        + (remark if has_split_hours else ""),
         scores,
     )
+    hourly = measured[measured["duration_h"] == 1]
+    if has_split_hours and len(hourly):
+        yield table("Hourly gauges alone, whose hours were measured and not split.", hourly)
     if len(withheld := _unthresholded(paths.scores_withheld)):
         independent = withheld[withheld["stage"].isin([RAW, STATIC, MERGED])]
-        yield table("Gauges withheld from the merge: an independent verification.", independent)
+        caption = "Gauges withheld from the merge: an independent verification"
+        yield table(caption + (", but for split hours." if has_split_hours else "."), independent)
 
 
 def breakdowns(paths: Layout) -> Content:

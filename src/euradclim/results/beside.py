@@ -1,7 +1,7 @@
-"""What a run holds beside its product: the gauges' readings, and the radar before the merge."""
+"""What a run holds beside its product: its gauges, merge logs, and the radar before merging."""
 
 from collections.abc import Iterator
-from datetime import datetime
+from datetime import date, datetime
 from pathlib import Path
 
 import pandas as pd
@@ -9,13 +9,18 @@ import pandas as pd
 from euradclim.core.grid import Grid
 from euradclim.core.timeline import HOUR, LONGEST_DAY_H, day_of, hour_ends
 from euradclim.inputs.archive import Entry
+from euradclim.record import upgrade
 from euradclim.record.states import States
+from euradclim.results.finished import manifest_of
 from euradclim.results.source import Frame, Source
+from euradclim.science.merge.methods import merge_method
+from euradclim.store.gauge_hours import read_gauge_hours
 from euradclim.store.layout import Layout
+from euradclim.store.merge_log import GaugeUse, MergeLog
 from euradclim.store.parquet import read_parquet
 
 _SITE = ["station", "network", "lat", "lon"]
-_READING = [*_SITE, "end_time", "hours", "precip_mm"]
+_READING = [*_SITE, "x", "y", "end_time", "hours", "precip_mm"]
 _LONGEST_READING = LONGEST_DAY_H * HOUR
 
 
@@ -54,6 +59,30 @@ def readings_in(
         return []
     readings = pd.concat(years).drop_duplicates([*_SITE, "end_time"]).sort_values("end_time")
     return [own for _, own in readings.groupby(_SITE, observed=True, dropna=False)]
+
+
+def merge_log_of(states: States | None, day: date) -> MergeLog | None:
+    """What the merge found on a day, if the run still has that."""
+    path = _usable(states, Layout.merge_log.day(day))
+    return MergeLog.read(path) if path else None
+
+
+def gauge_use_on(states: States | None, day: date) -> GaugeUse | None:
+    """What the merge did with each gauge. For days of earlier releases, `pairs` has it, if kept."""
+    log = merge_log_of(states, day)
+    if log and log.gauge_use:
+        return log.gauge_use
+    pairs = _usable(states, Layout.pairs.day(day))
+    return GaugeUse.of(read_gauge_hours(pairs)) if pairs else None
+
+
+def merge_reach_km(source: Source) -> float | None:
+    """How far from a cell its run's merge uses a gauge; None if it is no run of ours."""
+    manifest = manifest_of(source)
+    if not (manifest and source.states):
+        return None
+    config = upgrade.config_in(manifest, source.states.record.paths)
+    return merge_method(config).reach_km if config else None
 
 
 def before_merging(source: Source) -> Source | None:

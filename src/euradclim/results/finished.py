@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from euradclim.core.errors import Caveat, InputError
+from euradclim.core.notices import Notices, Topic
 from euradclim.core.timeline import DAY, HOUR, QUARTERS, day_of, days_between, hour_ends
 from euradclim.inputs import archive, names
 from euradclim.inputs.archive import Entry
@@ -138,26 +139,24 @@ def folder_of(path: str) -> Layout:
     return above if whole == above.series and above.manifest.path.is_file() else Layout(whole)
 
 
-def _manifest_of(source: Source) -> dict[str, Any] | None:
+def manifest_of(source: Source) -> dict[str, Any] | None:
+    """That of the run which made it; None for EURADCLIM's files or a series store by itself."""
     path = source.states and source.states.record.paths.manifest.path
     return read_json(path) if path and path.is_file() else None
 
 
-def notices_of(source: Source) -> list[str]:
+def notices_of(source: Source) -> Notices:
     """What its run has noted, of the whole of its period."""
-    manifest = _manifest_of(source)
-    return notices_in(manifest) if manifest else []
+    manifest = manifest_of(source)
+    return notices_in(manifest) if manifest else Notices()
 
 
-def unadjusted_notices_of(source: Source) -> list[str]:
-    """Those of them that tell of hours which no gauge has adjusted."""
-    return upgrade.unadjusted_notices_in(_manifest_of(source) or {})
-
-
-def notices_in(manifest: dict[str, Any]) -> list[str]:
+def notices_in(manifest: dict[str, Any]) -> Notices:
+    notices = upgrade.notices_in(manifest)
     radar = manifest["config"].get("radar") or {}
-    is_demo = "demo-inputs" in str(radar.get("path"))
-    return ["This is the demo: all data are generated."] * is_demo + manifest.get("notices", [])
+    if "demo-inputs" in str(radar.get("path")):
+        notices.add(Topic.INPUT, "This is the demo: all data are generated.")
+    return notices
 
 
 def _between(path: str, frames: list[Frame], after: datetime, until: datetime) -> list[Frame]:

@@ -56,8 +56,9 @@ class Rules:
         recorded, unrecorded = parse_settings(task.params.get("settings"))
         wildcards = task.wildcards_dict
         script = self._scripts[task.rule.shellcmd]
+        inputs = dict(task.input.items())
         return Job(
-            script.spec(recorded, dict(task.input.items()), wildcards.get("day", ""), name),
+            script.spec(recorded, unrecorded, inputs, wildcards.get("day", ""), name),
             unrecorded,
             wildcards,
             inputs=list(map(name, task.input)),

@@ -71,7 +71,8 @@ def load(words: list[str]) -> Callable[[], None]:
     record = Record(Layout(*options["results"]))
     recorded, unrecorded = parse_settings("".join(options.get("settings", ())))
     arguments = _arguments(main, options, recorded | unrecorded)
-    spec = script.spec(recorded, options, "".join(options.get("day", ())), record.name)
+    day = "".join(options.get("day", ()))
+    spec = script.spec(recorded, unrecorded, options, day, record.name)
     outputs = [record.name(path) for name in script.outputs for path in options[name]]
     return lambda: _run_and_enter(lambda: main(**arguments), spec, outputs, record)
 

@@ -29,7 +29,7 @@ from euradclim.running.due import FORCED
 from euradclim.running.graph import Job, Rules
 from euradclim.running.guard import Guard
 from euradclim.running.internals import Task
-from euradclim.running.outcome import tell_outcome
+from euradclim.running.outcome import tell_at_start, tell_outcome
 from euradclim.running.scripts import Script
 from euradclim.store import cache
 from euradclim.store.atomic import write_bytes
@@ -99,7 +99,7 @@ class Launch:
             atexit.register(gc.freeze)
         if not is_main:
             stored = json.loads(os.environ.get(PLANS, "{}")).get(self._key)
-        self.plan = Plan.load(stored) if stored else self._surveyed(content)
+        self.plan = Plan.load(stored) if stored else take_survey(self._config(content))
         self.in_order = self.plan.config.keep == "products"
         self._open_folder()
         judge: internals.Judge = self if is_main else _Submitted(self)
@@ -119,13 +119,6 @@ class Launch:
         if not Path("demo-inputs").exists():
             run_module("euradclim.demo.generate", "demo-inputs")
         return validate(read_yaml(demo) | content, str(demo))
-
-    def _surveyed(self, content: dict[str, Any]) -> Plan:
-        plan = take_survey(self._config(content))
-        if not first_pass.is_under_way():
-            for notice in (*plan.notices, *plan.remarks):
-                say(notice)
-        return plan
 
     # For the rules
 
@@ -161,6 +154,8 @@ class Launch:
     @_plain_failure()
     def _prepare(self) -> None:
         self._require_own_paths()
+        if not first_pass.is_under_way():
+            tell_at_start(self.plan, has_an_end=self._runs_jobs)
         if self._runs_jobs:
             self._prepare_to_run()
         # A module's rules may have a prefix or a suffix.
@@ -171,12 +166,10 @@ class Launch:
     def _prepare_to_run(self) -> None:
         self.guard.hold()
         internals.keep_names_as_text(self.workflow)
-        config, told = self.plan.config, self.plan.notices
+        config = self.plan.config
         if self.plan.awaits_download and config.gauges:
             download.fetch(config.gauges, self.plan.paths, config.radar.retries)
             self.plan.become(take_survey(config))
-            for notice in (notice for notice in self.plan.notices if notice not in told):
-                say(notice)
         if not (self.workflow.touch or self.workflow.dag_settings.forceall):
             self._detect_intervals_first()
 
@@ -189,9 +182,7 @@ class Launch:
             self.guard.release()
             first_pass.run(self.plan, tables, self.workflow.workdir_init)
             internals.restore_lock_folder(self.workflow)
-            earlier_remarks = self.plan.remarks
             self.plan.become(take_survey(self.plan.config))
-            self.plan.remarks = earlier_remarks
             self._open_folder()
             self.guard.hold()
 

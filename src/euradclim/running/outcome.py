@@ -1,10 +1,11 @@
-"""The last lines of a run."""
+"""The first and the last lines of a run."""
 
 import csv
 from collections.abc import Collection, Iterator
 from typing import Any
 
 from euradclim.core.messages import say
+from euradclim.core.notices import Topic
 from euradclim.core.stages import MERGED_LOO
 from euradclim.planning.plan import Plan
 from euradclim.record import census, upgrade
@@ -17,7 +18,8 @@ _SHOWN_PROBLEMS = 10
 
 
 def _scores(plan: Plan) -> Iterator[str]:
-    with open(plan.paths.scores, encoding="utf-8") as file:
+    """Only those against values that the gauges have measured, and not against split ones."""
+    with open(plan.paths.scores_independent, encoding="utf-8") as file:
         rows = [
             r for r in csv.DictReader(file) if r["stage"] == MERGED_LOO and not r["threshold_mm"]
         ]
@@ -54,14 +56,23 @@ def _whereabouts(plan: Plan, made: Collection[str]) -> Iterator[str]:
             yield from _depths(plan, Layout.report in made)
     if Layout.report in made:
         yield f"Report: {paths.report}"
-    if Layout.scores in made:
+    if Layout.scores_independent in made:
         yield from _scores(plan)
+
+
+def tell_at_start(plan: Plan, has_an_end: bool) -> None:
+    """Each notice is printed once: routine ones now, and news among the last lines.
+
+    A dry run has no last lines, so it tells all now.
+    """
+    topics = [Topic.SETUP] if has_an_end else list(Topic)
+    for line in (*plan.notices.about(*topics), *plan.remarks):
+        say(line)
 
 
 def tell_outcome(plan: Plan, made: Collection[str], has_succeeded: bool) -> None:
     """`made` are the outputs that are right if the run has succeeded."""
-    if has_succeeded:
-        _tell_results(plan, made)
+    _tell_results(plan, made if has_succeeded else ())
     record = upgrade.open_record(plan.paths)
     found = census.findings(States(record), census.outputs(record), made if has_succeeded else ())
     if lines := list(census.summary(record, found)):
@@ -72,14 +83,23 @@ def tell_outcome(plan: Plan, made: Collection[str], has_succeeded: bool) -> None
 
 
 def _tell_results(plan: Plan, made: Collection[str]) -> None:
-    """Say where they are, repeat what was left out, and name the inputs that had problems."""
-    content: dict[str, Any] = {"notices": plan.notices, "problem_count": 0}
-    if Layout.manifest in made:
-        content = read_json(plan.paths.manifest.path)
-    for line in (*_whereabouts(plan, made), *content["notices"], *plan.remarks):
+    """Say where they are, name the inputs that had problems, and end with the most urgent news."""
+    for line in _whereabouts(plan, made):
         say(line)
-    if count := content["problem_count"]:
-        shown = content["first_problems"][:_SHOWN_PROBLEMS]
+    notices = plan.notices
+    if Layout.manifest in made:
+        manifest = read_json(plan.paths.manifest.path)
+        notices = upgrade.notices_in(manifest)
+        _tell_problems(plan, manifest)
+    told_at_start = plan.notices.about(Topic.SETUP)
+    for notice in notices:
+        if notice not in told_at_start:
+            say(notice)
+
+
+def _tell_problems(plan: Plan, manifest: dict[str, Any]) -> None:
+    if count := manifest["problem_count"]:
+        shown = manifest["first_problems"][:_SHOWN_PROBLEMS]
         lines = "".join(f"\n  {line}" for line in shown)
         more = f"\n  and {count - len(shown)} more" if count > len(shown) else ""
         say(f"{count} input problem(s), listed in {plan.paths.problems}:{lines}{more}")

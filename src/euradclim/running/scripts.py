@@ -19,8 +19,9 @@ from pathlib import Path
 from typing import Annotated, Any, TypeVar
 
 from euradclim.core import start
+from euradclim.core.digests import without_unset
 from euradclim.planning.plan import prepared
-from euradclim.record.specs import JobSpec, share_of, without_unset
+from euradclim.record.specs import JobSpec, share_of
 from euradclim.record.versions import STEPS, versions_of
 
 T = TypeVar("T")
@@ -54,7 +55,8 @@ def job_settings(
     """A rule's `params.settings`: its jobs' settings as JSON, under stable keys.
 
     A value is plain, a dataclass, or a function of the wildcards that gives one. A job is due when
-    one of the `recorded` settings changes. The `unrecorded` ones cannot change its values.
+    one of the `recorded` settings changes. The `unrecorded` ones follow from those and from the
+    job's inputs, or cannot change its values. Either kind can switch on one of `versions.PARTS`.
     """
 
     @prepared
@@ -123,6 +125,7 @@ class Script:
     def spec(
         self,
         recorded: dict[str, Any],
+        unrecorded: dict[str, Any],
         inputs: Mapping[str, Any],
         day: str,
         name_of: Callable[[str], str],
@@ -136,7 +139,8 @@ class Script:
             elif not annotation.startswith("Incidental"):
                 names += files
         settings = without_unset(recorded)
-        return JobSpec(self.step, settings, tuple(names), versions_of(self.step, settings))
+        versions = versions_of(self.step, settings | without_unset(unrecorded))
+        return JobSpec(self.step, settings, tuple(names), versions)
 
 
 def options_in(words: list[str]) -> Mapping[str, list[str]]:

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from euradclim.core.grid import Cells, Grid
+from euradclim.core.grid import Cells, Grid, Window
 from euradclim.core.jit import kernel
 from euradclim.core.stages import CLOUD, FAULT, GABELLA, OUTLIER, STATIC
 from euradclim.science.gauges.hours import GaugeHours, Sites
@@ -20,6 +20,7 @@ FLAGS = {
     "cloud_image_missing": 128,
     "rain_without_echo": 256,
     "timed_by_surroundings": 512,
+    "merge_bounded": 1024,
 }
 # All bits are set, so that setting one more changes nothing.
 NO_FLAGS = -1
@@ -73,6 +74,24 @@ def _where_valid(
             flags[row, col] = (near if distance <= reach_km else far) if valid else NO_FLAGS
             km[row, col] = distance if valid else np.nan
     return flags, km
+
+
+def is_out_of_reach(
+    grid: Grid, window: Window, x: np.ndarray, y: np.ndarray, reach_km: float
+) -> np.ndarray:
+    """The cells of a window that get `no_gauge_in_reach` if the gauges at x and y are used.
+
+    The gauges may lie outside `grid`, as those in the margin of a box do.
+    """
+    rows, cols = window
+    distance_km = np.full((rows.stop - rows.start, cols.stop - cols.start), np.inf, np.float32)
+    if len(x):
+        row = np.floor((grid.top - y) / grid.dy).astype(int) - rows.start
+        col = np.floor((x - grid.left) / grid.dx).astype(int) - cols.start
+        order = np.argsort(col)
+        dy_km, dx_km = (size * grid.ground / 1000 for size in (grid.dy, grid.dx))
+        _distances(row[order], col[order], dy_km, dx_km, distance_km)
+    return distance_km > reach_km
 
 
 class _NearestGauge:

@@ -1,13 +1,35 @@
 """Files that appear whole or not at all."""
 
+import errno
 import io
 import os
 import secrets
 import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+_FREE_SPACE = "Free some space, or name a file on another disk."
+_OTHER_FOLDER = "Name a file in a folder that you may write to."
+_REMEDIES = {
+    errno.ENOSPC: _FREE_SPACE,
+    errno.EDQUOT: _FREE_SPACE,
+    errno.EFBIG: "Raise the limit on a file's size, or name a file on another disk.",
+    errno.EACCES: _OTHER_FOLDER,
+    errno.EROFS: _OTHER_FOLDER,
+}
+
+
+class CannotWrite(OSError):
+    """The file system has refused a file. Any earlier file of that name is as it was."""
+
+    def __str__(self) -> str:
+        remedy = _REMEDIES[self.errno or errno.ENOSPC]
+        return f"{self.filename} could not be written: {self.strerror}. {remedy}"
 
 
 @contextmanager
@@ -17,17 +39,24 @@ def replacing(path: Path, shared: bool = False, durable: bool = True) -> Iterato
     The hidden name is fixed, so a rerun clears away what a killed job left. Set `shared` where
     several processes may write the same file at once. Without `durable`, a power cut may
     leave the file empty.
+
+    A failure of the file system while writing becomes a `CannotWrite`, which names `path`.
     """
-    path.parent.mkdir(parents=True, exist_ok=True)
     partial = path.with_name(f".{path.name}.{secrets.token_hex(6) if shared else 0}.partial")
     try:
+        path.parent.mkdir(parents=True, exist_ok=True)
         yield partial
         if durable:
             with partial.open("rb") as written:
                 os.fsync(written.fileno())
         partial.replace(path)
+    except OSError as error:
+        if isinstance(error, CannotWrite) or error.errno not in _REMEDIES:
+            raise
+        raise CannotWrite(error.errno, os.strerror(error.errno), str(path)) from error
     finally:
-        partial.unlink(missing_ok=True)
+        with suppress(OSError):
+            partial.unlink()
 
 
 def write_bytes(
@@ -59,3 +88,18 @@ def new_hdf5(path: Path, shared: bool = False, **options: Any) -> Iterator[Any]:
     with h5py.File(image, "w", **options) as file:
         yield file
     write_bytes(path, image.getbuffer(), shared)
+
+
+def write_netcdf(path: Path, data: "xr.Dataset", **options: Any) -> None:
+    """Store a dataset as NetCDF-4. `options` are those of xarray's `to_netcdf`.
+
+    On a full disk, the NetCDF library fails without naming the cause. So where it fails, the disk
+    is asked for a little more, which raises the true error.
+    """
+    with replacing(path) as partial:
+        try:
+            data.to_netcdf(partial, engine="netcdf4", **options)
+        except (RuntimeError, OSError):
+            with partial.open("ab") as file:
+                file.write(bytes(max(data.nbytes, 1 << 20)))
+            raise

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Self
 
+from euradclim.core.digests import without_unset
 from euradclim.core.errors import Damaged, InputError
 from euradclim.core.grid import Domain
 from euradclim.core.version import __version__
@@ -71,7 +72,7 @@ class Provenance:
             if step == "static_mask" and ours and theirs and min(len(ours), len(theirs)) == 1:
                 # A year too short for a mask names no method.
                 ours, theirs = ([each["donors"], each.get("file")] for each in (ours, theirs))
-            if ours != theirs:
+            if without_unset(ours) != without_unset(theirs):
                 return step
         return None
 

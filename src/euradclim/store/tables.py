@@ -4,6 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Iterable, Sequence
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -27,9 +28,11 @@ def _cell(value: Any) -> Any:
 
 
 def csv_line(row: Sequence[Any]) -> str:
-    """Without its end."""
-    csv.writer(line := io.StringIO(), lineterminator="\n").writerow(map(_cell, row))
-    return line.getvalue()[:-1]
+    """One row, without its end."""
+    line = io.StringIO()
+    # Python quotes a cell for those line breaks only that the row's own end holds.
+    csv.writer(line, lineterminator="\r\n").writerow(map(_cell, row))
+    return line.getvalue().removesuffix("\r\n")
 
 
 def write_rows(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
@@ -37,9 +40,7 @@ def write_rows(path: Path, header: Sequence[str], rows: Iterable[Sequence[Any]])
         replacing(path) as partial,
         partial.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file,
     ):
-        writer = csv.writer(file, lineterminator="\n")
-        writer.writerow(map(_cell, header))
-        writer.writerows(map(_cell, row) for row in rows)
+        file.writelines(f"{csv_line(row)}\n" for row in chain([header], rows))
 
 
 def write_csv(path: Path, table: "pd.DataFrame") -> None:

@@ -4,7 +4,7 @@ A histogram of sums over a short record flags real rain, so a year with too few 
 of its own.
 """
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Collection
 from dataclasses import dataclass
 from datetime import date
@@ -65,10 +65,13 @@ def require_previous(year: int, radar_days: Collection[date], config: "Config") 
 
 
 def notices(choices: dict[int, Choice]) -> list[str]:
-    found = []
+    """One notice for all years that share a fate."""
+    years_by_fate = defaultdict(list)
     for year, choice in choices.items():
         if choice.kind == "empty":
-            found.append(f"The static mask of {year} is empty: {choice.note}.")
+            years_by_fate[f"empty: {choice.note}"].append(str(year))
         elif choice.note:
-            found.append(f"The static mask of {year} is taken {choice.note}.")
-    return found
+            years_by_fate[f"taken {choice.note}"].append(str(year))
+    return [
+        f"The static mask of {', '.join(years)} is {fate}." for fate, years in years_by_fate.items()
+    ]

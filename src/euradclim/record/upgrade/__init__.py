@@ -20,7 +20,7 @@ from euradclim.record.upgrade.unrecorded import (
     config_in,
     files_used_on,
     is_as_new_as_its_hours,
-    unadjusted_notices_in,
+    notices_in,
 )
 
 __all__ = [
@@ -34,7 +34,7 @@ __all__ = [
     "files_used_on",
     "has_had_gauge_store",
     "is_as_new_as_its_hours",
+    "notices_in",
     "open_record",
     "save_adoptions",
-    "unadjusted_notices_in",
 ]

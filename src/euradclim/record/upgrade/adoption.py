@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 import h5py
 
 from euradclim.config.model import Config
-from euradclim.core.digests import digest
+from euradclim.core.digests import digest, without_unset
 from euradclim.core.errors import BrokenFile
 from euradclim.core.grid import Domain
 from euradclim.core.messages import say
@@ -27,7 +27,7 @@ from euradclim.inputs.archive import Entry, Reader
 from euradclim.inputs.radar.day import RadarReading
 from euradclim.record import versions
 from euradclim.record.entries import Record, RecordEntry
-from euradclim.record.specs import JobSpec, Recipe, without_unset
+from euradclim.record.specs import JobSpec, Recipe
 from euradclim.record.stamps import UNREADABLE, Stamp
 from euradclim.record.upgrade.notes import ConvertingRecord
 from euradclim.record.upgrade.settings import earlier_settings

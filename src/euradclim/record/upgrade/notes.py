@@ -7,6 +7,7 @@ from functools import cached_property
 from typing import Any
 
 from euradclim.core.errors import Problem
+from euradclim.core.timeline import days_between
 from euradclim.gauge_store.request import hours_around, readings_under
 from euradclim.record import requested, versions
 from euradclim.record.entries import FOREIGN, RECORD_FORMAT, Record, RecordEntry
@@ -160,6 +161,7 @@ class ConvertingRecord(Record):
             self._by_day(step, date_in(name), old, settings, inputs)
         elif step == "manifest":
             settings |= self.manifest_settings
+            inputs = self._merge_logs_of_the_period() | inputs
 
         version = versions.BEFORE_FIRST if is_of_unknown_code else versions.FIRST
         spec = JobSpec(step, settings, tuple(inputs), {step: version})
@@ -210,6 +212,15 @@ class ConvertingRecord(Record):
                 _UNKNOWN if digests is None else readings_under(digests, day)
             )
             inputs[share_of(table, day)] = self.recipe(share_of(table, day))
+
+    def _merge_logs_of_the_period(self) -> dict[str, Recipe]:
+        """Today's manifest reads them also in a run without gauges, where they held nothing."""
+        manifest = published_json(Record(self.paths), self.paths.manifest)
+        if manifest is None:
+            return {}
+        period = manifest["config"]["period"]
+        days = days_between(date.fromisoformat(period["start"]), date.fromisoformat(period["end"]))
+        return {name: self.recipe(name) for name in map(Layout.merge_log.day, days)}
 
     @cached_property
     def manifest_settings(self) -> dict[str, str]:

@@ -8,7 +8,7 @@ import ast
 from collections.abc import Mapping
 from typing import Any
 
-from euradclim.record.specs import without_unset
+from euradclim.core.digests import without_unset
 
 # By argument: its class, if it had one, and today's key.
 _ARGUMENTS = {

@@ -9,6 +9,7 @@ from typing import Any
 
 from euradclim.config.load import validate
 from euradclim.config.model import Config
+from euradclim.core.notices import Notices, Topic, unscreened_notice
 from euradclim.core.timeline import QUARTERS, Cadence
 from euradclim.record.entries import Record
 from euradclim.record.published import config_digest, slot_end
@@ -16,8 +17,12 @@ from euradclim.record.raw_files import DAILY_INPUTS
 from euradclim.store.layout import Layout
 from euradclim.store.stack import open_stack
 
-# Before release 0.4, only their words told these notices from the others.
-_OF_UNADJUSTED_HOURS = re.compile("not adjusted|unadjusted|radar only")
+# Before release 0.4, only their words told the topics of notices.
+_TOPICS_BY_WORDS = {
+    Topic.UNADJUSTED: "not adjusted|unadjusted|radar only",
+    Topic.SETUP: "^The static mask of|^No cloud input|^No radar.path|^With a bbox",
+    Topic.GAPS: r"^\d+ (of|suspect|gauge series) |no cloud image|NIMBUS|is gone",
+}
 
 
 def config_in(manifest: Mapping[str, Any], paths: Layout) -> Config | None:
@@ -46,11 +51,17 @@ def _drop_first_defaults(config: dict[str, Any]) -> None:
                 del improved[key]
 
 
-def unadjusted_notices_in(manifest: Mapping[str, Any]) -> list[str]:
-    """Those of a manifest's notices that tell of hours which no gauge has adjusted."""
-    if "notices_of_unadjusted_hours" in manifest:
-        return manifest["notices_of_unadjusted_hours"]
-    return list(filter(_OF_UNADJUSTED_HOURS.search, manifest.get("notices", ())))
+def notices_in(manifest: Mapping[str, Any]) -> Notices:
+    """The notices in a manifest of any release."""
+    texts = manifest.get("notices", ())
+    if "notice_topics" in manifest:
+        return Notices.from_json(texts, manifest["notice_topics"])
+    notices = Notices()
+    for text in texts:
+        matching = (topic for topic, words in _TOPICS_BY_WORDS.items() if re.search(words, text))
+        notices.add(next(matching, Topic.INPUT), text)
+    notices.add(Topic.GAPS, unscreened_notice("the period's days"))
+    return notices
 
 
 def files_used_on(

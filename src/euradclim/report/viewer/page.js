@@ -1,154 +1,139 @@
-// The page's behaviour. Users' names only ever reach it as text, never as markup.
+// The map and the controls. It builds on scene.js and charts.js.
 "use strict";
 
-const HOUR_MS = 3600e3, FRAME_MS = 350, NEAR_PX = 8;
-const $ = (id) => document.getElementById(id);
-const mm = (value) => (Number.isNaN(value) ? "no value" : `${value.toFixed(1)} mm`);
-const withGaps = (list) => list.map((value) => value ?? NaN);
-const sum = (list) => list.reduce((a, b) => a + b, 0);
-const known = (list) => list.filter((value) => !Number.isNaN(value));
-
-/** The sum of those of so many hours that have a value. */
-function amount(valid, hours) {
-  if (!valid.length) return mm(NaN);
-  return mm(sum(valid)) + (valid.length < hours ? ` (${valid.length} of ${hours} hours)` : "");
-}
+const FRAME_MS = 350;
+const NEAR_PX = 8;
+const SAVE_AFTER_MS = 100;
 
 async function unpacked(text) {
   const bytes = Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0));
   return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("deflate")));
 }
 
-function element(tag, text) {
-  return Object.assign(document.createElement(tag), { textContent: text });
-}
-
-function isInside([xs, ys], x, y) {
-  let inside = false;
-  for (let i = 1; i < xs.length; i++) {
-    const crosses = (ys[i] > y && ys[i - 1] <= y) || (ys[i] <= y && ys[i - 1] > y);
-    const at = xs[i] + ((y - ys[i]) * (xs[i - 1] - xs[i])) / (ys[i - 1] - ys[i]);
-    if (crosses && x < at) inside = !inside;
-  }
-  return inside;
-}
-
-/** The hours of the cells, and the places. An `hour` of null stands for the total. */
-class Scene {
-  constructor(facts, counts) {
-    Object.assign(this, facts, { counts, size: facts.grid.rows * facts.grid.cols });
-    for (const place of this.places) {
-      place.hours_mm = place.hours_mm.map(withGaps);
-      place.outline = place.outline.map(withGaps);
-      const { start = [], end, precip_mm } = place.readings;
-      place.readings = start.map((from, k) => ({ from, to: end[k], mm: precip_mm[k] }));
-    }
-    this.totals = Array.from({ length: this.layers }, (_, layer) =>
-      Float32Array.from({ length: this.size }, (_, cell) => this.total(this.series(layer, cell))));
-  }
-
-  ms(hour) { return this.start_ms + hour * HOUR_MS; }
-
-  clock(hour) { return new Date(this.ms(hour)).toISOString().slice(0, 16).replace("T", " "); }
-
-  all(kind) { return this.places.filter((place) => place.kind === kind); }
-
-  value(layer, hour, cell) {
-    if (hour === null) return this.totals[layer][cell];
-    const count = this.counts[(layer * this.hours + hour) * this.size + cell];
-    return count === this.nodata ? NaN : count * this.unit_mm;
-  }
-
-  series(layer, cell) {
-    const values = [];
-    for (let hour = 0; hour < this.hours; hour++) values.push(this.value(layer, hour, cell));
-    return values;
-  }
-
-  total(values) {
-    const valid = known(values);
-    return valid.length >= this.least_hours ? sum(valid) : NaN;
-  }
-
-  /** A gauge's readings that lie wholly within those hours. */
-  within(gauge, from = 0, to = this.hours) {
-    return gauge.readings.filter((reading) => reading.from >= from && reading.to <= to);
-  }
-
-  /** NaN unless its readings fill just that time. */
-  measured(gauge, hour) {
-    const [from, to] = hour === null ? [0, this.hours] : [hour, hour + 1];
-    const own = this.within(gauge, from, to);
-    return sum(own.map((r) => r.to - r.from)) === to - from ? sum(own.map((r) => r.mm)) : NaN;
-  }
-
-  /** The product's hours in a gauge's cell during a reading, if that lies within the scene. */
-  beside(gauge, { from, to }) {
-    return from < 0 || to > this.hours ? [] : known(gauge.hours_mm[0].slice(from, to));
-  }
-
-  degrees(lattice, across, down) {
-    const last = lattice.length - 1, col = Math.floor(across * last), row = Math.floor(down * last);
-    const along = (line) => line[col] + (line[col + 1] - line[col]) * (across * last - col);
-    return along(lattice[row]) + (along(lattice[row + 1]) - along(lattice[row])) * (down * last - row);
-  }
-
-  /** A cell as a place, or null off the grid. */
-  cell(x, y) {
-    const { left, top, width, height, rows, cols, block } = this.grid;
-    const col = Math.floor((x - left) / width), row = Math.floor((top - y) / height);
-    if (!(col >= 0 && col < cols && row >= 0 && row < rows)) return null;
-    const [lat, lon] = [this.lattice.lat, this.lattice.lon].map((lattice) =>
-      this.degrees(lattice, (col + 0.5) / cols, (row + 0.5) / rows).toFixed(2));
-    const [x0, y0] = [left + col * width, top - row * height], [x1, y1] = [x0 + width, y0 - height];
-    return {
-      kind: block > 1 ? `mean of ${block} × ${block} cells` : "cell",
-      name: `at ${lat}° N, ${lon}° E`,
-      outline: [[x0, x1, x1, x0, x0], [y0, y0, y1, y1, y0]],
-      hours_mm: this.totals.map((_, layer) => this.series(layer, row * cols + col)),
-      readings: [],
-    };
-  }
-
-  wettestCell() {
-    const { left, top, width, height, cols } = this.grid;
-    let best = 0, most = -1;
-    for (let cell = 0; cell < this.size; cell++) {
-      const valid = known(this.series(0, cell));
-      if (valid.length && sum(valid) > most) [best, most] = [cell, sum(valid)];
-    }
-    return this.cell(left + ((best % cols) + 0.5) * width, top - (Math.floor(best / cols) + 0.5) * height);
-  }
-}
-
 class Viewer {
   constructor(scene) {
-    Object.assign(this, { scene, hour: null, timer: null, map: this.model("map") });
-    const catchments = scene.all("catchment"), points = scene.all("point");
-    this.fill("outlines", { xs: catchments.map((c) => c.outline[0]), ys: catchments.map((c) => c.outline[1]) });
-    this.fill("points", { x: points.map((p) => p.x), y: points.map((p) => p.y) });
-    scene.places.forEach((place, k) => $("place").add(new Option(`${place.name} (${place.kind})`, k)));
-    $("picking").hidden = !catchments.length;
-    $("layers").hidden = $("radar_key").hidden = scene.layers < 2;
-    $("hour").max = scene.hours - 1;
-    $("hour").oninput = () => { this.pause(); this.show(Number($("hour").value)); };
-    $("total").onclick = () => { this.pause(); this.show(null); };
-    $("play").onclick = () => (this.timer ? this.pause() : this.play());
-    $("radar").onchange = () => this.show(this.hour);
-    $("place").onchange = () => $("place").value && this.choose(scene.places[$("place").value]);
-    const range = this.map.x_range;
-    const measure = () => this.model("ground").setv({ end: (range.end - range.start) * scene.grid.ground });
-    range.change.connect(measure);
-    measure();
-    this.show(null);
-    this.choose(catchments[0] ?? points[0] ?? scene.wettestCell());
+    this.scene = scene;
+    this.charts = new Charts(scene);
+    this.map = model("map");
+    this.hour = null;
+    this.timer = null;
+    // The place that the line under the map speaks of: where the pointer was last, or a tap.
+    this.pointedAt = null;
+    this.pageTitle = document.title;
+    const saved = new URLSearchParams(location.hash.slice(1));
+    this.drawPlaces();
+    this.connectControls();
+    this.followTheRange();
+    if (matchMedia("(pointer: coarse)").matches) this.letOneFingerScroll();
+    this.restore(saved);
   }
 
   get layer() { return Number($("radar").checked); }
 
-  model(name) { return Bokeh.documents.map((each) => each.get_model_by_name(name)).find(Boolean); }
+  model(name) { return model(name); }
 
-  fill(name, data) { this.model(name).data = data; }
+  drawPlaces() {
+    const { scene } = this;
+    const catchments = scene.all("catchment");
+    fill("outlines", { xs: catchments.map((c) => c.outline[0]), ys: catchments.map((c) => c.outline[1]) });
+    this.mark("points", scene.all("point"));
+    this.mark("withheld", scene.all("gauge").filter((gauge) => gauge.is_withheld));
+    scene.places.forEach((place, k) => $("place").add(new Option(`${place.name} (${this.kindOf(place)})`, k)));
+    $("picking").hidden = !catchments.length;
+    $("layers").hidden = $("radar_key").hidden = scene.layers < 2;
+    $("unadjusted_key").hidden = !scene.unadjusted_hours.length;
+  }
+
+  kindOf(place) {
+    if (place.is_withheld) return "gauge, withheld";
+    return place.rejected_hours.length ? "gauge, rejected" : place.kind;
+  }
+
+  mark(name, places) { fill(name, { x: places.map((p) => p.x), y: places.map((p) => p.y) }); }
+
+  connectControls() {
+    const { scene } = this;
+    const slider = $("hour");
+    const showSlidersHour = () => this.stopAt(Number(slider.value));
+    slider.max = scene.hours - 1;
+    // Under the total, the slider rests at its first hour. Choosing that one is no change to it.
+    slider.oninput = slider.onclick = showSlidersHour;
+    slider.onkeyup = (event) => /^(Arrow|Home|Page)/.test(event.key) && showSlidersHour();
+    $("earlier").onclick = () => this.stopAt(Math.max((this.hour ?? scene.hours) - 1, 0));
+    $("later").onclick = () => this.stopAt(Math.min((this.hour ?? -1) + 1, scene.hours - 1));
+    $("total").onclick = () => this.stopAt(null);
+    $("play").onclick = () => (this.timer ? this.pause() : this.play());
+    $("radar").onchange = () => this.show(this.hour);
+    $("place").onchange = () => $("place").value && this.choose(scene.places[$("place").value]);
+    $("to_charts").onclick = () => $("chosen").scrollIntoView();
+    document.querySelectorAll("button.suspect").forEach((button) => {
+      const { hour, x, y } = button.dataset;
+      button.onclick = () => {
+        $("radar").checked = false;
+        this.jumpTo({ hour: Number(hour), cell: scene.cellAt(Number(x), Number(y)) });
+        $("map").scrollIntoView({ block: "nearest" });
+      };
+    });
+  }
+
+  followTheRange() {
+    const range = this.map.x_range;
+    const scaleBar = () => model("ground").setv({ end: (range.end - range.start) * this.scene.grid.ground });
+    let pending = null;
+    for (const each of [range, this.map.y_range]) {
+      each.change.connect(() => {
+        scaleBar();
+        clearTimeout(pending);
+        pending = setTimeout(() => this.save(), SAVE_AFTER_MS);
+      });
+    }
+    scaleBar();
+  }
+
+  /** Two fingers still zoom, and the toolbar's first button makes one finger move the map. */
+  letOneFingerScroll() {
+    for (const plot of [this.map, model("hours"), model("sums")]) plot.toolbar.active_drag = null;
+  }
+
+  // What is shown is kept in the address, so that a reload or a link brings it back.
+
+  save() {
+    const { x_range: x, y_range: y } = this.map;
+    const { place } = this.charts;
+    const state = new URLSearchParams();
+    if (this.hour !== null) state.set("hour", this.hour);
+    if (this.layer) state.set("radar", 1);
+    if (place && "cell" in place) state.set("cell", place.cell);
+    else if (place) state.set("place", this.scene.places.indexOf(place));
+    if (x.have_updated_interactively) {
+      state.set("view", [(x.start + x.end) / 2, (y.start + y.end) / 2, x.end - x.start].map(Math.round).join("_"));
+    }
+    history.replaceState(null, "", `#${state}`);
+  }
+
+  restore(saved) {
+    const { scene } = this;
+    const index = (key, count) => (/^\d+$/.test(saved.get(key)) && saved.get(key) < count ? Number(saved.get(key)) : null);
+    const view = (saved.get("view") ?? "").split("_").map(Number);
+    if (view.length === 3 && view.every(Number.isFinite) && view[2] > 0) this.centreOn(...view);
+    $("radar").checked = saved.has("radar") && scene.layers > 1;
+    const cell = index("cell", scene.size);
+    const chosen = cell === null ? scene.places[index("place", scene.places.length)] : scene.placeOfCell(cell);
+    const wettest = scene.maximum(0, null) ?? scene.peaks[0] ?? { cell: 0 };
+    this.hour = index("hour", scene.hours);
+    this.choose(chosen ?? scene.all("catchment")[0] ?? scene.all("point")[0] ?? scene.placeOfCell(wettest.cell));
+    this.show(this.hour);
+  }
+
+  centreOn(x, y, width) {
+    const { x_range: xs, y_range: ys } = this.map;
+    const height = (width * this.map.inner_height) / this.map.inner_width;
+    xs.have_updated_interactively = ys.have_updated_interactively = true;
+    xs.setv({ start: x - width / 2, end: x + width / 2 });
+    ys.setv({ start: y - height / 2, end: y + height / 2 });
+  }
+
+  // Time
 
   play() {
     const hours = this.scene.with_data;
@@ -164,42 +149,109 @@ class Viewer {
     $("play").textContent = "Play";
   }
 
+  stopAt(hour) {
+    this.pause();
+    this.show(hour);
+  }
+
+  /** Show an hour, choose a cell, and bring it into view. */
+  jumpTo({ hour, cell }) {
+    const place = this.scene.placeOfCell(cell);
+    const { x_range: xs, y_range: ys } = this.map;
+    const isInView = place.x > xs.start && place.x < xs.end && place.y > ys.start && place.y < ys.end;
+    if (!isInView) this.centreOn(place.x, place.y, xs.end - xs.start);
+    this.choose(place);
+    this.stopAt(hour);
+  }
+
+  /** Bring everything that depends on the hour or the layer up to date. */
   show(hour) {
-    const { scene, layer } = this, isTotal = hour === null;
-    const { label, levels, colours } = scene.scales[isTotal ? "total" : "hour"];
+    this.hour = hour;
+    const scale = this.scene.scales[hour === null ? "total" : "hour"];
+    this.paint(scale);
+    this.drawLegend(scale);
+    this.describeTheTime();
+    this.describeThePeaks();
+    this.describeWhatIsPointedAt();
+    this.charts.shade("now", hour === null ? [] : [hour]);
+    this.charts.describeHour(hour);
+    this.save();
+  }
+
+  paint({ levels, colours }) {
+    const { scene, layer, hour } = this;
+    // Colour 0 is for no data, 1 for dry, and the others for each level.
     const shade = (value) => (Number.isNaN(value) ? 0 : 2 + levels.findLastIndex((level) => value >= level));
     const rgba = colours.map((colour) => [1, 3, 5].map((i) => parseInt(colour.slice(i, i + 2), 16)).concat(255));
-    const source = this.model("field"), image = source.data.image[0];
+    const source = model("field");
+    const image = source.data.image[0];
     const pixels = new Uint8Array(image.buffer, image.byteOffset);
     for (let cell = 0; cell < scene.size; cell++) pixels.set(rgba[shade(scene.value(layer, hour, cell))], 4 * cell);
     source.change.emit();
 
-    const gauges = scene.all("gauge"), measured = gauges.map((gauge) => scene.measured(gauge, hour));
-    this.fill("gauges", {
+    const gauges = scene.all("gauge");
+    const measured = gauges.map((gauge) => scene.comparable(gauge, hour));
+    fill("gauges", {
       x: gauges.map((gauge) => gauge.x),
       y: gauges.map((gauge) => gauge.y),
       colour: measured.map((value) => (Number.isNaN(value) ? "white" : colours[shade(value)])),
       marker: measured.map((value) => (Number.isNaN(value) ? "triangle" : "circle")),
     });
+    this.mark("rejected", gauges.filter((gauge) => this.isRejected(gauge)));
+  }
+
+  isRejected({ rejected_hours: hours }) {
+    return this.hour === null ? hours.length > 0 : hours.includes(this.hour);
+  }
+
+  drawLegend({ label, levels, colours }) {
     const words = ["no data", "dry", ">0", ...levels.slice(1).map((level) => Number(level.toPrecision(4)))];
     const keys = words.map((word, k) => Object.assign(element("span", word), { style: `border-color: ${colours[k]}` }));
-    $("legend").replaceChildren(element("b", label), ...keys);
-    const now = isTotal ? { x0: [], x1: [] } : { x0: [scene.ms(hour)], x1: [scene.ms(hour + 1)] };
-    for (const chart of ["hours", "sums"]) this.fill(`${chart}_now`, now);
-    this.hour = hour;
-    $("hour").value = hour ?? 0;
-    $("total").disabled = isTotal;
-    const lacking = scene.with_data.length < scene.hours ? ` with radar, of ${scene.hours}` : "";
-    $("when").textContent = isTotal ? `Total of ${scene.with_data.length} h${lacking}` : `Hour ending ${scene.clock(hour + 1)} UTC`;
+    $("legend").replaceChildren(element("b", `${LAYER_NAMES[this.layer]}, ${label}`), ...keys);
+    document.title = this.layer ? this.pageTitle.replace("Precipitation", LAYER_NAMES[1]) : this.pageTitle;
+    $("title").textContent = document.title;
   }
+
+  describeTheTime() {
+    const { scene, hour } = this;
+    $("hour").value = hour ?? 0;
+    $("total").disabled = hour === null;
+    const isUnadjusted = this.layer === 0 && scene.unadjusted_hours.includes(hour);
+    $("unadjusted").style.visibility = isUnadjusted ? "visible" : "hidden";
+    if (hour === null) {
+      const lacking = scene.with_data.length < scene.hours ? ` with radar, of ${scene.hours}` : "";
+      $("when").textContent = `Total of ${scene.with_data.length} h${lacking}`;
+    } else {
+      $("when").textContent = `Hour ending ${scene.clock(hour + 1)} UTC`;
+    }
+  }
+
+  describeThePeaks() {
+    const { scene, layer, hour } = this;
+    const peak = scene.peaks[layer];
+    const maximum = scene.maximum(layer, hour);
+    const ofWhat = hour === null ? "Highest total" : "This hour's maximum";
+    $("peak").textContent = peak ? `Wettest hour: ${mm(peak.mm)}, ending ${scene.clock(peak.hour + 1)}` : "No hour has rain";
+    $("maximum").textContent = `${ofWhat}: ${maximum ? mm(maximum.mm) : "none"}`;
+    for (const [button, target] of [[$("peak"), peak], [$("maximum"), maximum]]) {
+      button.disabled = !target;
+      button.onclick = () => this.jumpTo(target);
+    }
+  }
+
+  // Places. plots.py has Bokeh call `click`, `hover`, `clickBar` and `hoverBar`.
 
   /** A gauge or point nearby, else the smallest catchment around, else the cell. */
   at(x, y) {
-    const { scene, map } = this, reach = (NEAR_PX * (map.x_range.end - map.x_range.start)) / map.inner_width;
+    const { scene, map } = this;
+    const reach = (NEAR_PX * (map.x_range.end - map.x_range.start)) / map.inner_width;
     const away = (place) => Math.hypot(place.x - x, place.y - y);
     const near = scene.places.filter((place) => place.kind !== "catchment" && away(place) <= reach);
+    if (near.length) return near.sort((a, b) => away(a) - away(b))[0];
     const around = $("cells").checked ? [] : scene.all("catchment").filter((c) => isInside(c.outline, x, y));
-    return near.sort((a, b) => away(a) - away(b))[0] ?? around.sort((a, b) => a.area_km2 - b.area_km2)[0] ?? scene.cell(x, y);
+    if (around.length) return around.sort((a, b) => a.area_km2 - b.area_km2)[0];
+    const cell = scene.cellAt(x, y);
+    return cell === null ? null : scene.placeOfCell(cell);
   }
 
   click(x, y) {
@@ -208,76 +260,46 @@ class Viewer {
   }
 
   hover(x, y) {
-    const { scene, hour } = this, place = this.at(x, y), values = place?.hours_mm[this.layer];
-    if (!place) return $("under").replaceChildren();
-    const ours = `${this.layer ? "radar" : "product"} ${mm(hour === null ? scene.total(values) : values[hour])}`;
-    const theirs = place.kind === "gauge" ? `, measured ${mm(scene.measured(place, hour))}` : "";
-    $("under").textContent = `${this.title(place)}: ${ours}${theirs}`;
+    this.pointedAt = this.at(x, y) ?? this.charts.place;
+    this.describeWhatIsPointedAt();
   }
 
-  title({ kind, name }) { return `${kind[0].toUpperCase()}${kind.slice(1)} ${name}`; }
+  clickBar(ms) {
+    const hour = this.scene.hourAt(ms);
+    if (hour !== null) this.stopAt(hour);
+  }
+
+  hoverBar(ms) { this.charts.describeHour(this.scene.hourAt(ms) ?? this.hour); }
+
+  describeWhatIsPointedAt() {
+    const { scene, hour, pointedAt: place } = this;
+    const values = place.hours_mm[this.layer];
+    let ours = mm(values[hour] ?? NaN);
+    if (hour === null) {
+      const isEnough = !Number.isNaN(scene.total(values));
+      ours = sumInWords(isEnough ? known(values) : [], scene.hours);
+    }
+    const parts = [`${this.layer ? "radar" : "product"} ${ours}`];
+    if (place.kind === "gauge") {
+      const measured = scene.measured(place, hour);
+      parts.push(`measured ${amountInWords(measured.mm, measured.hours, measured.all)}`);
+      if (place.is_withheld) parts.push("withheld from the merge");
+      if (this.isRejected(place)) parts.push(hour === null ? "rejected in some hours" : "rejected");
+    }
+    $("under").textContent = `${titleOf(place)}: ${parts.join(", ")}`;
+  }
 
   choose(place) {
-    const { scene } = this, [product, radar = []] = place.hours_mm, [xs, ys] = place.outline;
-    const index = scene.places.indexOf(place), hours = product.map((_, hour) => hour);
+    const [xs, ys] = place.outline;
+    const index = this.scene.places.indexOf(place);
     $("place").value = index < 0 ? "" : index;
-    $("name").textContent = this.title(place) + (place.area_km2 ? `, ${place.area_km2.toFixed(1)} km²` : "");
-    this.fill("chosen_line", { x: xs, y: ys });
-    this.fill("chosen_ring", xs.length ? { x: [], y: [] } : { x: [place.x], y: [place.y] });
-
-    const spans = (values) => values.map((value, hour) => ({ from: hour, to: hour + 1, mm: value }));
-    const gaps = hours.filter((hour) => Number.isNaN(product[hour]));
-    const edges = (list) => [list.map((hour) => scene.ms(hour)), list.map((hour) => scene.ms(hour + 1))];
-    const [[left, right], [x0, x1]] = [edges(hours), edges(gaps)];
-    this.fill("bars", { left, right, top: product });
-    for (const chart of ["hours", "sums"]) this.fill(`${chart}_gaps`, { x0, x1 });
-    this.fill("radar_steps", this.steps(spans(radar)));
-    this.fill("gauge_steps", this.steps(place.readings));
-    this.fill("product_sum", this.running(spans(product)));
-    this.fill("radar_sum", this.running(spans(radar)));
-    this.fill("gauge_sum", this.running(scene.within(place)));
-    this.describe(place);
-  }
-
-  /** Mean rates as a line of steps, which breaks where a value is missing. */
-  steps(spans) {
-    const x = [], y = [];
-    spans.forEach(({ from, to, mm }, k) => {
-      const broken = k && spans[k - 1].to !== from;
-      x.push(...[from, from, to].map((hour) => this.scene.ms(hour)));
-      y.push(broken ? NaN : mm / (to - from), mm / (to - from), mm / (to - from));
-    });
-    return { x, y };
-  }
-
-  running(spans) {
-    const valid = spans.filter((span) => !Number.isNaN(span.mm));
-    if (!valid.length) return { x: [], y: [] };
-    let total = 0;
-    const x = [valid[0].from, ...valid.map((span) => span.to)].map((hour) => this.scene.ms(hour));
-    return { x, y: [0, ...valid.map((span) => (total += span.mm))] };
-  }
-
-  describe(place) {
-    const { scene } = this, isGauge = place.kind === "gauge";
-    const told = place.hours_mm.map((values, layer) =>
-      `${layer ? "Radar before merging" : "Product"}: ${amount(known(values), scene.hours)}.`);
-    const paired = place.readings.filter((reading) => scene.beside(place, reading).length);
-    if (paired.length) {
-      const ours = paired.flatMap((reading) => scene.beside(place, reading));
-      const hours = sum(paired.map((r) => r.to - r.from)), theirs = sum(paired.map((r) => r.mm));
-      told.push(`The gauge measured ${mm(theirs)} in ${hours} hours, for which the product has ${amount(ours, hours)}.`);
-    }
-    $("summary").textContent = told.join(" ");
-    $("gauge_key").hidden = !isGauge;
-    const long = place.readings.filter((reading) => reading.to - reading.from > 1);
-    $("readings").hidden = !long.length;
-    $("readings").tBodies[0].replaceChildren(...long.map((reading) => {
-      const hours = reading.to - reading.from, ours = scene.beside(place, reading), row = element("tr", "");
-      const cells = [scene.clock(reading.to), hours, mm(reading.mm), ours.length ? amount(ours, hours) : "–"];
-      row.append(...cells.map((text) => element("td", text)));
-      return row;
-    }));
+    fill("chosen_line", { x: xs, y: ys });
+    this.mark("chosen_ring", place.kind === "catchment" ? [] : [place]);
+    this.charts.show(place);
+    this.charts.describeHour(this.hour);
+    this.pointedAt = place;
+    this.describeWhatIsPointedAt();
+    this.save();
   }
 }
 
@@ -285,7 +307,10 @@ class Viewer {
   const content = JSON.parse($("content").textContent);
   const facts = await (await unpacked(content.facts)).json();
   const counts = new Uint16Array(await (await unpacked(content.fields)).arrayBuffer());
-  for (const name of ["map", "charts"]) await Bokeh.embed.embed_item(content[name], name);
+  for (const name of ["map", "charts"]) {
+    const [view] = await Bokeh.embed.embed_item(content[name], name);
+    await view.ready;
+  }
   window.viewer = new Viewer(new Scene(facts, counts));
 })().catch((error) => {
   $("summary").textContent = `This page cannot be shown (${error.message}). Use a browser from 2023 or later.`;

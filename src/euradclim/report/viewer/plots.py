@@ -1,4 +1,4 @@
-"""The page's map and charts, in Bokeh. page.js finds their sources by name, and fills them."""
+"""The page's map and charts, in Bokeh. The scripts find their sources by name, and fill them."""
 
 from typing import Any
 
@@ -16,6 +16,10 @@ _MOST_TOWNS = 18
 
 def _source(name: str, *columns: str) -> models.ColumnDataSource:
     return models.ColumnDataSource({column: [] for column in columns}, name=name)
+
+
+def _call_viewer_on(plot: Any, event: Any, call: str) -> None:
+    plot.js_on_event(event, models.CustomJS(code=f"window.viewer?.{call}"))
 
 
 def _names(plot: Any, labels: list[context.Label], colour: str) -> None:
@@ -69,8 +73,11 @@ def _places(plot: Any, scene: Scene) -> None:
         line_color="black",
         size=11 if len(scene.places) - len(own) < 300 else 5,
     )
+    around = {"size": 18, "fill_color": None, "line_width": 2}
+    plot.scatter(source=_source("withheld", "x", "y"), marker="square", color="#7b1fa2", **around)
+    plot.scatter(source=_source("rejected", "x", "y"), marker="x", color="#c62828", **around)
     plot.line(source=_source("chosen_line", "x", "y"), color="#ff5722", width=3)
-    ring = {"size": 19, "fill_color": None, "line_color": "#ff5722", "line_width": 3}
+    ring = {"size": 24, "fill_color": None, "line_color": "#ff5722", "line_width": 3}
     plot.scatter(source=_source("chosen_ring", "x", "y"), **ring)
 
 
@@ -102,10 +109,8 @@ def map_of(scene: Scene) -> Any:
         axis.update(renderers=[image], range_padding=0)
     _surroundings(plot, scene)
     _places(plot, scene)
-    for event, action in ((events.Tap, "click"), (events.MouseMove, "hover")):
-        plot.js_on_event(
-            event, models.CustomJS(code=f"window.viewer?.{action}(cb_obj.x, cb_obj.y)")
-        )
+    _call_viewer_on(plot, events.Tap, "click(cb_obj.x, cb_obj.y)")
+    _call_viewer_on(plot, events.MouseMove, "hover(cb_obj.x, cb_obj.y)")
     plot.toolbar.logo = None
     return plot
 
@@ -125,6 +130,15 @@ def _chart(name: str, label: str, x_range: Any) -> Any:
     plot.yaxis.axis_label_text_font_style = "normal"
     plot.xaxis.formatter = models.DatetimeTickFormatter(
         days="%d %b", hours="%H:%M", hourmin="%H:%M"
+    )
+    _call_viewer_on(plot, events.Tap, "clickBar(cb_obj.x)")
+    _call_viewer_on(plot, events.MouseMove, "hoverBar(cb_obj.x)")
+    _call_viewer_on(plot, events.MouseLeave, "hoverBar(NaN)")
+    plot.vstrip(
+        source=_source(f"{name}_unadjusted", "x0", "x1"),
+        color="#fff3c4",
+        line_width=0,
+        level="underlay",
     )
     plot.vstrip(
         source=_source(f"{name}_gaps", "x0", "x1"), color="#b8b8b8", alpha=0.5, line_width=0

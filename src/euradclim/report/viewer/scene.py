@@ -1,5 +1,6 @@
 """All that a page shows. Its layers are the product and any stored radar before merging."""
 
+from collections.abc import Sequence
 from datetime import datetime
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 
 from euradclim.core.grid import Grid
 from euradclim.science.catchments import Shape
+from euradclim.store.merge_log import SuspectAmount
 
 
 class Readings(NamedTuple):
@@ -18,11 +20,17 @@ class Readings(NamedTuple):
 
 
 class Place(NamedTuple):
-    """A catchment, a point, or with `readings` a gauge. `hours_mm` are by layer."""
+    """A catchment, a point, or with `readings` a gauge. `hours_mm` are by layer.
+
+    `remark` says why it has no values, or what the merge did with a gauge.
+    """
 
     shape: Shape
     readings: Readings | None
     hours_mm: list[np.ndarray]
+    remark: str = ""
+    is_withheld: bool = False
+    rejected_hours: Sequence[int] = ()
 
     @property
     def kind(self) -> str:
@@ -34,7 +42,7 @@ class Place(NamedTuple):
 class Scene(NamedTuple):
     """Each layer's `fields` are (hour, y, x), in means of `block` by `block` cells of the grid.
 
-    A total needs `min_fraction` of the hours that any cell has.
+    A total needs `min_fraction` of the hours that any cell has. Hours are counted from `start`.
     """
 
     grid: Grid
@@ -44,6 +52,8 @@ class Scene(NamedTuple):
     fields: list[np.ndarray]
     places: list[Place]
     notes: list[str]
+    suspects: list[SuspectAmount]
+    unadjusted_hours: list[int]
 
     @property
     def hours(self) -> int:

@@ -4,6 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from euradclim.science.gauges.hours import GaugeHours
+
 # What became of a gauge's value in one hour.
 STATUS = ("no_reading", "measured", "split", "too_few_radar_hours", "radar_dry", "radar_missing")
 NO_READING, MEASURED, SPLIT, TOO_FEW_HOURS, RADAR_DRY, RADAR_MISSING = range(len(STATUS))
@@ -101,3 +103,14 @@ def split_day(
         "is_last": is_last,
     }
     return {name: values[TODAY] for name, values in series.items()}
+
+
+def why_nothing_is_split(day: GaugeHours) -> str | None:
+    """The reason in words if no reading was split into this day's hours; otherwise None."""
+    if not len(day):
+        return "no gauge reading touches the day"
+    if day["hours"].max() == 1:
+        return "the gauges are hourly"
+    if not (day["status"] == SPLIT).any():
+        return "the radar is missing or dry during the readings"
+    return None

@@ -2,24 +2,39 @@
 
 Each pass divides the radar by the ratio of distance-weighted sums of radar and gauge values. The
 first is a regional bias correction; the second is local and works on the result of the first.
+
+The paper has daily gauges only. It splits them into hours with the radar, so both agree on when it
+rained. A true hourly reading need not: a wet gauge under a nearly dry radar cell gives a factor of
+thousands, which then multiplies any shower nearby. The product therefore has an upper bound, which
+is our addition:
+
+- With `max_factor`, it is that multiple of the radar, in every hour.
+- Without it, the bound is twice the radar or the weighted mean of the wet gauges around, whichever
+  is higher. The mean lets gauges raise a radar that is far too low. This bound holds only within
+  reach of a pair whose reading is shorter than a day, so daily gauges give the published values.
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from datetime import datetime
+from typing import NamedTuple
 
 import numpy as np
 
 from euradclim.core.grid import EVERYWHERE, Grid, Window
-from euradclim.core.jit import kernel
+from euradclim.core.timeline import is_shorter_than_a_day
 from euradclim.science.gauges.hours import Sites, exceeds
+from euradclim.science.merge.barnes_kernels import apply_pass, at_gauges, means_of_others
 from euradclim.science.merge.method import Merged, Method
 
-_RIM = math.exp(-4)
-# Of a tile, which is no higher than wide.
-_HEIGHT, _WIDTH = 64, 64
 # The seasonal short range peaks at 95.3 km.
 _SEASONAL_RANGE_KM = 96.0
+# The default bound always allows this multiple of the radar.
+_FREE_FACTOR = 2.0
+# The v of the bound's mean. Gauges within the short range decide it wherever there are any.
+_MEAN_V = 0.001
+# A floor for that mean's sums, which only keeps 0 / 0 away.
+_TINY = 1e-30
 
 
 def seasonal_range_m(end: datetime) -> float:
@@ -28,231 +43,18 @@ def seasonal_range_m(end: datetime) -> float:
     return (15.51 + 2.06 * math.cos(2 * math.pi * (day - 7.37) / 365)) ** 4
 
 
-@kernel
-def _gaussian(squared: float, reach: float) -> float:
-    if squared > reach * reach:
-        return 0.0
-    return (math.exp(squared * (-4 / (reach * reach))) - _RIM) * (1 / (1 - _RIM))
+class _Scope(NamedTuple):
+    """The `window` of the grid that is wanted, and which gauges read more often than daily."""
 
-
-@kernel
-def _weight(squared: float, short: float, long: float, v: float) -> float:
-    far = v * _gaussian(squared, long) if v > 0 else 0.0
-    return (_gaussian(squared, short) + far) * (1 / (1 + v))
-
-
-@kernel
-def _within(
-    x: float, y: float, px: np.ndarray, py: np.ndarray, reach: float, found: np.ndarray
-) -> int:
-    count = 0
-    for p in range(len(px)):
-        found[np.uint64(count)] = p
-        count += (x - px[p]) ** 2 + (y - py[p]) ** 2 <= reach * reach
-    return count
-
-
-@kernel
-def _at_gauges(
-    cell: np.ndarray,
-    place: np.ndarray,
-    radar: np.ndarray,
-    gauge: np.ndarray,
-    pairs: np.ndarray,
-    needs_first: np.ndarray,
-    needs_loo: np.ndarray,
-    short: float,
-    long: float,
-    v1: float,
-    v2: float,
-    floor: float,
-) -> tuple[np.ndarray, np.ndarray]:
-    """The first pass in the gauges' cells, and both passes with each gauge left out."""
-    count = len(radar)
-    sum_radar, sum_gauge, first = np.zeros(count), np.zeros(count), radar.copy()
-    is_pair = np.zeros(count, np.bool_)
-    is_pair[pairs] = True
-    px, py = place[0][pairs], place[1][pairs]
-    found = np.empty(len(pairs) + 1, np.int64)
-    reach = max(short, long) if v1 > 0 else short
-    for k in range(count):
-        if needs_first[k] and radar[k] > 0:  # a dry cell stays dry whatever the factor
-            weighted_radar, weighted_gauge = 0.0, 0.0
-            for i in range(_within(cell[0, k], cell[1, k], px, py, reach, found)):
-                p = found[i]
-                squared = (cell[0, k] - px[p]) ** 2 + (cell[1, k] - py[p]) ** 2
-                weight = _weight(squared, short, long, v1)
-                weighted_radar += weight * radar[pairs[p]]
-                weighted_gauge += weight * gauge[pairs[p]]
-            sum_radar[k], sum_gauge[k] = weighted_radar, weighted_gauge
-            first[k] *= max(weighted_gauge, floor) / max(weighted_radar, floor)
-
-    def first_without(j: int, k: int) -> float:
-        if not is_pair[k]:
-            return first[j]
-        squared = (cell[0, j] - place[0, k]) ** 2 + (cell[1, j] - place[1, k]) ** 2
-        share = _weight(squared, short, long, v1)
-        value = radar[j] * max(sum_gauge[j] - share * gauge[k], floor)
-        return value / max(sum_radar[j] - share * radar[k], floor)
-
-    loo = radar.copy()
-    reach = max(short, long) if v2 > 0 else short
-    for k in range(count):
-        if needs_loo[k] and radar[k] > 0:
-            weighted_radar, weighted_gauge = 0.0, 0.0
-            for i in range(_within(cell[0, k], cell[1, k], px, py, reach, found)):
-                p = found[i]
-                if pairs[p] != k:
-                    squared = (cell[0, k] - px[p]) ** 2 + (cell[1, k] - py[p]) ** 2
-                    weight = _weight(squared, short, long, v2)
-                    weighted_radar += weight * first_without(pairs[p], k)
-                    weighted_gauge += weight * gauge[pairs[p]]
-            loo[k] = first_without(k, k) * max(weighted_gauge, floor) / max(weighted_radar, floor)
-    return first, loo
-
-
-@kernel
-def _profiles(axis: np.ndarray, centres: np.ndarray, reach: float) -> tuple:
-    """The Gaussian factors into x and y. Tabulate one factor along a rising axis for each gauge.
-
-    Returns each gauge's first and last cell in reach, its own place among the cells, and its values
-    with a tile of zeros on either side.
-    """
-    first, stop = np.searchsorted(axis, centres - reach), np.searchsorted(axis, centres + reach)
-    longest = (stop - first).max() if len(centres) else 0
-    table = np.zeros((len(centres), longest + 2 * _WIDTH), np.float32)
-    for p in range(len(centres)):
-        for i in range(first[p], stop[p]):
-            table[p, _WIDTH + i - first[p]] = math.exp(-4 * ((axis[i] - centres[p]) / reach) ** 2)
-    return first, stop, np.searchsorted(axis, centres), table
-
-
-@kernel
-def _highest(
-    table: np.ndarray, p: int, first: int, middle: int, start: int, size: int
-) -> np.float32:
-    """No less than a gauge's profile anywhere in a tile that it reaches."""
-    nearest = start if middle < start else start + size - 1
-    return np.float32(1) if start <= middle <= start + size else table[p, _WIDTH + nearest - first]
-
-
-@kernel
-def _strip(along_x: tuple, left: int) -> tuple:
-    """The gauges that reach a strip of columns, their profiles across it, and each one's peak."""
-    first, stop, middle, table = along_x
-    gauges = np.flatnonzero((first < left + _WIDTH) & (stop > left))
-    across, peaks = np.empty((len(gauges), _WIDTH), np.float32), np.empty(len(gauges), np.float32)
-    for k in range(len(gauges)):
-        p = gauges[k]
-        start = np.uint64(_WIDTH + left - first[p])
-        for i in range(across.shape[1]):
-            across[k, i] = table[p, start + np.uint64(i)]
-        peaks[k] = _highest(table, p, first[p], middle[p], left, _WIDTH)
-    return gauges, across, peaks
-
-
-@kernel
-def _cut(gaussian: np.float32) -> np.float32:
-    """A weight, but for its constant divisor; 0 outside the disc."""
-    weight = gaussian - np.float32(_RIM)
-    return weight if weight > 0 else np.float32(0)
-
-
-@kernel
-def _add_tile(
-    sums: np.ndarray, top: int, rows: np.ndarray, values: np.ndarray, strip: tuple, along_y: tuple
-) -> None:
-    """Add each gauge's two values, weighted, to these of a tile's rows of radar and gauge sums."""
-    (gauges, across, peaks), (first, stop, middle, down) = strip, along_y
-    near, count = np.empty(len(gauges), np.int64), 0
-    for k in range(len(gauges)):
-        near[np.uint64(count)], p = k, np.uint64(gauges[k])
-        count += (first[p] < top + _HEIGHT) & (stop[p] > top)
-    boxed, count = count, 0
-    for j in range(boxed):  # the disc misses the corners of its box
-        near[count], g, peak = near[j], gauges[near[j]], peaks[near[j]]
-        if _cut(peak * _highest(down, g, first[g], middle[g], top, _HEIGHT)) > 0:
-            count += 1
-    x, y = np.empty((4, _WIDTH), np.float32), np.empty((4, _HEIGHT), np.float32)
-    own = np.empty((2, 4), np.float32)
-    # Four gauges at a time, which saves most loads and stores of the sums.
-    for group in range(0, count, 4):
-        for j in range(4):
-            member = np.uint64(near[min(group + j, count - 1)])
-            p, counts = np.uint64(gauges[member]), np.float32(group + j < count)
-            own[0, j], own[1, j] = values[0, p] * counts, values[1, p] * counts
-            start = np.uint64(_WIDTH + top - first[p])
-            for i in range(x.shape[1]):
-                x[j, i] = across[member, i]
-            for i in range(y.shape[1]):
-                y[j, i] = down[p, start + np.uint64(i)]
-        ra, rb, rc, rd = own[0, 0], own[0, 1], own[0, 2], own[0, 3]
-        ga, gb, gc, gd = own[1, 0], own[1, 1], own[1, 2], own[1, 3]
-        for r in range(len(rows)):
-            row = np.uint64(rows[r])
-            ya, yb, yc, yd = y[0, row], y[1, row], y[2, row], y[3, row]
-            for i in range(x.shape[1]):
-                wa, wb = _cut(ya * x[0, i]), _cut(yb * x[1, i])
-                wc, wd = _cut(yc * x[2, i]), _cut(yd * x[3, i])
-                at = np.uint64(2 * _WIDTH) * row + np.uint64(i)
-                sums[at] = sums[at] + wa * ra + wb * rb + wc * rc + wd * rd
-                at += np.uint64(_WIDTH)
-                sums[at] = sums[at] + wa * ga + wb * gb + wc * gc + wd * gd
-
-
-@kernel
-def _apply_pass(
-    factor: np.ndarray,
-    radar_mm: np.ndarray,
-    x: np.ndarray,
-    y: np.ndarray,
-    place: np.ndarray,
-    values: np.ndarray,
-    short: float,
-    long: float,
-    v: float,
-    floor: float,
-) -> None:
-    """Multiply `factor` by one pass's where it rains, in tiles that fit the processor's cache.
-
-    A cell's sums run through the gauges in their order, so they do not depend on the tiles.
-    """
-    far_count = place.shape[1] if v > 0 else 0
-    near = (values / (1 + v) / (1 - _RIM)).astype(np.float32)
-    far = (values[:, :far_count] * v / (1 + v) / (1 - _RIM)).astype(np.float32)
-    near_x, near_y = _profiles(x, place[0].copy(), short), _profiles(-y, -place[1], short)
-    far_x = _profiles(x, place[0, :far_count].copy(), long)
-    far_y = _profiles(-y, -place[1, :far_count], long)
-    sums, least = np.empty(2 * _HEIGHT * _WIDTH, np.float32), np.float32(floor)
-    wet_rows = np.empty(_HEIGHT + 1, np.int64)
-    for left in range(0, len(x), _WIDTH):
-        near_here, far_here = _strip(near_x, left), _strip(far_x, left)
-        for top in range(0, len(y), _HEIGHT):
-            count = 0
-            for row in range(min(_HEIGHT, len(y) - top)):
-                line, wet = radar_mm[top + row, left : left + _WIDTH], np.int32(0)
-                for i in range(len(line)):
-                    wet = np.int32(wet + np.int32(line[i] > 0))
-                wet_rows[count] = row
-                count += 1 if wet else 0
-            if count == 0:
-                continue
-            sums[:] = 0
-            _add_tile(sums, top, wet_rows[:count], near, near_here, near_y)
-            _add_tile(sums, top, wet_rows[:count], far, far_here, far_y)
-            for k in range(count):
-                row = int(wet_rows[k])
-                line, rain = factor[top + row, left : left + _WIDTH], radar_mm[top + row, left:]
-                radar, gauge = sums[2 * row * _WIDTH :], sums[(2 * row + 1) * _WIDTH :]
-                for i in range(len(line)):
-                    ratio = max(radar[i], least) / max(gauge[i], least)
-                    line[i] *= ratio if rain[i] > 0 else np.float32(1)
+    window: Window = EVERYWHERE
+    has_short_reading: np.ndarray | bool = False
 
 
 class _Hour:
     """One hour's pairs, and both passes in their cells, as far as a `part` of the grid needs them.
 
-    The gauges in `also` get their `loo` though they are no pairs.
+    `radar` has the values in the gauges' cells. The gauges in `also` get their leave-one-out value
+    in `loo` though they are no pairs.
     """
 
     def __init__(
@@ -268,35 +70,103 @@ class _Hour:
     ) -> None:
         gauge = np.ascontiguousarray(gauge_mm, float)
         self.used = np.isfinite(radar) & exceeds(gauge, model.gauge_threshold_mm)
+        pairs = np.flatnonzero(self.used)
         short = model.short_range_km * 1000.0 if model.short_range_km else seasonal_range_m(end)
-        self.ranges, self.floor = (short, model.long_range_km * 1000.0), float(model.sum_floor_mm)
-        v1, v2 = float(model.first_pass_v), float(model.second_pass_v)
+        self._ranges = short, model.long_range_km * 1000.0
+        self._floor = float(model.sum_floor_mm)
+        self._max_factor = model.max_factor
+        self._axes = x, y = grid.x[part[1]], grid.y[part[0]]
+        v1 = float(model.first_pass_v)
+        v2 = float(model.second_pass_v)
+
         cell = np.array([grid.x[sites.col], grid.y[sites.row]])
-        place, pairs = np.array([sites.x, sites.y], float), np.flatnonzero(self.used)
-        x, y = grid.x[part[1]], grid.y[part[0]]
-        beyond = np.maximum.reduce(
+        place = np.array([sites.x, sites.y], float)
+        metres_outside = np.maximum.reduce(
             [x[0] - cell[0], cell[0] - x[-1], y[-1] - cell[1], cell[1] - y[0]]
         )
-        reach = (max(self.ranges) if v2 else short) + grid.dx + grid.dy
+        reach = (max(self._ranges) if v2 else short) + grid.dx + grid.dy
         asked = self.used | also
-        needs = asked & (beyond <= reach), asked & (beyond <= 0)
-        first, self.loo = _at_gauges(
-            cell, place, radar, gauge, pairs, *needs, *self.ranges, v1, v2, self.floor
+        needs_first = asked & (metres_outside <= reach)
+        needs_loo = asked & (metres_outside <= 0)
+        first, unbounded_loo = at_gauges(
+            *(cell, place, radar, gauge, pairs, needs_first, needs_loo),
+            *(*self._ranges, v1, v2, self._floor),
         )
-        self.place = np.ascontiguousarray(place[:, pairs])
-        self.passes = [
-            (np.array([r[pairs], gauge[pairs]]), v) for r, v in ((radar, v1), (first, v2))
-        ]
+
+        self._place = np.ascontiguousarray(place[:, pairs])
+        self._gauge = gauge[pairs]
+        self._is_short = (self.used & model.scope.has_short_reading)[pairs].astype(float)
+        self._passes = [(radar[pairs], v1), (first[pairs], v2)]
+        self.loo = self._bounded_loo(unbounded_loo, radar, cell)
+
+    @property
+    def _is_bounded(self) -> bool:
+        return self._max_factor is not None or bool(self._is_short.any())
+
+    def _bounded_loo(self, loo: np.ndarray, radar: np.ndarray, cell: np.ndarray) -> np.ndarray:
+        """A gauge that is left out has no part in the bound of its own cell either."""
+        if not self._is_bounded:
+            return loo
+        if self._max_factor is not None:
+            return np.minimum(loo, self._max_factor * radar)
+        high = np.flatnonzero(loo > _FREE_FACTOR * radar)
+        own_pair = np.where(self.used, np.cumsum(self.used) - 1, -1)[high]
+        cells = np.ascontiguousarray(cell[:, high])
+        mean_mm, short_share = (
+            means_of_others(cells, self._place, values, own_pair, *self._ranges, _MEAN_V)
+            for values in (self._gauge, self._is_short)
+        )
+        bound_mm = np.maximum(_FREE_FACTOR * radar[high], mean_mm)
+        loo[high] = np.where(short_share > 0, np.minimum(loo[high], bound_mm), loo[high])
+        return loo
+
+    def _multiply_by_ratio(
+        self, out: np.ndarray, wanted: np.ndarray, values: list[np.ndarray], v: float, floor: float
+    ) -> None:
+        """Where `wanted` is above 0: by the weighted sum of the first values over the second's."""
+        apply_pass(out, wanted, *self._axes, self._place, np.array(values), *self._ranges, v, floor)
+
+    def apply_passes(self, factor: np.ndarray, radar_mm: np.ndarray) -> None:
+        """Multiply `factor` by F1 and F2. Both arrays cover the part of the grid."""
+        if self.used.any():
+            for radar, v in self._passes:
+                self._multiply_by_ratio(factor, radar_mm, [radar, self._gauge], v, self._floor)
+
+    def _mean_in(self, cells: np.ndarray, values: np.ndarray) -> np.ndarray:
+        """The bound's weighted mean of the pairs' values, in the cells of a boolean grid."""
+        means = np.ones(cells.shape, np.float32)
+        ones = np.ones(len(values))
+        self._multiply_by_ratio(means, cells.astype(np.float32), [values, ones], _MEAN_V, _TINY)
+        return means[cells]
+
+    def apply_bound(self, factor: np.ndarray, radar_mm: np.ndarray) -> np.ndarray | None:
+        """Raise `factor` where the product would exceed the bound, and return those cells."""
+        if not self._is_bounded:
+            return None
+        least_factor = np.float32(1 / (self._max_factor or _FREE_FACTOR))
+        high = factor < least_factor
+        least = np.full(high.sum(), least_factor)
+        if self._max_factor is None and high.any():
+            least = np.minimum(least, radar_mm[high] / self._mean_in(high, self._gauge))
+            if not self._is_short.all():
+                least[self._mean_in(high, self._is_short) < math.sqrt(_TINY)] = 0
+        bounded = np.zeros(factor.shape, bool)
+        bounded[high] = factor[high] < least
+        factor[high] = np.maximum(factor[high], least)
+        return bounded
 
 
 @dataclass(frozen=True)
 class Barnes(Method):
+    """The paper's merge. Its fields are the config's keys under `merge`."""
+
     gauge_threshold_mm: float
     sum_floor_mm: float
     long_range_km: float
     short_range_km: float | None
     first_pass_v: float
     second_pass_v: float
+    max_factor: float | None
 
     name = "barnes"
 
@@ -312,30 +182,52 @@ class Barnes(Method):
         return sum(max(short, self.long_range_km) if v else short for v in passes)
 
     @property
-    def part(self) -> Window:
-        return EVERYWHERE
+    def remedy_for_excess(self) -> str:
+        return (
+            f"Set merge.max_factor: {_FREE_FACTOR:g}, which bounds the merge at twice the radar, "
+            "or use method: improved."
+        )
+
+    @property
+    def scope(self) -> _Scope:
+        return _Scope()
+
+    def _with_scope(self, scope: _Scope) -> Method:
+        settings = {field.name: getattr(self, field.name) for field in fields(Barnes)}
+        return _Scoped(**settings, own_scope=scope)
 
     def within(self, part: Window) -> Method:
-        return _Within(**vars(self), window=part)
+        return self._with_scope(self.scope._replace(window=part))
+
+    def for_readings(self, hours: np.ndarray) -> Method:
+        is_short = is_shorter_than_a_day(hours)
+        return self._with_scope(self.scope._replace(has_short_reading=is_short))
 
     def merge(
         self, radar_mm: np.ndarray, grid: Grid, sites: Sites, gauge_mm: np.ndarray, end: datetime
     ) -> Merged:
-        part, radar = self.part, radar_mm[sites.row, sites.col].astype(float)
-        factor = radar_mm * np.float32(0)
+        part = self.scope.window
+        radar = radar_mm[sites.row, sites.col].astype(float)
+        factor = radar_mm * np.float32(0)  # NaN where the radar is
         factor += 1
         if not np.isfinite(gauge_mm).any():  # spares a run without gauges the import of numba
             return Merged(radar_mm, factor, radar[None], np.zeros(len(gauge_mm), bool))
+
         hour = _Hour(radar, grid, sites, gauge_mm, end, self, part)
-        own, rain = (np.ascontiguousarray(field[part]) for field in (factor, radar_mm))
-        axes = grid.x[part[1]], grid.y[part[0]]
-        for values, v in hour.passes if hour.used.any() else ():
-            _apply_pass(own, rain, *axes, hour.place, values, *hour.ranges, v, hour.floor)
-        factor[part] = own
+        factor_in_part = np.ascontiguousarray(factor[part])
+        radar_in_part = np.ascontiguousarray(radar_mm[part])
+        hour.apply_passes(factor_in_part, radar_in_part)
+        bounded_in_part = hour.apply_bound(factor_in_part, radar_in_part)
+        factor[part] = factor_in_part
+        bounded = None
+        if bounded_in_part is not None:
+            bounded = np.zeros(grid.shape, bool)
+            bounded[part] = bounded_in_part
+
         merged_mm = radar_mm / factor
         # A gauge that is no pair has been left out already.
         loo_mm = np.where(hour.used, hour.loo, merged_mm[sites.row, sites.col])
-        return Merged(merged_mm, factor, loo_mm[None], hour.used)
+        return Merged(merged_mm, factor, loo_mm[None], hour.used, bounded=bounded)
 
     def leave_out(
         self,
@@ -352,9 +244,11 @@ class Barnes(Method):
 
 
 @dataclass(frozen=True)
-class _Within(Barnes):
-    window: Window
+class _Scoped(Barnes):
+    """The method with a scope, which is no setting and so no field of `Barnes` itself."""
+
+    own_scope: _Scope
 
     @property
-    def part(self) -> Window:
-        return self.window
+    def scope(self) -> _Scope:
+        return self.own_scope

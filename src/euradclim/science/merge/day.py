@@ -11,6 +11,7 @@ from euradclim.core.grid import EVERYWHERE, NO_CELLS, Cells, Grid, Window
 from euradclim.science.gauges.hours import GaugeHours
 from euradclim.science.merge.method import Merged, Method
 from euradclim.science.merge.outliers import OutlierDefence
+from euradclim.science.screening import Suspect, find_suspects
 
 LOO = ("loo_mm", "loo_lower_mm", "loo_upper_mm")
 
@@ -57,6 +58,7 @@ class DayMerge:
         series.values |= {name: np.zeros(shape, np.int8) for name in ("used", "rejected")}
         self.wanted = np.zeros(grid.shape, bool)
         self.wanted[part] = True
+        self._part = part
         self.radar_hours = self.hours_without_gauges = 0
 
     def merge(self, hour: int, end: datetime, radar_mm: np.ndarray) -> tuple[Merged, Cells]:
@@ -67,14 +69,25 @@ class DayMerge:
             paired = np.isfinite(self.gauge_mm[hour] + radar_mm[cells])
             self.hours_without_gauges += not paired.any()
         given = radar_mm, self.grid, self.sites, self.gauge_mm[hour], end
+        method = self.method.for_readings(series["hours"][hour]) if len(series) else self.method
         if self.defence and len(series):
-            result, rejected, lost = self.defence.merge(self.method, self.totals[hour], *given)
+            result, rejected, lost = self.defence.merge(method, self.totals[hour], *given)
             series["rejected"][hour] = rejected
         else:
-            result, lost = self.method.merge(*given), NO_CELLS
+            result, lost = method.merge(*given), NO_CELLS
         series["used"][hour] = result.used
         self._enter(hour, result.precip_mm, result.loo_mm)
         return result, lost
+
+    def suspects(self, hour: int, precip_mm: np.ndarray, radar_mm: np.ndarray) -> list[Suspect]:
+        """Screen a merged hour. A reading that could not be split counts with its whole amount."""
+        series = self.series
+        gauge_mm = np.empty(0)
+        if len(series):
+            split_mm = series["gauge_mm"][hour]
+            gauge_mm = np.where(np.isnan(split_mm), series["total_mm"][hour], split_mm)
+        gauges = self.sites.x, self.sites.y, gauge_mm
+        return find_suspects(precip_mm, radar_mm, self.grid, self._part, gauges)
 
     def _enter(self, hour: int, precip_mm: np.ndarray, loo_mm: np.ndarray) -> None:
         cells = self.sites.row, self.sites.col

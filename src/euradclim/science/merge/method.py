@@ -22,6 +22,7 @@ class Merged(NamedTuple):
     merge without that gauge.
     A method with an uncertainty range gives its ends in `range_mm` and in `loo_mm[1:]`.
     `borrowed` has bits for what did not come from the cell's radar; see `sharing`.
+    `bounded` marks the cells that an upper bound has lowered.
     """
 
     precip_mm: np.ndarray
@@ -30,6 +31,7 @@ class Merged(NamedTuple):
     used: np.ndarray
     range_mm: tuple[np.ndarray, ...] = ()
     borrowed: np.ndarray | None = None
+    bounded: np.ndarray | None = None
 
 
 def factor_of(radar_mm: np.ndarray, merged_mm: np.ndarray) -> np.ndarray:
@@ -68,6 +70,18 @@ class Method(Part, ABC):
     def margin_km(self) -> float:
         """How far from a cell anything can influence it."""
         return self.reach_km
+
+    @property
+    def remedy_for_excess(self) -> str:
+        """What a user can do if this method gives an amount far above radar and gauges."""
+        return (
+            "If a gauge near there is wrong, name it in gauges.withhold.stations. To hold the "
+            "merge to twice the radar, set improved.merge: false and merge.max_factor: 2."
+        )
+
+    def for_readings(self, hours: np.ndarray) -> "Method":
+        """The same method, for an hour whose gauge values come from readings of these lengths."""
+        return self
 
     def within(self, part: Window) -> "Method":
         """The same method, if only its results in this part of the grid count."""

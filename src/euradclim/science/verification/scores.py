@@ -1,6 +1,6 @@
 """The paper's scores (section 3.5), as sums that are accumulated, merged and then computed."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -66,6 +66,16 @@ def compute(sums: pd.DataFrame, by: Sequence[str] = ()) -> pd.DataFrame:
     table = table.sort_values([*by, *CASE], ascending=rising, ignore_index=True)
     table["threshold_mm"] = table["threshold_mm"].where(table["threshold_mm"] != ALL_PAIRS)
     return table[[*by, *CASE, *COLUMNS]]
+
+
+def independent(sums: pd.DataFrame, split_stations: Collection[tuple[str, str]]) -> pd.DataFrame:
+    """The sums whose gauge values were measured: all daily ones, and those of hourly gauges.
+
+    The hours of the `split_stations` (station and network) were shared out by the radar itself, so
+    they agree with it better than true hours would.
+    """
+    is_split = pd.MultiIndex.from_frame(sums[["station", "network"]]).isin(list(split_stations))
+    return sums[(sums["duration_h"] == 24) | ~is_split]
 
 
 def dry_days(sums: pd.DataFrame) -> pd.DataFrame:

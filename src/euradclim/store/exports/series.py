@@ -8,7 +8,7 @@ import numpy as np
 
 from euradclim.core.version import __version__
 from euradclim.science.series import Series
-from euradclim.store.atomic import replacing
+from euradclim.store import atomic
 from euradclim.store.parquet import write_parquet_parts
 from euradclim.store.provenance import stamped
 from euradclim.store.stack import AMOUNT, AMOUNT_ATTRS, TIME_UNITS
@@ -52,7 +52,7 @@ def write_csv(path: Path, series: Series) -> None:
     times = [t.isoformat(timespec="minutes") + "Z" * (not t.tzinfo) for t in series.times]
     lines = (_wide_lines if series.form.wide else _long_lines)(series, times)
     with (
-        replacing(path) as partial,
+        atomic.replacing(path) as partial,
         partial.open("w", encoding="utf-8", errors="backslashreplace", newline="") as file,
     ):
         file.writelines(f"{line}\n" for line in lines)
@@ -95,5 +95,4 @@ def write_netcdf(path: Path, series: Series) -> None:
     encoding: dict[str, dict] = {name: {"zlib": True, "complevel": 1} for name in fields}
     encoding |= {name: {"units": TIME_UNITS, "dtype": "int32"} for name in ("time", "time_bnds")}
     encoding |= {name: {"_FillValue": None} for name in ("lat", "lon")}
-    with replacing(path) as partial:
-        data.to_netcdf(partial, engine="netcdf4", encoding=encoding)
+    atomic.write_netcdf(path, data, encoding=encoding)

@@ -1,15 +1,21 @@
 """Excel workbooks. Their times have no zone, so each cell's format shows its own."""
 
+import io
 import math
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
 from datetime import datetime
 from functools import cache
 from itertools import chain
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import numpy as np
 import pandas as pd
 import xlsxwriter
+from xlsxwriter.exceptions import FileCreateError
 
 from euradclim.core.errors import InputError
 from euradclim.science.series import Series
@@ -27,12 +33,29 @@ def _require_room(path: Path, rows: int, columns: int) -> None:
         )
 
 
-def write_table(path: Path, table: pd.DataFrame) -> None:
-    _require_room(path, *table.shape)
+@contextmanager
+def _new_workbook(path: Path) -> Iterator[Any]:
+    """XlsxWriter keeps its rows in temporary files. They lie beside the workbook, so that the disk
+    which a failure names is the one that is full."""
     with (
         replacing(path) as partial,
-        xlsxwriter.Workbook(partial, {"constant_memory": True}) as book,
+        TemporaryDirectory(prefix=f".{path.name}.", dir=path.parent) as scratch,
     ):
+        zipped = io.BytesIO()
+        book = xlsxwriter.Workbook(zipped, {"constant_memory": True, "tmpdir": scratch})
+        yield book
+        try:
+            book.close()
+        except FileCreateError as wrapped:
+            cause = wrapped.args[0]
+            traceback.clear_frames(cause.__traceback__)  # closes its zip while `zipped` is open
+            raise cause from None
+        partial.write_bytes(zipped.getbuffer())
+
+
+def write_table(path: Path, table: pd.DataFrame) -> None:
+    _require_room(path, *table.shape)
+    with _new_workbook(path) as book:
         for key, value in stamped({}).items():
             book.set_custom_property(key, value)
         sheet = book.add_worksheet("euradclim")
