@@ -11,13 +11,13 @@ if (ROOT / "src" / "euradclim").is_dir():
     sys.path.insert(0, str(ROOT / "src"))
 
 from euradclim.running.launch import Launch
-from euradclim.running.requests import Requests
+from euradclim.running.resources import ResourceRequests
 from euradclim.running.scripts import job_settings
 
 launch = Launch(workflow, config, ROOT)
 plan = launch.plan
 settings, paths = plan.config, plan.paths
-request = Requests(plan.domain)
+request = ResourceRequests(plan.domain)
 
 
 wildcard_constraints:

@@ -12,7 +12,7 @@ import numpy as np
 from common import DATA, ROOT, measure, require_data
 
 from euradclim.core.grid import Grid
-from euradclim.inputs import odim
+from euradclim.inputs.grids import odim
 
 sys.path.append(str(ROOT / "tests"))
 from generated_maxima import Climate, coverage, write_year  # noqa: E402

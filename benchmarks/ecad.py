@@ -27,7 +27,7 @@ def build(folder: Path) -> None:
     amounts = np.array([list(f"{n:5}".encode()) for n in range(1000)], np.uint8)
     pool = amounts[rng.gamma(0.2, 110, 40 * DAYS).clip(0, 999).astype(int)]
     places = rng.uniform((42, -5), (65, 28), (SERIES, 2))
-    sources = [files.Source(100000 + k, "DE", *places[k], "RR3", k % 40) for k in range(SERIES)]
+    sources = [files.DemoGauge(100000 + k, "DE", *places[k], "RR3", k % 40) for k in range(SERIES)]
     zipfile.zlib, zlib = isal_zlib, zipfile.zlib  # only to write 10 GB in reasonable time
     with zipfile.ZipFile(folder / "ecad.zip", "w", zipfile.ZIP_DEFLATED, compresslevel=2) as packed:
         packed.writestr("sources.txt", files.ecad_sources(sources))

@@ -10,7 +10,7 @@ import numpy as np
 import replay
 from common import DATA, DEFAULTS, require_data
 
-from euradclim.science.clutter.gabella import Gabella
+from euradclim.science.clutter.gabella import GabellaFilter
 from euradclim.science.gauges.hours import Sites
 from euradclim.science.merge.barnes import Barnes
 
@@ -35,7 +35,7 @@ def main() -> None:
         rate = replay.read_rate(path)
         theirs, plain = timed(baseline.gabella, rate)
         ours, tuned = timed(
-            Gabella.take(DEFAULTS.gabella).clutter_cells, rate.astype(np.float32), rate.copy
+            GabellaFilter.take(DEFAULTS.gabella).clutter_cells, rate.astype(np.float32), rate.copy
         )
         same = np.array_equal(ours, np.flatnonzero(theirs))
         print(f"Gabella, {path.name}: {ratio(plain, tuned)}; same cells: {same}")

@@ -32,7 +32,7 @@ def radar_rates(weather: Weather, end: datetime, covered: np.ndarray) -> np.ndar
         rate = np.where(covered & (rate < 0.1), 0, np.where(covered, rate, np.nan)).astype(
             np.float32
         )
-        rate.flat[gabella.Gabella.take(DEFAULTS.gabella).clutter_cells(rate)] = 0
+        rate.flat[gabella.GabellaFilter.take(DEFAULTS.gabella).clutter_cells(rate)] = 0
         rates.append(rate)
     return np.array(rates)
 

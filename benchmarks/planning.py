@@ -20,7 +20,7 @@ from euradclim.config.load import load
 from euradclim.core.grid import Grid
 from euradclim.core.timeline import QUARTERS, days_between, hour_ends
 from euradclim.demo.files import write_composite
-from euradclim.inputs.slots import listed_claims
+from euradclim.inputs.files.slots import listed_claims
 from euradclim.record.entries import Record, RecordEntry
 from euradclim.record.ledger import Ledger
 from euradclim.record.raw_files import DAILY_INPUTS, DayFiles, FileSet, RawFile

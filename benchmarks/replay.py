@@ -12,8 +12,8 @@ from common import DATA
 from euradclim.core.grid import Grid
 from euradclim.core.text import read_text
 from euradclim.core.timeline import DAY, QUARTERS, midnight
-from euradclim.inputs import odim
 from euradclim.inputs.gauges.ecad_files import read_list
+from euradclim.inputs.grids import odim
 from euradclim.store.provenance import Provenance
 from euradclim.store.stack import new_stack
 from euradclim.store.tables import write_rows

@@ -18,7 +18,7 @@ import replay
 from common import ROOT, megabytes, require_data, snakemake
 
 from euradclim.core.grid import window
-from euradclim.inputs import odim
+from euradclim.inputs.grids import odim
 from euradclim.store.stack import open_stack
 from euradclim.store.tiles import TILE, compress, stored_chunks
 

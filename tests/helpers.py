@@ -33,7 +33,7 @@ from euradclim.gauge_store.blobs import Blobs
 from euradclim.gauge_store.request import SourceFile, UpdateRequest
 from euradclim.gauge_store.update import update
 from euradclim.gauge_store.year import YearReadings
-from euradclim.inputs.archive import walk
+from euradclim.inputs.files.archive import walk
 from euradclim.store import cache
 from euradclim.store.parquet import write_parquet_parts
 from euradclim.survey.gauges import lists_beside

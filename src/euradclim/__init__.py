@@ -8,24 +8,24 @@ from importlib import import_module
 from typing import Any
 
 from euradclim.core.errors import InputError
-from euradclim.core.places import SNAKEFILE
+from euradclim.core.install_paths import SNAKEFILE
 from euradclim.core.version import __version__
 
 _HOMES = {
-    "open_run": "dataset",
-    "accumulate": "accumulation",
-    "extract_points": "extract",
-    "extract_catchments": "extract",
-    "plot_map": "export",
-    "to_geotiff": "export",
-    "compare": "comparison",
-    "animate": "export",
-    "annual_maxima": "maxima",
-    "return_depths": "depths",
-    "plot_depths": "export",
-    "rarity": "rarity",
-    "view": "view",
-    "to_swmm": "swmm",
+    "open_run": "fields.dataset",
+    "accumulate": "fields.accumulation",
+    "extract_points": "series.extract",
+    "extract_catchments": "series.extract",
+    "plot_map": "fields.export",
+    "to_geotiff": "fields.export",
+    "compare": "fields.comparison",
+    "animate": "fields.export",
+    "annual_maxima": "extremes.maxima",
+    "return_depths": "extremes.depths",
+    "plot_depths": "fields.export",
+    "rarity": "extremes.rarity",
+    "view": "viewer.view",
+    "to_swmm": "series.swmm",
 }
 
 __all__ = ["SNAKEFILE", "InputError", "__version__"]

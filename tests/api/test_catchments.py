@@ -21,7 +21,7 @@ from stored_runs import showers, write_run
 import euradclim
 from euradclim.cli import main
 from euradclim.core.errors import Caveat
-from euradclim.inputs.polygons import read_polygons
+from euradclim.inputs.places.polygons import read_polygons
 from euradclim.science.catchments import under_polygons
 
 VALUES = showers(3, SMALL)

@@ -24,7 +24,7 @@ from euradclim.science.climatology.events import Event
 from euradclim.science.extremes.sliding import highest
 from euradclim.store.climatology import write_catalogue
 from euradclim.store.layout import Layout
-from euradclim.store.series import Origin, SeriesStore, write_block
+from euradclim.store.series_store import BlockOrigin, SeriesStore, write_block
 
 pytestmark = [
     pytest.mark.filterwarnings("ignore::euradclim.core.errors.Caveat"),
@@ -56,7 +56,7 @@ def decade(tmp_path_factory):
     rain = rain.astype(np.float32).repeat(4, 1).repeat(4, 2)
     for number, block in enumerate(np.split(rain, len(store.blocks))):
         tiles = [((slice(0, 16), slice(0, 16)), block)]
-        write_block(store.path(number), TINY, Origin("", BLOCK_HOURS, None), tiles)
+        write_block(store.path(number), TINY, BlockOrigin("", BLOCK_HOURS, None), tiles)
     store.finish()
     years = []
     for year in range(2011, 2019):

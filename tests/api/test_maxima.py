@@ -17,7 +17,7 @@ import euradclim
 from euradclim.cli import main
 from euradclim.core.errors import Caveat
 from euradclim.core.timeline import BLOCK_HOURS
-from euradclim.store.series import Origin, SeriesStore, write_block
+from euradclim.store.series_store import BlockOrigin, SeriesStore, write_block
 
 POINT = tuple(float(v) for v in TINY.unproject(TINY.x[9], TINY.y[9]))[::-1]
 CORNERS = (
@@ -78,7 +78,7 @@ def test_a_generated_decade_to_a_table_and_a_plot(here):
     for number in store.blocks:
         rain = rng.pareto(4, (BLOCK_HOURS, 1, 1)) * 4 * (rng.random((BLOCK_HOURS, 1, 1)) < 0.1)
         tiles = [(whole, np.broadcast_to(rain, (BLOCK_HOURS, 16, 16)))]
-        write_block(store.path(number), TINY, Origin("", BLOCK_HOURS, None), tiles)
+        write_block(store.path(number), TINY, BlockOrigin("", BLOCK_HOURS, None), tiles)
     store.finish()
     (here / "b.json").write_text(json.dumps(BASIN))
     files = ["-o", "d.csv", "--maxima", "m.parquet", "--plot", "ddf.png"]

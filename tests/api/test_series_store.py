@@ -18,10 +18,10 @@ import euradclim
 from euradclim.cli import main
 from euradclim.core.errors import Caveat
 from euradclim.core.timeline import DAY
-from euradclim.results.source import Source
+from euradclim.results.source import FinishedProduct
 from euradclim.store.layout import Layout
 from euradclim.store.odim import export_hours
-from euradclim.store.series import Block
+from euradclim.store.series_store import Block
 
 STORE, AMOUNT = "series/precipitation_1h.zarr", "precipitation_amount"
 VALUES = showers(33, STRIP)
@@ -55,7 +55,7 @@ def used(monkeypatch):
         monkeypatch.setattr(owner, method, lambda *given: found.add(name) or original(*given))
 
     note("store", Block, "read")
-    note("files", Source, "day_of")
+    note("files", FinishedProduct, "day_of")
     return found
 
 

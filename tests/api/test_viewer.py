@@ -18,7 +18,7 @@ from selenium.webdriver.common.actions.wheel_input import ScrollOrigin
 from stored_runs import FIRST, showers, write_run
 
 import euradclim
-from euradclim.api import view
+from euradclim.api.viewer import view
 from euradclim.cli import main
 from euradclim.core.grid import Grid
 from euradclim.core.timeline import DAY, HOUR, hour_ends

@@ -8,9 +8,9 @@ import pytest
 from helpers import ingested
 
 from euradclim.gauge_store import checking
-from euradclim.inputs import regular_text, sheets
-from euradclim.science.gauges import readings
-from euradclim.science.gauges.readings import SITE, number_sites
+from euradclim.inputs.gauges import readings
+from euradclim.inputs.tables import regular_text, sheets
+from euradclim.science.gauges.sites import SITE, number_sites
 
 
 @pytest.mark.parametrize("seed", range(20))

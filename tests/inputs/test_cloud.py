@@ -18,7 +18,7 @@ from euradclim.core.timeline import QUARTERS, Cadence
 from euradclim.demo.files import Satellite
 from euradclim.inputs.cloud import classes
 from euradclim.inputs.cloud.day import CloudReading
-from euradclim.inputs.slots import Slots
+from euradclim.inputs.files.slots import Slots
 from euradclim.science.clutter.cloud_mask import MAY_RAIN, RAINLESS, UNSEEN
 from euradclim.science.resampling import Pixels
 from euradclim.store import cache

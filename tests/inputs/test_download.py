@@ -13,7 +13,7 @@ from helpers import SMALL, Run, period, small_inputs
 from euradclim.config.gauges import Gauges
 from euradclim.core.errors import InputError
 from euradclim.core.timeline import QUARTERS
-from euradclim.demo.files import Source, ecad_series, ecad_sources, write_composite
+from euradclim.demo.files import DemoGauge, ecad_series, ecad_sources, write_composite
 from euradclim.inputs.gauges import download
 from euradclim.inputs.radar.open_archive import download_day
 from euradclim.store.layout import Layout
@@ -74,7 +74,7 @@ def test_the_workflow_leaves_no_partial_day_as_done(bucket, tmp_path):
 def ecad_zip(amount):
     lon, lat = SMALL.unproject(SMALL.x[10], SMALL.y[10])
     with zipfile.ZipFile(content := io.BytesIO(), "w") as packed:
-        packed.writestr("sources.txt", ecad_sources([Source(100001, "NL", lat, lon, "RR7")]))
+        packed.writestr("sources.txt", ecad_sources([DemoGauge(100001, "NL", lat, lon, "RR7")]))
         packed.writestr("RR_SOUID100001.txt", ecad_series(100001, DAY, [amount]))
         packed.writestr("filler.txt", " " * 20000)
     return content.getvalue()

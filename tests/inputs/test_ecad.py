@@ -75,7 +75,9 @@ ENDS = {
 
 
 def test_elements_give_the_interval(here):
-    sources = [files.Source(800000 + i, "DE", 52, 5 + i / 10, name) for i, name in enumerate(ENDS)]
+    sources = [
+        files.DemoGauge(800000 + i, "DE", 52, 5 + i / 10, name) for i, name in enumerate(ENDS)
+    ]
     (here / "sources.txt").write_text(files.ecad_sources(sources))
     for source in sources:
         (here / f"RR_SOUID{source.number}.txt").write_text(
@@ -88,7 +90,10 @@ def test_elements_give_the_interval(here):
 
 
 def test_a_blended_series_changes_interval_by_row_and_suspect_values_go(here):
-    sources = [files.Source(100007, "NL", 52, 5, "RR7"), files.Source(900001, "NL", 52, 5, "RR4")]
+    sources = [
+        files.DemoGauge(100007, "NL", 52, 5, "RR7"),
+        files.DemoGauge(900001, "NL", 52, 5, "RR4"),
+    ]
     (here / "sources.txt").write_text(files.ecad_sources(sources))
     rows = ["7,20200701,10,0", "7,20200702,20,1", "7,20200703,-9999,9", "900001,20200705,30,0"]
     series = "STAID, SOUID, DATE, RR, Q_RR\r\n" + "".join(f"3,{row}\r\n" for row in rows)

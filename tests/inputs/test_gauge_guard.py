@@ -203,7 +203,7 @@ def test_the_guard_holds_for_services_and_netcdf_too(here):
 
 
 def test_a_series_of_a_collection_is_left_out_and_named(here):
-    sources = [files.Source(100001 + k, "DE", 52, 9 + k, "RR9") for k in range(2)]
+    sources = [files.DemoGauge(100001 + k, "DE", 52, 9 + k, "RR9") for k in range(2)]
     (here / "sources.txt").write_text(files.ecad_sources(sources))
     for k, amounts in enumerate((rain(0, 200), rain(1, 200) + 1)):
         text = files.ecad_series(100001 + k, date(2020, 1, 1), amounts)

@@ -9,8 +9,8 @@ from helpers import ingested, kinds
 
 from euradclim.core.errors import InputError
 from euradclim.gauge_store import checking, limits
-from euradclim.inputs import sheets
-from euradclim.inputs.points import read_points
+from euradclim.inputs.places.points import read_points
+from euradclim.inputs.tables import sheets
 
 CLEAN = """station,lat,lon,end_time,hours,precip_mm
 007,52.5,5.25,2020-07-13T06:00Z,24,3.4

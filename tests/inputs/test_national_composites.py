@@ -16,7 +16,7 @@ from euradclim.config.load import validate
 from euradclim.core.errors import BrokenFile, InputError
 from euradclim.core.grid import Grid
 from euradclim.demo.files import write_composite
-from euradclim.inputs import placement
+from euradclim.inputs.grids import placement
 from euradclim.planning.survey import take_survey
 
 NOON = datetime(2020, 1, 1, 12)

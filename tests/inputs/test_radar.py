@@ -11,16 +11,17 @@ import numpy as np
 import pytest
 from helpers import SMALL, composite_path, kinds
 
-from euradclim.core.errors import InputError, OwnFault
+from euradclim.core.errors import InputError, InternalError
 from euradclim.core.grid import Grid
 from euradclim.core.timeline import QUARTERS
 from euradclim.demo.files import write_composite
-from euradclim.inputs import archive, placement
+from euradclim.inputs.files import archive
+from euradclim.inputs.files.slots import Slots
+from euradclim.inputs.grids import placement
 from euradclim.inputs.radar import odim as radar_odim
 from euradclim.inputs.radar.day import Composites, RadarReading
-from euradclim.inputs.slots import Slots
-from euradclim.survey.losses import key_of
-from euradclim.survey.radar_files import Form, RadarFiles
+from euradclim.survey.missing_inputs import key_of
+from euradclim.survey.radar_files import CompositeKind, RadarFiles
 
 DAY = date(2020, 1, 1)
 ENDS = QUARTERS.ends(DAY)
@@ -32,7 +33,9 @@ def write(path, slot=0, value=1.0, grid=SMALL, **options):
 
 
 def scan_radar(folder, days):
-    return RadarFiles([str(folder)], "results", set(days), days, None).inventory(days, Form())
+    return RadarFiles([str(folder)], "results", set(days), days, None).inventory(
+        days, CompositeKind()
+    )
 
 
 def read_day(folder, strict=False):
@@ -220,5 +223,5 @@ def test_a_fault_of_our_own_is_never_taken_for_a_broken_file(here, monkeypatch):
 
     failing.signatures = ["loaded"]
     monkeypatch.setitem(vars(radar_odim._decode), "compiled", failing)
-    with pytest.raises(OwnFault, match="the kernel _decode failed"):
+    with pytest.raises(InternalError, match="the kernel _decode failed"):
         read_day(here)

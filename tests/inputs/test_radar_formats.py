@@ -25,11 +25,11 @@ from euradclim.core.errors import BrokenFile, InputError
 from euradclim.core.grid import Domain, Grid
 from euradclim.core.timeline import Cadence
 from euradclim.demo.files import write_composite
-from euradclim.inputs import archive
-from euradclim.inputs.coding import Coding
+from euradclim.inputs.files import archive
+from euradclim.inputs.grids.coding import Coding
 from euradclim.inputs.radar.day import RadarReading
 from euradclim.planning.survey import take_survey
-from euradclim.running.requests import Requests
+from euradclim.running.resources import ResourceRequests
 from euradclim.survey import radar_files
 
 NOON, HOURLY = datetime(2020, 1, 1, 12), "intermediate/hourly/2020/20200101.nc"
@@ -260,7 +260,7 @@ def test_check_describes_and_draws_a_frame(radar, capsys):
 
 def test_requests_grow_with_the_grid():
     large = Grid.build(TINY.projdef, 0, 0, 250, 250, 7316, 4963)
-    request = Requests(Domain(large, TINY, TINY))
+    request = ResourceRequests(Domain(large, TINY, TINY))
     asked = [request(1000, 10, grid)["mem_mb"](None, 1) for grid in ("source", "work", None)]
     assert asked[0] > 6000 and asked[1:] == [1000, 1000]
 
@@ -288,7 +288,10 @@ def test_a_damaged_file_is_broken_and_nothing_else(here, pattern):
         at = rng.randrange(len(content) if trial % 2 else 400)
         path.write_bytes(content[:at] + (rng.randbytes(9) + content[at + 9 :]) * (trial % 3 == 0))
         try:
-            with archive.Reader() as reader, reading.open(reader, archive.loose(str(path))) as file:
+            with (
+                archive.InputOpener() as reader,
+                reading.open(reader, archive.loose(str(path))) as file,
+            ):
                 for frame in reading.frames(file, Cadence(60 if "come" in pattern else 5)).values():
                     placed = file.place(frame)
                     file.read(frame, placed, None, np.empty(placed.grid.shape))

@@ -148,7 +148,7 @@ def test_equal_ids_of_two_services_stay_apart(here):
 def test_a_gauge_in_ecad_too_counts_once_and_its_hours_win(here, north, days_kept):
     hours = dwd_hours(7, [0.5] * 48, "2020-07-01 07:00")
     put(here / "de", rain=hours, stations="station,lat,lon\n7,52,9\n")
-    sources = files.ecad_sources([files.Source(100001, "DE", 52 + north, 9, "RR9")])
+    sources = files.ecad_sources([files.DemoGauge(100001, "DE", 52 + north, 9, "RR9")])
     series = files.ecad_series(100001, date(2020, 7, 1), [12, 12, 3])
     put(here / "ecad", sources=sources, RR_SOUID100001=series)
     table = ingested([here], 2020)[0]

@@ -10,7 +10,7 @@ from helpers import TINY, composite_path, loaded_workflow, period
 
 from euradclim.demo.files import write_composite
 from euradclim.planning import disk
-from euradclim.running.pacing import Pace, Place
+from euradclim.running.pacing import Pace, QueuePosition
 from euradclim.store.layout import Layout
 
 CORES = 32
@@ -50,7 +50,7 @@ def test_three_years_hold_about_one_years_intermediates(config):
             users[maker].append(job)
             waits[job] += 1
     pace = Pace({job: day for job, (_, _, day) in jobs.items()}, CORES, in_order=True)
-    ready = {job: Place(0, jobs[job][2]) for job in jobs if not waits[job]}
+    ready = {job: QueuePosition(0, jobs[job][2]) for job in jobs if not waits[job]}
     running, done, present, now, held = [], set(), {}, 0, []
     while ready or running:
         for job in pace.offered(ready, running, done.__contains__)[: CORES - len(running)]:
@@ -66,7 +66,7 @@ def test_three_years_hold_about_one_years_intermediates(config):
             if not readers[path]:
                 present.pop(path, None)
         waits.subtract(users[job])
-        ready |= {user: Place(0, jobs[user][2]) for user in users[job] if not waits[user]}
+        ready |= {user: QueuePosition(0, jobs[user][2]) for user in users[job] if not waits[user]}
         held.append(len(set(present.values())))
     assert len(held) == len(jobs) and held[-1] == 0
     assert 365 < max(held) <= 380
@@ -75,7 +75,7 @@ def test_three_years_hold_about_one_years_intermediates(config):
 
 def test_days_that_failures_leave_do_not_stop_the_others():
     pace = Pace({"failed": 1, "early": 1000, "late": 2000}, 2, in_order=True)
-    ready = {"late": Place(0, 2000), "early": Place(0, 1000)}
+    ready = {"late": QueuePosition(0, 2000), "early": QueuePosition(0, 1000)}
     assert pace.offered(ready, ["another"], lambda _: False) == []
     assert pace.offered(ready, [], lambda _: False) == ["early"]
 

@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from euradclim.science.clutter import static_mask
 from euradclim.science.clutter.cloud_mask import MAY_RAIN, RAINLESS, UNSEEN, CloudImage, CloudMask
-from euradclim.science.clutter.gabella import Gabella
+from euradclim.science.clutter.gabella import GabellaFilter
 from euradclim.science.clutter.static_mask import Donors, HistogramMask
 
 
@@ -28,11 +28,13 @@ def test_gabella_finds_wradlibs_wet_cells(quantised):
     rng, found = np.random.default_rng(quantised), 0
     for _ in range(80):
         rate = random_rain(rng, quantised)
-        cells = part(Gabella, "gabella").clutter_cells(rate.astype(np.float32), rate.copy)
+        cells = part(GabellaFilter, "gabella").clutter_cells(rate.astype(np.float32), rate.copy)
         np.testing.assert_array_equal(cells, np.flatnonzero(plainly.gabella(rate)))
         found += len(cells)
         box = tuple(slice(size // 3, size - 2) for size in rate.shape)
-        cells = part(Gabella, "gabella").clutter_cells(rate.astype(np.float32), rate.copy, box)
+        cells = part(GabellaFilter, "gabella").clutter_cells(
+            rate.astype(np.float32), rate.copy, box
+        )
         np.testing.assert_array_equal(cells, np.flatnonzero(plainly.gabella(rate)[box]))
     assert found > 10_000
 
@@ -42,7 +44,7 @@ def test_gabella_with_other_settings(size, needed):
     rate = random_rain(np.random.default_rng(size), True)
     ours = {"step_db": 4, "echo_dbz": 5, "min_area_ratio": 1.6}
     cells = part(
-        Gabella, "gabella", window_cells=size, min_neighbours=needed, **ours
+        GabellaFilter, "gabella", window_cells=size, min_neighbours=needed, **ours
     ).clutter_cells(rate)
     theirs = plainly.gabella(rate, wsize=size, n_p=needed, tr1=4, thrsnorain=5, tr2=1.6)
     np.testing.assert_array_equal(cells, np.flatnonzero(theirs))
@@ -50,7 +52,7 @@ def test_gabella_with_other_settings(size, needed):
 
 @pytest.mark.parametrize("value", [0.0, np.nan, 3.0])
 def test_gabella_leaves_a_uniform_field_alone(value):
-    assert len(part(Gabella, "gabella").clutter_cells(np.full((20, 20), value))) == 0
+    assert len(part(GabellaFilter, "gabella").clutter_cells(np.full((20, 20), value))) == 0
 
 
 @pytest.mark.parametrize("seed", range(5))

@@ -15,7 +15,7 @@ from euradclim.config.load import validate
 from euradclim.core.errors import InputError
 from euradclim.demo.files import Satellite, write_composite
 from euradclim.planning.survey import take_survey
-from euradclim.survey.radar_files import Form
+from euradclim.survey.radar_files import CompositeKind
 
 NOON = datetime(2020, 1, 1, 12)
 HOURLY = "intermediate/hourly/2020/20200101.nc"
@@ -74,9 +74,9 @@ def test_gaps_in_quarter_hours_leave_the_step_alone(here):
     for stamp in ("1030", "1115"):
         (here / f"radar/c_20200101{stamp}.h5").unlink()
     found = survey()
-    assert found.form == Form("RATE", 15) and "No hour has all its 4 composites" in " ".join(
-        found.notices
-    )
+    assert found.form == CompositeKind(
+        "RATE", 15
+    ) and "No hour has all its 4 composites" in " ".join(found.notices)
 
 
 @pytest.mark.parametrize(
@@ -126,7 +126,7 @@ def test_a_finished_day_keeps_its_form_when_its_files_are_gone(here, gap, given)
     for path in here.glob("radar/c_*"):
         path.unlink()
     found = survey()
-    assert found.form == Form("RATE", gap) and found.losses[NOON.date()].gone == {
+    assert found.form == CompositeKind("RATE", gap) and found.losses[NOON.date()].gone == {
         "radar": 120 // gap
     }
 

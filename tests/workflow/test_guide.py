@@ -20,7 +20,7 @@ from PIL import Image
 
 from euradclim.core.grid import Grid, part_within
 from euradclim.core.timeline import QUARTERS, days_between
-from euradclim.demo.files import Source, ecad_series, ecad_sources, write_composite
+from euradclim.demo.files import DemoGauge, ecad_series, ecad_sources, write_composite
 from euradclim.demo.weather import Weather
 
 DAYS = days_between(date(2021, 7, 13), date(2021, 7, 15))
@@ -32,7 +32,7 @@ def fill(server, folder):
         write_composite(folder / "one.h5", weather.measured(end), weather.grid, end)
         server.objects[key(end)] = (folder / "one.h5").read_bytes()
     with zipfile.ZipFile(content := io.BytesIO(), "w") as packed:
-        packed.writestr("sources.txt", ecad_sources([Source(100001, "NL", 50.4, 6.9, "RR7")]))
+        packed.writestr("sources.txt", ecad_sources([DemoGauge(100001, "NL", 50.4, 6.9, "RR7")]))
         packed.writestr("RR_SOUID100001.txt", ecad_series(100001, DAYS[0], [200, 900, 150]))
     server.objects["rr.zip"] = content.getvalue()
 

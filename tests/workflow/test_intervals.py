@@ -24,7 +24,7 @@ def test_the_workflow_uses_a_detected_end_only_where_the_metadata_is_open(tmp_pa
     hours = np.array([weather.hour(midnight(days[0]) + HOUR * h)[row, col] for h in range(24 * 18)])
     (tmp_path / "ecad").mkdir()
     sources = [
-        files.Source(800000 + k, "NL", lat[k], lon[k], ("RR3", "RR9")[k % 2]) for k in range(40)
+        files.DemoGauge(800000 + k, "NL", lat[k], lon[k], ("RR3", "RR9")[k % 2]) for k in range(40)
     ]
     (tmp_path / "ecad/sources.txt").write_text(files.ecad_sources(sources))
     for k, source in enumerate(sources):

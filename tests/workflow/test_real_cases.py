@@ -14,9 +14,9 @@ from inprocess import run_in
 
 from euradclim.core.grid import Grid
 from euradclim.demo.files import write_composite
-from euradclim.inputs import odim
 from euradclim.inputs.cloud import classes
 from euradclim.inputs.cloud.formats import open_cloud
+from euradclim.inputs.grids import odim
 from euradclim.science.clutter import cloud_mask
 from euradclim.science.clutter.cloud_mask import RAINLESS, UNSEEN
 

@@ -55,7 +55,11 @@ def test_nothing_runs_if_nothing_has_changed(run):
 def test_no_edit_of_the_code_makes_anything_due_but_a_raised_version(run, tmp_path):
     checkout = copy_checkout(tmp_path / "checkout")
     edited = Run(run.folder, run.config, checkout)
-    edit(checkout / "src/euradclim/inputs/archive.py", "truncated or damaged (no", "cut short (no")
+    edit(
+        checkout / "src/euradclim/inputs/files/archive.py",
+        "truncated or damaged (no",
+        "cut short (no",
+    )
     for path in (p for p in checkout.rglob("*") if p.suffix in (".py", ".smk")):
         path.write_text(path.read_text().replace("RadarReading", "CompositeReading"))
     assert edited("products", "-n").jobs() == {}

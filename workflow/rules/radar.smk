@@ -1,6 +1,6 @@
 from euradclim.inputs.cloud.day import CloudReading
 from euradclim.science.clutter.cloud_mask import CloudMask
-from euradclim.science.clutter.gabella import Gabella
+from euradclim.science.clutter.gabella import GabellaFilter
 from euradclim.science.clutter.rate_limit import RateLimit
 
 
@@ -78,7 +78,7 @@ rule filter:
                 "radar.files": plan.file_key("radar"),
                 "cloud": CloudReading.of(settings.cloud),
                 "cloud.files": plan.file_key("cloud"),
-                "gabella": Gabella.of(settings.gabella, settings.gabella.enabled),
+                "gabella": GabellaFilter.of(settings.gabella, settings.gabella.enabled),
                 "cloud_mask": CloudMask.of(settings.cloud),
                 "cloud_mask.left_out": True if plan.no_cloud_mask else None,
                 "rate_limit": RateLimit.of(settings.improved, settings.uses("outliers")),

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import numpy as np
 
-from euradclim.inputs.archive import Entry
-from euradclim.inputs.user_table import read_positions
+from euradclim.inputs.files.archive import InputFile
+from euradclim.inputs.tables.text_table import read_positions
 from euradclim.running.scripts import Setting
 from euradclim.science import quality
 from euradclim.store.parquet import parquet_parts
@@ -15,7 +15,7 @@ from euradclim.store.stack import new_stack
 
 
 def main(
-    radar_sites: Annotated[Entry | None, Setting("climatology.radar_sites.entry")],
+    radar_sites: Annotated[InputFile | None, Setting("climatology.radar_sites.entry")],
     domain: Path,
     gauges: list[Path],
     *,

@@ -14,14 +14,14 @@ from euradclim.core.grid import NO_CELLS, Grid, window
 from euradclim.core.stages import COMPOSITE_REMOVALS
 from euradclim.core.timeline import HOUR, Cadence, hour_ends
 from euradclim.inputs.cloud.day import CloudImages, CloudReading
+from euradclim.inputs.files.slots import Slots, listed_claims
 from euradclim.inputs.radar.day import Composites, RadarReading, claims_of
-from euradclim.inputs.slots import Slots, listed_claims
 from euradclim.record.entries import Record
 from euradclim.record.ledger import Ledger
 from euradclim.running.scripts import Setting
 from euradclim.science.clutter.cloud_mask import CloudMask
 from euradclim.science.clutter.filters import Filters
-from euradclim.science.clutter.gabella import Gabella
+from euradclim.science.clutter.gabella import GabellaFilter
 from euradclim.science.clutter.rate_limit import RateLimit
 from euradclim.science.sums import HourlyMeans
 from euradclim.store.hours import add_sources
@@ -65,7 +65,7 @@ def main(
     cloud_key: Annotated[str | None, Setting("cloud.files")],
     cloud_listing: Annotated[str | None, Setting("cloud.listing")],
     cloud_reading: Annotated[CloudReading | None, Setting("cloud")],
-    gabella: Annotated[Gabella | None, Setting("gabella")],
+    gabella: Annotated[GabellaFilter | None, Setting("gabella")],
     cloud_mask: Annotated[CloudMask | None, Setting("cloud_mask")],
     no_cloud_mask: Annotated[str | None, Setting("cloud_mask.left_out.reason")],
     rate_limit: Annotated[RateLimit | None, Setting("rate_limit")],

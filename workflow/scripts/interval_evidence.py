@@ -11,7 +11,7 @@ from euradclim.gauge_store.blobs import Blobs, kept_folder
 from euradclim.gauge_store.year import YearReadings
 from euradclim.running.scripts import Setting
 from euradclim.science.gauges import detection
-from euradclim.science.gauges.readings import number_sites
+from euradclim.science.gauges.sites import number_sites
 from euradclim.store.hours import sample_hours
 from euradclim.store.layout import Layout
 from euradclim.store.parquet import write_parquet

@@ -8,7 +8,7 @@ from typing import Annotated
 import numpy as np
 
 from euradclim.core.timeline import DAY, HOUR, days_between, midnight
-from euradclim.results.transposing import Tiles, hours_of_days, tiles_of
+from euradclim.results.transposing import TiledHours, hours_of_days, tiles_of
 from euradclim.running.scripts import Setting
 from euradclim.science.climatology.partials import NO_TIME
 from euradclim.science.extremes.sliding import DURATIONS_H, doubts, highest
@@ -42,7 +42,7 @@ def main(
         ExitStack() as opened,
     ):
         layers = [opened.enter_context(open_stack(path)) for path in quality]
-        flags = Tiles(layers, first_end, length, "flags")
+        flags = TiledHours(layers, first_end, length, "flags")
         fields, count = [add_maxima(stack, duration) for duration in DURATIONS_H], add_count(stack)
         for tile, block in tiles:
             values = block.reshape(length, -1)

@@ -7,7 +7,7 @@ from typing import Annotated
 from euradclim.core.timeline import hour_ends
 from euradclim.running.scripts import Setting
 from euradclim.store.provenance import read_domain
-from euradclim.store.series import SeriesStore
+from euradclim.store.series_store import SeriesStore
 
 
 def main(

@@ -6,20 +6,20 @@ from typing import Annotated
 import numpy as np
 
 from euradclim.core.grid import window
-from euradclim.inputs.archive import Entry
+from euradclim.inputs.files.archive import InputFile
 from euradclim.running.scripts import Setting
 from euradclim.science.clutter.local_mask import LocalMask
 from euradclim.science.clutter.static_mask import KEPT, NO_RECORD, Donors, HistogramMask
 from euradclim.store.masks import write_mask
 from euradclim.store.provenance import APPLIED, Provenance, read_domain
 from euradclim.store.stack import new_stack, open_stack
-from euradclim.survey.masks import Choice
+from euradclim.survey.masks import MaskChoice
 
 
 def main(
     year: int,
-    choice: Annotated[Choice, Setting("static_mask.choice.described")],
-    file: Annotated[Entry | None, Setting("static_mask.file.entry")],
+    choice: Annotated[MaskChoice, Setting("static_mask.choice.described")],
+    file: Annotated[InputFile | None, Setting("static_mask.file.entry")],
     histogram: Annotated[HistogramMask | None, Setting("static_mask.histogram")],
     local: Annotated[LocalMask | None, Setting("static_mask.local")],
     donors: Annotated[Donors, Setting("static_mask.donors")],
@@ -31,7 +31,7 @@ def main(
     grids, used = read_domain(domain), dict[str, object](donors.describe())
     cells, grid = np.full(grids.work.shape, KEPT, np.int8), grids.work
     if file and choice.kind == "file":
-        from euradclim.inputs.mask_file import read_mask
+        from euradclim.inputs.grids.mask_file import read_mask
 
         (cells, grid), used["file"] = read_mask(file.path, grids), Path(file.path).name
     elif filtered_year:

@@ -14,7 +14,7 @@ from euradclim.core.errors import Caveat, InputError
 from euradclim.core.grid import Grid, Window, part_within, window
 from euradclim.core.timeline import HOUR
 from euradclim.results.finished import find_source
-from euradclim.results.source import Source
+from euradclim.results.source import FinishedProduct
 
 PathLike = str | os.PathLike[str]
 TimeLike = str | datetime | np.datetime64
@@ -62,7 +62,7 @@ def open_source(
     start: TimeLike | None,
     end: TimeLike | None,
     zone: tzinfo | None = None,
-) -> Source:
+) -> FinishedProduct:
     after = as_time(start, zone) if start else datetime.min
     until = as_time(end, zone) if end else datetime.max
     source = find_source(os.fspath(path), product, after, until)
@@ -76,7 +76,7 @@ def open_source(
     return source
 
 
-def part_of(source: Source, region: Region | None) -> tuple[Grid, Window]:
+def part_of(source: FinishedProduct, region: Region | None) -> tuple[Grid, Window]:
     """The rectangle of cells that holds the region."""
     if isinstance(region, Grid):
         return region, window(source.grid, region)

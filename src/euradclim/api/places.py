@@ -9,19 +9,19 @@ import numpy as np
 from euradclim.api.arguments import PathLike, Region, part_of
 from euradclim.core.errors import Caveat, InputError
 from euradclim.core.grid import Grid
-from euradclim.inputs.points import read_points
-from euradclim.inputs.polygons import read_polygons
-from euradclim.results.source import Source
-from euradclim.science.catchments import Shape, under_points, under_polygons
+from euradclim.inputs.places.points import read_points
+from euradclim.inputs.places.polygons import read_polygons
+from euradclim.results.source import FinishedProduct
+from euradclim.science.catchments import Footprint, under_points, under_polygons
 
 Points = Mapping[str, tuple[float, float]] | PathLike
 Catchments = Mapping[str, Any] | PathLike
-ShapesOn = Callable[[Grid], list[Shape]]
+ShapesOn = Callable[[Grid], list[Footprint]]
 MIN_COVERAGE = 0.95
 _MAP_MARGIN_M = 25_000
 
 
-def point_shapes(points: Points, grid: Grid) -> list[Shape]:
+def point_shapes(points: Points, grid: Grid) -> list[Footprint]:
     if isinstance(points, Mapping):
         given = [(str(name), lat, lon) for name, (lat, lon) in points.items()]
     else:
@@ -31,7 +31,7 @@ def point_shapes(points: Points, grid: Grid) -> list[Shape]:
     return under_points(given, grid)
 
 
-def catchment_shapes(catchments: Catchments, grid: Grid, **options: Any) -> list[Shape]:
+def catchment_shapes(catchments: Catchments, grid: Grid, **options: Any) -> list[Footprint]:
     shapes = under_polygons(*read_polygons(catchments, **options), grid)
     off = [shape for shape in shapes if not len(shape.row)]
     if len(off) == len(shapes):
@@ -48,7 +48,7 @@ def catchment_shapes(catchments: Catchments, grid: Grid, **options: Any) -> list
 
 def shapes_of(
     grid: Grid, points: Points | None, catchments: Catchments | None, **options: Any
-) -> list[Shape]:
+) -> list[Footprint]:
     """`options` are those of reading catchments."""
     if points is None and catchments is not None:
         return catchment_shapes(catchments, grid, **options)
@@ -57,7 +57,7 @@ def shapes_of(
     return point_shapes(points, grid)
 
 
-def map_part(source: Source, region: Region | None, shapes: list[Shape]) -> Grid:
+def map_part(source: FinishedProduct, region: Region | None, shapes: list[Footprint]) -> Grid:
     """What a map shows: the region, or else the surroundings of the places, or else all."""
     if region is not None or not shapes:
         return part_of(source, region)[0]

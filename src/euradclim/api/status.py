@@ -11,7 +11,7 @@ from euradclim.record import census
 from euradclim.record.entries import Record
 from euradclim.record.history import History
 from euradclim.record.ledger import Ledger
-from euradclim.record.states import Kind, States
+from euradclim.record.states import StateKind, States
 from euradclim.running.preview import previewed
 from euradclim.store.layout import Layout, date_in
 
@@ -48,7 +48,9 @@ def status(results: str, verify: bool = False) -> Status:
         found = [*census.findings(states, names), *census.gauge_store_findings(record, verify)]
         remarks = [*preview.remarks, *(_mark_damage(record, found) if verify else ())]
     files = [
-        (file, state) for file, state in found if state.kind is not Kind.MISSING or is_missed(file)
+        (file, state)
+        for file, state in found
+        if state.kind is not StateKind.MISSING or is_missed(file)
     ]
     return Status(files, remarks)
 
@@ -67,7 +69,7 @@ def _mark_damage(record: Record, found: list[census.Finding]) -> Iterator[str]:
     """Give damaged files a new time. Runs and readers check the bytes of any file that has one."""
     for file, state in found:
         path = record.path(file)
-        if state.kind is Kind.DAMAGED and os.path.exists(path):
+        if state.kind is StateKind.DAMAGED and os.path.exists(path):
             try:
                 os.utime(path)
             except OSError as error:

@@ -37,8 +37,8 @@ def _min_coverage(args: argparse.Namespace) -> float:
 
 
 def plot(args: argparse.Namespace) -> None:
-    from euradclim.api import export
     from euradclim.api.arguments import open_source
+    from euradclim.api.fields import export
     from euradclim.api.places import map_part
 
     when = interval(args)
@@ -52,7 +52,7 @@ def plot(args: argparse.Namespace) -> None:
 
 
 def view(args: argparse.Namespace) -> None:
-    from euradclim.api.view import write_view
+    from euradclim.api.viewer.view import write_view
 
     selection = args.start, args.end, args.region, partial(_shapes, args)
     scene = write_view(args.results, args.out, *selection, _min_coverage(args), args.min_fraction)
@@ -62,7 +62,7 @@ def view(args: argparse.Namespace) -> None:
 
 
 def extract(args: argparse.Namespace) -> None:
-    from euradclim.api.extract import extracted
+    from euradclim.api.series.extract import extracted
     from euradclim.store.exports.formats import SERIES, writer_for
     from euradclim.store.exports.swmm import write_rain_file
 

@@ -42,20 +42,20 @@ def info(args: argparse.Namespace) -> None:
 def status(args: argparse.Namespace) -> int:
     """It fails if a file is damaged."""
     from euradclim.api.status import status
-    from euradclim.record.states import Kind
+    from euradclim.record.states import StateKind
 
     files, remarks = status(args.results, args.verify)
     for file, state in files:
         if not state.is_right:
             print(f"{state.kind}: {Path(args.results, file)}: {state.words}")
     counts = Counter(state.kind for _, state in files)
-    totals = ", ".join(f"{counts[kind]} {kind}" for kind in Kind if counts[kind])
+    totals = ", ".join(f"{counts[kind]} {kind}" for kind in StateKind if counts[kind])
     print(*remarks, f"{len(files)} files: {totals or 'none'}.", sep="\n")
-    return int(counts[Kind.DAMAGED] > 0)
+    return int(counts[StateKind.DAMAGED] > 0)
 
 
 def series(args: argparse.Namespace) -> None:
-    from euradclim.api.series import build_series
+    from euradclim.api.series.build_store import build_series
 
     store, made = build_series(args.results, args.out, max(args.cores, 1))
     print(f"{store.folder}: {store.hours:,} hours; {made} of {len(store.blocks)} blocks written.")

@@ -11,7 +11,7 @@ from typing import NoReturn
 
 from euradclim.core.digests import digest
 from euradclim.core.errors import InputError
-from euradclim.core.places import WORKFLOW_ROOT
+from euradclim.core.install_paths import WORKFLOW_ROOT
 from euradclim.store import cache
 from euradclim.store.atomic import write_bytes
 from euradclim.store.layout import Layout
@@ -44,7 +44,7 @@ def check(args: argparse.Namespace) -> None:
     plan = survey_quickly(load(args.config))
     print(*describe_run(plan), sep="\n\n")
     if args.plot:
-        from euradclim.api.export import saved
+        from euradclim.api.fields.export import saved
         from euradclim.report.context import Overlay
         from euradclim.report.maps import one_map
         from euradclim.survey import sample

@@ -34,7 +34,7 @@ class Period(Section):
         return first <= digits <= last
 
 
-class Accepted(Period):
+class AcceptedMissingInputs(Period):
     inputs: list[Literal["radar", "cloud", "gauges"]] | None = setting(
         None, "Whose files to give up; gauges by whole years. Needed if several inputs lack files."
     )
@@ -210,7 +210,7 @@ class Config(Section):
         "all", "`products` removes daily intermediates once they have served."
     )
     strict: bool = setting(False, "Stop at a broken radar or cloud file.")
-    accept_missing_inputs: Accepted | None = setting(
+    accept_missing_inputs: AcceptedMissingInputs | None = setting(
         None, "Days to make again though files that they were made from are gone."
     )
     bbox: Box | None = None

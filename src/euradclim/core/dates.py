@@ -29,7 +29,7 @@ _FORMS = (
 )
 
 
-class Stamp(NamedTuple):
+class ParsedTime(NamedTuple):
     """The time as written, the UTC offset if one is, and whether a time of day is."""
 
     local: datetime
@@ -61,7 +61,7 @@ def _own_order(match: re.Match) -> str | None:
     return None
 
 
-def _stamp(match: re.Match, order: str) -> Stamp:
+def _stamp(match: re.Match, order: str) -> ParsedTime:
     parts = dict(zip(order, (match[1], match[3], match[4]), strict=True))
     if len(parts["y"]) not in (2, 4):
         raise ValueError
@@ -72,7 +72,7 @@ def _stamp(match: re.Match, order: str) -> Stamp:
         raise ValueError
     day = datetime(year, _month(parts["m"]), int(parts["d"]))
     if match["h"] is None:
-        return Stamp(day, None, False)
+        return ParsedTime(day, None, False)
     hour, minute, second = (int(match[key] or 0) for key in "hms")
     if match["half"]:
         if not 1 <= hour <= 12:
@@ -87,10 +87,10 @@ def _stamp(match: re.Match, order: str) -> Stamp:
         if offset > timedelta(hours=14):
             raise ValueError
         offset *= -1 if match["sign"] == "-" else 1
-    return Stamp(day + clock, offset, True)
+    return ParsedTime(day + clock, offset, True)
 
 
-def _try(match: re.Match, order: str) -> Stamp | None:
+def _try(match: re.Match, order: str) -> ParsedTime | None:
     try:
         return _stamp(match, order)
     except (ValueError, KeyError, OverflowError):
@@ -120,14 +120,14 @@ def _proven_order(unclear: dict[int, re.Match], texts: Sequence[str]) -> str:
 
 
 @lru_cache(300_000)
-def _look_at(text: str) -> Stamp | re.Match | None:
+def _look_at(text: str) -> ParsedTime | re.Match | None:
     """A stamp if the spelling shows its own order, its parts if not, None if it is no time."""
     tidy = " ".join(text.lower().replace("\u2212", "-").split())
     match = _FORMS[0].fullmatch(tidy) or _FORMS[1].fullmatch(tidy) if tidy.isascii() else None
     return _try(match, order) if match and (order := _own_order(match)) else match
 
 
-def parse_times(texts: Sequence[str], order: str | None = None) -> list[Stamp]:
+def parse_times(texts: Sequence[str], order: str | None = None) -> list[ParsedTime]:
     """Read a column. `order` (dmy, mdy or ymd) applies where a spelling leaves it open."""
 
     def unreadable(position: int) -> DateError:
@@ -144,4 +144,4 @@ def parse_times(texts: Sequence[str], order: str | None = None) -> list[Stamp]:
             found[position] = _try(match, order)
             if found[position] is None:
                 raise unreadable(position)
-    return cast(list[Stamp], found)
+    return cast(list[ParsedTime], found)

@@ -22,7 +22,7 @@ class InputError(Exception):
     """Bad input or settings. The message is complete and is shown without a traceback."""
 
 
-class Damaged(InputError):
+class DamagedFile(InputError):
     """A file of our own cannot be read."""
 
 
@@ -35,7 +35,7 @@ class BrokenFile(Exception):
         self.remedy = remedy
 
 
-class OwnFault(Exception):
+class InternalError(Exception):
     """Something of euradclim's has failed. It is never put down to a file that was being read."""
 
 

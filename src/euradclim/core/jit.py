@@ -11,7 +11,7 @@ from functools import cached_property, update_wrapper
 from types import CodeType, FunctionType, ModuleType
 from typing import Any, TypeVar, cast
 
-from euradclim.core.errors import OwnFault
+from euradclim.core.errors import InternalError
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -80,7 +80,9 @@ class _Kernel:
         except MemoryError:
             raise
         except Exception as error:
-            raise OwnFault(f"the kernel {self.function.__name__} failed ({error!r})") from error
+            raise InternalError(
+                f"the kernel {self.function.__name__} failed ({error!r})"
+            ) from error
 
     def _clear_cache(self) -> None:
         for called in self._globals.values():

@@ -97,7 +97,7 @@ class Satellite:
         return path
 
 
-class Source(NamedTuple):
+class DemoGauge(NamedTuple):
     number: int
     country: str
     lat: float
@@ -111,7 +111,7 @@ def _dms(degrees: float, width: int) -> str:
     return f"{'-' if degrees < 0 else '+'}{minutes // 60:0{width}}:{minutes % 60:02}:{seconds:02}"
 
 
-def ecad_sources(sources: Iterable[Source]) -> str:
+def ecad_sources(sources: Iterable[DemoGauge]) -> str:
     header = "STAID, SOUID,SOUNAME,CN,LAT,LON,HGHT,ELEI,BEGIN,END,PARID,PARNAME\n\n"
     rows = (
         f"{s.number % 100000:5},{s.number},GENERATED {s.number:<20},{s.country},{_dms(s.lat, 2)},"

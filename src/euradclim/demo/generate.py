@@ -62,7 +62,7 @@ def _write_gauges(folder: Path, radar: Artefacts) -> None:
     sources = []
     for k in range(len(_ECAD_NETWORKS) * _PER_NETWORK):
         country, element, end_h = _ECAD_NETWORKS[k // _PER_NETWORK]
-        sources.append(files.Source(800001 + k, country, lat[k], lon[k], element))
+        sources.append(files.DemoGauge(800001 + k, country, lat[k], lon[k], element))
         series = files.ecad_series(800001 + k, DAYS[0], daily(k, end_h))
         (folder / "ecad" / f"RR_SOUID{800001 + k}.txt").write_text(series)
     (folder / "ecad" / "sources.txt").write_text(files.ecad_sources(sources))

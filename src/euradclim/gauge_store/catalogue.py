@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 
 from euradclim.core.errors import Problem
 from euradclim.gauge_store.blobs import Blobs
-from euradclim.inputs.gauges.intake import MARGIN, Source, Statements, span
+from euradclim.inputs.gauges.read_context import MARGIN, Declarations, SourceDescription, span
 
 
 @dataclass
@@ -38,8 +38,8 @@ class ParsedSource:
     parser: str = ""
     years: list[int] = field(default_factory=list)
     dates: tuple[date, date] | None = None
-    read_as: dict[str, Source] = field(default_factory=dict)
-    statements: dict[str, Statements] = field(default_factory=dict)
+    read_as: dict[str, SourceDescription] = field(default_factory=dict)
+    statements: dict[str, Declarations] = field(default_factory=dict)
     problems: dict[int, list[Problem]] = field(default_factory=dict)
     suspect: dict[int, int] = field(default_factory=dict)
     chosen_rows: dict[str, int] = field(default_factory=dict)

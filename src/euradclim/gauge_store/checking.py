@@ -24,15 +24,16 @@ from euradclim.core.grid import Grid
 from euradclim.gauge_store import digests
 from euradclim.gauge_store.blobs import Blobs
 from euradclim.gauge_store.catalogue import labels_of_months, labels_of_year
-from euradclim.gauge_store.compact import Compact, blob_names
+from euradclim.gauge_store.compact import CompactReadings, blob_names
 from euradclim.gauge_store.limits import require_within_limits
 from euradclim.gauge_store.parsed import Partitions, series_digest
 from euradclim.gauge_store.parsing import AS_READ
-from euradclim.inputs.gauges import guard
+from euradclim.inputs.gauges.checking import plausibility, symptoms, twins, years
 from euradclim.inputs.gauges.formats import ELEMENTS
-from euradclim.inputs.gauges.intake import Statements
-from euradclim.science.gauges import LATE, intervals, signs, twins, years
-from euradclim.science.gauges.readings import NOT_REPORTED, SITE
+from euradclim.inputs.gauges.read_context import Declarations
+from euradclim.inputs.gauges.readings import NOT_REPORTED
+from euradclim.science.gauges import LATE, intervals
+from euradclim.science.gauges.sites import SITE
 from euradclim.store.provenance import write_json
 
 ROWS_AT_ONCE = 1_500_000
@@ -48,7 +49,7 @@ _CHECK_SETTINGS = {"max_24h_mm", "intervals", "default_interval", "detect_interv
 
 
 @dataclass(frozen=True)
-class Batch:
+class CheckBatch:
     """Some stations' rows in some partitions. With a `month`, only that month's are kept."""
 
     stations: pd.Index
@@ -97,7 +98,7 @@ class YearChecks:
         partitions: Partitions,
         blobs: Blobs,
         settings: Gauges,
-        statements: dict[str, Statements],
+        statements: dict[str, Declarations],
         work: Grid,
         keeps_minutes: bool,
         version: int,
@@ -130,8 +131,8 @@ class YearChecks:
             if batch.month is not None:
                 figures.append(pd.DataFrame(self.blobs.load_json(f"{key}.json")["figures"]))
         if figures:
-            found = signs.signs_in(signs.combined(figures), self.settings.max_24h_mm)
-            guard.stop_at(found, self.statements)
+            found = symptoms.signs_in(symptoms.combined(figures), self.settings.max_24h_mm)
+            plausibility.stop_at(found, self.statements)
         return keys
 
     def _series(self, labels: list[str]) -> pd.DataFrame:
@@ -143,14 +144,14 @@ class YearChecks:
         largest = str(series.groupby("file")["rows"].sum().idxmax())
         require_within_limits(largest, self.year, stations, series["on_the_hour"].sum())
 
-    def _batches(self) -> Iterator[Batch]:
+    def _batches(self) -> Iterator[CheckBatch]:
         if not self._labels:
             return
         series = self._series(self._labels)
         self._require_within_limits(series)
         rows = series.groupby("station")["rows"].sum()
         if rows.sum() <= ROWS_AT_ONCE:
-            yield Batch(rows.index, self._labels)
+            yield CheckBatch(rows.index, self._labels)
             return
 
         family = _families(series, self.work)
@@ -166,12 +167,12 @@ class YearChecks:
         self._files_by_month = sorted(set(series["file"][series["station"].map(by_month)]))
 
         for stations in _groups(family, rows[~by_month]):
-            yield Batch(stations, self._labels)
+            yield CheckBatch(stations, self._labels)
         for month, (labels, own_rows) in months.items():
             for stations in _groups(family, own_rows[by_month[own_rows.index]]):
-                yield Batch(stations, labels, month)
+                yield CheckBatch(stations, labels, month)
 
-    def _key(self, batch: Batch) -> str:
+    def _key(self, batch: CheckBatch) -> str:
         """A digest of all that the batch's result depends on."""
         series = self._series(batch.labels)
         series = series[series["station"].isin(batch.stations)]
@@ -182,7 +183,7 @@ class YearChecks:
             [self._context, str(batch.month), series_digest(series), statements, by_month]
         )
 
-    def _table(self, batch: Batch) -> pd.DataFrame:
+    def _table(self, batch: CheckBatch) -> pd.DataFrame:
         """The batch's rows as a reader gives them, station by station, with x and y."""
         parts = []
         for label in batch.labels:
@@ -195,12 +196,12 @@ class YearChecks:
                 # By positions, the rows are copied. Views would hold on to the whole year.
                 chosen = np.flatnonzero(chosen)
             parts.append(readings.take(chosen))
-        readings = Compact.joined(parts).grouped_by(AS_READ).in_order_of_series()
+        readings = CompactReadings.joined(parts).grouped_by(AS_READ).in_order_of_series()
         return self._projected(readings).to_table([*AS_READ, "x", "y"])
 
-    def _projected(self, readings: Compact) -> Compact:
+    def _projected(self, readings: CompactReadings) -> CompactReadings:
         x, y = self.work.project(readings.series["lon"], readings.series["lat"])
-        return Compact(readings.series.assign(x=x, y=y), readings.rows)
+        return CompactReadings(readings.series.assign(x=x, y=y), readings.rows)
 
     def _is_own(self, table: pd.DataFrame, month: np.datetime64) -> np.ndarray:
         """The rows of the month. January and December also have those of the year's margins."""
@@ -212,7 +213,7 @@ class YearChecks:
             is_own &= dates < month + 1
         return is_own
 
-    def _check_and_store(self, batch: Batch, key: str) -> None:
+    def _check_and_store(self, batch: CheckBatch, key: str) -> None:
         settings, table = self.settings, self._table(batch)
         findings: dict[str, Any] = {
             "overrides_matched": [
@@ -228,22 +229,26 @@ class YearChecks:
         if batch.month is not None:
             table["row"] = table["row"].where(self._is_own(table, batch.month), NOT_REPORTED)
         table = reporting(years.with_lengths(table, self.year, self._files_by_month))
-        table = reporting(guard.as_amounts(table, self.statements))
+        table = reporting(plausibility.as_amounts(table, self.statements))
         if batch.month is None:
-            table = reporting(guard.guarded(table, self.year, settings.max_24h_mm, self.statements))
+            table = reporting(
+                plausibility.guarded(table, self.year, settings.max_24h_mm, self.statements)
+            )
         else:
             # Whether a gauge's numbers can be rain is judged on the whole year, in `run`.
             is_own = self._is_own(table, batch.month)
-            findings["figures"] = signs.figures(table, settings.max_24h_mm, is_own).to_dict("list")
-            if pd.Timestamp(batch.month).month in signs.MONTHS_OF_CLOCK_CHANGE:
-                guard.stop_at(signs.clock_changes(table, self.year), self.statements)
+            findings["figures"] = symptoms.figures(table, settings.max_24h_mm, is_own).to_dict(
+                "list"
+            )
+            if pd.Timestamp(batch.month).month in symptoms.MONTHS_OF_CLOCK_CHANGE:
+                plausibility.stop_at(symptoms.clock_changes(table, self.year), self.statements)
         table = reporting(years.with_ends(table, settings, ELEMENTS))
         table = reporting(years.checked(table, self.year, settings, self.work.ground))
 
         table = table.assign(ends=years.ends_in_words(table))
         if not self.keeps_minutes:
             table[LATE] = np.int8(0)
-        readings = Compact.from_table(table, _CHECKED_SERIES, _CHECKED_OWN)
+        readings = CompactReadings.from_table(table, _CHECKED_SERIES, _CHECKED_OWN)
         if batch.month is not None:
             readings = readings.take(self._is_own(table, batch.month)).grouped_by(_CHECKED_SERIES)
         readings = _in_order_of_time(_with_totals(self._projected(readings)))
@@ -257,7 +262,7 @@ class YearChecks:
         write_json(self.blobs.path(f"{key}.json"), findings, indent=None)
 
 
-def _with_totals(readings: Compact) -> Compact:
+def _with_totals(readings: CompactReadings) -> CompactReadings:
     """Add what the summary needs of each series, and what tells a copy of a whole series."""
     number, size = readings.rows["series"], len(readings.series)
     content = np.zeros(size, np.uint64)
@@ -269,10 +274,10 @@ def _with_totals(readings: Compact) -> Compact:
         late=readings.count(readings.rows[LATE] != 0),
         content=content,
     )
-    return Compact(series, readings.rows)
+    return CompactReadings(series, readings.rows)
 
 
-def _in_order_of_time(readings: Compact) -> Compact:
+def _in_order_of_time(readings: CompactReadings) -> CompactReadings:
     """The rows come in order of sites, and keep that order within each hour."""
     if not len(readings):
         return readings

@@ -12,14 +12,14 @@ import numpy as np
 import pandas as pd
 
 from euradclim.gauge_store.blobs import Blobs
-from euradclim.science.gauges.readings import number_sites
+from euradclim.science.gauges.sites import number_sites
 from euradclim.store.parquet import read_arrays, read_parquet, write_arrays, write_parquet
 
 Columns = dict[str, np.ndarray]
 
 
 def blob_names(key: str) -> tuple[str, str]:
-    """The two files of a stored `Compact`: its series and its rows."""
+    """The two files of a stored `CompactReadings`: its series and its rows."""
     return f"{key}.series.parquet", f"{key}.rows.arrow"
 
 
@@ -35,7 +35,7 @@ def with_plain_text(table: pd.DataFrame) -> pd.DataFrame:
 
 
 @dataclass(frozen=True)
-class Compact:
+class CompactReadings:
     """`rows["series"]` gives each row's position in `series`. The other arrays are its own."""
 
     series: pd.DataFrame
@@ -74,7 +74,7 @@ class Compact:
         number = self.rows["series"] if chosen is None else self.rows["series"][chosen]
         return np.bincount(number, minlength=len(self.series))
 
-    def take(self, chosen: np.ndarray) -> "Compact":
+    def take(self, chosen: np.ndarray) -> "CompactReadings":
         """The rows that a mask or an array of positions picks. All series stay listed."""
         picked: np.ndarray | slice = chosen
         if chosen.dtype == bool:
@@ -84,9 +84,11 @@ class Compact:
                 picked = slice(first, first + count)  # one stretch of rows needs no copy
             else:
                 picked = np.flatnonzero(chosen)
-        return Compact(self.series, {name: values[picked] for name, values in self.rows.items()})
+        return CompactReadings(
+            self.series, {name: values[picked] for name, values in self.rows.items()}
+        )
 
-    def grouped_by(self, keys: list[str]) -> "Compact":
+    def grouped_by(self, keys: list[str]) -> "CompactReadings":
         """Make one series of those that agree in `keys`, drop those without rows, and sort them.
 
         The rows keep their order.
@@ -97,9 +99,9 @@ class Compact:
         renumbered = np.zeros(len(self.series), np.int32)
         renumbered[is_used] = number
         rows = self.rows | {"series": self.per_row(renumbered)}
-        return Compact(firsts.reset_index(drop=True), rows)
+        return CompactReadings(firsts.reset_index(drop=True), rows)
 
-    def in_order_of_series(self) -> "Compact":
+    def in_order_of_series(self) -> "CompactReadings":
         """With the rows of each series together, in the order that they had."""
         number = self.rows["series"]
         if (number[1:] >= number[:-1]).all():
@@ -109,7 +111,7 @@ class Compact:
         return self.take(np.argsort(number, kind="stable"))
 
     @classmethod
-    def joined(cls, parts: Sequence["Compact"]) -> "Compact":
+    def joined(cls, parts: Sequence["CompactReadings"]) -> "CompactReadings":
         """One after the other. A series that is in several parts is listed once for each."""
         if len(parts) == 1:
             return parts[0]

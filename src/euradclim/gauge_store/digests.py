@@ -22,9 +22,9 @@ import numpy as np
 import pandas as pd
 
 from euradclim.core.timeline import SHORTEST_DAY_H
-from euradclim.gauge_store.compact import Compact
+from euradclim.gauge_store.compact import CompactReadings
 from euradclim.science.gauges import LATE
-from euradclim.science.gauges.readings import SITE
+from euradclim.science.gauges.sites import SITE
 
 DESCRIPTION = ["country", "element", "interval", "interval_source"]
 _PROJECTED = ["x", "y"]
@@ -39,7 +39,7 @@ def _mixed(values: np.ndarray) -> np.ndarray:
     return values ^ (values >> np.uint64(31))
 
 
-def _series_hashes(readings: Compact, columns: list[str]) -> np.ndarray:
+def _series_hashes(readings: CompactReadings, columns: list[str]) -> np.ndarray:
     """For each row, a hash of these columns of its series."""
     described = zip(*(readings.series[name].tolist() for name in columns), strict=True)
     hashes = b"".join(hashlib.sha256(json.dumps(row).encode()).digest()[:8] for row in described)
@@ -50,7 +50,7 @@ def _seconds(times: np.ndarray) -> np.ndarray:
     return times.astype("datetime64[s]", copy=False).view(np.int64)
 
 
-def value_hashes(readings: Compact) -> np.ndarray:
+def value_hashes(readings: CompactReadings) -> np.ndarray:
     """For each row, a hash of its interval and its amount."""
     interval = _seconds(readings.rows["end_time"]) + readings.rows["hours"]
     amount = np.ascontiguousarray(readings.rows["precip_mm"], np.float64)
@@ -74,7 +74,7 @@ def _sums_by(periods: np.ndarray, hashes: np.ndarray, unit: str, suffix: str = "
     )
 
 
-def hash_sums(readings: Compact) -> Counter[str]:
+def hash_sums(readings: CompactReadings) -> Counter[str]:
     """The sum of the readings' hashes under each label. Those of several batches add up."""
     rows = readings.rows
     hours = rows["hours"]
@@ -99,7 +99,7 @@ def hash_sums(readings: Compact) -> Counter[str]:
     months = rows["date"][daily].astype("datetime64[M]").view(np.int64)
     sums.update(_sums_by(months, described[daily], "M"))
     # In whole metres, as the last digits depend on the processor and on the version of PROJ.
-    metres = Compact(readings.series[_PROJECTED].round(), rows)
+    metres = CompactReadings(readings.series[_PROJECTED].round(), rows)
     sums["year"] = int(_mixed(described + _series_hashes(metres, _PROJECTED)).sum(dtype=np.uint64))
     return sums
 
@@ -111,7 +111,7 @@ def hash_sums_of_tables(tables: Iterable[pd.DataFrame]) -> Counter[str]:
     for table in tables:
         if LATE not in table:
             table = table.assign(**{LATE: np.int8(0)})
-        sums.update(hash_sums(Compact.from_table(table, shared, _OWN)))
+        sums.update(hash_sums(CompactReadings.from_table(table, shared, _OWN)))
     return sums
 
 

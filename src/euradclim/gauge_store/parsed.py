@@ -16,7 +16,7 @@ import pandas as pd
 from euradclim.core.digests import digest
 from euradclim.gauge_store.blobs import Blobs
 from euradclim.gauge_store.catalogue import Catalogue
-from euradclim.gauge_store.compact import Compact, read_series
+from euradclim.gauge_store.compact import CompactReadings, read_series
 from euradclim.gauge_store.parsing import AS_READ, OWN, times_of
 
 # `place` names a series' source. `rolled_off` marks rows from an earlier version of that file.
@@ -53,15 +53,15 @@ class Partitions:
             return []
         return [label for label in self._keys if self.series(label)["place"].isin(places).any()]
 
-    def read(self, label: str) -> Compact:
-        return Compact.read(self._blobs, self._keys[label])
+    def read(self, label: str) -> CompactReadings:
+        return CompactReadings.read(self._blobs, self._keys[label])
 
-    def replace(self, label: str, readings: Compact) -> None:
+    def replace(self, label: str, readings: CompactReadings) -> None:
         self._keys.pop(label, None)
         self._series.pop(label, None)
         if not len(readings):
             return
-        readings = Compact(readings.series[SERIES_KEYS], readings.rows)
+        readings = CompactReadings(readings.series[SERIES_KEYS], readings.rows)
         readings = readings.grouped_by(SERIES_KEYS).in_order_of_series()
         series = readings.series.assign(
             rows=readings.count(),
@@ -70,7 +70,7 @@ class Partitions:
             content=list(_content_hashes(readings)),
         )
         key = series_digest(series)
-        Compact(series, readings.rows).write(self._blobs, key)
+        CompactReadings(series, readings.rows).write(self._blobs, key)
         self._keys[label] = key
         self._series[label] = series
 
@@ -85,7 +85,7 @@ class Partitions:
                         yield label, str(place), int(count)
 
 
-def _content_hashes(readings: Compact) -> Iterator[str]:
+def _content_hashes(readings: CompactReadings) -> Iterator[str]:
     """Of each series' rows, which lie together."""
     packed = np.rec.fromarrays([readings.rows[name] for name in OWN]).view(np.uint8, np.ndarray)
     size = len(packed) // len(readings)
@@ -143,7 +143,7 @@ class Revision:
     overwritten: set[str] = field(default_factory=set)
     taken_out: Counter[str] = field(default_factory=Counter)
 
-    def apply(self, stored: Compact, fresh: Compact) -> Compact:
+    def apply(self, stored: CompactReadings, fresh: CompactReadings) -> CompactReadings:
         """A partition's stored rows as they stay beside its fresh ones."""
         is_repeated = _is_given_again(stored, fresh, self.superseding)
         is_reparsed = stored.per_row(stored.series["place"].isin(self.parsed))
@@ -159,10 +159,10 @@ class Revision:
         is_superseded = is_repeated & (is_gone | had_rolled_off | is_reparsed)
         untouched = stored.take(~is_reparsed & ~is_superseded)
         rolled_off = stored.take(rolls_off & ~is_superseded & _has_value(stored))
-        marked = Compact(rolled_off.series.assign(rolled_off=True), rolled_off.rows)
-        return Compact.joined([untouched, marked])
+        marked = CompactReadings(rolled_off.series.assign(rolled_off=True), rolled_off.rows)
+        return CompactReadings.joined([untouched, marked])
 
-    def _is_outside_new_span(self, stored: Compact) -> np.ndarray:
+    def _is_outside_new_span(self, stored: CompactReadings) -> np.ndarray:
         """A source spans from its first row to its last. For a station that it still holds, it
         starts at that station's first row, as some files keep each station's latest rows."""
         series = stored.series
@@ -179,7 +179,9 @@ class Revision:
         has_changed = stored.per_row(series["place"].isin(self.changed))
         return (has_changed & ~is_inside) | stored.per_row(series["place"].isin(self.unplaced))
 
-    def _note_repeats(self, stored: Compact, fresh: Compact, is_overwritten: np.ndarray) -> None:
+    def _note_repeats(
+        self, stored: CompactReadings, fresh: CompactReadings, is_overwritten: np.ndarray
+    ) -> None:
         if not is_overwritten.any():
             return
         self.overwritten.update(stored.series["place"][stored.count(is_overwritten) > 0])
@@ -191,17 +193,19 @@ class Revision:
             self.repeats.last = max(self.repeats.last, int(times.max()))
 
 
-def _has_value(readings: Compact) -> np.ndarray:
+def _has_value(readings: CompactReadings) -> np.ndarray:
     return ~np.isnan(readings.rows["precip_mm"])
 
 
-def _values_by_source(readings: Compact, chosen: np.ndarray) -> dict[str, int]:
+def _values_by_source(readings: CompactReadings, chosen: np.ndarray) -> dict[str, int]:
     counts = pd.Series(readings.count(chosen & _has_value(readings)))
     totals = counts.groupby(readings.series["place"]).sum()
     return {str(place): int(count) for place, count in totals.items() if count}
 
 
-def _is_given_again(stored: Compact, fresh: Compact, by: Collection[str]) -> np.ndarray:
+def _is_given_again(
+    stored: CompactReadings, fresh: CompactReadings, by: Collection[str]
+) -> np.ndarray:
     """Which stored rows have a fresh value of these sources, for the same gauge and time.
 
     A gauge is the same if it has the same id, and the same network or position.

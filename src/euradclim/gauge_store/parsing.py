@@ -11,9 +11,9 @@ import pandas as pd
 from euradclim.core.grid import Domain
 from euradclim.gauge_store import limits
 from euradclim.gauge_store.catalogue import labels_of_year
-from euradclim.gauge_store.compact import Compact
-from euradclim.inputs.gauges.intake import MARGIN, Intake, span
-from euradclim.science.gauges import readings
+from euradclim.gauge_store.compact import CompactReadings
+from euradclim.inputs.gauges import readings
+from euradclim.inputs.gauges.read_context import MARGIN, ReadContext, span
 
 OFF_GRID = "off the grid"
 # What the rows of one series share as a reader gives them, and what each row has of its own.
@@ -31,7 +31,7 @@ def times_of(rows: dict[str, np.ndarray]) -> np.ndarray:
 class ParsedRows:
     """Takes the readers' tables, and keeps the rows that lie on the grid and near the years."""
 
-    def __init__(self, intake: Intake, domain: Domain, scratch: Path) -> None:
+    def __init__(self, intake: ReadContext, domain: Domain, scratch: Path) -> None:
         self._intake = intake
         self._domain = domain
         self._scratch = scratch
@@ -62,7 +62,7 @@ class ParsedRows:
             table = table[~is_undated]
         if table.empty:
             return
-        batch = Compact.from_table(table, AS_READ, OWN)
+        batch = CompactReadings.from_table(table, AS_READ, OWN)
         x, y = self._domain.source.project(batch.series["lon"], batch.series["lat"])
         on_grid = self._domain.source.locate(x, y)[2]
         self.files_on_grid.update(batch.series["file"][on_grid])
@@ -80,7 +80,7 @@ class ParsedRows:
         self._count_stations(batch, partition >= 0)
         self._append(batch.rows | {"series": number}, partition)
 
-    def _count_stations(self, batch: Compact, is_kept: np.ndarray) -> None:
+    def _count_stations(self, batch: CompactReadings, is_kept: np.ndarray) -> None:
         """Refuse a year of too many stations now, and not only after all its rows are parsed."""
         if len(self._numbers) <= limits.MAX_STATIONS:
             return

@@ -14,7 +14,7 @@ from euradclim.core.errors import InputError
 from euradclim.core.grid import Domain
 from euradclim.gauge_store.blobs import Blobs
 from euradclim.gauge_store.catalogue import Catalogue, ParsedSource, year_served
-from euradclim.gauge_store.compact import Compact
+from euradclim.gauge_store.compact import CompactReadings
 from euradclim.gauge_store.parsed import Partitions, Revision
 from euradclim.gauge_store.parsing import ParsedRows, as_rows_of_a_reader, times_of
 from euradclim.gauge_store.request import (
@@ -24,9 +24,9 @@ from euradclim.gauge_store.request import (
     giving_up,
     reading_settings,
 )
-from euradclim.inputs.gauges.intake import Intake, Source, Statements
+from euradclim.inputs.gauges.read_context import Declarations, ReadContext, SourceDescription
+from euradclim.inputs.gauges.readings import constant
 from euradclim.inputs.gauges.sources import SourceReader
-from euradclim.science.gauges.readings import constant
 from euradclim.store import cache
 from euradclim.store.parquet import parquet_parts
 
@@ -98,7 +98,7 @@ class SourceUpdate:
             return None
         with (
             tempfile.TemporaryDirectory(dir=cache.FOLDER) as scratch,
-            Intake(self.settings, self.catalogue.years) as intake,
+            ReadContext(self.settings, self.catalogue.years) as intake,
         ):
             reader = SourceReader(intake, [file.path for file in files if file.is_unnamed])
             had_lists = {place for place in sources if sources[place].shares_lists}
@@ -155,13 +155,13 @@ class SourceUpdate:
     def _revise(self, revision: Revision, rows: ParsedRows) -> None:
         series = revision.fresh_series.assign(rolled_off=False)
         for label in sorted({*rows.labels, *self.partitions.holding(revision.parsed)}):
-            parts = [Compact(series, rows.rows(label))]
+            parts = [CompactReadings(series, rows.rows(label))]
             if label in self.partitions:
                 taken_out = revision.taken_out.total()
                 parts.append(revision.apply(self.partitions.read(label), parts[0]))
                 if revision.taken_out.total() > taken_out:
                     self.thinned_years.add(year_served(label, self.catalogue.years))
-            self.partitions.replace(label, Compact.joined(parts))
+            self.partitions.replace(label, CompactReadings.joined(parts))
         for place in revision.overwritten:
             self.catalogue.sources[place].parser = ""  # if it comes back, it is parsed again
         if revision.taken_out:
@@ -176,11 +176,11 @@ class SourceUpdate:
         """Fill an empty store from yearly tables of checked readings."""
         for file in recovery.sources:
             # The rows have passed the checks once, so their unit and length count as confirmed.
-            confirmed = Statements(file.path, "mm", False, True, True, True)
+            confirmed = Declarations(file.path, "mm", False, True, True, True)
             self.catalogue.sources[file.place] = ParsedSource(
                 file.path,
                 recovery.settings[file.place],
-                read_as={file.path: Source(file.path, "table", "", "mm")},
+                read_as={file.path: SourceDescription(file.path, "table", "", "mm")},
                 statements={file.path: confirmed},
                 problems={
                     year: [problem for problem in problems if problem.file.startswith(file.path)]
@@ -193,7 +193,7 @@ class SourceUpdate:
         place_of_file = {file.path: file.place for file in recovery.sources}
         with (
             tempfile.TemporaryDirectory(dir=cache.FOLDER) as scratch,
-            Intake(self.settings, self.catalogue.years) as intake,
+            ReadContext(self.settings, self.catalogue.years) as intake,
         ):
             rows = ParsedRows(intake, self.domain, Path(scratch))
             others = {file.path for file in self.present.values()} - place_of_file.keys()
@@ -204,7 +204,7 @@ class SourceUpdate:
             series = rows.series(place_of_file).assign(rolled_off=False)
             for label in rows.labels:
                 # Readings near the turn of the year are in both years' tables.
-                readings = Compact(series, rows.rows(label))
+                readings = CompactReadings(series, rows.rows(label))
                 is_second = pd.DataFrame(readings.rows).duplicated().to_numpy()
                 self.partitions.replace(label, readings.take(~is_second))
 

@@ -11,12 +11,12 @@ from euradclim.core.errors import Problem
 from euradclim.gauge_store import digests
 from euradclim.gauge_store.blobs import Blobs
 from euradclim.gauge_store.catalogue import Catalogue
-from euradclim.gauge_store.compact import Compact, read_series
+from euradclim.gauge_store.compact import CompactReadings, read_series
 from euradclim.gauge_store.request import YearSummary
 from euradclim.gauge_store.year import is_at
-from euradclim.inputs.gauges.intake import Source
-from euradclim.science.gauges import checks
-from euradclim.science.gauges.readings import SITE
+from euradclim.inputs.gauges.checking import checks
+from euradclim.inputs.gauges.read_context import SourceDescription
+from euradclim.science.gauges.sites import SITE
 
 _NO_SERIES = pd.DataFrame(
     {
@@ -51,7 +51,7 @@ def summarise(
         problems += [Problem(*row) for row in found["problems"]]
         is_copy = is_at(series_of[key], copied_sites)
         if is_copy.any():
-            readings = Compact.read(blobs, key)
+            readings = CompactReadings.read(blobs, key)
             sums.subtract(digests.hash_sums(readings.take(readings.per_row(is_copy))))
     cause, remedy = checks.COPY
     problems += [
@@ -90,7 +90,7 @@ def _networks(series: pd.DataFrame) -> list[Any]:
     return counts.rename(columns={"ends": "interval"}).to_dict("records")
 
 
-def _sources(series: pd.DataFrame, read_as: Mapping[str, Source]) -> list[list[Any]]:
+def _sources(series: pd.DataFrame, read_as: Mapping[str, SourceDescription]) -> list[list[Any]]:
     """For each way that files were read: that, its ends, its stations, and its mm and hours."""
     kinds = sorted({read_as[file] for file in series["file"].unique()})
     number = {file: kinds.index(read_as[file]) for file in series["file"].unique()}
@@ -103,7 +103,7 @@ def _sources(series: pd.DataFrame, read_as: Mapping[str, Source]) -> list[list[A
     return rows
 
 
-def _stations(series: pd.DataFrame, read_as: Mapping[str, Source]) -> list[list[str]]:
+def _stations(series: pd.DataFrame, read_as: Mapping[str, SourceDescription]) -> list[list[str]]:
     """Each station and network, with the source that gives most of its hours."""
     hours = series.groupby(["station", "network", "file"], as_index=False).agg(
         {"total_hours": "sum"}

@@ -19,7 +19,7 @@ from euradclim.gauge_store.parsing import OFF_GRID
 from euradclim.gauge_store.request import StoreState, UpdateRequest, giving_up
 from euradclim.gauge_store.sources import SourceUpdate
 from euradclim.gauge_store.summary import summarise
-from euradclim.inputs.gauges.intake import NO_POSITION
+from euradclim.inputs.gauges.read_context import NO_POSITION
 from euradclim.inputs.gauges.selection import require_rows
 from euradclim.store import cache
 

@@ -9,9 +9,10 @@ import pandas as pd
 
 from euradclim.core.timeline import SHORTEST_DAY_H
 from euradclim.gauge_store.blobs import Blobs
-from euradclim.gauge_store.compact import Columns, Compact, read_series
-from euradclim.science.gauges import LATE, years
-from euradclim.science.gauges.readings import SITE, number_sites
+from euradclim.gauge_store.compact import Columns, CompactReadings, read_series
+from euradclim.inputs.gauges.checking import years
+from euradclim.science.gauges import LATE
+from euradclim.science.gauges.sites import SITE, number_sites
 
 _TEXT = ["station", "network", "country", "element", "interval", "interval_source"]
 _SHARED = [*_TEXT, "lat", "lon", "x", "y"]
@@ -91,13 +92,13 @@ class YearReadings:
     ) -> pd.DataFrame:
         parts = []
         for key in keys:
-            readings = Compact.read(self._blobs, key)
+            readings = CompactReadings.read(self._blobs, key)
             if wanted:
                 readings = readings.take(wanted(readings.rows))
             is_unwanted = is_at(readings.series, self._index["copies"])
             is_unwanted = is_unwanted | readings.series["station"].isin(without_stations).to_numpy()
             parts.append(readings.take(~readings.per_row(is_unwanted)))
-        readings = Compact.joined(parts or [_no_readings()]).grouped_by(_SHARED)
+        readings = CompactReadings.joined(parts or [_no_readings()]).grouped_by(_SHARED)
         site = readings.per_row(number_sites(readings.series)[0])
         order = np.argsort((readings.rows["end_time"].view(np.int64) << 24) + site, kind="stable")
         columns = [*years.COLUMNS, LATE] if self._index["is_late"] else years.COLUMNS
@@ -112,9 +113,9 @@ def _is_daily_within(start: np.datetime64, stop: np.datetime64, rows: Columns) -
     return (rows["date"] >= start) & (rows["date"] < stop) & (rows["hours"] >= SHORTEST_DAY_H)
 
 
-def _no_readings() -> Compact:
+def _no_readings() -> CompactReadings:
     series = pd.DataFrame(
         {name: pd.Series(dtype=str if name in _TEXT else float) for name in _SHARED}
     )
     rows = {name: np.empty(0, kind) for name, kind in {"series": "int32", **_OWN}.items()}
-    return Compact(series, rows)
+    return CompactReadings(series, rows)

@@ -13,10 +13,10 @@ from euradclim.core.errors import BrokenFile, InputError
 from euradclim.core.grid import Domain, Grid
 from euradclim.core.notices import Topic
 from euradclim.core.timeline import ENOUGH
-from euradclim.inputs import archive
 from euradclim.inputs.cloud.classes import CLEAR_SKY_ONLY
 from euradclim.inputs.cloud.day import CloudReading
 from euradclim.inputs.cloud.formats import open_cloud
+from euradclim.inputs.files import archive
 from euradclim.planning import disk
 from euradclim.planning.plan import Plan
 from euradclim.planning.survey import take_survey
@@ -52,7 +52,7 @@ def _try_cloud_scheme(plan: Plan, grid: Grid) -> None:
     if reading is None:
         return
     claims = [claims[0] for claims in plan.cloud.days.values()]
-    with archive.Reader() as reader:
+    with archive.InputOpener() as reader:
         for claim in claims[:: max(len(claims) // 4, 1)]:
             try:
                 with (

@@ -48,7 +48,7 @@ _WAITING, _MONTH_DAYS = (Layout.hourly, Layout.motion, Layout.radar_quality), 35
 _LEAST_MB = 0.1
 
 
-class Need(NamedTuple):
+class DiskEstimate(NamedTuple):
     """`cluster_peak_gb` is for a cluster, which may run a stage for a whole year at once."""
 
     final_gb: float
@@ -68,7 +68,9 @@ def _sizes(config: Config, per_hour: int) -> dict[Pattern, tuple[float, float]]:
     return sizes
 
 
-def need(config: Config, domain: Domain, per_hour: int, files: Mapping[Pattern, int]) -> Need:
+def need(
+    config: Config, domain: Domain, per_hour: int, files: Mapping[Pattern, int]
+) -> DiskEstimate:
     """For this many files of each kind."""
     lasting = passing = local = cluster = 0.0
     for kind, sizes in _sizes(config, per_hour).items():
@@ -82,8 +84,8 @@ def need(config: Config, domain: Domain, per_hour: int, files: Mapping[Pattern, 
         local += removed * min(count, DAYS_AHEAD + _MONTH_DAYS if kind in _WAITING else _MONTH_DAYS)
         cluster += removed * min(count, DAYS_AHEAD + 2 * _MONTH_DAYS)
     if config.keep == "all":
-        return Need(*[lasting + passing] * 3)
-    return Need(lasting, lasting + local, lasting + cluster)
+        return DiskEstimate(*[lasting + passing] * 3)
+    return DiskEstimate(lasting, lasting + local, lasting + cluster)
 
 
 def free_gb(config: Config) -> float:

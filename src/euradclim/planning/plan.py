@@ -36,7 +36,7 @@ from euradclim.gauge_store.request import (
     hours_around,
     readings_under,
 )
-from euradclim.inputs.archive import Entry
+from euradclim.inputs.files.archive import InputFile
 from euradclim.inputs.radar.day import RadarReading
 from euradclim.record.published import config_digest, manifest_settings
 from euradclim.record.raw_files import DayFiles, RawFile
@@ -45,14 +45,14 @@ from euradclim.science.motion import MotionCorrection
 from euradclim.store import cache
 from euradclim.store.atomic import write_bytes
 from euradclim.store.layout import Layout, Pattern
-from euradclim.survey import radar_form
+from euradclim.survey import composite_kind
 from euradclim.survey.gauges import GaugeInput
 from euradclim.survey.inventory import Inventory
 from euradclim.survey.loose_files import single_files
-from euradclim.survey.losses import Loss
-from euradclim.survey.masks import Choice
-from euradclim.survey.radar_files import Form
-from euradclim.survey.sample import Sampled
+from euradclim.survey.masks import MaskChoice
+from euradclim.survey.missing_inputs import MissingInputs
+from euradclim.survey.radar_files import CompositeKind
+from euradclim.survey.sample import SampledComposite
 
 # Snakemake's, whose attributes are text.
 Wildcards = Any
@@ -96,23 +96,23 @@ class Plan:
     config: Config
     days: list[date]
     radar_days: list[date] = field(default_factory=list)
-    form: Form = Form()
+    form: CompositeKind = CompositeKind()
     domain: Domain | None = None
     failure: str = ""
     radar: Inventory = field(default_factory=Inventory)
     cloud: Inventory = field(default_factory=Inventory)
-    sample: list[Sampled] = field(default_factory=list)
+    sample: list[SampledComposite] = field(default_factory=list)
     file_keys: dict[date, dict[str, str | None]] = field(default_factory=dict)
     listings: dict[date, dict[str, str | None]] = field(default_factory=dict)
-    masks: dict[int, Choice] = field(default_factory=dict)
+    masks: dict[int, MaskChoice] = field(default_factory=dict)
     gauges: GaugeInput = field(default_factory=GaugeInput)
     awaits_download: bool = False
     single_files: dict[str, RawFile] = field(default_factory=dict)
-    losses: dict[date, Loss] = field(default_factory=dict)
+    losses: dict[date, MissingInputs] = field(default_factory=dict)
     days_to_retry: set[date] = field(default_factory=set)
     raw_changes: dict[str, str] = field(default_factory=dict)
     ledger_updates: dict[date, DayFiles] = field(default_factory=dict)
-    watched: list[Entry] = field(default_factory=list)
+    watched: list[InputFile] = field(default_factory=list)
     notices: Notices = field(default_factory=Notices)
     remarks: list[str] = field(default_factory=list)
     wants_extremes: bool = False
@@ -167,17 +167,17 @@ class Plan:
 
     @property
     def radar_reading(self) -> RadarReading:
-        return radar_form.reading(self.config, self.form)
+        return composite_kind.reading(self.config, self.form)
 
     @property
     def no_motion(self) -> str | None:
         """Why motion correction, though asked for, has no meaning with these composites."""
-        return radar_form.against_motion(self.form) if self.config.uses("motion") else None
+        return composite_kind.against_motion(self.form) if self.config.uses("motion") else None
 
     @property
     def no_cloud_mask(self) -> str | None:
         """The same for the cloud type mask."""
-        return radar_form.against_cloud_mask(self.form) if self.config.cloud else None
+        return composite_kind.against_cloud_mask(self.form) if self.config.cloud else None
 
     @property
     def problems(self) -> list[Problem]:
@@ -230,9 +230,11 @@ class Plan:
         file = self.single_files.get(kind)
         return {"name": file.name, "sha256": file.sha256} if file else None
 
-    def given_entry(self, kind: str) -> Entry | None:
+    def given_entry(self, kind: str) -> InputFile | None:
         file = self.single_files.get(kind)
-        return file and Entry(single_files(self.config)[kind], "", file.size or 0, file.stamp or 0)
+        return file and InputFile(
+            single_files(self.config)[kind], "", file.size or 0, file.stamp or 0
+        )
 
     def file_key(self, kind: str) -> Callable[[Wildcards], str | None]:
         return lambda wildcards: self.file_keys[self.day(wildcards)][kind]
@@ -305,7 +307,7 @@ class Plan:
         around = self.near(self.paths.filtered, -1, 0, 1)
         return around(wildcards) if self.has_late_readings(wildcards) else []
 
-    def mask_choice(self, wildcards: Wildcards) -> Choice:
+    def mask_choice(self, wildcards: Wildcards) -> MaskChoice:
         if int(wildcards.year) not in self.masks:
             raise InputError(f"{wildcards.year} is not a year of this run's period.")
         return self.masks[int(wildcards.year)]

@@ -12,7 +12,7 @@ from euradclim.core.errors import InputError
 from euradclim.core.grid import Domain, Grid
 from euradclim.core.notices import Topic
 from euradclim.core.timeline import DAY, days_between, days_of_year
-from euradclim.inputs import archive
+from euradclim.inputs.files import archive
 from euradclim.inputs.gauges import download
 from euradclim.inputs.radar import eras
 from euradclim.inputs.radar.composite import Overrides
@@ -24,11 +24,11 @@ from euradclim.record.requested import OF_GAUGES
 from euradclim.science.merge.methods import merge_method
 from euradclim.store import cache
 from euradclim.store.layout import Layout
+from euradclim.survey import composite_kind, loose_files, masks, missing_inputs, sample
 from euradclim.survey import domain as domains
-from euradclim.survey import loose_files, losses, masks, radar_form, sample
 from euradclim.survey.cloud_files import CloudFiles
 from euradclim.survey.gauges import find_gauges
-from euradclim.survey.radar_files import Form, RadarFiles, spread_out
+from euradclim.survey.radar_files import CompositeKind, RadarFiles, spread_out
 
 _TOLD_AT_ONCE = {
     "not a table": "passed over, as no gauge readings were recognised.",
@@ -58,7 +58,7 @@ def take_survey(config: Config, parse_gauges: bool = True) -> Plan:
     days = _FinishedDays(plan, history)
     _find_radar(plan, days, sorted(mask_years - set(plan.years)))
     plan.notices.add(
-        Topic.INPUT, *radar_form.notices(config, days.radar, plan.form, bool(plan.losses))
+        Topic.INPUT, *composite_kind.notices(config, days.radar, plan.form, bool(plan.losses))
     )
     grid = _find_grid(plan, history)
     if isinstance(grid, str):
@@ -78,7 +78,7 @@ def take_survey(config: Config, parse_gauges: bool = True) -> Plan:
             Topic.SETUP, "With a bbox, a mask is made from the region alone, unlike a full run's."
         )
     plan.notices.add(Topic.GAPS, *eras.notices(grid, plan.days, mask_years))
-    plan.remarks = losses.remarks(plan.losses) + plan.gauges.remarks
+    plan.remarks = missing_inputs.remarks(plan.losses) + plan.gauges.remarks
     if plan.awaits_download and config.gauges:
         plan.remarks.append(f"A run first downloads {config.gauges.url}. {download.TERMS}")
     if config.strict and (broken := plan.radar.problems + plan.cloud.problems):
@@ -113,7 +113,7 @@ class _FinishedDays:
         if day not in self._pages:
             page = self.history.ledger.day(day)
             if page is None:
-                has_composites = self.radar is None or bool(self.radar.claims(day, Form()))
+                has_composites = self.radar is None or bool(self.radar.claims(day, CompositeKind()))
                 page = self.history.rebuilt_day(day, has_composites)
                 if page:
                     self.plan.ledger_updates[day] = page
@@ -127,14 +127,15 @@ class _FinishedDays:
         for day in days:
             if (page := self._page(day)) is None:
                 continue
-            form, claims = Form(**page.composites), {}
+            form, claims = CompositeKind(**page.composites), {}
             if self.radar:
                 claims["radar"] = self.radar.candidates(day, form, page.inputs["radar"].used)
             if cloud:
                 claims["cloud"] = cloud.claims(day, form.cadence)
             self._compared.update(claims)
             changes = {
-                kind: losses.changes_in(page.inputs[kind], own) for kind, own in claims.items()
+                kind: missing_inputs.changes_in(page.inputs[kind], own)
+                for kind, own in claims.items()
             }
             if words := raw_files.in_words(changes.values()):
                 plan.raw_changes[f"{day:%Y%m%d}"] = words
@@ -144,12 +145,12 @@ class _FinishedDays:
                 plan.ledger_updates[day] = self._pages[day] = page.with_new_times(retimed)
 
             plan.days_to_retry.discard(day)
-            if loss := losses.find_loss(page, changes):
+            if loss := missing_inputs.find_loss(page, changes):
                 self._enter_loss(day, loss)
             elif page.broken_for not in (None, versions.COMPOSITE_READERS):
                 plan.days_to_retry.add(day)
 
-    def _enter_loss(self, day: date, loss: losses.Loss) -> None:
+    def _enter_loss(self, day: date, loss: missing_inputs.MissingInputs) -> None:
         accepted = self.plan.config.accept_missing_inputs
         if accepted and day in accepted:
             # Without `inputs` it is clear what is meant only if one input lacks files.
@@ -176,7 +177,7 @@ class _FinishedDays:
                     keys[kind] = recorded.key
                 else:
                     claims = inventory.days.get(day, [])
-                    keys[kind] = losses.key_of(claims, recorded) if is_listed else None
+                    keys[kind] = missing_inputs.key_of(claims, recorded) if is_listed else None
             plan.file_keys[day], plan.listings[day] = keys, listings
 
 
@@ -191,7 +192,7 @@ def _find_radar(plan: Plan, finished: _FinishedDays, previous_years: list[int]) 
             raise InputError(
                 f"The open archive is not complete after {latest}. End the period on that day."
             )
-        plan.form = radar_form.choose(config, None)
+        plan.form = composite_kind.choose(config, None)
         plan.radar_days = sorted({*days, *borrowed, *(day for day in edges if day <= latest)})
         plan.notices.add(
             Topic.SETUP, f"No radar.path: composites are downloaded from {config.radar.url}."
@@ -205,8 +206,8 @@ def _find_radar(plan: Plan, finished: _FinishedDays, previous_years: list[int]) 
     plan.watched += files.scan.seen
     finished.radar = files
     finished.compare(wanted)
-    earlier = (Form(**plan.losses[day].composites) for day in days if day in plan.losses)
-    plan.form = radar_form.choose(config, files, next(earlier, None))
+    earlier = (CompositeKind(**plan.losses[day].composites) for day in days if day in plan.losses)
+    plan.form = composite_kind.choose(config, files, next(earlier, None))
     plan.radar = files.inventory(wanted, plan.form)
     held = {*plan.radar.days, *plan.losses}
     if not (files.ends(plan.form.quantity) or plan.losses.keys() & set(days)):

@@ -9,7 +9,7 @@ from euradclim.gauge_store.blobs import kept_folder
 from euradclim.record.entries import Record
 from euradclim.record.ledger import Ledger
 from euradclim.record.reasons import Cause, Reason
-from euradclim.record.states import Kind, State, States
+from euradclim.record.states import State, StateKind, States
 from euradclim.store.layout import Layout, Pattern
 
 # Folders, and files that no job makes.
@@ -50,7 +50,7 @@ def findings(
             yield (
                 record.name(path),
                 State(
-                    Kind.DAMAGED,
+                    StateKind.DAMAGED,
                     Reason(Cause.DAMAGED, "it is a note of the record, and unreadable"),
                 ),
             )
@@ -64,14 +64,14 @@ def gauge_store_findings(record: Record, thorough: bool) -> Iterator[Finding]:
         now = was.now(path, thorough)
         if now is None or not now.holds_the_same(was):
             words = now.difference_from(was) if now else "it is a file of the gauge store, and gone"
-            yield record.name(path), State(Kind.DAMAGED, Reason(Cause.DAMAGED, words))
+            yield record.name(path), State(StateKind.DAMAGED, Reason(Cause.DAMAGED, words))
 
 
 def summary(record: Record, found: Iterable[Finding]) -> Iterator[str]:
     """A line for each state and folder, of those that are not right."""
     groups = defaultdict(list)
     for file, state in found:
-        if not state.is_right and state.kind is not Kind.MISSING:
+        if not state.is_right and state.kind is not StateKind.MISSING:
             folder = "/".join(file.split("/")[: 2 if file.startswith("netcdf/") else 1])
             groups[state.kind, folder].append((record.path(file), state.words))
     for (kind, _), files in sorted(groups.items()):

@@ -19,7 +19,7 @@ from euradclim.core.digests import digest
 from euradclim.core.timeline import hour_ends
 from euradclim.core.version import __version__
 from euradclim.record.specs import JobSpec, Recipe, split_share
-from euradclim.record.stamps import Stamp
+from euradclim.record.stamps import FileStamp
 from euradclim.store.atomic import write_bytes
 from euradclim.store.layout import Layout, date_in, odim_name, odim_stamp
 from euradclim.store.provenance import FORMAT_KEY, check_format
@@ -56,7 +56,7 @@ class RecordEntry:
     config: str
     spec: JobSpec | None = None
     inputs: Mapping[str, Recipe] = field(default_factory=dict)
-    files: Mapping[str, Stamp] = field(default_factory=dict)
+    files: Mapping[str, FileStamp] = field(default_factory=dict)
     shares: Mapping[str, str] = field(default_factory=dict)
 
     @classmethod
@@ -66,7 +66,7 @@ class RecordEntry:
     @classmethod
     def from_json(cls, note: dict[str, Any]) -> Self:
         inputs = {name: Recipe(*pair) for name, pair in note["inputs"].items()}
-        files = {name: Stamp(*stamp) for name, stamp in note["files"].items()}
+        files = {name: FileStamp(*stamp) for name, stamp in note["files"].items()}
         spec = None
         if "step" in note:
             spec = JobSpec(note["step"], note["settings"], tuple(inputs), note["versions"])
@@ -226,10 +226,10 @@ class Record:
                 return [name, *(f"{Layout.odim}/{odim_name(hours, end)}" for end in ends)]
         return [name]
 
-    def stamps(self, names: Iterable[str]) -> dict[str, Stamp]:
+    def stamps(self, names: Iterable[str]) -> dict[str, FileStamp]:
         """Of those that are there."""
         found = {}
         for name in names:
             with suppress(FileNotFoundError):
-                found[name] = Stamp.of(self.path(name))
+                found[name] = FileStamp.of(self.path(name))
         return found

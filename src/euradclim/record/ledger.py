@@ -11,12 +11,12 @@ from dataclasses import dataclass
 from datetime import date
 from typing import Any
 
-from euradclim.inputs import archive
-from euradclim.inputs.slots import Slots
+from euradclim.inputs.files import archive
+from euradclim.inputs.files.slots import Slots
 from euradclim.record import versions
 from euradclim.record.entries import Record
 from euradclim.record.raw_files import DAILY_INPUTS, DayFiles, FileSet, RawFile, name_in
-from euradclim.record.stamps import Stamp
+from euradclim.record.stamps import FileStamp
 from euradclim.store.layout import Layout
 
 _GAUGES = "ledger/gauges"
@@ -37,7 +37,7 @@ class GaugeFiles:
     files: list[RawFile]
     situation: str
     state: dict[str, Any]
-    stamps: dict[str, Stamp]
+    stamps: dict[str, FileStamp]
 
 
 def day_note(day: date) -> str:
@@ -110,7 +110,7 @@ class Ledger:
         if note is None:
             return None
         files = [RawFile(*row) for row in note["files"]]
-        stamps = {name: Stamp(*stamp) for name, stamp in note["stamps"].items()}
+        stamps = {name: FileStamp(*stamp) for name, stamp in note["stamps"].items()}
         return GaugeFiles(files, note["situation"], note["state"], stamps)
 
     @property
@@ -130,7 +130,7 @@ class Ledger:
 
     # A quick look, for readers
 
-    def write_watched(self, seen: Iterable[archive.Entry]) -> None:
+    def write_watched(self, seen: Iterable[archive.InputFile]) -> None:
         """Note the input folders, archives and single files as planning has seen them."""
         watched = {self.record.place(entry.path): [entry.size, entry.stamp] for entry in seen}
         self.record.update(_WATCHED, {"watched": watched, "versions": versions.digest_of_all()})
@@ -139,7 +139,7 @@ class Ledger:
         """Whether the last run had the step versions of this release."""
         return (self.record.read(_WATCHED) or {}).get("versions") == versions.digest_of_all()
 
-    def signs_of_change(self, days: Iterable[date]) -> list[archive.Entry]:
+    def signs_of_change(self, days: Iterable[date]) -> list[archive.InputFile]:
         """What has another size or time than planning saw: watched places, and these days' files.
 
         It takes no listing of the archives, as a file that comes or goes changes its folder's time.

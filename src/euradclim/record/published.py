@@ -10,7 +10,7 @@ from typing import Any
 
 from euradclim.config.model import Config
 from euradclim.core.digests import digest
-from euradclim.core.errors import Damaged, Problem
+from euradclim.core.errors import DamagedFile, Problem
 from euradclim.core.timeline import day_of
 from euradclim.record.entries import Record
 from euradclim.record.raw_files import DAILY_INPUTS
@@ -46,7 +46,7 @@ def manifest_settings(
 
 def published_json(record: Record, path: str) -> dict[str, Any] | None:
     """None if the file is gone or damaged."""
-    with suppress(Damaged):
+    with suppress(DamagedFile):
         return read_json(Path(path)) if record.is_whole(path) else None
     return None
 

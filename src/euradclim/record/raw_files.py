@@ -11,7 +11,7 @@ from typing import Any, NamedTuple, Self
 
 from euradclim.core.digests import checksum, digest
 from euradclim.core.errors import BrokenFile
-from euradclim.inputs.archive import Entry, Reader
+from euradclim.inputs.files.archive import InputFile, InputOpener
 from euradclim.store import cache
 
 # The inputs that a day's first step reads.
@@ -27,7 +27,7 @@ class RawFile(NamedTuple):
         What it was read for: a slot of its day, a gauge source's place, or a config key. A file
         in the role of one that has gone counts as its changed version.
     size, stamp
-        As in `archive.Entry`. None if the ledger was rebuilt from lists that lack them.
+        As in `archive.InputFile`. None if the ledger was rebuilt from lists that lack them.
     place
         Of the file or of the archive that holds it, as `Record.place` gives it.
     is_used
@@ -47,7 +47,7 @@ class Present(NamedTuple):
     """A file that is there today."""
 
     role: str
-    entry: Entry
+    entry: InputFile
 
 
 @dataclass
@@ -80,7 +80,7 @@ def in_words(changes: Iterable[Changes]) -> str:
     return ", ".join(phrases[:2]) + more
 
 
-def checksums(entries: Collection[Entry]) -> dict[Entry, str]:
+def checksums(entries: Collection[InputFile]) -> dict[InputFile, str]:
     """The SHA-256 of each, or "" if it cannot be read. They are cached until the files change."""
     ordered = sorted(entries)
     if not ordered:
@@ -89,7 +89,7 @@ def checksums(entries: Collection[Entry]) -> dict[Entry, str]:
     found = cache.find("checksums", key)
     if found is None:
         found = [""] * len(ordered)
-        with Reader(ordered) as reader:
+        with InputOpener(ordered) as reader:
             for i, entry in enumerate(ordered):
                 with suppress(BrokenFile), reader.open(entry) as stream:
                     found[i] = checksum(stream)
@@ -100,7 +100,7 @@ def checksums(entries: Collection[Entry]) -> dict[Entry, str]:
 def compare(
     recorded: Sequence[RawFile],
     present: Sequence[Present],
-    read_checksums: Callable[[Collection[Entry]], dict[Entry, str]] = checksums,
+    read_checksums: Callable[[Collection[InputFile]], dict[InputFile, str]] = checksums,
 ) -> Changes:
     """Compare recorded files with today's. A file is read only if nothing but its time is new.
 

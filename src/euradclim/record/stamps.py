@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 from isal import isal_zlib
 
 
-class Stamp(NamedTuple):
+class FileStamp(NamedTuple):
     """CRC-32 finds damage and edits at the speed of reading. It is no proof against forgery."""
 
     size: int
@@ -21,25 +21,25 @@ class Stamp(NamedTuple):
                 crc = isal_zlib.crc32(block, crc)
         return cls(status.st_size, status.st_mtime_ns, crc)
 
-    def now(self, path: str, thorough: bool = False) -> "Stamp | None":
+    def now(self, path: str, thorough: bool = False) -> "FileStamp | None":
         """The file's stamp today, or None if it is gone. It is read only if its time is new."""
         try:
             status = os.stat(path)
         except (FileNotFoundError, NotADirectoryError):
             return None
         if status.st_size == self.size and (thorough or status.st_mtime_ns != self.mtime_ns):
-            return Stamp.of(path)
-        return Stamp(status.st_size, status.st_mtime_ns, self.crc32)
+            return FileStamp.of(path)
+        return FileStamp(status.st_size, status.st_mtime_ns, self.crc32)
 
     def fits(self, path: str) -> bool:
         """Whether the file is there, and holds what it held."""
         now = self.now(path)
         return now is not None and now.holds_the_same(self)
 
-    def holds_the_same(self, other: "Stamp") -> bool:
+    def holds_the_same(self, other: "FileStamp") -> bool:
         return (self.size, self.crc32) == (other.size, other.crc32)
 
-    def difference_from(self, was: "Stamp") -> str:
+    def difference_from(self, was: "FileStamp") -> str:
         if was == UNREADABLE:
             return "it cannot be opened"
         sizes = f"it has {self.size} bytes, not {was.size}"
@@ -47,4 +47,4 @@ class Stamp(NamedTuple):
 
 
 # For a file that was damaged before the record had its checksum.
-UNREADABLE = Stamp(-1, 0, 0)
+UNREADABLE = FileStamp(-1, 0, 0)

@@ -15,7 +15,7 @@ from euradclim.record.entries import FOREIGN, Record, RecordEntry
 from euradclim.record.reasons import Cause, Reason
 from euradclim.record.requested import OF_GAUGES, OTHER_CONFIG, RequestedState
 from euradclim.record.specs import JobSpec, Recipe, change_in_words, differences, split_share
-from euradclim.record.stamps import Stamp
+from euradclim.record.stamps import FileStamp
 from euradclim.record.versions import FIRST
 from euradclim.store.layout import Layout, date_in
 
@@ -31,7 +31,7 @@ _DIGESTS_IN_WORDS = {
 }
 
 
-class Kind(StrEnum):
+class StateKind(StrEnum):
     CURRENT = "current"
     STANDING = "standing without raw files"
     STALE = "stale"
@@ -43,7 +43,7 @@ class Kind(StrEnum):
 class State(NamedTuple):
     """A result that is not right has a `reason`."""
 
-    kind: Kind
+    kind: StateKind
     reason: Reason | None = None
 
     @property
@@ -56,7 +56,7 @@ class State(NamedTuple):
 
     @property
     def is_right(self) -> bool:
-        return self.kind in (Kind.CURRENT, Kind.STANDING)
+        return self.kind in (StateKind.CURRENT, StateKind.STANDING)
 
     @property
     def needs_no_job(self) -> bool:
@@ -69,7 +69,7 @@ class State(NamedTuple):
         return self.is_right or self.cause is Cause.NO_ENTRY
 
 
-_MISSING = State(Kind.MISSING, Reason(Cause.MISSING, "it is not there"))
+_MISSING = State(StateKind.MISSING, Reason(Cause.MISSING, "it is not there"))
 _UNDECIDED = Reason(
     Cause.UNDECIDED,
     "the gauges' measuring intervals are to be detected again, and it is made again if they change",
@@ -105,7 +105,7 @@ class States:
         self.of_other_versions: set[str] = set()
         self.deciding: set[str] = set()
         self._undecided: set[str] = set()
-        self._retimed: dict[str, dict[str, Stamp]] = {}
+        self._retimed: dict[str, dict[str, FileStamp]] = {}
         self._wanted: dict[str, Recipe] = {}
         self._outputs: dict[str, dict[str, State]] = {}
         self._makeable: dict[str, bool] = {}
@@ -146,7 +146,10 @@ class States:
             if not (now or os.path.exists(path)):
                 yield file, _MISSING
             elif was and now and not now.holds_the_same(was):
-                yield file, State(Kind.DAMAGED, Reason(Cause.DAMAGED, now.difference_from(was)))
+                yield (
+                    file,
+                    State(StateKind.DAMAGED, Reason(Cause.DAMAGED, now.difference_from(was))),
+                )
             else:
                 if now and now != was:
                     self._retimed.setdefault(name, {})[file] = now
@@ -159,21 +162,23 @@ class States:
             words = (
                 f"its entry {damaged} is damaged" if damaged else "the record has no entry for it"
             )
-            return State(Kind.UNRECORDED, Reason(Cause.NO_ENTRY, words))
+            return State(StateKind.UNRECORDED, Reason(Cause.NO_ENTRY, words))
         if not entry.spec and name in self.requested.specs:
             words = "an earlier release made it from other settings or files"
-            return State(Kind.STALE, Reason(Cause.SETTING, words))
+            return State(StateKind.STALE, Reason(Cause.SETTING, words))
         if not entry.spec:
             words = "an earlier release made it, and no run has checked it"
-            return State(Kind.UNRECORDED, Reason(Cause.NO_ENTRY, words))
+            return State(StateKind.UNRECORDED, Reason(Cause.NO_ENTRY, words))
         if not entry.files:
             words = "a run is making it, or was stopped while doing so"
-            return State(Kind.UNRECORDED, Reason(Cause.UNFINISHED, words))
+            return State(StateKind.UNRECORDED, Reason(Cause.UNFINISHED, words))
         if entry.recipe != self.wanted(name):
-            return State(Kind.STALE, self._why_stale(name, entry, entry.spec))
+            return State(StateKind.STALE, self._why_stale(name, entry, entry.spec))
         if name in self._undecided:
-            return State(Kind.STALE, _UNDECIDED)
-        return State(Kind.STANDING if date_in(name) in self.requested.lost_days else Kind.CURRENT)
+            return State(StateKind.STALE, _UNDECIDED)
+        return State(
+            StateKind.STANDING if date_in(name) in self.requested.lost_days else StateKind.CURRENT
+        )
 
     # Recipes
 

@@ -48,7 +48,7 @@ class Plot(NamedTuple):
     caption: str
 
 
-class Table(NamedTuple):
+class ReportTable(NamedTuple):
     """`numeric` says which columns are aligned right."""
 
     caption: str
@@ -62,7 +62,7 @@ class Note(NamedTuple):
     text: str
 
 
-Content = Iterator[Plot | Table | Note]
+Content = Iterator[Plot | ReportTable | Note]
 
 
 def _words(column: str, value: Any) -> str:
@@ -77,11 +77,11 @@ def _words(column: str, value: Any) -> str:
     return format(value, _COLUMNS.get(column, ("", ""))[1])
 
 
-def table(caption: str, data: pd.DataFrame, folded: bool = False, most: int = 400) -> Table:
+def table(caption: str, data: pd.DataFrame, folded: bool = False, most: int = 400) -> ReportTable:
     if len(data) > most:
         caption += f" The first {most} of {len(data):,} rows."
     columns = [str(name) for name in data.columns]
-    return Table(
+    return ReportTable(
         caption,
         [_COLUMNS.get(name, (name.capitalize(),))[0] for name in columns],
         [list(map(_words, columns, row)) for row in data.head(most).itertuples(index=False)],

@@ -9,7 +9,7 @@ import shapely
 
 from euradclim.core.grid import Grid
 from euradclim.report.outlines import outlines, size_m
-from euradclim.science.catchments import Shape
+from euradclim.science.catchments import Footprint
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,7 +30,7 @@ class Label(NamedTuple):
 class Overlay(NamedTuple):
     """`gauges` are longitudes and latitudes."""
 
-    places: Sequence[Shape] = ()
+    places: Sequence[Footprint] = ()
     gauges: tuple[Sequence[float], Sequence[float]] = ((), ())
 
 
@@ -61,11 +61,11 @@ def towns(grid: Grid, most: int) -> list[Label]:
     return chosen
 
 
-def label_of(shape: Shape, grid: Grid) -> Label:
+def label_of(shape: Footprint, grid: Grid) -> Label:
     return Label(shape.name, *map(float, grid.project(*shape.centre[::-1])))
 
 
-def outline_of(shape: Shape, grid: Grid) -> np.ndarray:
+def outline_of(shape: Footprint, grid: Grid) -> np.ndarray:
     """Projected points, with NaN after each ring. A point has none."""
     if shape.polygon is None:
         return np.empty((0, 2))

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from euradclim.report.content import Content, Note, Plot, table
 from euradclim.science.gauges import detection
-from euradclim.science.gauges.intervals import End
+from euradclim.science.gauges.intervals import ReadingEnd
 from euradclim.store.layout import Layout
 from euradclim.store.parquet import read_parquet
 from euradclim.store.tables import read_csv
@@ -34,7 +34,9 @@ def _ridgeline(axes: Axes, name: str, stations: pd.DataFrame, verdict: detection
             axes.fill_between(rho, level, level + 1.3 * curve / curve.max(), alpha=0.9, **style)  # type: ignore[arg-type]
             axes.plot(np.median(values), level + 0.12, "k|", markersize=5, zorder=60)
     axes.set_yticks(
-        range(len(ends)), [str(End(60 * end)).removesuffix(" UTC") for end in ends], fontsize=7
+        range(len(ends)),
+        [str(ReadingEnd(60 * end)).removesuffix(" UTC") for end in ends],
+        fontsize=7,
     )
     axes.set(xlim=(rho[0], 1), ylim=(-0.3, len(ends) + 0.5), xlabel="Correlation ρ")
     season = ", summer time" if verdict.summer_time else ""

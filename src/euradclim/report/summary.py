@@ -14,8 +14,8 @@ from euradclim.report import maps
 from euradclim.report.content import Content, Note, Plot, table
 from euradclim.report.context import Overlay
 from euradclim.science.extremes.rarity import COLUMNS
-from euradclim.science.screening import IMPOSSIBLE_MM
 from euradclim.science.sums import where_enough
+from euradclim.science.suspects import IMPOSSIBLE_MM
 from euradclim.store import totals
 from euradclim.store.depths import lack_in, rarity_at
 from euradclim.store.layout import Layout

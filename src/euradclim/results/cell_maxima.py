@@ -11,10 +11,10 @@ import numpy as np
 from euradclim.core.grid import Grid, Window
 from euradclim.core.timeline import BLOCK_HOURS, ENOUGH, HOUR, days_of_year
 from euradclim.results.along_time import frames_between, read_window, split
-from euradclim.results.source import Source
+from euradclim.results.source import FinishedProduct
 from euradclim.science.extremes.curves import Curves
-from euradclim.science.extremes.regional import Region
-from euradclim.science.extremes.screening import CLUTTER, Records
+from euradclim.science.extremes.regional import PoolingRegion
+from euradclim.science.extremes.screening import CLUTTER, MaximaRecords
 from euradclim.science.extremes.sliding import DURATIONS_H, Maxima, highest
 from euradclim.store.stack import open_stack
 from euradclim.store.tiles import TILE
@@ -42,7 +42,7 @@ def stored_year(path: Path) -> Year:
 
 
 def highest_sums(
-    source: Source,
+    source: FinishedProduct,
     window: Window,
     first_end: datetime,
     hours: int,
@@ -73,7 +73,7 @@ def highest_sums(
     return Maxima(best, last), count
 
 
-def summed_year(source: Source, year: int) -> Year:
+def summed_year(source: FinishedProduct, year: int) -> Year:
     """From the hours. It takes much longer, and nothing is known to be doubted."""
     hours, kept = 24 * len(days_of_year(year)), {}
 
@@ -96,7 +96,7 @@ class CellMaxima:
     windows: Sequence[Window]
     min_completeness: float = ENOUGH
 
-    def records(self, window: Window) -> Records:
+    def records(self, window: Window) -> MaximaRecords:
         maxima, doubted, completeness = (
             np.array(part).T for part in zip(*(year(window) for year in self.years), strict=True)
         )
@@ -105,11 +105,11 @@ class CellMaxima:
         xy_km = (
             np.column_stack([cols * self.grid.dx, rows * self.grid.dy]) * self.grid.ground / 1000
         )
-        return Records(xy_km, np.ascontiguousarray(np.where(counts, maxima, np.nan)), doubted)
+        return MaximaRecords(xy_km, np.ascontiguousarray(np.where(counts, maxima, np.nan)), doubted)
 
     @cached_property
-    def region(self) -> Region:
-        return Region(DURATIONS, map(self.records, self.windows))
+    def region(self) -> PoolingRegion:
+        return PoolingRegion(DURATIONS, map(self.records, self.windows))
 
     def fit(self, row: np.ndarray, col: np.ndarray) -> tuple[Curves, np.ndarray]:
         """Of these cells, with their maxima."""

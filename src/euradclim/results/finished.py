@@ -11,25 +11,25 @@ from typing import Any
 from euradclim.core.errors import Caveat, InputError
 from euradclim.core.notices import Notices, Topic
 from euradclim.core.timeline import DAY, HOUR, QUARTERS, day_of, days_between, hour_ends
-from euradclim.inputs import archive, names
-from euradclim.inputs.archive import Entry
+from euradclim.inputs.files import archive, names
+from euradclim.inputs.files.archive import InputFile
 from euradclim.record import upgrade
 from euradclim.record.reasons import Cause
-from euradclim.record.states import Kind, State, States
+from euradclim.record.states import State, StateKind, States
 from euradclim.results.freshness import states_as_last_run, with_todays_inputs
-from euradclim.results.source import Frame, Source, mixed
+from euradclim.results.source import FinishedProduct, ProductFrame, mixed
 from euradclim.store.layout import ODIM_PREFIX, Layout, odim_name, odim_stamp
 from euradclim.store.provenance import read_json
-from euradclim.store.series import SeriesStore
+from euradclim.store.series_store import SeriesStore
 
 LENGTHS = {"1h": HOUR, "24h": DAY, "15min": QUARTERS.length}
 
 
 def _require_whole(states: States, file: str, output: str | None = None) -> State:
     state, path = states.of(file, output), states.record.path(file)
-    if state.kind is Kind.MISSING:
+    if state.kind is StateKind.MISSING:
         raise InputError(f"{path} is missing. Run the workflow again to remake it.")
-    if state.kind is Kind.DAMAGED:
+    if state.kind is StateKind.DAMAGED:
         raise InputError(f"{path} is damaged: {state.words}. Run the workflow again to remake it.")
     if state.cause is Cause.UNFINISHED:
         raise InputError(
@@ -38,7 +38,7 @@ def _require_whole(states: States, file: str, output: str | None = None) -> Stat
     return state
 
 
-def _vet(states: States, product: str, frames: list[Frame]) -> None:
+def _vet(states: States, product: str, frames: list[ProductFrame]) -> None:
     """Refuse damaged and unfinished files and a mix of settings, and warn of stale files."""
     record, listing = states.record, Layout.odim_1h if product == "1h" else Layout.odim_24h
     configs, stale = {}, {}
@@ -46,7 +46,7 @@ def _vet(states: States, product: str, frames: list[Frame]) -> None:
         file = record.name(path)
         is_listed = frame.position is None and Layout.odim.covers(file) and not record.entry(file)
         output = listing.day(day_of(frame.end)) if is_listed else file
-        if (state := _require_whole(states, file, output)).kind is Kind.STALE:
+        if (state := _require_whole(states, file, output)).kind is StateKind.STALE:
             stale[path] = state.words
         if entry := record.entry(output):
             configs[entry.config] = path
@@ -86,21 +86,21 @@ def _run_around(paths: Layout) -> Layout:
 
 def frames_of_days(
     paths: Layout, days: Iterable[date], netcdf: bool, product: str = "1h"
-) -> Iterator[Frame]:
+) -> Iterator[ProductFrame]:
     stacks = {"1h": paths.netcdf_1h, "24h": paths.netcdf_24h, "15min": paths.netcdf_15min}
     for day in days:
-        stack = Entry(stacks[product].day(day), "", 1, 0)
+        stack = InputFile(stacks[product].day(day), "", 1, 0)
         for position, end in enumerate(
             QUARTERS.ends(day) if product == "15min" else hour_ends(day)
         ):
             if netcdf:
-                yield Frame(end, stack, position)
+                yield ProductFrame(end, stack, position)
             else:
                 name = odim_name(LENGTHS[product] // HOUR, odim_stamp(end))
-                yield Frame(end, Entry(f"{paths.odim}/{name}", "", 1, 0), None)
+                yield ProductFrame(end, InputFile(f"{paths.odim}/{name}", "", 1, 0), None)
 
 
-def _frames_of_run(paths: Layout, product: str, config: dict[str, Any]) -> list[Frame]:
+def _frames_of_run(paths: Layout, product: str, config: dict[str, Any]) -> list[ProductFrame]:
     """Only the period of the last run counts; files beyond it may be from other settings."""
     netcdf = config["products"]["quarter_hourly" if product == "15min" else "netcdf"]
     if product == "15min" and not netcdf:
@@ -109,8 +109,8 @@ def _frames_of_run(paths: Layout, product: str, config: dict[str, Any]) -> list[
     return list(frames_of_days(paths, days, netcdf, product))
 
 
-def _published_frames(root: str, product: str) -> list[Frame]:
-    prefix, frames = ODIM_PREFIX.get(LENGTHS[product] // HOUR), dict[datetime, Frame]()
+def _published_frames(root: str, product: str) -> list[ProductFrame]:
+    prefix, frames = ODIM_PREFIX.get(LENGTHS[product] // HOUR), dict[datetime, ProductFrame]()
     for path in archive.walk([root]):
         entries, damage = (
             archive.members(path) if archive.is_archive(path) else ([archive.loose(path)], "")
@@ -129,7 +129,7 @@ def _published_frames(root: str, product: str) -> list[Frame]:
                     raise InputError(
                         f"{entry} and {frames[end].entry} hold the same hour. Name one set."
                     )
-                frames[end] = Frame(end, entry, None)
+                frames[end] = ProductFrame(end, entry, None)
     return [frames[end] for end in sorted(frames)]
 
 
@@ -139,13 +139,13 @@ def folder_of(path: str) -> Layout:
     return above if whole == above.series and above.manifest.path.is_file() else Layout(whole)
 
 
-def manifest_of(source: Source) -> dict[str, Any] | None:
+def manifest_of(source: FinishedProduct) -> dict[str, Any] | None:
     """That of the run which made it; None for EURADCLIM's files or a series store by itself."""
     path = source.states and source.states.record.paths.manifest.path
     return read_json(path) if path and path.is_file() else None
 
 
-def notices_of(source: Source) -> Notices:
+def notices_of(source: FinishedProduct) -> Notices:
     """What its run has noted, of the whole of its period."""
     manifest = manifest_of(source)
     return notices_in(manifest) if manifest else Notices()
@@ -159,7 +159,9 @@ def notices_in(manifest: dict[str, Any]) -> Notices:
     return notices
 
 
-def _between(path: str, frames: list[Frame], after: datetime, until: datetime) -> list[Frame]:
+def _between(
+    path: str, frames: list[ProductFrame], after: datetime, until: datetime
+) -> list[ProductFrame]:
     if chosen := [frame for frame in frames if after < frame.end <= until]:
         return chosen
     raise InputError(
@@ -168,15 +170,19 @@ def _between(path: str, frames: list[Frame], after: datetime, until: datetime) -
     )
 
 
-def _store_alone(store: SeriesStore, product: str, after: datetime, until: datetime) -> Source:
+def _store_alone(
+    store: SeriesStore, product: str, after: datetime, until: datetime
+) -> FinishedProduct:
     if product != "1h":
         raise InputError(f"{store.folder} holds the 1-h product only. Ask for that.")
-    entry = Entry(str(store.folder), "", 1, 0)
-    frames = [Frame(store.first_end + HOUR * i, entry, None) for i in range(store.hours)]
-    return Source(_between(entry.path, frames, after, until), HOUR, store.grid, {}, None, store)
+    entry = InputFile(str(store.folder), "", 1, 0)
+    frames = [ProductFrame(store.first_end + HOUR * i, entry, None) for i in range(store.hours)]
+    return FinishedProduct(
+        _between(entry.path, frames, after, until), HOUR, store.grid, {}, None, store
+    )
 
 
-def find_source(path: str, product: str, after: datetime, until: datetime) -> Source:
+def find_source(path: str, product: str, after: datetime, until: datetime) -> FinishedProduct:
     """The frames that end after `after` and up to `until`."""
     if product not in LENGTHS:
         raise InputError(f"{product!r} is not a product. Use one of {', '.join(LENGTHS)}.")
@@ -192,7 +198,7 @@ def find_source(path: str, product: str, after: datetime, until: datetime) -> So
     else:
         frames = _published_frames(paths.root, product)
     is_sound = all(
-        s.kind is not Kind.DAMAGED for s in states.of_output(Layout.series_root).values()
+        s.kind is not StateKind.DAMAGED for s in states.of_output(Layout.series_root).values()
     )
     store = SeriesStore.find(paths.series.path) if product == "1h" and is_sound else None
     if store and not frames:
@@ -205,6 +211,6 @@ def find_source(path: str, product: str, after: datetime, until: datetime) -> So
     chosen = _between(path, frames, after, until)
     states = with_todays_inputs(states, {day_of(frame.end) for frame in chosen})
     _vet(states, product, chosen)
-    source = Source.of(chosen, LENGTHS[product])
+    source = FinishedProduct.of(chosen, LENGTHS[product])
     fits = store and store.grid.is_like(source.grid)
     return replace(source, store=store if fits else None, known=frames, states=states)

@@ -15,7 +15,7 @@ from typing import Any
 from euradclim.core.digests import digest
 from euradclim.core.errors import Caveat
 from euradclim.core.processes import run_module
-from euradclim.inputs import archive
+from euradclim.inputs.files import archive
 from euradclim.record import requested, upgrade
 from euradclim.record.ledger import Ledger
 from euradclim.record.requested import RequestedState

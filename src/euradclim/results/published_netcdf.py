@@ -9,9 +9,9 @@ import numpy as np
 from euradclim.core.errors import BrokenFile
 from euradclim.core.grid import Grid, Window
 from euradclim.core.units import unit_named
-from euradclim.inputs import cf_grid, placement
-from euradclim.inputs.netcdf import find_degrees, find_times, open_netcdf, whole_minutes
-from euradclim.inputs.slots import misnamed
+from euradclim.inputs.files.slots import misnamed
+from euradclim.inputs.grids import cf_grid, placement
+from euradclim.inputs.grids.netcdf import find_degrees, find_times, open_netcdf, whole_minutes
 from euradclim.store.odim import UNDETECT
 from euradclim.store.stack import AMOUNT, COUNT
 

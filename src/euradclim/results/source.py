@@ -14,36 +14,36 @@ from tqdm import tqdm
 from euradclim.core.errors import BrokenFile, InputError
 from euradclim.core.grid import Grid, Window
 from euradclim.core.timeline import day_of
-from euradclim.inputs import odim, placement
-from euradclim.inputs.archive import Entry, Reader
+from euradclim.inputs.files.archive import InputFile, InputOpener
+from euradclim.inputs.grids import odim, placement
 from euradclim.record.states import States
 from euradclim.results.published_netcdf import PublishedField
 from euradclim.store.hdf5 import read_attrs
 from euradclim.store.provenance import FORMAT_KEY, Provenance
-from euradclim.store.series import SeriesStore
+from euradclim.store.series_store import SeriesStore
 from euradclim.store.stack import AMOUNT, COUNT, Stack, open_stack
 
 _QUANTITIES = {AMOUNT: "ACRR", COUNT: "COUNT"}
 
 
-class Frame(NamedTuple):
+class ProductFrame(NamedTuple):
     """`position` is the frame's place in a day's stack, or None for a file of one field."""
 
     end: datetime
-    entry: Entry
+    entry: InputFile
     position: int | None
 
 
 @contextmanager
-def _opened(entry: Entry) -> Iterator[IO[bytes]]:
+def _opened(entry: InputFile) -> Iterator[IO[bytes]]:
     try:
-        with Reader() as reader, reader.open(entry) as stream:
+        with InputOpener() as reader, reader.open(entry) as stream:
             yield stream
     except BrokenFile as error:
         raise InputError(f"{entry}: {error.cause}. {error.remedy}") from None
 
 
-def _odim(entry: Entry, name: str, use: Any) -> Any:
+def _odim(entry: InputFile, name: str, use: Any) -> Any:
     with _opened(entry) as stream, h5py.File(stream, "r") as file:
         layer = odim.find_layer(file, _QUANTITIES[name])
         if layer is None and name == COUNT:
@@ -54,7 +54,7 @@ def _odim(entry: Entry, name: str, use: Any) -> Any:
 
 
 @contextmanager
-def _netcdf(frame: Frame) -> Iterator[PublishedField]:
+def _netcdf(frame: ProductFrame) -> Iterator[PublishedField]:
     with _opened(frame.entry) as stream:
         published = PublishedField(stream, frame.end)
         with published.data:
@@ -62,7 +62,7 @@ def _netcdf(frame: Frame) -> Iterator[PublishedField]:
 
 
 @contextmanager
-def _day_of(frame: Frame) -> Iterator[Stack]:
+def _day_of(frame: ProductFrame) -> Iterator[Stack]:
     with open_stack(Path(frame.entry.path)) as stack:
         if not stack.keeps_its_form(frame.position or 0, frame.end):
             raise InputError(
@@ -86,20 +86,20 @@ def mixed(file: object, other: object, how: str) -> InputError:
 
 
 @dataclass
-class Source:
+class FinishedProduct:
     """`frames` were chosen from the `known` ones. A `store` has them too, or alone."""
 
-    frames: list[Frame]
+    frames: list[ProductFrame]
     length: timedelta
     grid: Grid
     attrs: dict[str, Any]
     provenance: Provenance | None
     store: SeriesStore | None = None
-    known: list[Frame] = field(default_factory=list)
+    known: list[ProductFrame] = field(default_factory=list)
     states: States | None = None
 
     @classmethod
-    def of(cls, frames: list[Frame], length: timedelta) -> Self:
+    def of(cls, frames: list[ProductFrame], length: timedelta) -> Self:
         first, attrs = frames[0].entry, {}
         if frames[0].position is None and first.name.endswith(".nc"):
             with _netcdf(frames[0]) as published:
@@ -126,29 +126,31 @@ class Source:
     def is_store(self) -> bool:
         return self.store is not None and not self.known
 
-    def require_alike(self, frame: Frame, provenance: Provenance | None, same_grid: bool) -> None:
+    def require_alike(
+        self, frame: ProductFrame, provenance: Provenance | None, same_grid: bool
+    ) -> None:
         step = provenance and self.provenance and provenance.clash_with(self.provenance)
         if step or not same_grid:
             how = f"with other settings of {step}" if same_grid else "on another grid"
             raise mixed(frame.entry, self.frames[0].entry, how)
 
     @contextmanager
-    def day_of(self, frame: Frame) -> Iterator[Stack]:
+    def day_of(self, frame: ProductFrame) -> Iterator[Stack]:
         with _day_of(frame) as stack:
             self.require_alike(frame, stack.provenance, stack.grid == self.grid)
             yield stack
 
-    def provenance_of(self, frame: Frame) -> Provenance | None:
+    def provenance_of(self, frame: ProductFrame) -> Provenance | None:
         """Of a file of one field."""
         return self.provenance and _odim(frame.entry, AMOUNT, lambda file, _: _provenance_in(file))
 
-    def read(self, frame: Frame, window: Window, name: str = AMOUNT) -> np.ndarray:
+    def read(self, frame: ProductFrame, window: Window, name: str = AMOUNT) -> np.ndarray:
         """From the frame's own file."""
         if frame.position is not None:
             with self.day_of(frame) as stack:
                 return stack.field(name).read_block(window, [frame.position])[0].astype(np.float32)
 
-        def use(file: Any, layer: odim.Layer) -> np.ndarray:
+        def use(file: Any, layer: odim.OdimLayer) -> np.ndarray:
             if name == AMOUNT:
                 odim.require_grid(layer, self.grid)
                 self.require_alike(frame, _provenance_in(file), True)
@@ -167,5 +169,5 @@ class Source:
     def everything(self) -> Window:
         return slice(0, self.grid.rows), slice(0, self.grid.cols)
 
-    def each(self, task: str, progress: bool) -> Iterable[Frame]:
+    def each(self, task: str, progress: bool) -> Iterable[ProductFrame]:
         return tqdm(self.frames, task, unit=" fields", delay=1, disable=not progress)

@@ -13,19 +13,19 @@ from euradclim.core.grid import Window
 from euradclim.core.timeline import BLOCK_HOURS, HOUR
 from euradclim.results.along_time import files_digest
 from euradclim.results.finished import frames_of_days
-from euradclim.results.source import Frame, Source
+from euradclim.results.source import FinishedProduct, ProductFrame
 from euradclim.store.layout import Layout
 from euradclim.store.provenance import Provenance
-from euradclim.store.series import Origin, write_block
+from euradclim.store.series_store import BlockOrigin, write_block
 from euradclim.store.stack import AMOUNT, new_stack, open_stack, spans
 from euradclim.store.tiles import Field
 
 
-def hours_of_days(paths: Layout, days: Sequence[date], netcdf: bool) -> Source:
-    return Source.of(list(frames_of_days(paths, days, netcdf)), HOUR)
+def hours_of_days(paths: Layout, days: Sequence[date], netcdf: bool) -> FinishedProduct:
+    return FinishedProduct.of(list(frames_of_days(paths, days, netcdf)), HOUR)
 
 
-class Tiles:
+class TiledHours:
     """Stacks of one grid, as one field of `hours` hours from the one that ends at `first_end`."""
 
     def __init__(
@@ -53,7 +53,7 @@ class Tiles:
                 yield tile, self.read(tile)
 
 
-def _restack(source: Source, frames: list[Frame], path: Path) -> Path:
+def _restack(source: FinishedProduct, frames: list[ProductFrame], path: Path) -> Path:
     with new_stack(path, "Hours", source.grid, spans([f.end for f in frames], HOUR)) as stack:
         amount = stack.add_amount("precipitation")
         for i, frame in enumerate(frames):
@@ -64,8 +64,8 @@ def _restack(source: Source, frames: list[Frame], path: Path) -> Path:
 
 @contextmanager
 def tiles_of(
-    source: Source, first_end: datetime, hours: int, output: Path
-) -> Iterator[tuple[Tiles, Provenance | None]]:
+    source: FinishedProduct, first_end: datetime, hours: int, output: Path
+) -> Iterator[tuple[TiledHours, Provenance | None]]:
     """Files of one field are read once, into stacks that lie beside `output` for the time."""
     frames, scratch = source.frames, output.with_name(f".{output.name}.stacks")
     with ExitStack() as opened:
@@ -79,10 +79,13 @@ def tiles_of(
             days = {frame.entry: frame for frame in frames}.values()
             stacks = [opened.enter_context(source.day_of(frame)) for frame in days]
             records = [stack.provenance for stack in stacks]
-        yield Tiles(stacks, first_end, hours), Provenance.over_days(records) if records else None
+        yield (
+            TiledHours(stacks, first_end, hours),
+            Provenance.over_days(records) if records else None,
+        )
 
 
-def write_series_block(source: Source, first_end: datetime, path: Path) -> None:
+def write_series_block(source: FinishedProduct, first_end: datetime, path: Path) -> None:
     files = files_digest(source.frames, (source.frames[0].end - first_end) // HOUR)
     with tiles_of(source, first_end, BLOCK_HOURS, path) as (tiles, record):
-        write_block(path, source.grid, Origin(files, len(source.frames), record), tiles)
+        write_block(path, source.grid, BlockOrigin(files, len(source.frames), record), tiles)

@@ -4,7 +4,7 @@ from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
 
 from euradclim.record.reasons import CHANGES, Cause, Reason
-from euradclim.record.states import Kind, States
+from euradclim.record.states import StateKind, States
 from euradclim.running.graph import Job
 from euradclim.store.layout import Layout
 from euradclim.store.provenance import read_json
@@ -19,7 +19,7 @@ def _fault(states: States, names: Collection[str]) -> Reason | None:
         for file, state in states.of_output(name).items():
             if state.needs_no_job or state.cause is None:
                 continue
-            if state.kind is Kind.MISSING:
+            if state.kind is StateKind.MISSING:
                 missing.append(file)
             elif state.cause in CHANGES:
                 return Reason(state.cause, f"Out of date: {state.words}", (file,))
@@ -35,9 +35,9 @@ def _fault(states: States, names: Collection[str]) -> Reason | None:
 def _is_to_be_repaired(name: str, states: States) -> bool:
     """Damage that cannot be repaired stops only a run that would read the file."""
     kinds = {state.kind for state in states.of_output(name).values() if not state.needs_no_job}
-    if kinds & {Kind.STALE, Kind.UNRECORDED}:
+    if kinds & {StateKind.STALE, StateKind.UNRECORDED}:
         return True
-    return Kind.DAMAGED in kinds and states.can_be_made(name)
+    return StateKind.DAMAGED in kinds and states.can_be_made(name)
 
 
 def due(
@@ -83,7 +83,7 @@ def due(
 
 
 def _lacks_a_file(name: str, states: States) -> bool:
-    return any(state.kind is Kind.MISSING for state in states.of_output(name).values())
+    return any(state.kind is StateKind.MISSING for state in states.of_output(name).values())
 
 
 def _lost_download(names: list[str], states: States) -> Reason | None:

@@ -14,8 +14,8 @@ from pathlib import Path
 
 from euradclim.core.messages import say
 from euradclim.planning.plan import Plan
+from euradclim.running.folder_guard import FolderGuard
 from euradclim.running.graph import Rules
-from euradclim.running.guard import Guard
 from euradclim.store.layout import Layout
 
 # Is set for the first pass, and names its results folder.
@@ -38,7 +38,7 @@ def is_possible() -> bool:
     return is_snakemake and not is_under_way()
 
 
-def tables_to_decide(guard: Guard, rules: Rules, follow_versions: bool) -> list[str]:
+def tables_to_decide(guard: FolderGuard, rules: Rules, follow_versions: bool) -> list[str]:
     """The paths of the outdated gauge tables that have detected intervals for earlier runs."""
     record = guard.record
     names = [Layout.gauges.year(year) for year in guard.plan.years_to_detect]

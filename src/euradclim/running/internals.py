@@ -20,7 +20,7 @@ from snakemake.logging import logger
 from euradclim.core.errors import InputError
 from euradclim.planning.plan import prepared
 from euradclim.record.reasons import Cause, Reason
-from euradclim.running.pacing import Pace, Place
+from euradclim.running.pacing import Pace, QueuePosition
 
 # A job of Snakemake's, or a group of them.
 Task = Any
@@ -35,7 +35,7 @@ _QUESTIONS = {
 }
 
 
-class Judge(Protocol):
+class JobDecider(Protocol):
     """What decides about our jobs."""
 
     in_order: bool
@@ -69,7 +69,7 @@ class _Reason(SnakemakesReason):
         return [str(self.why.cause)]
 
 
-def attach(workflow: Any, judge: Judge, before: Callable[[], None]) -> None:
+def attach(workflow: Any, judge: JobDecider, before: Callable[[], None]) -> None:
     """`before` is called once the command is known, and before Snakemake makes its graph."""
     if not hasattr(workflow, "_prepare_dag"):
         raise InputError(_unknown_snakemake("Workflow._prepare_dag"))
@@ -96,7 +96,7 @@ def _unknown_snakemake(name: str) -> str:
 # deleted file, and remake days whose raw files are gone for a new file time or its own metadata.
 
 
-async def _decide(dag: Any, judge: Judge, snakemakes_own: Callable[[], Any]) -> None:
+async def _decide(dag: Any, judge: JobDecider, snakemakes_own: Callable[[], Any]) -> None:
     """Snakemake judges the other jobs while ours count as finished, until both sides agree."""
     tasks = [task for level in dag.toposorted() for task in level if not dag.finished(task)]
     ours = dict.fromkeys(filter(judge.owns, tasks))
@@ -158,7 +158,7 @@ async def _tell_neighbours(dag: Any, due: Iterable[Task], ours: Collection[Task]
     return found
 
 
-def _answer_from_the_record(workflow: Any, judge: Judge) -> None:
+def _answer_from_the_record(workflow: Any, judge: JobDecider) -> None:
     def answer(snakemakes_own: Callable[..., Any], causes: set[Cause]) -> Callable[..., Any]:
         def changed(job: Task, file: Any = None) -> Any:
             if not judge.owns(job):
@@ -173,15 +173,15 @@ def _answer_from_the_record(workflow: Any, judge: Judge) -> None:
             setattr(workflow.persistence, name, answer(own, causes))
 
 
-def _subclass(base: type, workflow: Any, judge: Judge) -> type:
+def _subclass(base: type, workflow: Any, judge: JobDecider) -> type:
     pace: Pace[Task] | None = None
-    places: dict[Task, Place | None] = {}
+    places: dict[Task, QueuePosition | None] = {}
 
-    def place(task: Task) -> Place | None:
+    def place(task: Task) -> QueuePosition | None:
         if task not in places:
             members = _members(task)
             ours = all(map(judge.owns, members))
-            places[task] = Place(task.priority, min(map(_day, members))) if ours else None
+            places[task] = QueuePosition(task.priority, min(map(_day, members))) if ours else None
         return places[task]
 
     class Dag(base):

@@ -26,8 +26,8 @@ from euradclim.planning.survey import take_survey
 from euradclim.record.reasons import Reason
 from euradclim.running import first_pass, forks, internals
 from euradclim.running.due import FORCED
+from euradclim.running.folder_guard import FolderGuard
 from euradclim.running.graph import Job, Rules
-from euradclim.running.guard import Guard
 from euradclim.running.internals import Task
 from euradclim.running.outcome import tell_at_start, tell_outcome
 from euradclim.running.scripts import Script
@@ -102,11 +102,11 @@ class Launch:
         self.plan = Plan.load(stored) if stored else take_survey(self._config(content))
         self.in_order = self.plan.config.keep == "products"
         self._open_folder()
-        judge: internals.Judge = self if is_main else _Submitted(self)
+        judge: internals.JobDecider = self if is_main else _Submitted(self)
         internals.attach(workflow, judge, self._prepare if is_main else lambda: None)
 
     def _open_folder(self) -> None:
-        self.guard = Guard(self.plan, self._config_files)
+        self.guard = FolderGuard(self.plan, self._config_files)
         self.rules = Rules(self.workflow, self.guard.record, self._scripts)
 
     def _config(self, content: dict[str, Any]) -> Config:

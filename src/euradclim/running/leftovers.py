@@ -11,7 +11,7 @@ from datetime import date, datetime
 from pathlib import Path
 
 from euradclim.core.timeline import day_of
-from euradclim.inputs import archive
+from euradclim.inputs.files import archive
 from euradclim.planning.plan import Plan
 from euradclim.record import upgrade
 from euradclim.record.entries import RecordEntry
@@ -20,7 +20,7 @@ from euradclim.record.raw_files import Changes, RawFile
 from euradclim.record.specs import Recipe
 from euradclim.store.layout import Layout, Pattern
 from euradclim.store.superseded import set_aside
-from euradclim.survey.losses import Loss, find_loss
+from euradclim.survey.missing_inputs import MissingInputs, find_loss
 
 
 def _existing(pattern: Pattern, root: str) -> Iterator[tuple[str, str]]:
@@ -84,7 +84,7 @@ class Leftovers:
             self.record, name, self._days.get(name), self.history.config
         )
 
-    def irreplaceable(self) -> dict[date, Loss]:
+    def irreplaceable(self) -> dict[date, MissingInputs]:
         """The days among the outdated whose raw files are gone, and that are not given up."""
         accepted = self.plan.config.accept_missing_inputs
         lost = {}
@@ -96,7 +96,7 @@ class Leftovers:
                 lost[day] = loss
         return lost
 
-    def _loss_of(self, day: date) -> Loss | None:
+    def _loss_of(self, day: date) -> MissingInputs | None:
         """Planning has not looked for this day's files, so they are sought where they were."""
         page = self.history.ledger.day(day) or self.history.rebuilt_day(day, has_composites=True)
         if page is None:

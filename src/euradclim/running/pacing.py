@@ -15,7 +15,7 @@ from euradclim.planning.disk import DAYS_AHEAD
 Task = TypeVar("Task")
 
 
-class Place(NamedTuple):
+class QueuePosition(NamedTuple):
     """`day` is the ordinal of the first day that a job works on; 0 for a month or a year."""
 
     priority: int
@@ -31,7 +31,10 @@ class Pace(Generic[Task]):
         self._open = deque(sorted(((d, t) for t, d in days.items() if d), key=lambda x: x[0]))
 
     def offered(
-        self, ready: Mapping[Task, Place], running: Collection, is_done: Callable[[Task], bool]
+        self,
+        ready: Mapping[Task, QueuePosition],
+        running: Collection,
+        is_done: Callable[[Task], bool],
     ) -> list[Task]:
         if not self.in_order:
             return heapq.nsmallest(self.most, ready, lambda t: (-ready[t].priority, ready[t].day))

@@ -13,7 +13,7 @@ from contextlib import ExitStack, chdir, contextmanager
 from typing import Any, NamedTuple
 
 from euradclim.core.errors import InputError
-from euradclim.core.places import SNAKEFILE
+from euradclim.core.install_paths import SNAKEFILE
 from euradclim.planning.plan import Plan
 from euradclim.planning.survey import take_survey
 from euradclim.record.history import History

@@ -11,8 +11,8 @@ from euradclim.record.reasons import CHANGES, Cause, Reason
 from euradclim.record.states import States
 from euradclim.running.graph import Job
 from euradclim.store.layout import Layout, date_in
-from euradclim.survey import losses
-from euradclim.survey.losses import Loss
+from euradclim.survey import missing_inputs
+from euradclim.survey.missing_inputs import MissingInputs
 
 
 def _harmless_remedy(reason: Reason) -> str:
@@ -42,22 +42,22 @@ def keep_finished_days(
     if reason.origin:
         cause = f"{reason.origin.words}. That needs this day's first step. {reason.words}"
     raise InputError(
-        f"{losses.in_words(days)} would be made again, though raw files are gone. {days[0]} lacks "
+        f"{missing_inputs.in_words(days)} would be made again, though raw files are gone. {days[0]} lacks "
         f"{plan.losses[days[0]]}. The run stops here.\nThe cause: {cause}.\n"
         f"Bring the files back. {_harmless_remedy(reason)}\nAs a last resort, to give up what "
-        f"was made from the missing files, set\n  {losses.giving_up(days, plan.losses)}"
+        f"was made from the missing files, set\n  {missing_inputs.giving_up(days, plan.losses)}"
     )
 
 
-def keep_irreplaceable_leftovers(plan: Plan, lost: Mapping[date, Loss]) -> None:
+def keep_irreplaceable_leftovers(plan: Plan, lost: Mapping[date, MissingInputs]) -> None:
     """Stop before the products of these days, whose raw files are gone, are set aside."""
     if days := sorted(lost):
         raise InputError(
-            f"The products of {losses.in_words(days)} are of other settings or input paths, and "
+            f"The products of {missing_inputs.in_words(days)} are of other settings or input paths, and "
             f"would be moved to {plan.paths.superseded}/. But they could not be made again: "
             f"{days[0]} lacks {lost[days[0]]}. No job has run.\nName another folder in results, "
             "or undo the change. To set "
-            f"those products aside all the same, set\n  {losses.giving_up(days, lost)}"
+            f"those products aside all the same, set\n  {missing_inputs.giving_up(days, lost)}"
         )
 
 
@@ -66,10 +66,10 @@ def keep_what_cannot_be_made_again(plan: Plan, doomed: Iterable[str]) -> None:
     held = {date_in(path) for path in doomed if os.path.exists(path)}
     if days := sorted(day for day in plan.losses if f"{day:%Y%m%d}" in held):
         raise InputError(
-            f"The results of {losses.in_words(days)} could not be made again, as raw files are "
+            f"The results of {missing_inputs.in_words(days)} could not be made again, as raw files are "
             f"gone. {days[0]} lacks {plan.losses[days[0]]}. Nothing is deleted. Bring the files "
             "back, or shorten the period. To delete them all the same, set\n  "
-            + losses.giving_up(days, plan.losses)
+            + missing_inputs.giving_up(days, plan.losses)
         )
 
 

@@ -10,7 +10,7 @@ from euradclim.core.errors import InputError
 from euradclim.core.grid import Grid
 
 
-class Shape(NamedTuple):
+class Footprint(NamedTuple):
     """The cells under a point or polygon, and the share of it that each holds.
 
     `centre` is its latitude and longitude. `polygon` is in degrees; a point has none, and no area.
@@ -25,7 +25,7 @@ class Shape(NamedTuple):
     polygon: Any = None
 
 
-def under_points(points: Sequence[tuple[str, float, float]], grid: Grid) -> list[Shape]:
+def under_points(points: Sequence[tuple[str, float, float]], grid: Grid) -> list[Footprint]:
     """Each is a name, a latitude and a longitude."""
     _, lat, lon = zip(*points, strict=True)
     row, col, inside = grid.locate(*grid.project(lon, lat))
@@ -33,7 +33,7 @@ def under_points(points: Sequence[tuple[str, float, float]], grid: Grid) -> list
         name, north, east = points[int(inside.argmin())]
         raise InputError(f"Point {name} ({north} N, {east} E) is off the grid. Check their order.")
     return [
-        Shape(name, row[k : k + 1], col[k : k + 1], np.ones(1), (north, east))
+        Footprint(name, row[k : k + 1], col[k : k + 1], np.ones(1), (north, east))
         for k, (name, north, east) in enumerate(points)
     ]
 
@@ -72,12 +72,12 @@ def _covered(shape: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     return row + int(corner[1]), col + int(corner[0]), area[row, col]
 
 
-def mended(polygons: Any) -> Any:
+def repaired(polygons: Any) -> Any:
     """Crossing outlines keep all that they enclose. Segmentizing would drop a part of it."""
     return shapely.make_valid(polygons, method="structure", keep_collapsed=False)
 
 
-def under_polygons(names: Sequence[str], polygons: np.ndarray, grid: Grid) -> list[Shape]:
+def under_polygons(names: Sequence[str], polygons: np.ndarray, grid: Grid) -> list[Footprint]:
     """The polygons are valid, and in degrees. One that is off the grid gets no cells."""
 
     def in_cells(lonlat: np.ndarray) -> np.ndarray:
@@ -90,11 +90,11 @@ def under_polygons(names: Sequence[str], polygons: np.ndarray, grid: Grid) -> li
     for name, centre, polygon, shape in zip(names, centres, polygons, projected, strict=True):
         row, col, share = np.empty(0, int), np.empty(0, int), np.empty(0)
         if np.isfinite(shape.bounds).all():
-            shape = mended(shape)
+            shape = repaired(shape)
             inside = shape if whole.contains(shape.envelope) else shape.intersection(whole)
             if inside.area:
                 row, col, area = _covered(inside)
                 share = area / shape.area
         area_km2 = shape.area * grid.cell_km2 if len(row) else 0.0
-        shapes.append(Shape(name, row, col, share, tuple(centre), area_km2, polygon))
+        shapes.append(Footprint(name, row, col, share, tuple(centre), area_km2, polygon))
     return shapes

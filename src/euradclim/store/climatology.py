@@ -10,7 +10,7 @@ from pathlib import Path
 from euradclim.core.grid import Grid
 from euradclim.core.timeline import SEASONS, season_of
 from euradclim.science.climatology.events import HEADER, Event
-from euradclim.science.climatology.summaries import Period, Summary
+from euradclim.science.climatology.summaries import PeriodTotals, Summary
 from euradclim.science.extremes.rarity import COLUMNS
 from euradclim.store import partials, totals
 from euradclim.store.depths import lack_in, rarity_at
@@ -19,8 +19,8 @@ from euradclim.store.stack import NewStack, from_minutes, new_stack, open_stack
 from euradclim.store.tables import write_rows
 
 
-def period_of(months: Sequence[Path], min_fraction: float) -> Period:
-    return Period(partial(totals.total, months), totals.hours_in(months), min_fraction)
+def period_of(months: Sequence[Path], min_fraction: float) -> PeriodTotals:
+    return PeriodTotals(partial(totals.total, months), totals.hours_in(months), min_fraction)
 
 
 def by_season(months: Sequence[Path]) -> dict[str, list[Path]]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from euradclim.core.grid import Grid
 from euradclim.core.messages import position_in_words
-from euradclim.science import screening
+from euradclim.science import suspects
 from euradclim.science.gauges.hours import GaugeHours
 from euradclim.store.provenance import read_json, write_json
 
@@ -39,7 +39,7 @@ class SuspectAmount(NamedTuple):
     remedy: str
 
     @classmethod
-    def of(cls, found: screening.Suspect, end: datetime, grid: Grid, merge_remedy: str) -> Self:
+    def of(cls, found: suspects.Suspect, end: datetime, grid: Grid, merge_remedy: str) -> Self:
         lon, lat = grid.unproject(grid.x[found.col], grid.y[found.row])
         first_row, last_row, first_col, last_col = found.extent
         box = [grid.x[first_col], grid.y[last_row], grid.x[last_col], grid.y[first_row]]
@@ -57,7 +57,7 @@ class SuspectAmount(NamedTuple):
             cells=found.cells,
             box=list(map(float, box)),
             origin=found.origin,
-            remedy=radar_remedy if found.origin == screening.RADAR else merge_remedy,
+            remedy=radar_remedy if found.origin == suspects.RADAR else merge_remedy,
         )
 
     @property
@@ -67,7 +67,7 @@ class SuspectAmount(NamedTuple):
     @property
     def description(self) -> str:
         """The amount, its hour and place, and what made it, in sentences."""
-        is_impossible = self.precip_mm >= screening.IMPOSSIBLE_MM
+        is_impossible = self.precip_mm >= suspects.IMPOSSIBLE_MM
         verdict = "is impossible" if is_impossible else "is far above both radar and gauges"
         words = (
             f"{self.precip_mm:,.0f} mm in the hour ending {self.end:%Y-%m-%d %H:%M} UTC at "
@@ -75,7 +75,7 @@ class SuspectAmount(NamedTuple):
         )
         if self.radar_mm is None:
             return words
-        reach = f"within {screening.GAUGES_WITHIN_KM:g} km"
+        reach = f"within {suspects.GAUGES_WITHIN_KM:g} km"
         gauges = f"no gauge {reach} has a value"
         if self.gauge_mm is not None:
             gauges = f"the wettest gauge {reach} {self.gauge_mm:,.1f} mm"

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Self
 
 from euradclim.core.digests import without_unset
-from euradclim.core.errors import Damaged, InputError
+from euradclim.core.errors import DamagedFile, InputError
 from euradclim.core.grid import Domain
 from euradclim.core.version import __version__
 from euradclim.store.atomic import write_bytes
@@ -111,7 +111,7 @@ def read_json(path: Path) -> dict[str, Any]:
         content = json.loads(path.read_bytes())
         version = int(content[FORMAT_KEY])
     except (ValueError, KeyError, TypeError):
-        raise Damaged(
+        raise DamagedFile(
             f"{path} is damaged, or not written by euradclim. Run the workflow to make it again."
         ) from None
     check_format(version, path)

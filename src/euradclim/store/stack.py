@@ -13,7 +13,7 @@ from typing import Any
 import h5py
 import numpy as np
 
-from euradclim.core.errors import Damaged, InputError
+from euradclim.core.errors import DamagedFile, InputError
 from euradclim.core.grid import NO_CELLS, Cells, Grid
 from euradclim.core.version import __version__
 from euradclim.store.atomic import new_hdf5
@@ -268,7 +268,7 @@ class NewStack(Stack):
 
 @contextmanager
 def open_stack(path: Path) -> Iterator[Stack]:
-    """Open a stack for reading. A failure that is due to damage in it becomes `Damaged`."""
+    """Open a stack for reading. A failure that is due to damage in it becomes `DamagedFile`."""
     try:
         with h5py.File(path, "r", locking=False) as file:
             check_format(plain(file.attrs.get(FORMAT_KEY)), path)
@@ -277,7 +277,7 @@ def open_stack(path: Path) -> Iterator[Stack]:
         raise
     except Exception as error:
         if is_corrupt(path):
-            raise Damaged(
+            raise DamagedFile(
                 f"{path} is damaged: it cannot be decoded. Run `euradclim status --verify` on its "
                 "results folder to mark all such files, and then the workflow to make them again."
             ) from error

@@ -8,12 +8,12 @@ from euradclim.config.model import Cloud
 from euradclim.core.errors import BrokenFile
 from euradclim.core.grid import Grid
 from euradclim.core.timeline import DAY, Cadence
-from euradclim.inputs import names
-from euradclim.inputs.archive import Entry
 from euradclim.inputs.cloud import formats
 from euradclim.inputs.cloud.pairing import scan_for
-from euradclim.inputs.slots import Claim
-from euradclim.survey.inventory import File, Inventory, Scan, entry_of, name_of, span_in_words
+from euradclim.inputs.files import names
+from euradclim.inputs.files.archive import InputFile
+from euradclim.inputs.files.slots import CandidateFile
+from euradclim.survey.inventory import File, InputScan, Inventory, entry_of, name_of, span_in_words
 
 
 class CloudFiles:
@@ -21,9 +21,9 @@ class CloudFiles:
         self._wanted, self._held = wanted | {day - DAY for day in wanted}, set[date]()
         self._starts: dict[datetime, list[tuple[File, str]]] = defaultdict(list)
         self._others: list[str] = []
-        self._claims: dict[tuple[date, Cadence], list[Claim]] = {}
+        self._claims: dict[tuple[date, Cadence], list[CandidateFile]] = {}
 
-        def images(entry: Entry) -> tuple[list[str], str]:
+        def images(entry: InputFile) -> tuple[list[str], str]:
             with (
                 scan.open(entry) as stream,
                 formats.open_cloud(entry.name, stream, grid, cloud.variable) as file,
@@ -31,7 +31,7 @@ class CloudFiles:
                 starts = [start.isoformat() for start in file.starts]
             return starts, scan.checksum(entry)
 
-        with Scan("cloud", cloud.path, results) as scan:
+        with InputScan("cloud", cloud.path, results) as scan:
             for file in scan.files(formats.is_in_a_known_format):
                 if start := formats.start_in(name := name_of(file)):
                     self._add(start, file)
@@ -55,10 +55,10 @@ class CloudFiles:
         if day in self._wanted:
             self._starts[start].append((file, sha256))
 
-    def claims(self, day: date, cadence: Cadence) -> list[Claim]:
+    def claims(self, day: date, cadence: Cadence) -> list[CandidateFile]:
         if (day, cadence) not in self._claims:
             self._claims[day, cadence] = [
-                Claim(slot, entry_of(file), sha256)
+                CandidateFile(slot, entry_of(file), sha256)
                 for slot, end in enumerate(cadence.ends(day))
                 if (start := scan_for(end, self._starts))
                 for file, sha256 in self._starts[start]

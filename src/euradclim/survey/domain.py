@@ -7,9 +7,9 @@ from euradclim.config.model import Config
 from euradclim.core.errors import BrokenFile, InputError
 from euradclim.core.grid import Domain, Grid, part_within
 from euradclim.core.units import QUANTITIES
-from euradclim.inputs import archive
-from euradclim.inputs.archive import Entry, Reader
-from euradclim.inputs.placement import Placement
+from euradclim.inputs.files import archive
+from euradclim.inputs.files.archive import InputFile, InputOpener
+from euradclim.inputs.grids.placement import Placement
 from euradclim.inputs.radar.composite import Overrides
 from euradclim.inputs.radar.day import open_radar
 from euradclim.science.clutter.static_mask import DONORS_KM
@@ -21,15 +21,15 @@ from euradclim.survey.radar_files import spread_out
 _VOTERS, _TRIES = 9, 500
 
 
-def source_grid(config: Config, entries: Sequence[Entry], quantity: str) -> Placement | str:
+def source_grid(config: Config, entries: Sequence[InputFile], quantity: str) -> Placement | str:
     """The commonest grid in a sample of the composites, or why none can be read."""
     if config.radar.grid_from:
         entries = [archive.loose(config.radar.grid_from)]
     elif config.radar.path is None:
         return Placement(Grid.opera())
-    votes: list[list[tuple[Placement, Entry]]] = []
+    votes: list[list[tuple[Placement, InputFile]]] = []
     failure = ""
-    with Reader() as reader:
+    with InputOpener() as reader:
         files = {entry.path if entry.is_in_store else entry: entry for entry in entries}
         for entry in islice(spread_out(list(files.values()), _VOTERS), _TRIES):
             try:

@@ -30,12 +30,12 @@ from euradclim.gauge_store.request import (
     giving_up,
     reading_settings,
 )
-from euradclim.inputs import archive
+from euradclim.inputs.files import archive
 from euradclim.record import raw_files, upgrade, versions
 from euradclim.record.history import History
 from euradclim.record.ledger import GaugeFiles
 from euradclim.record.raw_files import RawFile, name_in
-from euradclim.record.stamps import Stamp
+from euradclim.record.stamps import FileStamp
 from euradclim.record.upgrade import EarlierGauges
 from euradclim.store import cache
 from euradclim.store.atomic import replacing
@@ -72,9 +72,9 @@ class GaugeInput:
     files: list[RawFile] = field(default_factory=list)
     state: StoreState | None = None
     situation: str = ""
-    sound_blobs: dict[str, Stamp] = field(default_factory=dict)
+    sound_blobs: dict[str, FileStamp] = field(default_factory=dict)
     changes: str = ""
-    watched: list[archive.Entry] = field(default_factory=list)
+    watched: list[archive.InputFile] = field(default_factory=list)
 
     @property
     def years(self) -> dict[int, YearSummary]:
@@ -189,7 +189,7 @@ def _lies_in(path: str, roots: list[str]) -> bool:
     return any(Path(path).is_relative_to(os.path.abspath(root)) for root in roots)
 
 
-def _sound_blobs(page: GaugeFiles | None, folder: Path) -> dict[str, Stamp]:
+def _sound_blobs(page: GaugeFiles | None, folder: Path) -> dict[str, FileStamp]:
     sound = {}
     for name, was in page.stamps.items() if page else ():
         now = was.now(str(folder / name))
@@ -332,7 +332,7 @@ def keep(found: GaugeInput, history: History) -> None:
         if name not in found.sound_blobs:
             with replacing(folder / name) as partial:
                 shutil.move(staging / name, partial)
-        stamps[name] = found.sound_blobs.get(name) or Stamp.of(str(folder / name))
+        stamps[name] = found.sound_blobs.get(name) or FileStamp.of(str(folder / name))
     lasting = _STATE.dump_python(replace(state, news=[], thinned_years=[]), mode="json")
     history.ledger.write_gauges(GaugeFiles(found.files, found.situation, lasting, stamps))
     for name in set(os.listdir(folder)) - stamps.keys():

@@ -17,14 +17,14 @@ from euradclim.core.digests import checksum, digest
 from euradclim.core.errors import BrokenFile, Problem
 from euradclim.core.timeline import DAY
 from euradclim.core.version import __version__
-from euradclim.inputs import archive, names
-from euradclim.inputs.archive import Entry, Reader
-from euradclim.inputs.slots import Claim
+from euradclim.inputs.files import archive, names
+from euradclim.inputs.files.archive import InputFile, InputOpener
+from euradclim.inputs.files.slots import CandidateFile
 from euradclim.record import versions
 from euradclim.store import cache
 
 # A loose file is only a path until it is needed.
-File = Entry | str
+File = InputFile | str
 # What the readers make of a file is cached under this, so that newer ones look at it again.
 READERS = [__version__, versions.COMPOSITE_READERS]
 
@@ -33,7 +33,7 @@ def progress(files: Iterable[Any], words: str, total: int | None = None) -> Iter
     return iter(tqdm(files, words, total, leave=False, unit=" files", delay=3, mininterval=2))
 
 
-def entry_of(file: File) -> Entry:
+def entry_of(file: File) -> InputFile:
     return archive.loose(file) if isinstance(file, str) else file
 
 
@@ -45,7 +45,7 @@ def name_of(file: File) -> str:
 class Inventory:
     """The files that may fill each day's slots."""
 
-    days: dict[date, list[Claim]] = field(default_factory=lambda: defaultdict(list))
+    days: dict[date, list[CandidateFile]] = field(default_factory=lambda: defaultdict(list))
     problems: list[Problem] = field(default_factory=list)
 
     def store(self, day: date) -> str:
@@ -56,7 +56,7 @@ class Inventory:
         return key
 
 
-class Scan(Reader):
+class InputScan(InputOpener):
     """One walk over an input's paths.
 
     `unread` counts the other files by their kind. `seen` has the folders and archives as they were.
@@ -85,7 +85,7 @@ class Scan(Reader):
         for path in archive.walk(roots, [self.results], days is not None, self.seen):
             name = name_of(path)
             if not name:
-                yield Entry(path[:-1], "", 1, 0, archive.IN_STORE)
+                yield InputFile(path[:-1], "", 1, 0, archive.IN_STORE)
             elif relevant(name):
                 yield path
             elif archive.is_archive(name):
@@ -96,7 +96,7 @@ class Scan(Reader):
             self.seen.append(packed := archive.loose(path))
             yield from self._members(packed, relevant, days)
 
-    def _listing(self, packed: Entry, relevant: Callable[[str], Any]) -> list[Entry]:
+    def _listing(self, packed: InputFile, relevant: Callable[[str], Any]) -> list[InputFile]:
         key = digest([self.input, packed, READERS])
         if (listing := cache.find("archives", key)) is None:
             found, damage = (
@@ -111,11 +111,11 @@ class Scan(Reader):
         if damage:
             remedy = "Files past the damage are missing; replace the archive."
             self.problems.append(self.problem(packed, damage, remedy))
-        return [Entry(packed.path, *row) for row in rows]
+        return [InputFile(packed.path, *row) for row in rows]
 
     def _members(
-        self, packed: Entry, relevant: Callable[[str], Any], days: Collection[date] | None
-    ) -> Iterator[Entry]:
+        self, packed: InputFile, relevant: Callable[[str], Any], days: Collection[date] | None
+    ) -> Iterator[InputFile]:
         found = self._listing(packed, relevant)
         inner = {e: names.day_in(e.name) for e in found if archive.is_archive(e.name)}
         yield from (entry for entry in found if entry not in inner)
@@ -130,7 +130,9 @@ class Scan(Reader):
             else:
                 yield from self._members(entry, relevant, days)
 
-    def inspect(self, entry: Entry, read: Callable[[Entry], Any], depends_on: Any = None) -> Any:
+    def inspect(
+        self, entry: InputFile, read: Callable[[InputFile], Any], depends_on: Any = None
+    ) -> Any:
         """What `read` finds in a file, as JSON can hold it. Raises its `BrokenFile`."""
         key = digest([entry, read.__name__, depends_on])
         if key not in self._known:
@@ -143,7 +145,7 @@ class Scan(Reader):
             raise BrokenFile(*known["broken"])
         return known["found"]
 
-    def checksum(self, entry: Entry) -> str:
+    def checksum(self, entry: InputFile) -> str:
         with self.open(entry) as stream:
             return checksum(stream)
 

@@ -4,14 +4,14 @@ from collections.abc import Collection, Mapping, Sequence
 
 from euradclim.config.model import Config
 from euradclim.core.digests import digest, file_checksum
-from euradclim.inputs import archive
-from euradclim.inputs.archive import Entry
+from euradclim.inputs.files import archive
+from euradclim.inputs.files.archive import InputFile
 from euradclim.record.entries import Record
 from euradclim.record.raw_files import Changes, Present, RawFile, compare
 from euradclim.store import cache
 
 
-def _checksums(entries: Collection[Entry]) -> dict[Entry, str]:
+def _checksums(entries: Collection[InputFile]) -> dict[InputFile, str]:
     """Of the files' own bytes, packed or not. They are cached until the files change."""
     ordered = sorted(entries)
     key = digest(ordered)

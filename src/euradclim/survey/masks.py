@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 @dataclass(frozen=True)
-class Choice:
+class MaskChoice:
     """`kind` is own, previous, file or empty. `source_year` is that of the annual sum used.
 
     With `short_record`, the user has allowed that sum to cover less than the paper's share.
@@ -30,24 +30,24 @@ class Choice:
     short_record: bool = False
 
 
-def choose(config: "Config", days: list[date]) -> dict[int, Choice]:
+def choose(config: "Config", days: list[date]) -> dict[int, MaskChoice]:
     settings = config.static_mask
-    choices: dict[int, Choice] = {}
+    choices: dict[int, MaskChoice] = {}
     for year, held in Counter(day.year for day in days).items():
         length = len(days_of_year(year))
         minimum = needed(length, settings.min_record_fraction)
         short = f"the period holds less than the {minimum} days of {year} that a mask needs"
         if not settings.enabled:
-            choice = Choice("empty", None, "switched off")
+            choice = MaskChoice("empty", None, "switched off")
         elif settings.file:
-            choice = Choice("file", None, "from a given file")
+            choice = MaskChoice("file", None, "from a given file")
         elif held >= minimum:
             lowered = held < needed(length, ENOUGH)
-            choice = Choice("own", year, f"from only {held} days" if lowered else "", lowered)
+            choice = MaskChoice("own", year, f"from only {held} days" if lowered else "", lowered)
         elif settings.short_years == "empty":
-            choice = Choice("empty", None, short)
+            choice = MaskChoice("empty", None, short)
         elif year - 1 not in choices or choices[year - 1].kind == "own":
-            choice = Choice("previous", year - 1, f"from {year - 1}")
+            choice = MaskChoice("previous", year - 1, f"from {year - 1}")
         else:
             choice = choices[year - 1]
         choices[year] = choice
@@ -64,7 +64,7 @@ def require_previous(year: int, radar_days: Collection[date], config: "Config") 
         )
 
 
-def notices(choices: dict[int, Choice]) -> list[str]:
+def notices(choices: dict[int, MaskChoice]) -> list[str]:
     """One notice for all years that share a fate."""
     years_by_fate = defaultdict(list)
     for year, choice in choices.items():

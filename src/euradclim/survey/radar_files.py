@@ -15,18 +15,18 @@ from typing import Any, NamedTuple, TypeVar
 from euradclim.core.errors import BrokenFile, Problem
 from euradclim.core.timeline import DAY, Cadence, day_of
 from euradclim.core.units import ACRR, QUANTITIES, RATE
-from euradclim.inputs import names, stores
-from euradclim.inputs.archive import Entry
+from euradclim.inputs.files import names, zarr_archive
+from euradclim.inputs.files.archive import InputFile
+from euradclim.inputs.files.slots import CandidateFile
 from euradclim.inputs.radar.composite import Overrides
 from euradclim.inputs.radar.day import open_radar
 from euradclim.inputs.radar.formats import format_of
 from euradclim.inputs.radar.variable import RadarFormat
-from euradclim.inputs.slots import Claim
 from euradclim.record.raw_files import RawFile
 from euradclim.survey.inventory import (
     File,
+    InputScan,
     Inventory,
-    Scan,
     entry_of,
     name_of,
     progress,
@@ -40,7 +40,7 @@ _FEW = 24
 Item = TypeVar("Item")
 
 
-class Form(NamedTuple):
+class CompositeKind(NamedTuple):
     """The composites that a run uses. The defaults are the paper's.
 
     `late_minutes` is how long after the clock hour hourly sums end, from -30 to 29.
@@ -58,7 +58,7 @@ class Form(NamedTuple):
         return Cadence(self.step_minutes)
 
 
-class Listed(NamedTuple):
+class ListedComposite(NamedTuple):
     end: datetime
     file: File
     sha256: str = ""
@@ -72,7 +72,7 @@ def spread_out(items: Sequence[Item], count: int) -> Iterator[Item]:
 
 
 @dataclass
-class Product:
+class FileFamily:
     """`kinds` are quantities, each with the length of its sums or 0; None if that is not known.
 
     They are `exact` if no file can hold others.
@@ -84,14 +84,14 @@ class Product:
     contents: str = ""
     remarks: set[str] = field(default_factory=set)
     held: set[date] = field(default_factory=set)
-    days: dict[date, list[Listed]] = field(default_factory=lambda: defaultdict(list))
+    days: dict[date, list[ListedComposite]] = field(default_factory=lambda: defaultdict(list))
 
     def seems_to_hold(self, quantity: str, minutes: int | None = None) -> bool:
         if self.kinds is None:
             return not (self.lacks_rates and quantity == RATE)
         return any(q == quantity and (minutes is None or m in (0, minutes)) for q, m in self.kinds)
 
-    def within(self, days: Iterable[date]) -> list[Listed]:
+    def within(self, days: Iterable[date]) -> list[ListedComposite]:
         return [listed for day in days for listed in self.days.get(day, ())]
 
 
@@ -109,15 +109,15 @@ class RadarFiles:
     ) -> None:
         self.period, self._overrides = period, overrides
         self._wanted = {day + i * DAY for day in wanted for i in (-1, 0, 1)}
-        self._products: dict[Any, Product] = {}
-        self._claims: dict[tuple, list[Claim]] = {}
+        self._products: dict[Any, FileFamily] = {}
+        self._claims: dict[tuple, list[CandidateFile]] = {}
         self._generic_problems: list[Problem] = []
         self._passed_over: list[tuple[int, File, str]] = []
         self._uses_generic: set[str] = set()
-        with Scan("radar", roots, results) as self.scan:
+        with InputScan("radar", roots, results) as self.scan:
             unplaced: dict[tuple[str, RadarFormat], list[File]] = defaultdict(list)
             for file in self.scan.files(format_of, self._wanted):
-                if isinstance(file, Entry) and file.is_in_store:
+                if isinstance(file, InputFile) and file.is_in_store:
                     self._add_store(file)
                     continue
                 format = format_of(name := name_of(file))
@@ -125,8 +125,8 @@ class RadarFiles:
                 pattern = names.pattern_of(str(file))
                 if not format.generic and (end := format.time_in(name)):
                     if pattern not in self._products:
-                        self._products[pattern] = Product(format.lacks_rates(name))
-                    self._add(self._products[pattern], Listed(end, file))
+                        self._products[pattern] = FileFamily(format.lacks_rates(name))
+                    self._add(self._products[pattern], ListedComposite(end, file))
                 else:
                     unplaced[pattern, format].append(file)
             for (_, format), files in unplaced.items():
@@ -136,12 +136,12 @@ class RadarFiles:
             if (quantity or RATE) != RATE or RATE not in self.quantities():
                 self._sample(with_other_products=True)
 
-    def _add(self, product: Product, listed: Listed) -> None:
+    def _add(self, product: FileFamily, listed: ListedComposite) -> None:
         product.held.add(day := day_of(listed.end))
         if day in self._wanted:
             product.days[day].append(listed)
 
-    def _frames(self, entry: Entry) -> dict[str, Any]:
+    def _frames(self, entry: InputFile) -> dict[str, Any]:
         """Each frame is its quantity, length, end and label."""
         with open_radar(self.scan, entry, self._overrides) as file:
             frames = [
@@ -160,14 +160,16 @@ class RadarFiles:
     def _inspect(self, file: File) -> dict[str, Any]:
         return self.scan.inspect(entry_of(file), self._frames, repr(self._overrides))
 
-    def _exact(self, quantity: str, minutes: int, found: dict[str, Any], generic: bool) -> Product:
+    def _exact(
+        self, quantity: str, minutes: int, found: dict[str, Any], generic: bool
+    ) -> FileFamily:
         if (kind := (quantity, minutes)) not in self._products:
-            self._products[kind] = Product(kinds={kind}, exact=True)
+            self._products[kind] = FileFamily(kinds={kind}, exact=True)
         self._products[kind].remarks.update(found["remarks"])
         self._uses_generic.update([quantity] * generic)
         return self._products[kind]
 
-    def _add_store(self, whole: Entry) -> None:
+    def _add_store(self, whole: InputFile) -> None:
         """Each of its times counts as a file."""
         try:
             found = self._frames(whole)
@@ -184,8 +186,8 @@ class RadarFiles:
             if day_of(end) not in self._wanted:
                 product.held.add(day_of(end))
             elif there := store.describe(label):
-                entry = Entry(whole.path, stores.member_at(label), *there, whole.offset)
-                self._add(product, Listed(end, entry))
+                entry = InputFile(whole.path, zarr_archive.member_at(label), *there, whole.offset)
+                self._add(product, ListedComposite(end, entry))
 
     def _add_by_names(self, files: list[File], format: RadarFormat) -> bool:
         """If the files of a sample all hold the same times, counted from those in their names."""
@@ -207,7 +209,7 @@ class RadarFiles:
         for quantity, minutes, lag in lags[0]:
             product = self._exact(quantity, minutes, found, True)
             for time, file in named:
-                self._add(product, Listed(time + lag, file))
+                self._add(product, ListedComposite(time + lag, file))
         return True
 
     def _open_all(self, files: list[File], generic: bool) -> None:
@@ -226,7 +228,7 @@ class RadarFiles:
                 continue
             for quantity, minutes, end, _ in found["frames"]:
                 product = self._exact(quantity, minutes, found, generic)
-                self._add(product, Listed(datetime.fromisoformat(end), entry, sha256))
+                self._add(product, ListedComposite(datetime.fromisoformat(end), entry, sha256))
             if not found["frames"]:
                 others += 1
                 self._passed_over += [(len(files), entry, found["contents"])] * (others == 1)
@@ -260,7 +262,7 @@ class RadarFiles:
                 if all(lag == {length} for lag in lags):
                     self._move(product, length)
 
-    def _move(self, product: Product, length: timedelta) -> None:
+    def _move(self, product: FileFamily, length: timedelta) -> None:
         """For frames that are named by their start."""
         before, product.days = product.within(list(product.days)), defaultdict(list)
         for listed in before:
@@ -278,14 +280,14 @@ class RadarFiles:
         products = (p for p in self._products.values() if p.seems_to_hold(quantity, minutes))
         return {listed.end for product in products for listed in product.within(self.period)}
 
-    def remarks(self, form: Form) -> list[str]:
+    def remarks(self, form: CompositeKind) -> list[str]:
         """What the readers say of the composites that the period uses."""
         used = (p for p in self._products.values() if p.kinds and p.seems_to_hold(*form[:2]))
         return sorted(
             {words for p in used if p.days.keys() & set(self.period) for words in p.remarks}
         )
 
-    def claims(self, day: date, form: Form, likely: bool = False) -> list[Claim]:
+    def claims(self, day: date, form: CompositeKind, likely: bool = False) -> list[CandidateFile]:
         """With `likely`, only of products whose sample has that form."""
         late, days = (
             timedelta(minutes=form.late_minutes),
@@ -303,7 +305,7 @@ class RadarFiles:
         if (key := (day, *form[1:], *map(id, products))) not in self._claims:
             slot_ending = form.cadence.slot_ending
             self._claims[key] = [
-                Claim(slot, entry_of(listed.file), listed.sha256)
+                CandidateFile(slot, entry_of(listed.file), listed.sha256)
                 for product in products
                 for listed in product.within(days)
                 if (slot := slot_ending(listed.end - late)) is not None
@@ -311,7 +313,9 @@ class RadarFiles:
             ]
         return self._claims[key]
 
-    def candidates(self, day: date, form: Form, used: Iterable[RawFile]) -> list[Claim]:
+    def candidates(
+        self, day: date, form: CompositeKind, used: Iterable[RawFile]
+    ) -> list[CandidateFile]:
         """The files that a finished day has `used`, and those that could take their place."""
         likely, every = self.claims(day, form, likely=True), self.claims(day, form)
         if likely is every:
@@ -322,7 +326,7 @@ class RadarFiles:
             *(claim for claim in every if (str(claim.slot), claim.entry.name) in known),
         ]
 
-    def inventory(self, days: Iterable[date], form: Form) -> Inventory:
+    def inventory(self, days: Iterable[date], form: CompositeKind) -> Inventory:
         """A damaged file in a generic format counts unless the composites are in another one."""
         found = {day: claims for day in days if (claims := self.claims(day, form))}
         counts = form.quantity in self._uses_generic or not found

@@ -9,8 +9,8 @@ import numpy as np
 from euradclim.core.digests import digest
 from euradclim.core.errors import BrokenFile, InputError
 from euradclim.core.timeline import Cadence
-from euradclim.inputs.archive import Entry, Reader
-from euradclim.inputs.radar.composite import Frame, RadarFile
+from euradclim.inputs.files.archive import InputFile, InputOpener
+from euradclim.inputs.radar.composite import CompositeFrame, RadarFile
 from euradclim.inputs.radar.day import RadarReading
 from euradclim.store import cache
 from euradclim.survey.inventory import READERS
@@ -21,10 +21,10 @@ _FRAMES, _TRIES = 3, 9
 _IMPOSSIBLE_MM_H, _LARGE_SHARE, _LARGE_CELLS = 250.0, 0.01, 16
 
 
-class Sampled(NamedTuple):
+class SampledComposite(NamedTuple):
     """`plateau` has the stored number, the rate and the share of a large, impossible area."""
 
-    entry: Entry
+    entry: InputFile
     end: str
     valid_share: float
     wet_share: float
@@ -32,22 +32,24 @@ class Sampled(NamedTuple):
     plateau: tuple[float, float, float] | None
 
 
-def _read(file: RadarFile, frame: Frame, reading: RadarReading, cadence: Cadence) -> np.ndarray:
+def _read(
+    file: RadarFile, frame: CompositeFrame, reading: RadarReading, cadence: Cadence
+) -> np.ndarray:
     out = np.empty((placed := file.place(frame)).grid.shape, np.float32)
     file.read(frame, placed, reading.to_rates(cadence), out)
     return out
 
 
-def rates(shown: Sampled, reading: RadarReading, cadence: Cadence) -> np.ndarray:
-    with Reader() as reader, reading.open(reader, shown.entry) as file:
+def rates(shown: SampledComposite, reading: RadarReading, cadence: Cadence) -> np.ndarray:
+    with InputOpener() as reader, reading.open(reader, shown.entry) as file:
         frame = reading.frames(file, cadence)[datetime.fromisoformat(shown.end)]
         return _read(file, frame, reading, cadence)
 
 
 def _sampled(
-    entry: Entry, end: datetime, reading: RadarReading, cadence: Cadence
-) -> Sampled | None:
-    with Reader() as reader, reading.open(reader, entry) as file:
+    entry: InputFile, end: datetime, reading: RadarReading, cadence: Cadence
+) -> SampledComposite | None:
+    with InputOpener() as reader, reading.open(reader, entry) as file:
         if (frame := reading.frames(file, cadence).get(end)) is None:
             return None
         out, plateau = _read(file, frame, reading, cadence), None
@@ -62,14 +64,14 @@ def _sampled(
         valid = np.isfinite(out)
     shares = float(valid.mean()), float((out > 0).sum() / max(valid.sum(), 1))
     highest = float(out.max(initial=0, where=valid))
-    return Sampled(entry, end.isoformat(), *shares, highest, plateau)
+    return SampledComposite(entry, end.isoformat(), *shares, highest, plateau)
 
 
 def take(
-    frames: Sequence[tuple[datetime, Entry]], reading: RadarReading, cadence: Cadence
-) -> list[Sampled]:
+    frames: Sequence[tuple[datetime, InputFile]], reading: RadarReading, cadence: Cadence
+) -> list[SampledComposite]:
     """Broken files are left to their day's job."""
-    found = list[Sampled]()
+    found = list[SampledComposite]()
     for _, (end, entry) in zip(range(_TRIES), spread_out(frames, _FRAMES), strict=False):
         key = digest([entry, str(end), repr(reading), cadence.minutes, READERS])
         if (known := cache.find("samples", key)) is None:
@@ -78,13 +80,13 @@ def take(
             except (BrokenFile, FileNotFoundError):
                 known = []
             cache.store("samples", key, known, durable=False)
-        found += [Sampled(entry, *known[1:])] if known else []
+        found += [SampledComposite(entry, *known[1:])] if known else []
         if len(found) == _FRAMES:
             break
     return found
 
 
-def require_possible(sample: Sequence[Sampled]) -> None:
+def require_possible(sample: Sequence[SampledComposite]) -> None:
     """A fault of one frame is for the filters. A code is in all of them."""
     plateaus = [each.plateau for each in sample if each.plateau]
     if sample and len(plateaus) == len(sample) and len({code for code, _, _ in plateaus}) == 1:
@@ -97,5 +99,5 @@ def require_possible(sample: Sequence[Sampled]) -> None:
         )
 
 
-def wettest(sample: Sequence[Sampled]) -> Sampled:
+def wettest(sample: Sequence[SampledComposite]) -> SampledComposite:
     return max(sample, key=lambda each: each.wet_share * each.valid_share)

@@ -9,17 +9,17 @@ import numpy as np
 
 from euradclim.core.errors import BrokenFile
 from euradclim.core.grid import Grid
-from euradclim.inputs import cf_grid
 from euradclim.inputs.cloud.image import (
     CloudFile,
     CloudFormat,
-    Offer,
+    OpenedCloudFile,
     as_codes,
     in_degrees,
     projected,
     require_size,
 )
-from euradclim.inputs.netcdf import find_degrees, find_times, open_netcdf, whole_minutes
+from euradclim.inputs.grids import cf_grid
+from euradclim.inputs.grids.netcdf import find_degrees, find_times, open_netcdf, whole_minutes
 from euradclim.science.resampling import Pixels
 
 if TYPE_CHECKING:
@@ -74,7 +74,7 @@ def _place(
     )
 
 
-def opened(offer: Offer) -> xr.Dataset:
+def opened(offer: OpenedCloudFile) -> xr.Dataset:
     """Codes stay as they are stored, but packed coordinates are unpacked."""
     import xarray as xr
 
@@ -89,7 +89,10 @@ def opened(offer: Offer) -> xr.Dataset:
 
 
 def image_in(
-    data: xr.Dataset, offer: Offer, start: datetime | None = None, projdef: str | None = None
+    data: xr.Dataset,
+    offer: OpenedCloudFile,
+    start: datetime | None = None,
+    projdef: str | None = None,
 ) -> CloudFile:
     """`start` and `projdef` serve for a file that does not state them the CF way."""
     image = _variable(data, offer.variable)

@@ -7,17 +7,17 @@ from datetime import datetime
 import numpy as np
 
 from euradclim.core.errors import BrokenFile
-from euradclim.inputs import names
 from euradclim.inputs.cloud import cf
 from euradclim.inputs.cloud.classes import CLOUD_MASK
 from euradclim.inputs.cloud.image import (
     CloudFile,
     CloudFormat,
-    Offer,
+    OpenedCloudFile,
     iso_minute,
     projected,
     single_image,
 )
+from euradclim.inputs.files import names
 from euradclim.science.resampling import LONLAT, Pixels
 from euradclim.store.hdf5 import read_attrs
 
@@ -31,7 +31,7 @@ _FLAG, _PROJECTION = "georef_offset_corrected", "CMSAF_proj4_params"
 _ONE_SLOT, _EDITION_3 = re.compile(r"CMAin\d"), re.compile(r"CMAin\d{14}4")
 
 
-def _full_disk_of_edition_2(offer: Offer) -> CloudFile:
+def _full_disk_of_edition_2(offer: OpenedCloudFile) -> CloudFile:
     attrs = read_attrs(offer.hdf5, (_PROJECTION, "time_coverage_start"))
     start = iso_minute(attrs["time_coverage_start"])
     left, right = _EDGES_BEFORE if start < _CORRECTED else _EDGES_SINCE
@@ -49,7 +49,7 @@ def _displaced(pixels: Pixels) -> Pixels:
     return pixels._replace(x=pixels.x + _PIXEL_M / 2, y=pixels.y - _PIXEL_M / 2)
 
 
-def _open(offer: Offer) -> CloudFile | None:
+def _open(offer: OpenedCloudFile) -> CloudFile | None:
     file = offer.hdf5
     if (
         file

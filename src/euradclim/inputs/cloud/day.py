@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from euradclim.config.part import Part
+from euradclim.config.step_settings import StepSettings
 from euradclim.core.digests import digest
 from euradclim.core.errors import BrokenFile
 from euradclim.core.grid import Domain, Grid
@@ -15,7 +15,7 @@ from euradclim.inputs.cloud import classes
 from euradclim.inputs.cloud.formats import open_cloud, start_in
 from euradclim.inputs.cloud.image import CloudFile
 from euradclim.inputs.cloud.pairing import USUAL_LEAD, scan_for
-from euradclim.inputs.slots import Claim, Slots, misnamed
+from euradclim.inputs.files.slots import CandidateFile, Slots, misnamed
 from euradclim.science.clutter.cloud_mask import CloudImage
 from euradclim.science.resampling import Pixels, rows_in_use
 from euradclim.store import cache
@@ -25,7 +25,7 @@ _GEOMETRIES_KEPT = 4
 
 
 @dataclass(frozen=True)
-class CloudReading(Part):
+class CloudReading(StepSettings):
     scheme: str | None
     rainless_classes: list[int]
     nodata_classes: list[int]
@@ -65,7 +65,7 @@ class CloudImages:
             self._indices.clear()
         self._indices[pixels.key()] = found
 
-    def _look(self, claim: Claim, read: bool) -> CloudImage | Pixels:
+    def _look(self, claim: CandidateFile, read: bool) -> CloudImage | Pixels:
         """The image, or only its pixels if it is not to be read or those are new."""
         end = self.slots.ends[claim.slot]
         with (
@@ -82,7 +82,7 @@ class CloudImages:
             self.clear_sky_only.update([claim.slot] * scheme.clear_sky_only)
             return CloudImage(codes, scheme.table(), index[1])
 
-    def _decode(self, claim: Claim) -> CloudImage:
+    def _decode(self, claim: CandidateFile) -> CloudImage:
         # Resampling is our work and not decoding, so it is done while the file is closed.
         while isinstance(found := self._look(claim, read=True), Pixels):
             self._learn(found)

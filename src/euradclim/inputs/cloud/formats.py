@@ -9,10 +9,10 @@ import h5py
 
 from euradclim.core.errors import BrokenFile
 from euradclim.core.grid import Grid
-from euradclim.inputs import names
 from euradclim.inputs.cloud import cf, claas, geo, msg
-from euradclim.inputs.cloud.image import CloudFile, CloudFormat, Offer
-from euradclim.inputs.netcdf import is_classic
+from euradclim.inputs.cloud.image import CloudFile, CloudFormat, OpenedCloudFile
+from euradclim.inputs.files import names
+from euradclim.inputs.grids.netcdf import is_classic
 
 FORMATS = [
     msg.FORMAT,
@@ -47,7 +47,7 @@ def open_cloud(
 ) -> Iterator[CloudFile]:
     with ExitStack() as opened:
         hdf5 = None if is_classic(stream) else opened.enter_context(h5py.File(stream, "r"))
-        offer = Offer(name, stream, hdf5, radar_grid, variable, opened)
+        offer = OpenedCloudFile(name, stream, hdf5, radar_grid, variable, opened)
         file = next(filter(None, (format.open(offer) for format in FORMATS)), None)
         if file is None:
             raise BrokenFile("it is in no known cloud format", "Convert it to CF NetCDF.")

@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from euradclim.core.errors import BrokenFile
-from euradclim.inputs import names
 from euradclim.inputs.cloud.image import (
     CloudFile,
     CloudFormat,
-    Offer,
+    OpenedCloudFile,
     iso_minute,
     projected,
     require_size,
     single_image,
 )
+from euradclim.inputs.files import names
 from euradclim.store.hdf5 import read_attrs
 
 
@@ -39,7 +39,7 @@ def _start(file: Any, name: str) -> datetime:
     return reached - timedelta(minutes=reached.minute % cycle)
 
 
-def _open(offer: Offer) -> CloudFile | None:
+def _open(offer: OpenedCloudFile) -> CloudFile | None:
     file = offer.hdf5
     if not (file and "ct" in file and "nx" in file and "gdal_projection" in file.attrs):
         return None

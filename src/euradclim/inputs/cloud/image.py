@@ -13,8 +13,8 @@ import numpy as np
 from euradclim.core.errors import BrokenFile
 from euradclim.core.grid import Grid
 from euradclim.core.projections import in_metres
-from euradclim.inputs import names
-from euradclim.inputs.cf_grid import metres_in
+from euradclim.inputs.files import names
+from euradclim.inputs.grids.cf_grid import metres_in
 from euradclim.science.resampling import LONLAT, Pixels
 from euradclim.store.hdf5 import read_attrs
 
@@ -34,7 +34,7 @@ class CloudFile:
     read: Callable[[int, slice], np.ndarray]
 
 
-class Offer(NamedTuple):
+class OpenedCloudFile(NamedTuple):
     """A file for a reader to look at. `hdf5` is it opened, or None if it is classic NetCDF.
 
     What a reader opens itself goes on `opened`, to be closed after use.
@@ -55,7 +55,7 @@ class CloudFormat(NamedTuple):
     them. Other names that match `family` are the producer's other products and are passed over.
     """
 
-    open: Callable[[Offer], CloudFile | None]
+    open: Callable[[OpenedCloudFile], CloudFile | None]
     one_slot: re.Pattern | None = None
     family: re.Pattern | None = None
     start_in: Callable[[str], datetime | None] = names.time_in

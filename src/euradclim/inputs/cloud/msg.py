@@ -8,7 +8,7 @@ import numpy as np
 from euradclim.inputs.cloud.image import (
     CloudFile,
     CloudFormat,
-    Offer,
+    OpenedCloudFile,
     projected,
     require_size,
     single_image,
@@ -18,7 +18,7 @@ from euradclim.store.hdf5 import read_attrs
 _CORNERS = ("XGEO_UP_LEFT", "YGEO_UP_LEFT", "XGEO_LOW_RIGHT", "YGEO_LOW_RIGHT")
 
 
-def _open(offer: Offer) -> CloudFile | None:
+def _open(offer: OpenedCloudFile) -> CloudFile | None:
     file = offer.hdf5
     if not (file and "CT" in file and _CORNERS[0] in file.attrs):
         return None

@@ -40,7 +40,7 @@ def _damage(path: Path) -> str | None:
 
 def fetch(settings: Gauges, paths: Layout, retries: int) -> None:
     """An earlier download stays until the new one is whole."""
-    from euradclim.inputs.bucket import Bucket
+    from euradclim.inputs.files.bucket import Bucket
 
     address, target = urlsplit(settings.url), paths.ecad.path
     folder, _, name = address.path.rpartition("/")

@@ -11,11 +11,10 @@ import pandas as pd
 
 from euradclim.core import text
 from euradclim.core.errors import BrokenFile, InputError, Problem
-from euradclim.inputs.archive import Entry, Reader
-from euradclim.inputs.gauges import ecad_files
-from euradclim.inputs.gauges.ecad_files import Listed, Series
-from euradclim.inputs.gauges.intake import NO_POSITION, GaugeFormat, Intake, span
-from euradclim.science.gauges import readings
+from euradclim.inputs.files.archive import InputFile, InputOpener
+from euradclim.inputs.gauges import ecad_files, readings
+from euradclim.inputs.gauges.ecad_files import EcadListRow, EcadSeries
+from euradclim.inputs.gauges.read_context import NO_POSITION, GaugeFormat, ReadContext, span
 from euradclim.science.gauges.intervals import COUNTRY_TIME, Element, end_at
 
 SERIES = re.compile(r"([A-Z]{2})_(STAID|SOUID)\d+", re.I)
@@ -41,7 +40,7 @@ _BATCH_ROWS = 1_000_000
 _BLENDED_OFFSET = 100_000
 _SYNOP = 900_000
 _MISSING = -9999
-# Keys in `Intake.notes`.
+# Keys in `ReadContext.notes`.
 _LISTED = "ECA&D", "listed"
 _SERIES = "ECA&D", "series"
 
@@ -57,7 +56,7 @@ class _Origin(NamedTuple):
     source: int
 
 
-def network_of(country: str, source: Listed | None) -> str:
+def network_of(country: str, source: EcadListRow | None) -> str:
     """The country and the data provider's number, like DE-11."""
     return f"{country}-{source.participant}" if source and source.participant.isdigit() else country
 
@@ -65,23 +64,23 @@ def network_of(country: str, source: Listed | None) -> str:
 class _Download:
     """Add all lists first; they serve every series, whichever folder they came from."""
 
-    def __init__(self, intake: Intake) -> None:
+    def __init__(self, intake: ReadContext) -> None:
         self.intake = intake
         self.bounds = {year: [int(f"{d:%Y%m%d}") for d in span([year])] for year in intake.years}
-        self.stations: dict[int, Listed] = {}
-        self.sources: dict[int, list[Listed]] = defaultdict(list)
+        self.stations: dict[int, EcadListRow] = {}
+        self.sources: dict[int, list[EcadListRow]] = defaultdict(list)
         self.origins: list[_Origin] = []
         self.batch: list[np.ndarray] = []
         self.batch_rows = 0
 
-    def add_list(self, listed: list[Listed]) -> None:
+    def add_list(self, listed: list[EcadListRow]) -> None:
         for item in listed:
             if not item.source:
                 self.stations[item.station] = item
             elif item.element.startswith("RR"):
                 self.sources[item.source].append(item)
 
-    def _source(self, series: Series, number: int) -> Listed | None:
+    def _source(self, series: EcadSeries, number: int) -> EcadListRow | None:
         numbers = [number]
         if series.station and series.has_station_column and number < _SYNOP:
             numbers.insert(0, number + _BLENDED_OFFSET)
@@ -93,7 +92,7 @@ class _Download:
             candidates = [c for c in candidates if math.dist((c.lat, c.lon), place) < 1]
         return next(iter(own or candidates), None)
 
-    def _origin(self, series: Series, number: int, file: str) -> tuple[int, Problem | None]:
+    def _origin(self, series: EcadSeries, number: int, file: str) -> tuple[int, Problem | None]:
         """The index of a source's metadata, or -1 if it has no position, and what is lacking."""
         name = f"STAID{series.station}" if series.station else f"SOUID{number}"
         source = self._source(series, number)
@@ -114,7 +113,7 @@ class _Download:
         lacking = None if source else Problem("gauges", "no element", file, where, cause, remedy)
         return len(self.origins) - 1, lacking
 
-    def add_series(self, series: Series, file: str) -> None:
+    def add_series(self, series: EcadSeries, file: str) -> None:
         source, day, tenths, quality, row = series.rows.T
         present = (tenths != _MISSING) & (quality != 9)
         usable = present & ((quality == 0) | self.intake.settings.keep_suspect)
@@ -154,7 +153,9 @@ def _knows(name: str, head: Callable[[], bytes]) -> bool:
     return bool(SERIES.match(name) or ecad_files.kind_of(head()))
 
 
-def lists_and_series(files: Sequence[Entry], reader: Reader) -> tuple[list[Listed], list[Entry]]:
+def lists_and_series(
+    files: Sequence[InputFile], reader: InputOpener
+) -> tuple[list[EcadListRow], list[InputFile]]:
     """All that the lists among the files hold, and the files of precipitation series."""
     listed, series = [], []
     for entry in files:
@@ -172,7 +173,7 @@ def lists_and_series(files: Sequence[Entry], reader: Reader) -> tuple[list[Liste
     return listed, series
 
 
-def _read_lists(files: Sequence[Entry], intake: Intake) -> None:
+def _read_lists(files: Sequence[InputFile], intake: ReadContext) -> None:
     """Note the lists' rows, and which of the files are series of precipitation."""
     for entry in files:
         listed, series = lists_and_series([entry], intake)
@@ -182,7 +183,7 @@ def _read_lists(files: Sequence[Entry], intake: Intake) -> None:
             intake.sources_of_notes.add(entry.path)
 
 
-def _read(files: Sequence[Entry], intake: Intake) -> Iterator[pd.DataFrame]:
+def _read(files: Sequence[InputFile], intake: ReadContext) -> Iterator[pd.DataFrame]:
     download = _Download(intake)
     download.add_list(intake.notes[_LISTED])
     for entry in intake.each(entry for entry in files if entry in intake.notes[_SERIES]):

@@ -24,7 +24,7 @@ _DMS = r"([+-]?)\s*(\d+):(\d+):(\d+)"
 _PLACE = re.compile(rf",\s*([A-Za-z]{{2}})\s*,\s*{_DMS}\s*,\s*{_DMS}\s*,?(.*)$")
 
 
-class Listed(NamedTuple):
+class EcadListRow(NamedTuple):
     """A station or a source. Ids that the list does not give are 0."""
 
     station: int
@@ -37,7 +37,7 @@ class Listed(NamedTuple):
     last_day: str
 
 
-class Series(NamedTuple):
+class EcadSeries(NamedTuple):
     """`rows` has the columns source, date (YYYYMMDD), tenths of a mm, quality and row number."""
 
     station: int
@@ -64,7 +64,7 @@ def _degrees(sign: str, degrees: str, minutes: str, seconds: str) -> float:
     return (-1 if sign == "-" else 1) * (int(degrees) + int(minutes) / 60 + int(seconds) / 3600)
 
 
-def read_list(text: str) -> list[Listed]:
+def read_list(text: str) -> list[EcadListRow]:
     """Rows without a sound position are left out; their series are then reported.
 
     In some station lists a comma in the name has shifted the columns, and the longitude is lost.
@@ -87,7 +87,7 @@ def read_list(text: str) -> list[Listed]:
         element, participant = rest.get("ELEID", "").upper(), rest.get("PARID", "")
         last_day = rest.get("END") or rest.get("STOP", "")
         listed.append(
-            Listed(station, source, place[1].upper(), lat, lon, element, participant, last_day)
+            EcadListRow(station, source, place[1].upper(), lat, lon, element, participant, last_day)
         )
     return listed
 
@@ -119,7 +119,7 @@ def _cut(content: bytes, start: int, first: date, last: date) -> tuple[int, int,
     return start + lo * width, start + hi * width, lo
 
 
-def read_series(content: bytes, name: str, first: date, last: date) -> Series:
+def read_series(content: bytes, name: str, first: date, last: date) -> EcadSeries:
     """The rows from `first` to `last`."""
     content = as_ascii(content)
     header = _SERIES_HEADER.search(content, 0, 1 << 16)
@@ -148,4 +148,4 @@ def read_series(content: bytes, name: str, first: date, last: date) -> Series:
     preamble = content[: header.start()].decode("latin-1")
     named = re.search(r"STAID(\d+)", name, re.I) or re.search(r"blended.*STAID:\s*(\d+)", preamble)
     station = int(named[1]) if named and "SOUID" not in name.upper() else 0
-    return Series(station, bool(header[1]), rows[wanted])
+    return EcadSeries(station, bool(header[1]), rows[wanted])

@@ -9,17 +9,18 @@ import pandas as pd
 
 from euradclim.config.gauges import Gauges
 from euradclim.core.grid import Domain
-from euradclim.inputs.archive import Reader
+from euradclim.inputs.files.archive import InputOpener
 from euradclim.inputs.gauges import ecad
+from euradclim.inputs.gauges.checking import years
 from euradclim.inputs.gauges.sources import entries
-from euradclim.science.gauges import intervals, years
+from euradclim.science.gauges import intervals
 
 
 def networks_from_lists(
     paths: Sequence[str], settings: Gauges, domain: Domain, days: Sequence[date]
 ) -> list[dict[str, Any]]:
     """Like the `networks` of a year's summary, for the listed sources of the period."""
-    with Reader() as reader:
+    with InputOpener() as reader:
         found = [e for e in entries(paths) if e.size > 0 and e.name.endswith(".txt")]
         listed = {item.source: item for item in ecad.lists_and_series(found, reader)[0]}
     first = f"{days[0]:%Y%m%d}"

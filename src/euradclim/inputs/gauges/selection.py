@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from euradclim.core.errors import InputError
-from euradclim.inputs.sheets import Sheet
-from euradclim.inputs.user_table import among, as_text, data_rows, key_of
+from euradclim.inputs.tables.sheets import Sheet
+from euradclim.inputs.tables.text_table import among, as_text, data_rows, key_of
 
 Where = Mapping[str, Sequence[str]]
 _QUANTITY = re.compile(

@@ -15,14 +15,14 @@ import pandas as pd
 from euradclim.core.errors import InputError
 from euradclim.core.text import decode
 from euradclim.core.units import in_mm
-from euradclim.inputs.archive import Entry
-from euradclim.inputs.gauges.intake import HEAD_BYTES, GaugeFormat, Intake
+from euradclim.inputs.files.archive import InputFile
+from euradclim.inputs.gauges.read_context import HEAD_BYTES, GaugeFormat, ReadContext
+from euradclim.inputs.gauges.readings import new_table
 from euradclim.inputs.gauges.selection import Selection
-from euradclim.inputs.gauges.station_lists import Numbering, Place, on_dates
+from euradclim.inputs.gauges.station_lists import Numbering, StationPeriod, on_dates
 from euradclim.inputs.gauges.times import MEND_ROW, ClockChanges, Times, stamps
-from euradclim.inputs.sheets import Sheet, find_header, open_sheets
-from euradclim.inputs.user_table import Table, as_text, key_of, tables
-from euradclim.science.gauges.readings import new_table
+from euradclim.inputs.tables.sheets import Sheet, find_header, open_sheets
+from euradclim.inputs.tables.text_table import TextTable, as_text, key_of, tables
 
 
 @dataclass(frozen=True)
@@ -41,14 +41,14 @@ class Service:
     # How `date` is spelt. Without it any spelling is read, but more slowly.
     time_format: str = ""
     # Hours from the row's time to the reading's end, and its length; NaN is judged from the rows.
-    ends_after_h: float | Callable[[Table], np.ndarray] = 0
-    hours: float | Callable[[Table], np.ndarray] = np.nan
+    ends_after_h: float | Callable[[TextTable], np.ndarray] = 0
+    hours: float | Callable[[TextTable], np.ndarray] = np.nan
     unit: str = "mm"
     missing: Sequence[str] = ()
     zero: Sequence[str] = ()
-    suspect: Callable[[Table], np.ndarray | pd.Series] | None = None
+    suspect: Callable[[TextTable], np.ndarray | pd.Series] | None = None
     # The stations' periods, from the lines above the header. Otherwise rows or lists have them.
-    places: Callable[[Sequence[str]], list[Place]] = lambda preamble: []
+    places: Callable[[Sequence[str]], list[StationPeriod]] = lambda preamble: []
     # Whether those lines always give the station's id, so that the file's name must not stand in.
     header_has_id: bool = False
     numbering: Numbering = field(default_factory=Numbering)
@@ -59,7 +59,7 @@ class Service:
     # With an element, days that are stamped 00:00 have an open end.
     element: str = ""
     # What only this service needs done to the readings of a table.
-    amend: Callable[[pd.DataFrame, Table, Intake], pd.DataFrame] | None = None
+    amend: Callable[[pd.DataFrame, TextTable, ReadContext], pd.DataFrame] | None = None
 
     def positions(self, header: Sequence[str]) -> dict[str, int]:
         """Of the roles that the header has, with the amount last."""
@@ -93,13 +93,15 @@ class Service:
 class _File:
     """One file of a service."""
 
-    def __init__(self, service: Service, sheet: Sheet, entry: Entry, intake: Intake) -> None:
+    def __init__(
+        self, service: Service, sheet: Sheet, entry: InputFile, intake: ReadContext
+    ) -> None:
         self.service, self.sheet, self.entry, self.intake = service, sheet, entry, intake
         self.own, self.places = intake.settings.of_file(entry.path), service.places(sheet.preamble)
         self.zone = intake.zone_of(sheet, entry, [], is_service=True)
         self.changes = ClockChanges()
 
-    def _stations(self, table: Table) -> pd.Categorical | str:
+    def _stations(self, table: TextTable) -> pd.Categorical | str:
         spell = self.service.numbering.spell
         if "station" in table:
             names, codes = table.distinct("station")
@@ -122,7 +124,7 @@ class _File:
             )
         return self.intake.notes.get(("station", stem)) or spell(stem)
 
-    def _placed(self, readings: pd.DataFrame, table: Table) -> pd.DataFrame:
+    def _placed(self, readings: pd.DataFrame, table: TextTable) -> pd.DataFrame:
         if "lat" in table:
             return readings.assign(lat=table.numbers("lat"), lon=table.numbers("lon"))
         dates, positions = readings["date"].to_numpy(), np.full((2, len(readings)), np.nan)
@@ -136,7 +138,7 @@ class _File:
         numbering = numbering._replace(name=numbering.name or self.service.network)
         return self.intake.placed(readings, self.entry, numbering)
 
-    def _times(self, table: Table) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def _times(self, table: TextTable) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Each row's date as written, its time in UTC, and whether that is repeated."""
         if self.service.time_format:
             time = stamps(table, "date", self.service.time_format)
@@ -144,7 +146,7 @@ class _File:
         times = Times(table, "date", self.zone, None)
         return times.date, np.where(np.isnat(times.utc), times.date, times.utc), times.repeated
 
-    def _readings(self, table: Table) -> pd.DataFrame:
+    def _readings(self, table: TextTable) -> pd.DataFrame:
         service = self.service
         amount = table.numbers("amount", service.missing, service.zero, MEND_ROW)
         lead = next(role for role in ("station", "date", "year") if role in table)
@@ -200,7 +202,7 @@ def _known(services: Sequence[Service], head: bytes) -> Service | None:
 
 
 def _read(
-    services: Sequence[Service], files: Sequence[Entry], intake: Intake
+    services: Sequence[Service], files: Sequence[InputFile], intake: ReadContext
 ) -> Iterator[pd.DataFrame]:
     for entry in intake.each(files):
         with intake.stream(entry) as stream:
@@ -214,7 +216,7 @@ def _read(
 def service_format(
     *services: Service,
     companions: str = "(?!)",
-    read_lists: Callable[[Sequence[Entry], Intake], None] = lambda files, intake: None,
+    read_lists: Callable[[Sequence[InputFile], ReadContext], None] = lambda files, intake: None,
 ) -> GaugeFormat:
     """`companions` matches the names of other files that come with a download."""
 

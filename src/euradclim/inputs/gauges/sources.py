@@ -13,17 +13,17 @@ from functools import partial
 import pandas as pd
 
 from euradclim.core.errors import InputError
-from euradclim.inputs import archive
-from euradclim.inputs.archive import Entry
-from euradclim.inputs.gauges import guard
+from euradclim.inputs.files import archive
+from euradclim.inputs.files.archive import InputFile
+from euradclim.inputs.gauges.checking import plausibility
 from euradclim.inputs.gauges.formats import FORMATS
-from euradclim.inputs.gauges.intake import HEAD_BYTES, Intake
+from euradclim.inputs.gauges.read_context import HEAD_BYTES, ReadContext
 
 _ENDINGS = re.compile(r"\.(csv|tsv|txt|dat|tab|dly|parquet|pq|xls[xmb]?|ods|nc4?)(\.gz)?$", re.I)
 _PLAIN_TABLES = len(FORMATS) - 1
 
 
-def entries(paths: Iterable[str]) -> Iterator[Entry]:
+def entries(paths: Iterable[str]) -> Iterator[InputFile]:
     """Each loose file, and each member of an archive."""
     for path in paths:
         if not archive.is_archive(path):
@@ -41,22 +41,22 @@ class SourceReader:
     `unnamed` are the paths of files that only lie beside a named one. They serve as lists alone.
     """
 
-    def __init__(self, intake: Intake, unnamed: Collection[str]) -> None:
+    def __init__(self, intake: ReadContext, unnamed: Collection[str]) -> None:
         self.intake = intake
         self._unnamed = set(unnamed)
-        self._files_by_format: dict[int, list[Entry]] = defaultdict(list)
+        self._files_by_format: dict[int, list[InputFile]] = defaultdict(list)
         self._sharing_lists: set[str] = set()
 
-    def _may_be_table(self, entry: Entry) -> bool:
+    def _may_be_table(self, entry: InputFile) -> bool:
         return bool(_ENDINGS.search(entry.name)) or str(entry) in self.intake.settings.paths
 
-    def _head(self, entry: Entry) -> bytes:
+    def _head(self, entry: InputFile) -> bytes:
         if not self._may_be_table(entry):
             return b""
         with self.intake.stream(entry) as stream:
             return stream.read(HEAD_BYTES)
 
-    def _format_number(self, entry: Entry) -> int:
+    def _format_number(self, entry: InputFile) -> int:
         head = memoized(partial(self._head, entry))
         return next(i for i, format in enumerate(FORMATS) if format.knows(entry.name, head))
 
@@ -64,7 +64,7 @@ class SourceReader:
         """Name the files of readings that are not read now. They decide which lists serve where."""
         for file in files:
             path, _, member = file.partition("!")
-            self.intake.lists.note_readings_in([Entry(path, member, 0, 0)])
+            self.intake.lists.note_readings_in([InputFile(path, member, 0, 0)])
 
     def read_lists(self, paths: list[str]) -> None:
         """Find the format of each file in these sources, and read the lists among them."""
@@ -112,4 +112,4 @@ class SourceReader:
                     intake.progress.update(0)
                     yield table
         intake.progress.close()
-        guard.require_days(intake)
+        plausibility.require_days(intake)

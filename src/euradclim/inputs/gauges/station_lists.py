@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from euradclim.core.errors import InputError
-from euradclim.inputs.archive import Entry
+from euradclim.inputs.files.archive import InputFile
 
 EVER, NEVER = np.datetime64("1000-01-01", "s"), np.datetime64("9999-01-01", "s")
 
 
-class Place(NamedTuple):
+class StationPeriod(NamedTuple):
     """Where a station stood from one date to another. `network` is empty if the list has none."""
 
     station: str
@@ -32,11 +32,11 @@ class Numbering(NamedTuple):
     spell: Callable[[str], str] = str
 
 
-def _folder(entry: Entry) -> str:
+def _folder(entry: InputFile) -> str:
     return os.path.dirname(os.path.abspath(f"{entry.path}/{entry.member}".rstrip("/"))) + "/"
 
 
-def on_dates(places: list[Place], dates: np.ndarray) -> np.ndarray:
+def on_dates(places: list[StationPeriod], dates: np.ndarray) -> np.ndarray:
     """Latitudes and longitudes: of the latest period that holds each date, else the last before."""
     ordered = sorted(places, key=lambda place: place.first)
     chosen = np.searchsorted(np.array([p.first for p in ordered]), dates, "right").clip(1) - 1
@@ -52,17 +52,17 @@ class StationLists:
     """
 
     def __init__(self) -> None:
-        self.lists: dict[Entry, list[Place]] = defaultdict(list)
-        self.unnamed: set[Entry] = set()
+        self.lists: dict[InputFile, list[StationPeriod]] = defaultdict(list)
+        self.unnamed: set[InputFile] = set()
         self._with_readings: set[str] = set()
-        self._indices: dict[Numbering, dict[str, dict[Entry, list[Place]]]] = {}
-        self._users: dict[tuple[Entry, Place], str] = {}
+        self._indices: dict[Numbering, dict[str, dict[InputFile, list[StationPeriod]]]] = {}
+        self._users: dict[tuple[InputFile, StationPeriod], str] = {}
 
-    def add(self, entry: Entry, places: Iterable[Place]) -> None:
+    def add(self, entry: InputFile, places: Iterable[StationPeriod]) -> None:
         self.lists[entry] += [place for place in places if np.isfinite(place.lat + place.lon)]
         self._indices.clear()
 
-    def note_readings_in(self, files: Iterable[Entry]) -> None:
+    def note_readings_in(self, files: Iterable[InputFile]) -> None:
         self._with_readings.update(_folder(entry) for entry in files)
 
     def shared_paths(self) -> set[str]:
@@ -73,7 +73,7 @@ class StationLists:
             if not (entry.member and _folder(entry) in self._with_readings)
         }
 
-    def _index(self, numbering: Numbering) -> dict[str, dict[Entry, list[Place]]]:
+    def _index(self, numbering: Numbering) -> dict[str, dict[InputFile, list[StationPeriod]]]:
         if numbering not in self._indices:
             index = self._indices[numbering] = defaultdict(lambda: defaultdict(list))
             for entry, places in self.lists.items():
@@ -84,7 +84,7 @@ class StationLists:
     def __contains__(self, station: object) -> bool:
         return station in self._index(Numbering())
 
-    def _nearness(self, listing: Entry, file: Entry) -> int:
+    def _nearness(self, listing: InputFile, file: InputFile) -> int:
         folder, own = _folder(listing), _folder(file)
         if listing in self.unnamed:
             return 0 if os.path.dirname(listing.path) == os.path.dirname(file.path) else -1
@@ -92,7 +92,9 @@ class StationLists:
             return 2 * len(folder) + 1
         return -1 if folder in self._with_readings else 2 * len(os.path.commonpath([folder, own]))
 
-    def _places(self, station: str, network: str, file: Entry, numbering: Numbering) -> list[Place]:
+    def _places(
+        self, station: str, network: str, file: InputFile, numbering: Numbering
+    ) -> list[StationPeriod]:
         found = [
             (self._nearness(listing, file), listing, place)
             for listing, places in self._index(numbering).get(station, {}).items()
@@ -100,7 +102,7 @@ class StationLists:
             if not (place.network and network) or place.network.lower() == network.lower()
         ]
         nearest = max((nearness for nearness, _, _ in found), default=0)
-        periods: dict[np.datetime64, Place] = {}
+        periods: dict[np.datetime64, StationPeriod] = {}
         for _, listing, place in (each for each in found if each[0] == max(nearest, 0)):
             other = periods.setdefault(place.first, place)
             if abs(other.lat - place.lat) + abs(other.lon - place.lon) > 0.002:
@@ -116,7 +118,7 @@ class StationLists:
                 )
         return list(periods.values())
 
-    def locate(self, table: pd.DataFrame, file: Entry, numbering: Numbering) -> np.ndarray:
+    def locate(self, table: pd.DataFrame, file: InputFile, numbering: Numbering) -> np.ndarray:
         """Each reading's latitude and longitude on its date; NaN if its station is in no list."""
         positions, dates = np.full((2, len(table)), np.nan), table["date"].to_numpy()
         groups = table.groupby(["station", "network"], observed=True).indices

@@ -9,8 +9,8 @@ import pandas as pd
 
 from euradclim.core.dates import DateError, parse_times
 from euradclim.core.errors import InputError
-from euradclim.inputs.sheets import Sheet
-from euradclim.inputs.user_table import Table, key_of
+from euradclim.inputs.tables.sheets import Sheet
+from euradclim.inputs.tables.text_table import TextTable, key_of
 
 HOUR = np.timedelta64(3600, "s")
 DATE_PARTS = ("year", "month", "day")
@@ -53,7 +53,7 @@ def zone_for(named: str) -> str:
     return named if "/" in named else f"Europe/{zones.get(named[:2].lower(), 'Berlin')}"
 
 
-def stamps(table: Table, name: str, time_format: str) -> np.ndarray:
+def stamps(table: TextTable, name: str, time_format: str) -> np.ndarray:
     """Times in one known spelling, which is much faster to read than any."""
     texts, codes = table.distinct(name)
     times = pd.to_datetime(pd.Index(texts, dtype=object), format=time_format, errors="coerce")
@@ -75,7 +75,7 @@ def _joined(
     return [f"{first[0][p // count]}{between}{second[0][p % count]}" for p in pairs], codes
 
 
-def _written(table: Table, name: str) -> tuple[list[str], np.ndarray]:
+def _written(table: TextTable, name: str) -> tuple[list[str], np.ndarray]:
     """Each distinct time as one text, from all columns that hold a part of it."""
     written = table.distinct(name) if name in table else None
     if all(part in table for part in DATE_PARTS) and (
@@ -103,7 +103,7 @@ class Times:
     """
 
     def __init__(
-        self, table: Table, name: str, zone: Zone, order: str | None, alone: bool = False
+        self, table: TextTable, name: str, zone: Zone, order: str | None, alone: bool = False
     ) -> None:
         texts, codes = table.distinct(name) if alone else _written(table, name)
         try:

@@ -12,9 +12,11 @@ from typing import IO, TYPE_CHECKING, Any
 import numpy as np
 
 from euradclim.core.errors import BrokenFile
-from euradclim.inputs import axes, cf_grid, names
-from euradclim.inputs.coding import Coding
-from euradclim.inputs.netcdf import (
+from euradclim.inputs.files import names
+from euradclim.inputs.files.zarr_archive import ZarrArchive
+from euradclim.inputs.grids import axes, cf_grid
+from euradclim.inputs.grids.coding import Coding
+from euradclim.inputs.grids.netcdf import (
     AS_STORED,
     Blocks,
     find_times,
@@ -22,9 +24,8 @@ from euradclim.inputs.netcdf import (
     in_minutes,
     open_netcdf,
 )
-from euradclim.inputs.placement import Extent, Placement
-from euradclim.inputs.radar.variable import RadarFormat, Time, Variable
-from euradclim.inputs.stores import Store
+from euradclim.inputs.grids.placement import Extent, Placement
+from euradclim.inputs.radar.variable import FrameTime, RadarFormat, Variable
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -85,7 +86,7 @@ class _Image(Variable):
         gaps, counts = np.unique(np.diff(np.sort(labels)).astype(int), return_counts=True)
         return int(gaps[counts.argmax()]) if self.is_in_store and len(gaps) else 0
 
-    def times(self) -> Sequence[Time]:
+    def times(self) -> Sequence[FrameTime]:
         if self._labels is None:
             raise BrokenFile(
                 f"{self.name} has no time coordinate in the standard calendar", "Add one, in UTC."
@@ -94,12 +95,12 @@ class _Image(Variable):
         labels = every[self._numbers].tolist()
         if self._bounds is None:
             minutes = self._minutes(every)
-            times = [Time(label, label, minutes) for label in labels]
+            times = [FrameTime(label, label, minutes) for label in labels]
         else:
             bounds = in_minutes(self._bounds.transpose(*self._labels.dims, ...))
             edges = bounds.reshape(-1, 2)[self._numbers].ravel().tolist()
             spans = zip(labels, edges[::2], edges[1::2], strict=True)
-            times = [Time(label, max(a, b), abs(b - a) // _MINUTE) for label, a, b in spans]
+            times = [FrameTime(label, max(a, b), abs(b - a) // _MINUTE) for label, a, b in spans]
         if None in labels or len({time[1:] for time in times}) < len(times):
             raise BrokenFile(
                 "some of its times are missing or repeated", "Give each frame its own."
@@ -162,7 +163,7 @@ def _open(stream: IO[bytes], _: str) -> Iterator[list[_Image]]:
 
 
 @contextmanager
-def _open_store(store: Store, member: str) -> Iterator[list[_Image]]:
+def _open_store(store: ZarrArchive, member: str) -> Iterator[list[_Image]]:
     near = member if re.fullmatch(r"[\d-]{10}T\d\d:\d\d", member) else ""
     yield [_Image(store.data, store.blocks(image), True, near) for image in images_in(store.data)]
 

@@ -10,10 +10,10 @@ import numpy as np
 from euradclim.core.errors import BrokenFile
 from euradclim.core.grid import Grid
 from euradclim.core.units import ACRR, DBZH, RATE, field_unit
-from euradclim.inputs import placement
-from euradclim.inputs.coding import Coding
-from euradclim.inputs.placement import Extent, Placement
-from euradclim.inputs.radar.variable import Time, Variable
+from euradclim.inputs.grids import placement
+from euradclim.inputs.grids.coding import Coding
+from euradclim.inputs.grids.placement import Extent, Placement
+from euradclim.inputs.radar.variable import FrameTime, Variable
 
 _CELLS_AT_ONCE = 1 << 17
 
@@ -47,7 +47,7 @@ class Overrides:
         kept = replace(stated, nodata=tuple(c for c in stated.nodata if c != self.undetect))
         return replace(kept, **{key: getattr(self, key) for key in keys})
 
-    def timed(self, time: Time) -> Time:
+    def timed(self, time: FrameTime) -> FrameTime:
         if self.time_label != "start":
             return time._replace(end=time.label) if self.time_label else time
         if not (minutes := time.minutes or self.step_minutes):
@@ -58,7 +58,7 @@ class Overrides:
         return time._replace(end=time.label + timedelta(minutes=minutes))
 
 
-class Frame(NamedTuple):
+class CompositeFrame(NamedTuple):
     """`minutes` is the length of a sum, if that is stated. `factor` gives the quantity's unit."""
 
     end: datetime
@@ -89,7 +89,7 @@ class RadarFile:
             return self.variables
         return [each for each in self.variables if each.is_rain] or self.variables
 
-    def frames(self, quantity: str) -> list[Frame]:
+    def frames(self, quantity: str) -> list[CompositeFrame]:
         """None of them for another product, which is passed over."""
         units = ((variable, self._unit(variable)) for variable in self._candidates())
         # A mean rate over an interval is as good as a sum.
@@ -109,11 +109,13 @@ class RadarFile:
         (variable, held, factor), frames = own[0], []
         for number, time in enumerate(variable.times()):
             if quantity != ACRR and self.overrides.time_label != "start":
-                time = Time(time.label, time.label)
+                time = FrameTime(time.label, time.label)
             label, end, minutes = self.overrides.timed(time)
             own_factor = factor * minutes / 60 if held != quantity else factor
             length = minutes * (quantity == ACRR)
-            frames.append(Frame(end, length, label, variable, number, own_factor, held == DBZH))
+            frames.append(
+                CompositeFrame(end, length, label, variable, number, own_factor, held == DBZH)
+            )
         return frames
 
     def contents(self) -> str:
@@ -126,10 +128,10 @@ class RadarFile:
         )
         return ", ".join(held) or "no field"
 
-    def place(self, frame: Frame) -> Placement:
+    def place(self, frame: CompositeFrame) -> Placement:
         return frame.variable.place(frame.number, self.overrides.crs, self.overrides.extent)
 
-    def place_on(self, frame: Frame, grid: Grid) -> Placement:
+    def place_on(self, frame: CompositeFrame, grid: Grid) -> Placement:
         """Refuses a frame on another grid."""
         is_as_stated = not (self.overrides.crs or self.overrides.extent)
         if is_as_stated and frame.variable.is_surely_on(frame.number, grid):
@@ -137,17 +139,17 @@ class RadarFile:
         placement.require_same((placed := self.place(frame)).grid, grid)
         return placed
 
-    def coding(self, frame: Frame) -> Coding:
+    def coding(self, frame: CompositeFrame) -> Coding:
         return self.overrides.coding(frame.variable.coding(frame.number))
 
-    def decode(self, frame: Frame, stored: np.ndarray) -> np.ndarray:
+    def decode(self, frame: CompositeFrame, stored: np.ndarray) -> np.ndarray:
         """float64 in the quantity's unit. Nodata is NaN; no echo is 0, or -inf dBZ."""
         values = self.coding(frame).decode(stored, -np.inf if frame.is_reflectivity else 0.0)
         return values if frame.factor == 1 else values * frame.factor
 
     def read(
         self,
-        frame: Frame,
+        frame: CompositeFrame,
         placed: Placement,
         convert: Callable[[np.ndarray], np.ndarray] | None,
         out: np.ndarray,

@@ -16,13 +16,13 @@ from euradclim.core.errors import BrokenFile
 from euradclim.core.grid import Grid, Window
 from euradclim.core.timeline import QUARTERS, Cadence
 from euradclim.core.units import ACRR, RATE
-from euradclim.inputs import archive, names
-from euradclim.inputs.archive import Entry, Reader
-from euradclim.inputs.placement import Placement
+from euradclim.inputs.files import archive, names
+from euradclim.inputs.files.archive import InputFile, InputOpener
+from euradclim.inputs.files.slots import CandidateFile, Slots, listed_claims, misnamed
+from euradclim.inputs.grids.placement import Placement
 from euradclim.inputs.radar import cf
-from euradclim.inputs.radar.composite import Frame, Overrides, RadarFile
+from euradclim.inputs.radar.composite import CompositeFrame, Overrides, RadarFile
 from euradclim.inputs.radar.formats import FORMATS, format_of
-from euradclim.inputs.slots import Claim, Slots, listed_claims, misnamed
 from euradclim.store.provenance import read_json
 
 
@@ -42,10 +42,10 @@ class RadarReading:
     late_minutes: int | None = None
     overrides: Overrides | None = None
 
-    def open(self, reader: Reader, entry: Entry) -> AbstractContextManager[RadarFile]:
+    def open(self, reader: InputOpener, entry: InputFile) -> AbstractContextManager[RadarFile]:
         return open_radar(reader, entry, self.overrides)
 
-    def frames(self, file: RadarFile, cadence: Cadence) -> dict[datetime, Frame]:
+    def frames(self, file: RadarFile, cadence: Cadence) -> dict[datetime, CompositeFrame]:
         """By the end of the slot that each would fill.
 
         A sum must be as long as the step, so that no rain is counted twice or not at all.
@@ -81,7 +81,7 @@ class RadarReading:
 
 
 def open_radar(
-    reader: Reader, entry: Entry, overrides: Overrides | None
+    reader: InputOpener, entry: InputFile, overrides: Overrides | None
 ) -> AbstractContextManager[RadarFile]:
     """A file that the user names may have any name."""
     format = cf.STORE if entry.is_in_store else format_of(entry.name) or FORMATS[0]
@@ -96,14 +96,16 @@ def open_radar(
 
 def claims_of(
     day: date, cadence: Cadence, listing: str | None, download: Path | None
-) -> list[Claim]:
+) -> list[CandidateFile]:
     """The day's files, from the plan's listing or else from its download."""
     if download is None:
         return listed_claims(listing)
     slots = {end: slot for slot, end in enumerate(cadence.ends(day))}
     paths = [download.parent / name for name in read_json(download)["files"]]
     ends = {path: names.time_in(path.name) for path in paths}
-    return [Claim(slots[e], archive.loose(str(p))) for p, e in ends.items() if e and e in slots]
+    return [
+        CandidateFile(slots[e], archive.loose(str(p))) for p, e in ends.items() if e and e in slots
+    ]
 
 
 class Composites:
@@ -111,11 +113,13 @@ class Composites:
 
     def __init__(self, slots: Slots, grid: Grid, reading: RadarReading) -> None:
         self.slots, self.grid, self.reading = slots, grid, reading
-        self._listed: tuple[RadarFile | None, dict[datetime, Frame]] = None, {}
-        self._read: tuple[RadarFile, Frame, Placement] | None = None
-        self._others: dict[int, list[tuple[Claim, str]]] = defaultdict(list)
+        self._listed: tuple[RadarFile | None, dict[datetime, CompositeFrame]] = None, {}
+        self._read: tuple[RadarFile, CompositeFrame, Placement] | None = None
+        self._others: dict[int, list[tuple[CandidateFile, str]]] = defaultdict(list)
 
-    def _frame(self, file: RadarFile, claim: Claim) -> tuple[Frame, Placement] | None:
+    def _frame(
+        self, file: RadarFile, claim: CandidateFile
+    ) -> tuple[CompositeFrame, Placement] | None:
         reading, end = self.reading, self.slots.ends[claim.slot]
         if self._listed[0] is not file:
             self._listed = file, reading.frames(file, self.slots.cadence)
@@ -127,7 +131,7 @@ class Composites:
         frame = frames.get(end) or frames[min(frames)]
         return frame, file.place_on(frame, self.grid)
 
-    def _fits(self, claim: Claim) -> bool:
+    def _fits(self, claim: CandidateFile) -> bool:
         with self.reading.open(self.slots, claim.entry) as file:
             return self._frame(file, claim) is not None
 
@@ -142,7 +146,7 @@ class Composites:
     def read(self, slot: int, out: np.ndarray) -> int | None:
         """Fill `out` with the rates. Returns the number of radars, or None without a composite."""
 
-        def decode(claim: Claim) -> int | None:
+        def decode(claim: CandidateFile) -> int | None:
             with self.reading.open(self.slots, claim.entry) as file:
                 if (found := self._frame(file, claim)) is None:
                     return None
@@ -155,7 +159,7 @@ class Composites:
         return radars
 
     @contextmanager
-    def _again(self, slot: int) -> Iterator[tuple[RadarFile, Frame, Placement]]:
+    def _again(self, slot: int) -> Iterator[tuple[RadarFile, CompositeFrame, Placement]]:
         claim = next(c for c in self.slots.claims[slot] if c.entry == self.slots.used[slot].entry)
         with self.reading.open(self.slots, claim.entry) as file:
             is_open = self._read and self._read[0] is file

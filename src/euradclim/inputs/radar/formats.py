@@ -6,7 +6,7 @@ from typing import IO
 
 import h5py
 
-from euradclim.inputs import names
+from euradclim.inputs.files import names
 from euradclim.inputs.radar import cf, knmi, odim, radolan, raster
 from euradclim.inputs.radar.variable import RadarFormat, Variable
 

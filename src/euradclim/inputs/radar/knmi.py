@@ -8,10 +8,10 @@ import numpy as np
 
 from euradclim.core.dates import parse_times
 from euradclim.core.errors import BrokenFile
-from euradclim.inputs import placement
-from euradclim.inputs.axes import Axes, centres
-from euradclim.inputs.coding import Coding
-from euradclim.inputs.radar.variable import ADJUSTED, OneFrame, Time
+from euradclim.inputs.grids import placement
+from euradclim.inputs.grids.axes import Axes, centres
+from euradclim.inputs.grids.coding import Coding
+from euradclim.inputs.radar.variable import ADJUSTED, FrameTime, OneFrame
 
 _NUMBER = r"([+-]?[\d.]+(?:e[+-]?\d+)?)"
 _FORMULA = re.compile(rf"GEO={_NUMBER}\*PV\+?{_NUMBER}?", re.I)
@@ -65,7 +65,7 @@ def variables(file: Any, name: str) -> list[OneFrame]:
         OneFrame(
             quantity,
             units.rstrip("]"),
-            Time(end, end, (end - start) // timedelta(minutes=1)),
+            FrameTime(end, end, (end - start) // timedelta(minutes=1)),
             _coding(_attrs(file["image1/calibration"])),
             _axes(file, image.shape),
             lambda: image[...],

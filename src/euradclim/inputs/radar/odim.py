@@ -12,11 +12,12 @@ import numpy as np
 from euradclim.core.grid import Grid, Window
 from euradclim.core.jit import kernel
 from euradclim.core.units import ACRR, DBZH, RATE
-from euradclim.inputs import names, odim
-from euradclim.inputs.coding import Coding
-from euradclim.inputs.odim import Layer
-from euradclim.inputs.placement import Extent, Placement
-from euradclim.inputs.radar.variable import ADJUSTED, Time, Variable
+from euradclim.inputs.files import names
+from euradclim.inputs.grids import odim
+from euradclim.inputs.grids.coding import Coding
+from euradclim.inputs.grids.odim import OdimLayer
+from euradclim.inputs.grids.placement import Extent, Placement
+from euradclim.inputs.radar.variable import ADJUSTED, FrameTime, Variable
 from euradclim.store.hdf5 import read_attrs
 from euradclim.store.tiles import inflate, overlaps, stored_chunks
 
@@ -70,7 +71,9 @@ def _decode_into(dataset: Any, coding: Coding, out: np.ndarray, part: Window) ->
 class _Quantity(Variable):
     """Only sums can be there several times, over different intervals."""
 
-    def __init__(self, file: Any, name: str, layers: list[Layer], others: list[Layer]) -> None:
+    def __init__(
+        self, file: Any, name: str, layers: list[OdimLayer], others: list[OdimLayer]
+    ) -> None:
         self.others = others
         self.file, self.name, self.layers = file, name, layers if name == ACRR else layers[:1]
         self.units, self.is_rain = _UNITS.get(name, name), name in _UNITS
@@ -80,17 +83,17 @@ class _Quantity(Variable):
             product = str(read_attrs(dataset["what"], ["prodname"]).get("prodname"))
             self.remarks = [ADJUSTED.format("MeteoSwiss's CombiPrecip")] * ("CPC" in product)
 
-    def _time(self, layer: Layer) -> Time:
+    def _time(self, layer: OdimLayer) -> FrameTime:
         """Producers label a sum by its end, by about its end, or by its start."""
         nominal = odim.nominal_time(self.file)
         interval = None if self.name == RATE else odim.interval(layer)
         if interval is None or interval[1] <= interval[0]:
-            return Time(nominal, nominal)
+            return FrameTime(nominal, nominal)
         start, end = interval
         near = abs(end - nominal) <= (end - start) / 10
-        return Time(nominal, nominal if near else end, (end - start) // timedelta(minutes=1))
+        return FrameTime(nominal, nominal if near else end, (end - start) // timedelta(minutes=1))
 
-    def times(self) -> Sequence[Time]:
+    def times(self) -> Sequence[FrameTime]:
         return [self._time(odim.checked(layer)) for layer in self.layers]
 
     def coding(self, frame: int) -> Coding:

@@ -10,9 +10,9 @@ from pathlib import Path
 
 from euradclim.core.errors import InputError
 from euradclim.core.timeline import DAY, QUARTERS
-from euradclim.inputs import names
-from euradclim.inputs.archive import MAX_MEMBER_BYTES
-from euradclim.inputs.bucket import Bucket
+from euradclim.inputs.files import names
+from euradclim.inputs.files.archive import MAX_MEMBER_BYTES
+from euradclim.inputs.files.bucket import Bucket
 from euradclim.inputs.radar import odim
 
 _NAME = re.compile(r"OPERA@\d{8}T\d{4}@0@\w+\.h5")

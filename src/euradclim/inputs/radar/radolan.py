@@ -10,10 +10,10 @@ from typing import IO
 import numpy as np
 
 from euradclim.core.errors import BrokenFile
-from euradclim.inputs import names
-from euradclim.inputs.axes import Axes, centres
-from euradclim.inputs.coding import Coding
-from euradclim.inputs.radar.variable import ADJUSTED, OneFrame, RadarFormat, Time
+from euradclim.inputs.files import names
+from euradclim.inputs.grids.axes import Axes, centres
+from euradclim.inputs.grids.coding import Coding
+from euradclim.inputs.radar.variable import ADJUSTED, FrameTime, OneFrame, RadarFormat
 
 SPHERE = "+proj=stere +lat_0=90 +lat_ts=60 +lon_0=10 +R=6370040"
 _ELLIPSOID = "+proj=stere +lat_0=90 +lat_ts=60 +lon_0=10 +ellps=WGS84"
@@ -66,7 +66,7 @@ def _open(stream: IO[bytes], _: str) -> Iterator[list[OneFrame]]:
     day, hour, minute, month, year = map(int, start.groups()[1:])
     end = datetime(2000 + year, month, day, hour, minute)
     if product in _REFLECTIVITIES:
-        units, time, width = "dBZ", Time(end, end), 1
+        units, time, width = "dBZ", FrameTime(end, end), 1
         coding = Coding(0.5, -32.5, (249, 250), 0)
         read = partial(_bytes, data, shape)
     else:
@@ -74,7 +74,7 @@ def _open(stream: IO[bytes], _: str) -> Iterator[list[OneFrame]]:
         if not (power and length):
             raise BrokenFile("it is truncated or damaged (its header lacks PR or INT)")
         units, width = "mm" if product in _SUMS else product, 2
-        time = Time(end, end, int(length[1]) * (1440 if length[2] else 1))
+        time = FrameTime(end, end, int(length[1]) * (1440 if length[2] else 1))
         coding, read = Coding(10.0 ** int(power[1]), valid=(0, _VALUE)), partial(_sums, data, shape)
     if product in _SUMS | _REFLECTIVITIES and len(data) != width * shape[0] * shape[1]:
         raise BrokenFile(f"it is truncated or damaged ({len(data):,} bytes for {size[0]})")

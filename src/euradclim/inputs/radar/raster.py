@@ -8,11 +8,12 @@ from datetime import datetime
 from typing import IO, Any
 
 from euradclim.core.errors import BrokenFile
-from euradclim.inputs import names, placement
-from euradclim.inputs.axes import Axes, centres
-from euradclim.inputs.coding import Coding
+from euradclim.inputs.files import names
+from euradclim.inputs.grids import placement
+from euradclim.inputs.grids.axes import Axes, centres
+from euradclim.inputs.grids.coding import Coding
 from euradclim.inputs.radar.radolan import SPHERE
-from euradclim.inputs.radar.variable import ADJUSTED, OneFrame, RadarFormat, Time
+from euradclim.inputs.radar.variable import ADJUSTED, FrameTime, OneFrame, RadarFormat
 
 # COMEPHORE's errors and quality lie beside its rain.
 _NAME = re.compile(r".*(?<!_ERR)(?<!_QUALIF)\.(g?tiff?|geotiff|asc)(\.gz)?", re.I)
@@ -60,7 +61,7 @@ def _band(image: Any, band: int, name: str) -> OneFrame:
     return OneFrame(
         image.descriptions[at] or f"band {band}",
         unit,
-        Time(time, time, round(60 * hours)),
+        FrameTime(time, time, round(60 * hours)),
         coding,
         _axes(image, name),
         lambda: image.read(band),

@@ -13,10 +13,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from euradclim.core.grid import Grid, Window
-from euradclim.inputs import axes
-from euradclim.inputs.axes import Axes
-from euradclim.inputs.coding import Coding
-from euradclim.inputs.placement import Extent, Placement
+from euradclim.inputs.grids import axes
+from euradclim.inputs.grids.axes import Axes
+from euradclim.inputs.grids.coding import Coding
+from euradclim.inputs.grids.placement import Extent, Placement
 
 ADJUSTED = (
     "{} is adjusted with gauges already, so its scores are not independent of them, and not even "
@@ -24,7 +24,7 @@ ADJUSTED = (
 )
 
 
-class Time(NamedTuple):
+class FrameTime(NamedTuple):
     """`label` is the time that the file gives a frame. `minutes` is a sum's length, if stated."""
 
     label: datetime
@@ -46,7 +46,7 @@ class Variable(ABC):
     remarks: Sequence[str] = ()
 
     @abstractmethod
-    def times(self) -> Sequence[Time]: ...
+    def times(self) -> Sequence[FrameTime]: ...
 
     @abstractmethod
     def coding(self, frame: int) -> Coding: ...
@@ -85,14 +85,14 @@ class OneFrame(Variable):
 
     name: str
     units: str
-    time: Time
+    time: FrameTime
     stated_coding: Coding
     stated_axes: Axes
     read: Callable[[], np.ndarray]
     remarks: Sequence[str] = ()
     radars: int = 0
 
-    def times(self) -> Sequence[Time]:
+    def times(self) -> Sequence[FrameTime]:
         return [self.time]
 
     def coding(self, frame: int) -> Coding:

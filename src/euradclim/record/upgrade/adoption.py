@@ -23,12 +23,12 @@ from euradclim.core.grid import Domain
 from euradclim.core.messages import say
 from euradclim.core.timeline import Cadence
 from euradclim.gauge_store.request import readings_under
-from euradclim.inputs.archive import Entry, Reader
+from euradclim.inputs.files.archive import InputFile, InputOpener
 from euradclim.inputs.radar.day import RadarReading
 from euradclim.record import versions
 from euradclim.record.entries import Record, RecordEntry
 from euradclim.record.specs import JobSpec, Recipe
-from euradclim.record.stamps import UNREADABLE, Stamp
+from euradclim.record.stamps import UNREADABLE, FileStamp
 from euradclim.record.upgrade.notes import ConvertingRecord
 from euradclim.record.upgrade.settings import earlier_settings
 from euradclim.store.layout import Layout, date_in
@@ -57,7 +57,7 @@ def adopt(
     domain: Domain,
     cadence: Cadence,
     reading: RadarReading,
-    sample: Iterable[Entry],
+    sample: Iterable[InputFile],
     lost_days: Iterable[date],
 ) -> list[str]:
     """Let the record assume whole entries. Returns their names, for `save_adoptions`.
@@ -138,10 +138,10 @@ def _digest_of_0_2(
     return digest([digest([script, digest(fixed), own]), data])
 
 
-def _was_misread(entry: Entry, reading: RadarReading, cadence: Cadence) -> bool:
+def _was_misread(entry: InputFile, reading: RadarReading, cadence: Cadence) -> bool:
     """Release 0.2 decoded stored numbers only in the plainest way."""
     try:
-        with Reader() as reader, reading.open(reader, entry) as file:
+        with InputOpener() as reader, reading.open(reader, entry) as file:
             frames = reading.frames(file, cadence).values()
             return any(frame.variable.has_unusual_coding() for frame in frames)
     except (BrokenFile, FileNotFoundError):
@@ -176,14 +176,14 @@ def _opens(path: str) -> bool:
     return os.path.getsize(path) > 0
 
 
-def _sizes(record: Record, name: str) -> dict[str, Stamp]:
+def _sizes(record: Record, name: str) -> dict[str, FileStamp]:
     """An output's files as they are, without checksums. `save_adoptions` adds those."""
     files = {}
     for file in record.files_of(name):
         path = record.path(file)
         if os.path.exists(path) and _opens(path):
             status = os.stat(path)
-            files[file] = Stamp(status.st_size, status.st_mtime_ns, 0)
+            files[file] = FileStamp(status.st_size, status.st_mtime_ns, 0)
         else:
             files[file] = UNREADABLE
     return files

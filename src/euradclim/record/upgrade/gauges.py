@@ -15,7 +15,7 @@ from typing import Any
 from euradclim.core.errors import Problem
 from euradclim.record.entries import Record
 from euradclim.record.raw_files import RawFile, name_in
-from euradclim.record.stamps import Stamp
+from euradclim.record.stamps import FileStamp
 
 _FOLDER = "gauges"
 _RELEASES_WITHOUT_STORE = ("0.1.0", "0.2.0", "0.3.0")
@@ -72,13 +72,13 @@ class YearlyTables:
         path = self.record.paths.gauges.year(year)
         name = self.record.name(path)
         stamp = (self.record.load(f"made/{name}") or {}).get("files", {}).get(name)
-        return path if (Stamp(*stamp).fits(path) if stamp else Path(path).exists()) else None
+        return path if (FileStamp(*stamp).fits(path) if stamp else Path(path).exists()) else None
 
     def table(self, year: int) -> str | None:
         """The kept table if it is whole, or else the published one."""
         kept = f"{self.record.paths.record}/{_FOLDER}/{year}.parquet"
         stamp = (self.note(year) or {}).get("kept")
-        is_whole = Stamp(*stamp).fits(kept) if stamp else Path(kept).exists()
+        is_whole = FileStamp(*stamp).fits(kept) if stamp else Path(kept).exists()
         return kept if is_whole else self._published(year)
 
     def _sums(self, year: int) -> Counter[str] | None:

@@ -14,7 +14,7 @@ from euradclim.record.entries import FOREIGN, RECORD_FORMAT, Record, RecordEntry
 from euradclim.record.published import manifest_settings, published_json, published_rows
 from euradclim.record.raw_files import DAILY_INPUTS, DayFiles, FileSet, RawFile
 from euradclim.record.specs import JobSpec, Recipe, share_of
-from euradclim.record.stamps import Stamp
+from euradclim.record.stamps import FileStamp
 from euradclim.record.upgrade.gauges import YearlyTables
 from euradclim.record.upgrade.settings import todays_settings
 from euradclim.record.upgrade.unrecorded import config_in
@@ -138,7 +138,7 @@ class ConvertingRecord(Record):
         return (self.load("run") or {}).get("files", {})
 
     def _entry(self, name: str, old: dict[str, Any]) -> RecordEntry:
-        files = {file: Stamp(*stamp) for file, stamp in old.get("files", {}).items()}
+        files = {file: FileStamp(*stamp) for file, stamp in old.get("files", {}).items()}
         self._earlier_recipes[name] = [old["data"], old["code"]]
         is_of_unknown_code = old["code"] == _UNKNOWN_CODE
         if "script" not in old:  # of 0.2, for `adoption`

@@ -19,7 +19,7 @@ from euradclim.core.timeline import HOUR, needed
 from euradclim.core.version import __version__
 from euradclim.report import context, maps
 from euradclim.report.viewer import plots
-from euradclim.report.viewer.scene import Place, Scene
+from euradclim.report.viewer.scene import MapPlace, Scene
 from euradclim.store.merge_log import describe_suspects
 from euradclim.store.provenance import FORMAT_VERSION
 
@@ -76,7 +76,7 @@ def _colours(scale: maps.Scale) -> dict[str, Any]:
     return {"label": scale.label, "levels": list(scale.levels), "colours": shades}
 
 
-def _place(place: Place, scene: Scene) -> dict[str, Any]:
+def _place(place: MapPlace, scene: Scene) -> dict[str, Any]:
     x, y = context.outline_of(place.shape, scene.grid).T
     readings = place.readings._asdict() if place.readings else {}
     return {

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from euradclim.core.grid import Grid
-from euradclim.science.catchments import Shape
+from euradclim.science.catchments import Footprint
 from euradclim.store.merge_log import SuspectAmount
 
 
-class Readings(NamedTuple):
+class GaugeRecord(NamedTuple):
     """A gauge's own. Their starts and ends are in hours after the scene's start."""
 
     start: np.ndarray
@@ -19,14 +19,14 @@ class Readings(NamedTuple):
     precip_mm: np.ndarray
 
 
-class Place(NamedTuple):
+class MapPlace(NamedTuple):
     """A catchment, a point, or with `readings` a gauge. `hours_mm` are by layer.
 
     `remark` says why it has no values, or what the merge did with a gauge.
     """
 
-    shape: Shape
-    readings: Readings | None
+    shape: Footprint
+    readings: GaugeRecord | None
     hours_mm: list[np.ndarray]
     remark: str = ""
     is_withheld: bool = False
@@ -50,7 +50,7 @@ class Scene(NamedTuple):
     start: datetime
     min_fraction: float
     fields: list[np.ndarray]
-    places: list[Place]
+    places: list[MapPlace]
     notes: list[str]
     suspects: list[SuspectAmount]
     unadjusted_hours: list[int]

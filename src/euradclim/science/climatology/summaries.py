@@ -31,7 +31,7 @@ def _ratio(values: np.ndarray, reference: np.ndarray) -> np.ndarray:
     return np.divide(values, reference, out=result, where=reference > 0, casting="unsafe")
 
 
-class Period:
+class PeriodTotals:
     """`total(name)` sums a partial grid over the period, which is `length_h` long."""
 
     def __init__(

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from euradclim.config.part import Part
+from euradclim.config.step_settings import StepSettings
 from euradclim.core.jit import kernel
 
 # What a satellite pixel says about rain. The window combines these as bits.
@@ -72,7 +72,7 @@ def _masked(rate: np.ndarray, clouds: np.ndarray, half: int) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class CloudMask(Part):
+class CloudMask(StepSettings):
     window_cells: int
 
     def masked_cells(self, rate: np.ndarray, image: CloudImage) -> np.ndarray:

@@ -8,7 +8,7 @@ import numpy as np
 from euradclim.core.grid import Cells, Window
 from euradclim.core.stages import CLOUD, GABELLA, OUTLIER
 from euradclim.science.clutter.cloud_mask import CloudImage, CloudMask
-from euradclim.science.clutter.gabella import Gabella
+from euradclim.science.clutter.gabella import GabellaFilter
 from euradclim.science.clutter.rate_limit import RateLimit
 
 
@@ -21,7 +21,7 @@ def _take(rate: np.ndarray, cells: np.ndarray, left: Any = 0) -> Cells:
 
 
 class Filters(NamedTuple):
-    gabella: Gabella | None
+    gabella: GabellaFilter | None
     cloud_mask: CloudMask | None
     rate_limit: RateLimit | None
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from euradclim.config.part import Part
+from euradclim.config.step_settings import StepSettings
 from euradclim.core.grid import EVERYWHERE, Window
 from euradclim.core.jit import kernel
 
@@ -147,7 +147,7 @@ def _thin(wet: np.ndarray, echo: np.ndarray, rows: int, cols: int, limit: float)
 
 
 @dataclass(frozen=True)
-class Gabella(Part):
+class GabellaFilter(StepSettings):
     window_cells: int
     step_db: float
     min_neighbours: int

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from euradclim.config.part import Part
+from euradclim.config.step_settings import StepSettings
 from euradclim.core.grid import Grid
 from euradclim.science.clutter.static_mask import NO_RECORD
 
@@ -20,7 +20,7 @@ _STEP = 0.025
 
 
 @dataclass(frozen=True)
-class LocalMask(Part):
+class LocalMask(StepSettings):
     mask_radius_km: float
     mask_ratio: float
 

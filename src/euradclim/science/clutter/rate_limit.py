@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from euradclim.config.part import Part
+from euradclim.config.step_settings import StepSettings
 
 
 @dataclass(frozen=True)
-class RateLimit(Part):
+class RateLimit(StepSettings):
     max_rate_mm_h: float
 
     def impossible_rates(self, rate: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from euradclim.config.part import Part
+from euradclim.config.step_settings import StepSettings
 from euradclim.core.errors import InputError
 from euradclim.core.grid import Cells, Grid, window
 
@@ -27,7 +27,7 @@ class Neighbours(NamedTuple):
 
 
 @dataclass(frozen=True)
-class HistogramMask(Part):
+class HistogramMask(StepSettings):
     upper_frequency: float
     lower_frequency: float
 
@@ -100,7 +100,7 @@ def _renumbered(found: Neighbours, grid: Grid, work: Grid) -> Neighbours:
 
 
 @dataclass(frozen=True)
-class Donors(Part):
+class Donors(StepSettings):
     neighbours: int
     power: float
 

@@ -23,7 +23,7 @@ from euradclim.science.extremes.screening import (
     LEAST_OWN_YEARS,
     POOLED,
     TOO_SHORT,
-    Records,
+    MaximaRecords,
     screen,
     squares,
 )
@@ -96,10 +96,10 @@ def _averaging(groups: np.ndarray, weights: np.ndarray) -> sparse.csr_array:
     return sparse.csr_array((shares, (groups, np.arange(len(groups)))))
 
 
-class Region:
+class PoolingRegion:
     """Made of batches of neighbouring places, which can then be fitted one by one."""
 
-    def __init__(self, durations_h: np.ndarray, batches: Iterable[Records]) -> None:
+    def __init__(self, durations_h: np.ndarray, batches: Iterable[MaximaRecords]) -> None:
         self.durations_h = durations_h
         line = np.vander(np.log(durations_h), 2)
         self._straighten = (line @ np.linalg.pinv(line)).astype(np.float32)
@@ -112,7 +112,7 @@ class Region:
             self._squares = whole.weighted(_averaging(groups, np.concatenate(counts)))
             self._tree = KDTree(self._squares.xy_km)
 
-    def _by_square(self, records: Records) -> tuple[np.ndarray, np.ndarray, _Summary] | None:
+    def _by_square(self, records: MaximaRecords) -> tuple[np.ndarray, np.ndarray, _Summary] | None:
         self.longest = max(self.longest, int(records.years.max(initial=0)))
         if not (pooled := screen(records, self.durations_h) == POOLED).any():
             return None
@@ -160,7 +160,7 @@ class Region:
         l_cv = self._straighten @ l_cv
         return Curves(fitted, l_cv, shape, unseen, pool.years, pool_years, pool_km, left_out)
 
-    def fit(self, records: Records, chosen: np.ndarray) -> Curves:
+    def fit(self, records: MaximaRecords, chosen: np.ndarray) -> Curves:
         """Of the places with these numbers in a batch."""
         left_out, log_mean = screen(records, self.durations_h), log_means(records.maxima_mm)
         pooled = left_out == POOLED

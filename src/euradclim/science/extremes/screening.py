@@ -23,7 +23,7 @@ _LEVEL_AT_1H, _LEVEL_POWER, _SPIKE = 1.7, 0.13, 6.0
 _LEAST_MM = 0.1
 
 
-class Records(NamedTuple):
+class MaximaRecords(NamedTuple):
     """`maxima_mm` is (place, duration, year), and NaN in a year that does not count.
 
     `doubted` says of each whether a flag of CLUTTER counts against it.
@@ -64,7 +64,7 @@ def _discordant(xy_km: np.ndarray, maxima_mm: np.ndarray, durations_h: np.ndarra
     return is_off.any(axis=1) | (excess > np.log(_SPIKE)).any(axis=(1, 2))
 
 
-def screen(records: Records, durations_h: np.ndarray) -> np.ndarray:
+def screen(records: MaximaRecords, durations_h: np.ndarray) -> np.ndarray:
     """Each place's index in REASONS.
 
     It is doubted if its highest maximum of a duration is, or a third of all its maxima.

@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from euradclim.config.part import Part
+from euradclim.config.step_settings import StepSettings
 from euradclim.science.gauges import DAYS_TO_DETECT
-from euradclim.science.gauges.checks import overlapping
-from euradclim.science.gauges.intervals import SOURCES, End
+from euradclim.science.gauges.intervals import SOURCES, ReadingEnd
+from euradclim.science.gauges.sites import overlapping
 from euradclim.science.moments import correlation, merge, terms
 
 CANDIDATES = np.arange(-24, 61)
@@ -36,11 +36,11 @@ class Verdict(NamedTuple):
     reason: str
 
     @property
-    def end(self) -> End:
-        return End(60 * self.end_h, SUMMER_ZONE if self.summer_time else "UTC")
+    def end(self) -> ReadingEnd:
+        return ReadingEnd(60 * self.end_h, SUMMER_ZONE if self.summer_time else "UTC")
 
     def describe(self) -> str:
-        winter = End(60 * self.end_h)
+        winter = ReadingEnd(60 * self.end_h)
         return f"{winter}, an hour earlier in summer" if self.summer_time else str(winter)
 
 
@@ -127,7 +127,7 @@ def examine(months: Iterable[pd.DataFrame]) -> Iterator[tuple[tuple, pd.DataFram
 
 
 @dataclass(frozen=True)
-class DetectedEnds(Part):
+class DetectedEnds(StepSettings):
     def clear_verdicts(self, months: Iterable[pd.DataFrame]) -> dict[tuple, Verdict]:
         return {group: v for group, _, v in examine(months) if v and v.clear}
 

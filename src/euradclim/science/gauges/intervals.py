@@ -22,7 +22,7 @@ SOURCES = ("table", "element", "override", "default", "detected")
 _HOUR = np.timedelta64(3600, "s")
 
 
-class End(NamedTuple):
+class ReadingEnd(NamedTuple):
     """Minutes from the start of the row's date, on the clock of `zone`."""
 
     minutes: int
@@ -48,8 +48,8 @@ class End(NamedTuple):
         return end[codes], ((end - in_utc(1)) / _HOUR)[codes]
 
 
-def end_at(day: int, hour: float, zone: str = "UTC") -> End:
-    return End(round((24 * day + hour) * 60), zone)
+def end_at(day: int, hour: float, zone: str = "UTC") -> ReadingEnd:
+    return ReadingEnd(round((24 * day + hour) * 60), zone)
 
 
 DEFAULT = end_at(1, 6)
@@ -60,7 +60,7 @@ COUNTRY_TIME = "local"
 class Element(NamedTuple):
     """When a kind of daily reading ends. An end that is not `stated` is only a default."""
 
-    end: End
+    end: ReadingEnd
     stated: bool = True
 
 
@@ -90,10 +90,10 @@ def _zone_of(country: str) -> str | None:
     return _MAIN_ZONES.get(country) or (found[1] if found else None)
 
 
-def _from_config(interval: Interval) -> End:
+def _from_config(interval: Interval) -> ReadingEnd:
     day = ("previous", "same", "next").index(interval.day) - 1
     minutes = int(interval.end[:2]) * 60 + int(interval.end[3:])
-    return End(1440 * day + minutes, interval.timezone)
+    return ReadingEnd(1440 * day + minutes, interval.timezone)
 
 
 def matches(table: pd.DataFrame, override: Override) -> np.ndarray:
@@ -108,7 +108,7 @@ def matches(table: pd.DataFrame, override: Override) -> np.ndarray:
 
 def _rules(
     table: pd.DataFrame, settings: Gauges, elements: Elements
-) -> Iterator[tuple[np.ndarray, End, str]]:
+) -> Iterator[tuple[np.ndarray, ReadingEnd, str]]:
     """Rows, their end and its source, the weakest first."""
     daily = is_daily(table["hours"].to_numpy())
     from_service = (table["element"] != "").to_numpy()
@@ -126,7 +126,7 @@ def _rules(
             if zone := _zone_of(country):
                 yield (
                     rows & (table["country"] == country).to_numpy(),
-                    End(end.minutes, zone),
+                    ReadingEnd(end.minutes, zone),
                     source,
                 )
     for override in sorted(settings.intervals, key=lambda o: (bool(o.station), bool(o.network))):

@@ -38,7 +38,7 @@ _UNADJUSTED_VARIANCE = 0.15
 _SHIFTED = 0.75
 
 
-class Interval(NamedTuple):
+class HourSpan(NamedTuple):
     last: int
     hours: int
 
@@ -80,18 +80,18 @@ class IntervalMerge(DayMerge):
         part: Window = EVERYWHERE,
     ) -> None:
         super().__init__(grid, series, method, withholding, defence, part)
-        self.kriging, self.coarse = method, sharing.Coarse(self.grid)
+        self.kriging, self.coarse = method, sharing.CoarseLattice(self.grid)
         reading, hour = spread(readings.last, readings.hours)
         self._last, self._hours = np.zeros((2, THREE_DAYS, len(series)), int)
         for table, values in ((self._last, readings.last), (self._hours, readings.hours)):
             table[hour, readings.site[reading]] = values[reading]
         pairs = np.unique([self._last[TODAY].ravel(), self._hours[TODAY].ravel()], axis=1).T
-        self._intervals = [Interval(*pair) for pair in pairs.tolist() if pair[1]]
+        self._intervals = [HourSpan(*pair) for pair in pairs.tolist() if pair[1]]
         self._sum_the_radar(radar_of)
         self._gauge_mm = _as_hours(self._radar_mm, readings, min_fraction, shifts_mm)
         self._gauge_mm[:, series["withheld"]] = np.nan
-        self._results: dict[Interval, _Result] = {}
-        self._says: dict[bytes, sharing.Say] = {}
+        self._results: dict[HourSpan, _Result] = {}
+        self._says: dict[bytes, sharing.IntervalWeights] = {}
 
     def _sum_the_radar(self, radar_of: Callable[[int], np.ndarray | None]) -> None:
         """A cell that lacks many of an interval's hours has its total scaled up."""
@@ -119,7 +119,7 @@ class IntervalMerge(DayMerge):
             open_since = {each.span.start for each in long if each.last > hour}
             before = {start: sums for start, sums in before.items() if start in open_since}
 
-    def _gauge_totals(self, interval: Interval) -> np.ndarray:
+    def _gauge_totals(self, interval: HourSpan) -> np.ndarray:
         """A gauge must cover half of it. For the rest, the radar stands in, times its bias."""
         radar, gauge = self._radar_mm[interval.span], self._gauge_mm[interval.span]
         covered = np.isfinite(gauge + radar) & (self._hours[interval.span] <= 1.1 * interval.hours)
@@ -130,16 +130,18 @@ class IntervalMerge(DayMerge):
         total = measured + unseen * np.clip((measured + 1) / (seen + 1), 0.2, 5)
         return np.where(2 * covered.sum(axis=0) >= interval.hours, total, np.nan)
 
-    def _say(self, interval: Interval, hour: int) -> tuple[np.ndarray, np.ndarray]:
+    def _say(self, interval: HourSpan, hour: int) -> tuple[np.ndarray, np.ndarray]:
         active = np.isfinite(self._gauge_mm[hour])
         if (key := active.tobytes()) not in self._says:
             sites, grid = self.sites, self.grid
             places, cells = np.c_[sites.x, sites.y], np.c_[grid.x[sites.col], grid.y[sites.row]]
-            self._says[key] = sharing.Say(self.coarse, places / 1000, cells / 1000, active)
+            self._says[key] = sharing.IntervalWeights(
+                self.coarse, places / 1000, cells / 1000, active
+            )
         own = (self._last[hour] == interval.last) & (self._hours[hour] == interval.hours)
         return self._says[key].of(own)
 
-    def _merged(self, interval: Interval, radar_mm: np.ndarray, end: datetime) -> _Result:
+    def _merged(self, interval: HourSpan, radar_mm: np.ndarray, end: datetime) -> _Result:
         today = range(max(interval.span.start, TODAY.start), min(interval.span.stop, TODAY.stop))
         says, cells = (
             [self._say(interval, hour) for hour in today],

@@ -6,18 +6,18 @@ from datetime import datetime
 
 import numpy as np
 
-from euradclim.config.part import Part
+from euradclim.config.step_settings import StepSettings
 from euradclim.core.grid import EVERYWHERE, NO_CELLS, Cells, Grid, Window
 from euradclim.science.gauges.hours import GaugeHours
 from euradclim.science.merge.method import Merged, Method
 from euradclim.science.merge.outliers import OutlierDefence
-from euradclim.science.screening import Suspect, find_suspects
+from euradclim.science.suspects import Suspect, find_suspects
 
 LOO = ("loo_mm", "loo_lower_mm", "loo_upper_mm")
 
 
 @dataclass(frozen=True)
-class Withholding(Part):
+class Withholding(StepSettings):
     stations: list[str]
     networks: list[str]
     fraction: float

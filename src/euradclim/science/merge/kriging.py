@@ -26,7 +26,7 @@ import numpy as np
 
 from euradclim.core.grid import Grid
 from euradclim.science.gauges.hours import Sites
-from euradclim.science.merge.kriging_kernels import NODE_KM, REACH_KM, Model, estimate, solve
+from euradclim.science.merge.kriging_kernels import NODE_KM, REACH_KM, KrigingModel, estimate, solve
 from euradclim.science.merge.lattice import CORNERS, corners_of, nearest_but
 from euradclim.science.merge.method import Merged, Method, factor_of
 
@@ -56,7 +56,9 @@ def range_of(precip_mm: np.ndarray, error: np.ndarray) -> tuple[np.ndarray, np.n
 class _Gauges:
     """One interval's gauges, in kilometres."""
 
-    def __init__(self, sites: Sites, radar: np.ndarray, gauge: np.ndarray, model: Model) -> None:
+    def __init__(
+        self, sites: Sites, radar: np.ndarray, gauge: np.ndarray, model: KrigingModel
+    ) -> None:
         from scipy.spatial import KDTree
 
         self.used, self.model = np.isfinite(radar) & np.isfinite(gauge), model
@@ -208,9 +210,9 @@ class _OverHours(Kriging):
     wanted: np.ndarray | None = field(compare=False)
 
     @property
-    def model(self) -> Model:
+    def model(self) -> KrigingModel:
         benefit, agreement_km = _BENEFIT / self.hours, _AGREEMENT_KM * self.hours**0.3
-        return Model(self.range_km, self.bias_range_km, self.nugget, benefit, agreement_km)
+        return KrigingModel(self.range_km, self.bias_range_km, self.nugget, benefit, agreement_km)
 
     def merge(
         self, radar_mm: np.ndarray, grid: Grid, sites: Sites, gauge_mm: np.ndarray, end: datetime

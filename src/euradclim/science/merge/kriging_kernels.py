@@ -35,7 +35,7 @@ _OF_GAUGE, _OF_RADAR, _ALONE, _TAPER = range(4)
 _REGIONAL, _TRUST, _MEAN, _SCALE, _LEFT_0, _LEFT_1, _LEFT_2 = range(7)
 
 
-class Model(NamedTuple):
+class KrigingModel(NamedTuple):
     """Variances are over that of the local error; `wide` is the factor's. `benefit` scales the
     margin in the radar's favour. Gauges within `agreement_km` can agree on rain."""
 

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, ClassVar, NamedTuple, Self
 
 import numpy as np
 
-from euradclim.config.part import Part
+from euradclim.config.step_settings import StepSettings
 from euradclim.core.grid import Grid, Window
 from euradclim.science.gauges.hours import Sites
 
@@ -42,7 +42,7 @@ def factor_of(radar_mm: np.ndarray, merged_mm: np.ndarray) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class Method(Part, ABC):
+class Method(StepSettings, ABC):
     """A way to merge one hour. A gauge whose value is NaN takes no part but gets its `loo_mm`.
 
     The grid and the sites come in true metres. The method's `name` and fields are recorded in

@@ -10,7 +10,7 @@ from datetime import datetime
 
 import numpy as np
 
-from euradclim.config.part import Part
+from euradclim.config.step_settings import StepSettings
 from euradclim.core.grid import Cells, Grid
 from euradclim.core.timeline import is_daily
 from euradclim.science.gauges.hours import GaugeHours, Sites
@@ -71,7 +71,7 @@ class GaugeCheck:
 
 
 @dataclass(frozen=True)
-class OutlierDefence(Part):
+class OutlierDefence(StepSettings):
     def totals(self, series: GaugeHours, kept: np.ndarray) -> np.ndarray:
         """(hour, gauge or radar, site) totals to judge by: a daily reading's, else the day's."""
         daily = is_daily(series["hours"]) | np.isnan(series["total_mm"])

@@ -21,7 +21,7 @@ _NEIGHBOURS, _ALIKE_KM = 6, 8.0
 NO_ECHO, TIMED_AROUND = 1, 2
 
 
-class Coarse:
+class CoarseLattice:
     """The lattice over a grid, and the place on it of each column and row."""
 
     def __init__(self, grid: Grid) -> None:
@@ -66,11 +66,11 @@ def _add(
                 sums[1, cols[col], rows[row]] += 1
 
 
-class Say:
+class IntervalWeights:
     """How much each gauge's interval counts: at each node, and in each gauge's cell without it."""
 
     def __init__(
-        self, coarse: Coarse, places: np.ndarray, cells: np.ndarray, active: np.ndarray
+        self, coarse: CoarseLattice, places: np.ndarray, cells: np.ndarray, active: np.ndarray
     ) -> None:
         """`places` and `cells` are each gauge's (x, y) in km, and those of its cell."""
         from scipy.spatial import KDTree

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from euradclim.core.errors import InputError
-from euradclim.store.exports import series, swmm, workbook
+from euradclim.store.exports import series_files, swmm, workbook
 from euradclim.store.parquet import write_parquet
 from euradclim.store.tables import write_csv
 
@@ -18,12 +18,12 @@ TABLES: Mapping[str, Writer] = {
     ".xlsx": workbook.write_table,
 }
 SERIES: Mapping[str, Writer] = {
-    ".csv": series.write_csv,
-    ".txt": series.write_csv,
-    ".parquet": series.write_parquet,
+    ".csv": series_files.write_csv,
+    ".txt": series_files.write_csv,
+    ".parquet": series_files.write_parquet,
     ".xlsx": workbook.write_series,
-    ".nc": series.write_netcdf,
-    ".nc4": series.write_netcdf,
+    ".nc": series_files.write_netcdf,
+    ".nc4": series_files.write_netcdf,
     ".dat": swmm.write_rain_file,
 }
 

@@ -12,7 +12,7 @@ import numpy as np
 
 from euradclim.core.errors import Caveat, InputError
 from euradclim.core.timeline import HOUR
-from euradclim.science.series import Series, repeated
+from euradclim.science.time_series import TimeSeries, repeated
 from euradclim.store.atomic import replacing
 from euradclim.store.provenance import FORMAT_KEY, FORMAT_VERSION
 
@@ -29,7 +29,7 @@ def _stations(path: Path, names: list[str]) -> list[str]:
     return stations
 
 
-def _require_steady(path: Path, series: Series) -> None:
+def _require_steady(path: Path, series: TimeSeries) -> None:
     if (series.starts[1:] < series.ends[:-1]).any():
         raise InputError(f"{path}: the 24-h sums overlap. For days, use --day-ends.")
     edges = [*series.on_clock(series.starts), series.on_clock(series.ends)[-1]]
@@ -40,7 +40,7 @@ def _require_steady(path: Path, series: Series) -> None:
         )
 
 
-def _require_no_gaps(path: Path, series: Series) -> None:
+def _require_no_gaps(path: Path, series: TimeSeries) -> None:
     missing = np.isnan(series.columns["precip_mm"])
     skipped = np.flatnonzero(series.starts[1:] > series.ends[:-1])
     if missing.any() or len(skipped):
@@ -52,7 +52,7 @@ def _require_no_gaps(path: Path, series: Series) -> None:
         )
 
 
-def write_rain_file(path: Path, series: Series, gaps_as_dry: bool = False) -> None:
+def write_rain_file(path: Path, series: TimeSeries, gaps_as_dry: bool = False) -> None:
     _require_steady(path, series)
     if not gaps_as_dry:
         _require_no_gaps(path, series)

@@ -18,7 +18,7 @@ import xlsxwriter
 from xlsxwriter.exceptions import FileCreateError
 
 from euradclim.core.errors import InputError
-from euradclim.science.series import Series
+from euradclim.science.time_series import TimeSeries
 from euradclim.store.atomic import replacing
 from euradclim.store.provenance import stamped
 
@@ -84,7 +84,7 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
                 write(row, col, value)
 
 
-def write_series(path: Path, series: Series) -> None:
+def write_series(path: Path, series: TimeSeries) -> None:
     if not series.form.wide:  # before a table is built that may not fit in memory
         _require_room(path, len(series.names) * len(series.ends), len(series.columns) + 2)
     write_table(path, series.table())

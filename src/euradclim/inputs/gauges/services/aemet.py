@@ -3,10 +3,10 @@
 import re
 from collections.abc import Sequence
 
-from euradclim.inputs.archive import Entry
-from euradclim.inputs.gauges.intake import Intake
+from euradclim.inputs.files.archive import InputFile
+from euradclim.inputs.gauges.read_context import ReadContext
 from euradclim.inputs.gauges.service import Service, service_format
-from euradclim.inputs.gauges.station_lists import Place
+from euradclim.inputs.gauges.station_lists import StationPeriod
 
 _LISTED = re.compile(r"^(\w+);.*;(\d{6}[NS]);(\d{6}[EW])", re.M)
 
@@ -17,10 +17,12 @@ def _degrees(text: str) -> float:
     return round(-value if text[6] in "SW" else value, 5)
 
 
-def _read_lists(files: Sequence[Entry], intake: Intake) -> None:
+def _read_lists(files: Sequence[InputFile], intake: ReadContext) -> None:
     for entry in (entry for entry in files if entry.name.lower().startswith("maestro.")):
         rows = _LISTED.findall(intake.text(entry))
-        intake.lists.add(entry, (Place(n, _degrees(lat), _degrees(lon)) for n, lat, lon in rows))
+        intake.lists.add(
+            entry, (StationPeriod(n, _degrees(lat), _degrees(lon)) for n, lat, lon in rows)
+        )
 
 
 FORMAT = service_format(

@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from euradclim.inputs.archive import Entry
-from euradclim.inputs.gauges.intake import Intake
+from euradclim.inputs.files.archive import InputFile
+from euradclim.inputs.gauges.read_context import ReadContext
 from euradclim.inputs.gauges.service import Service, service_format
-from euradclim.inputs.gauges.station_lists import Numbering, Place
+from euradclim.inputs.gauges.station_lists import Numbering, StationPeriod
 from euradclim.inputs.gauges.times import stamps
-from euradclim.inputs.user_table import Table
+from euradclim.inputs.tables.text_table import TextTable
 from euradclim.science.gauges.intervals import end_at
 
 _LISTED = re.compile(r"^ *(\d+) +\d{8} +\d{8} +-?\d+ +(\d+\.\d+) +(\d+\.\d+)", re.M)
@@ -23,12 +23,15 @@ _PERIOD = re.compile(
 _MINUTE, _MINUTES = np.timedelta64(60, "s"), "%Y%m%d%H%M"
 
 
-def _read_lists(files: Sequence[Entry], intake: Intake) -> None:
+def _read_lists(files: Sequence[InputFile], intake: ReadContext) -> None:
     """A zip's Metadaten_Geographie is read as any other list."""
     for entry in files:
         if "_Beschreibung_Stationen" in entry.name:
             rows = _LISTED.findall(intake.text(entry))
-            places = (Place(name, float(lat), float(lon), network="DWD") for name, lat, lon in rows)
+            places = (
+                StationPeriod(name, float(lat), float(lon), network="DWD")
+                for name, lat, lon in rows
+            )
             intake.lists.add(entry, places)
         elif re.fullmatch(r"Metadaten_Parameter.*\.txt", entry.name):
             for station, first, last, remark in _PERIOD.findall(intake.text(entry)):
@@ -41,7 +44,7 @@ def _read_lists(files: Sequence[Entry], intake: Intake) -> None:
                         intake.sources_of_notes.add(entry.path)
 
 
-def _read_by_hand(readings: pd.DataFrame, _: Table, intake: Intake) -> pd.DataFrame:
+def _read_by_hand(readings: pd.DataFrame, _: TextTable, intake: ReadContext) -> pd.DataFrame:
     """Such days end at 07:30 on the clock, and the others at 05:50 UTC."""
     for station in readings["station"].cat.categories:
         for first, last, zone in intake.notes.get(("DWD", station), ()):
@@ -53,7 +56,7 @@ def _read_by_hand(readings: pd.DataFrame, _: Table, intake: Intake) -> pd.DataFr
     return readings
 
 
-def _each_minute(readings: pd.DataFrame, table: Table, _: Intake) -> pd.DataFrame:
+def _each_minute(readings: pd.DataFrame, table: TextTable, _: ReadContext) -> pd.DataFrame:
     """The historical files have one row for a run of dry minutes."""
     run = (readings["end_time"].to_numpy() - stamps(table, "first", _MINUTES)) // _MINUTE + 1
     amount = readings["precip_mm"].where((run == 1) | (readings["precip_mm"] == 0))

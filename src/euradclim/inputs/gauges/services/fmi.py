@@ -5,18 +5,18 @@ from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import PurePath
 
-from euradclim.inputs.archive import Entry
-from euradclim.inputs.gauges.intake import Intake
+from euradclim.inputs.files.archive import InputFile
+from euradclim.inputs.gauges.read_context import ReadContext
 from euradclim.inputs.gauges.service import Service, service_format
-from euradclim.inputs.gauges.station_lists import Place
+from euradclim.inputs.gauges.station_lists import StationPeriod
 
 
-def _read_lists(files: Sequence[Entry], intake: Intake) -> None:
+def _read_lists(files: Sequence[InputFile], intake: ReadContext) -> None:
     """csv-meta-X gives the station of csv-X."""
     for entry in (entry for entry in files if entry.name.startswith("csv-meta-")):
         if found := re.search(r",(\d+),(\d+\.\d+),(\d+\.\d+),", intake.text(entry)):
             intake.notes["station", PurePath(entry.name).stem.replace("meta-", "", 1)] = found[1]
-            intake.lists.add(entry, [Place(found[1], float(found[2]), float(found[3]))])
+            intake.lists.add(entry, [StationPeriod(found[1], float(found[2]), float(found[3]))])
 
 
 # Rows may come every 10 minutes, but only those on the hour have an amount.

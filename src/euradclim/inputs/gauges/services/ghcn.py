@@ -12,12 +12,12 @@ import numpy as np
 import pandas as pd
 
 from euradclim.core.errors import BrokenFile
-from euradclim.inputs.archive import Entry
-from euradclim.inputs.gauges.intake import GaugeFormat, Intake
-from euradclim.inputs.gauges.station_lists import Numbering, Place
+from euradclim.inputs.files.archive import InputFile
+from euradclim.inputs.gauges.read_context import GaugeFormat, ReadContext
+from euradclim.inputs.gauges.readings import new_table
+from euradclim.inputs.gauges.station_lists import Numbering, StationPeriod
 from euradclim.inputs.gauges.times import MEND_ROW, stamps
-from euradclim.inputs.user_table import Table, as_text
-from euradclim.science.gauges.readings import new_table
+from euradclim.inputs.tables.text_table import TextTable, as_text
 
 _DLY = re.compile(rb"[A-Z]{2}\w{9}\d{6}[A-Z]\w{3}[ \d-]{5}")
 _CSV = re.compile(rb"(ID,DATE,ELEMENT.*\n)?[A-Z]{2}\w{9},\d{8},[A-Z]\w{3},")
@@ -56,13 +56,15 @@ def _rows(stream: IO[bytes], years: range) -> Iterator[tuple]:
                     )
 
 
-def _read(files: Sequence[Entry], intake: Intake) -> Iterator[pd.DataFrame]:
+def _read(files: Sequence[InputFile], intake: ReadContext) -> Iterator[pd.DataFrame]:
     for entry in intake.each(entry for entry in files if not _is_list(entry.name)):
         with intake.stream(entry) as stream:
             rows = _rows(stream, range(intake.span[0].year, intake.span[1].year + 1))
             while piece := list(islice(rows, _ROWS_AT_ONCE)):
                 cells = pd.DataFrame(piece, columns=["row", *_NAMES], dtype=object).set_index("row")
-                table = Table(str(entry), cells.assign(**{n: as_text(cells[n]) for n in _NAMES}))
+                table = TextTable(
+                    str(entry), cells.assign(**{n: as_text(cells[n]) for n in _NAMES})
+                )
                 readings = new_table(
                     len(table),
                     station=table["station"].array,
@@ -83,10 +85,12 @@ def _is_list(name: str) -> bool:
     return name.startswith("ghcnd-stations.txt")
 
 
-def _read_lists(files: Sequence[Entry], intake: Intake) -> None:
+def _read_lists(files: Sequence[InputFile], intake: ReadContext) -> None:
     for entry in (entry for entry in files if _is_list(entry.name)):
         rows = _LISTED.findall(intake.text(entry))
-        intake.lists.add(entry, (Place(name, float(lat), float(lon)) for name, lat, lon in rows))
+        intake.lists.add(
+            entry, (StationPeriod(name, float(lat), float(lon)) for name, lat, lon in rows)
+        )
 
 
 def _knows(name: str, head: Callable[[], bytes]) -> bool:

@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 from euradclim.inputs.gauges.service import Service, service_format
-from euradclim.inputs.gauges.station_lists import Numbering, Place
+from euradclim.inputs.gauges.station_lists import Numbering, StationPeriod
 
 
-def _places(preamble: Sequence[str]) -> list[Place]:
+def _places(preamble: Sequence[str]) -> list[StationPeriod]:
     """The web export lists its stations, longitude first."""
     rows = re.findall(r"^#? *(\d+):? +(-?\d+\.\d+) +(\d+\.\d+)", "".join(preamble), re.M)
-    return [Place(station, float(lat), float(lon)) for station, lon, lat in rows]
+    return [StationPeriod(station, float(lat), float(lon)) for station, lon, lat in rows]
 
 
 _ROW = {"station": "STN", "date": "YYYYMMDD"}

@@ -7,16 +7,16 @@ from dataclasses import replace
 import numpy as np
 
 from euradclim.inputs.gauges.service import Service, service_format
-from euradclim.inputs.gauges.station_lists import Numbering, Place
-from euradclim.inputs.user_table import Table
+from euradclim.inputs.gauges.station_lists import Numbering, StationPeriod
+from euradclim.inputs.tables.text_table import TextTable
 
 
-def _places(preamble: Sequence[str]) -> list[Place]:
+def _places(preamble: Sequence[str]) -> list[StationPeriod]:
     found = re.findall(r"Latitude: *(\d+\.\d+) *, *Longitude: *(-?\d+\.\d+)", "".join(preamble))
-    return [Place("", float(lat), float(lon)) for lat, lon in found]
+    return [StationPeriod("", float(lat), float(lon)) for lat, lon in found]
 
 
-def _suspect(table: Table) -> np.ndarray:
+def _suspect(table: TextTable) -> np.ndarray:
     """Estimates; and indicators 2 and 3, which mean a trace or else a sum of several readings."""
     flag = table.numbers("flag")
     return (flag >= 4) | ((flag >= 2) & (table.numbers("amount") > 0.1))

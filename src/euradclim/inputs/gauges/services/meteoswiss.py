@@ -6,7 +6,7 @@ import numpy as np
 
 from euradclim.inputs.gauges.service import Service, service_format
 from euradclim.inputs.gauges.times import stamps
-from euradclim.inputs.user_table import Table
+from euradclim.inputs.tables.text_table import TextTable
 
 _TIME = "%d.%m.%Y %H:%M"
 
@@ -16,7 +16,7 @@ def _service(step: str, amount: str, hours: float, ends_after_h: float = 0) -> S
     return Service(f"MeteoSwiss {step}", "MeteoSwiss", "CH", columns, _TIME, ends_after_h, hours)
 
 
-def _hour_ends_after_h(table: Table) -> np.ndarray:
+def _hour_ends_after_h(table: TextTable) -> np.ndarray:
     """Before 2018, the hour stamped 16:00 ran from 15:40 to 16:40."""
     return np.where(stamps(table, "date", _TIME) < np.datetime64("2018"), 40 / 60, 0)
 

@@ -7,22 +7,22 @@ from dataclasses import replace
 import numpy as np
 
 from euradclim.inputs.gauges.service import Service, service_format
-from euradclim.inputs.gauges.station_lists import Place
-from euradclim.inputs.user_table import Table
+from euradclim.inputs.gauges.station_lists import StationPeriod
+from euradclim.inputs.tables.text_table import TextTable
 
 
-def _places(preamble: Sequence[str]) -> list[Place]:
+def _places(preamble: Sequence[str]) -> list[StationPeriod]:
     found = re.findall(r"^location,G,(-?[\d.]+),(-?[\d.]+)", "".join(preamble), re.M)
-    return [Place("", float(lat), float(lon)) for lat, lon in found]
+    return [StationPeriod("", float(lat), float(lon)) for lat, lon in found]
 
 
-def _suspect(table: Table) -> np.ndarray:
+def _suspect(table: TextTable) -> np.ndarray:
     """Not yet checked, an accumulation by the flag's first digit of 5, or suspect by its third."""
     flag = table.numbers("flag")
     return (table.numbers("version") != 1) | (flag // 10_000 == 2) | (flag // 100 % 10 == 1)
 
 
-def _clock_h(table: Table) -> np.ndarray:
+def _clock_h(table: TextTable) -> np.ndarray:
     hours, minutes = np.divmod(table.numbers("clock"), 100)
     return hours + minutes / 60
 

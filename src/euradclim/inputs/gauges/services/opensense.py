@@ -8,18 +8,18 @@ import pandas as pd
 
 from euradclim.core.errors import BrokenFile
 from euradclim.core.units import in_mm, unit_named
-from euradclim.inputs.archive import Entry
-from euradclim.inputs.gauges.intake import GaugeFormat, Intake
-from euradclim.inputs.names import NETCDF_ENDINGS
-from euradclim.inputs.netcdf import open_netcdf
-from euradclim.inputs.user_table import as_text
-from euradclim.science.gauges.readings import new_table
+from euradclim.inputs.files.archive import InputFile
+from euradclim.inputs.files.names import NETCDF_ENDINGS
+from euradclim.inputs.gauges.read_context import GaugeFormat, ReadContext
+from euradclim.inputs.gauges.readings import new_table
+from euradclim.inputs.grids.netcdf import open_netcdf
+from euradclim.inputs.tables.text_table import as_text
 
 _AMOUNTS = ("rainfall_amount", "rainfall")
 _VALUES_AT_ONCE = 1_000_000
 
 
-def _read(files: Sequence[Entry], intake: Intake) -> Iterator[pd.DataFrame]:
+def _read(files: Sequence[InputFile], intake: ReadContext) -> Iterator[pd.DataFrame]:
     for entry in intake.each(files):
         with intake.stream(entry) as stream, open_netcdf(stream) as data:
             name = next((name for name in _AMOUNTS if name in data), None)

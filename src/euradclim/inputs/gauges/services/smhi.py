@@ -7,26 +7,28 @@ from dataclasses import replace
 import numpy as np
 
 from euradclim.inputs.gauges.service import Service, service_format
-from euradclim.inputs.gauges.station_lists import Place
+from euradclim.inputs.gauges.station_lists import StationPeriod
 from euradclim.inputs.gauges.times import stamps
-from euradclim.inputs.user_table import Table
+from euradclim.inputs.tables.text_table import TextTable
 
 _TIME = "%Y-%m-%d %H:%M:%S"
 _PERIOD = re.compile(r"(\d{4}-\d\d-\d\d)[^;]*;(\d{4}-\d\d-\d\d)[^;]*;[^;]*;(\d+\.\d+);(\d+\.\d+)")
 
 
-def _places(preamble: Sequence[str]) -> list[Place]:
+def _places(preamble: Sequence[str]) -> list[StationPeriod]:
     names, values = (line.strip().split(";") for line in [*preamble, "", ""][:2])
     first = dict(zip(names, values, strict=False))
     station = first.get("Stationsnummer") or first.get("Klimatnummer") or ""
     periods = [match.groups() for line in preamble if (match := _PERIOD.match(line))]
     return [
-        Place(station, float(lat), float(lon), np.datetime64(start, "s"), np.datetime64(end, "s"))
+        StationPeriod(
+            station, float(lat), float(lon), np.datetime64(start, "s"), np.datetime64(end, "s")
+        )
         for start, end, lat, lon in periods
     ]
 
 
-def _hours(table: Table) -> np.ndarray:
+def _hours(table: TextTable) -> np.ndarray:
     """A reading starts a second after the one before has ended."""
     seconds = stamps(table, "date", _TIME) - stamps(table, "start", _TIME)
     return np.round(seconds.astype(float) / 60) / 60

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from euradclim.core.errors import InputError
 from euradclim.core.units import unit_named
 from euradclim.inputs.gauges.times import DATE_PARTS, OTHER_ZONE
-from euradclim.inputs.user_table import POSITION, Aliases, key_of, positions_of
+from euradclim.inputs.tables.text_table import POSITION, Aliases, key_of, positions_of
 
 SAYS_END = ("endtime", "endtimeutc", "end", "enddatetime", "enddate")
 _DATES = ("enddate", "date", "datum")

@@ -10,14 +10,14 @@ import pandas as pd
 
 from euradclim.config.gauges import GaugePath
 from euradclim.core.errors import InputError
-from euradclim.inputs.archive import Entry
-from euradclim.inputs.gauges.intake import GaugeFormat, Intake, is_own
-from euradclim.inputs.gauges.station_lists import EVER, NEVER, Place
+from euradclim.inputs.files.archive import InputFile
+from euradclim.inputs.gauges.read_context import GaugeFormat, ReadContext, is_own
+from euradclim.inputs.gauges.station_lists import EVER, NEVER, StationPeriod
 from euradclim.inputs.gauges.tables import columns
-from euradclim.inputs.gauges.tables.rows import Readings, degrees
+from euradclim.inputs.gauges.tables.rows import ReadingsSheet, degrees
 from euradclim.inputs.gauges.times import DATE_PARTS, Times, Zone
-from euradclim.inputs.sheets import Sheet, open_sheets
-from euradclim.inputs.user_table import positions_of, tables, whole
+from euradclim.inputs.tables.sheets import Sheet, open_sheets
+from euradclim.inputs.tables.text_table import positions_of, tables, whole
 
 _ESSENTIAL = ("station", "lat", "lon", "end_time", "precip_mm")
 
@@ -40,7 +40,7 @@ def _is_list(header: list[str], own: GaugePath) -> bool:
     return {"station", "lat", "lon"} <= roles and "precip_mm" not in roles and untimed
 
 
-def _places(sheet: Sheet, own: GaugePath) -> Iterator[Place]:
+def _places(sheet: Sheet, own: GaugePath) -> Iterator[StationPeriod]:
     found = columns.candidates(sheet.header, own.columns)
     found = {
         role: found[role]
@@ -57,10 +57,10 @@ def _places(sheet: Sheet, own: GaugePath) -> Iterator[Place]:
             given = (table[name] != "") & table["station"].duplicated(keep=False)
             dates[given] = Times(table.where(given), name, Zone(), own.date_order, alone=True).date
     networks = table["network"] if "network" in table else [""] * len(table)
-    return map(Place, table["station"], *degrees(table, own), *period, networks)
+    return map(StationPeriod, table["station"], *degrees(table, own), *period, networks)
 
 
-def _read_lists(files: Sequence[Entry], intake: Intake) -> None:
+def _read_lists(files: Sequence[InputFile], intake: ReadContext) -> None:
     for entry in files:
         own = intake.settings.of_file(entry.path)
         with intake.stream(entry) as stream:
@@ -69,7 +69,9 @@ def _read_lists(files: Sequence[Entry], intake: Intake) -> None:
                     intake.lists.add(entry, _places(sheet, own))
 
 
-def _one_station(roles: set[str], entry: Entry, own: GaugePath, intake: Intake) -> str | None:
+def _one_station(
+    roles: set[str], entry: InputFile, own: GaugePath, intake: ReadContext
+) -> str | None:
     """The id of a file's one station: from the settings, or the file's name if a list has that."""
     if own.station and ("station" not in roles or is_own("station", own, entry)):
         return own.station.id
@@ -98,7 +100,7 @@ def _remedy(lacking: list[str], sheet: Sheet) -> str:
 
 
 def _read_sheet(
-    sheet: Sheet, entry: Entry, own: GaugePath, intake: Intake
+    sheet: Sheet, entry: InputFile, own: GaugePath, intake: ReadContext
 ) -> Iterator[pd.DataFrame]:
     roles, header = _roles(sheet.header, own), sheet.header
     wide = "end_time" in roles and "station" not in roles and any(n in intake.lists for n in header)
@@ -110,7 +112,7 @@ def _read_sheet(
     if absent and is_own("columns", own, entry) and (wide or not lacking):
         raise InputError(f"{sheet.file}: it has no column {absent[0]}. Correct gauges.columns.")
     if wide or not lacking:
-        yield from Readings(sheet, entry, own, intake, wide, station).read()
+        yield from ReadingsSheet(sheet, entry, own, intake, wide, station).read()
         return
     cause = f"no column for {', '.join(lacking)} in its header ({', '.join(header)[:300]})"
     if len(roles.intersection(_ESSENTIAL)) >= 3 or sheet.file in intake.settings.paths:
@@ -118,7 +120,7 @@ def _read_sheet(
     intake.pass_over(sheet.file, cause, _remedy(lacking, sheet))
 
 
-def _read(files: Sequence[Entry], intake: Intake) -> Iterator[pd.DataFrame]:
+def _read(files: Sequence[InputFile], intake: ReadContext) -> Iterator[pd.DataFrame]:
     for entry in intake.each(files):
         own = intake.settings.of_file(entry.path)
         with intake.stream(entry) as stream:

@@ -10,18 +10,18 @@ from euradclim.config.gauges import GaugePath
 from euradclim.core.errors import InputError, Problem
 from euradclim.core.text import WESTERN
 from euradclim.core.units import in_mm, unit_named
-from euradclim.inputs.archive import Entry
-from euradclim.inputs.gauges.intake import Intake, Source
+from euradclim.inputs.files.archive import InputFile
+from euradclim.inputs.gauges.read_context import ReadContext, SourceDescription
+from euradclim.inputs.gauges.readings import constant, new_table
 from euradclim.inputs.gauges.services import ghcn
 from euradclim.inputs.gauges.station_lists import Numbering
-from euradclim.inputs.gauges.tables import columns, doubts
+from euradclim.inputs.gauges.tables import ambiguities, columns
 from euradclim.inputs.gauges.times import HOUR, ClockChanges, Times
-from euradclim.inputs.sheets import Sheet
-from euradclim.inputs.user_table import Table, as_text, data_rows, key_of
-from euradclim.science.gauges.readings import constant, new_table
+from euradclim.inputs.tables.sheets import Sheet
+from euradclim.inputs.tables.text_table import TextTable, as_text, data_rows, key_of
 
 
-def degrees(table: Table, own: GaugePath) -> tuple[np.ndarray, np.ndarray]:
+def degrees(table: TextTable, own: GaugePath) -> tuple[np.ndarray, np.ndarray]:
     if "x" not in table or "y" not in table:
         return table.numbers("lat"), table.numbers("lon")
     if own.crs is None:
@@ -39,7 +39,7 @@ def degrees(table: Table, own: GaugePath) -> tuple[np.ndarray, np.ndarray]:
     return np.array(lat, float)[codes], np.array(lon, float)[codes]
 
 
-class Readings:
+class ReadingsSheet:
     """One sheet of readings. A wide one has `stations` in place of station and precip_mm.
 
     `station` is the id of all rows, in a sheet of one station.
@@ -48,9 +48,9 @@ class Readings:
     def __init__(
         self,
         sheet: Sheet,
-        entry: Entry,
+        entry: InputFile,
         own: GaugePath,
-        intake: Intake,
+        intake: ReadContext,
         wide: bool,
         station: str | None,
     ) -> None:
@@ -90,7 +90,7 @@ class Readings:
     def _is_guessed(self, role: str, keys: Sequence[str]) -> bool:
         return key_of(self.names.get(role, "")) in keys and role not in self.own.columns
 
-    def _tables(self) -> Iterator[Table]:
+    def _tables(self) -> Iterator[TextTable]:
         header, skip = self.sheet.header, self.has_unit_row
         for cells in self.sheet.pieces(None):
             cells, skip = cells[int(skip and not self.selection.wanted) :], False
@@ -103,9 +103,11 @@ class Readings:
                 )
             elif self.station:
                 rows = rows.assign(station=constant(self.station, len(rows)))
-            yield Table(self.sheet.file, rows)
+            yield TextTable(self.sheet.file, rows)
 
-    def _hours(self, table: Table, end: np.ndarray, has_value: np.ndarray) -> np.ndarray | float:
+    def _hours(
+        self, table: TextTable, end: np.ndarray, has_value: np.ndarray
+    ) -> np.ndarray | float:
         if "minutes" in table:
             return table.numbers("minutes") / 60
         if "hours" in table:
@@ -121,7 +123,7 @@ class Readings:
             return (end - start.utc) / HOUR
         return self.own.hours or np.nan
 
-    def _ends(self, table: Table, start: np.ndarray, hours: np.ndarray | float) -> np.ndarray:
+    def _ends(self, table: TextTable, start: np.ndarray, hours: np.ndarray | float) -> np.ndarray:
         if np.isnan(hours).all() and len(table):
             raise InputError(
                 f"{table.file}: it gives when its readings start, but not how long they are. Set "
@@ -129,12 +131,12 @@ class Readings:
             )
         return start + np.round(np.nan_to_num(hours, nan=24) * 3600).astype("timedelta64[s]")
 
-    def _unflagged(self, readings: pd.DataFrame, table: Table) -> pd.DataFrame:
+    def _unflagged(self, readings: pd.DataFrame, table: TextTable) -> pd.DataFrame:
         flags = (table["flags"].astype(str) + ",").str.split(",")
         suspect = ghcn.is_suspect(flags.str[0].str.strip(), flags.str[1].str.strip())
         return self.intake.unsuspected(readings, suspect)
 
-    def _of(self, table: Table) -> tuple[pd.DataFrame, np.ndarray]:
+    def _of(self, table: TextTable) -> tuple[pd.DataFrame, np.ndarray]:
         """Rows without a value are kept if they can be, as they show the station's step."""
         remedy = "Correct it, leave it empty, or list it in gauges.missing or gauges.trace."
         amount = table.numbers("precip_mm", self.own.missing, self.own.trace, remedy)
@@ -146,7 +148,7 @@ class Readings:
         except InputError:
             return self._timed(table.where(has_value), amount[has_value])
 
-    def _timed(self, table: Table, amount: np.ndarray) -> tuple[pd.DataFrame, np.ndarray]:
+    def _timed(self, table: TextTable, amount: np.ndarray) -> tuple[pd.DataFrame, np.ndarray]:
         if (
             self._is_guessed("hour", ("hour", "hh", "hourutc"))
             and table["hour"].isin(["0", "00"]).any()
@@ -194,16 +196,16 @@ class Readings:
     def read(self) -> Iterator[pd.DataFrame]:
         file, name = self.sheet.file, self.names.get("precip_mm", "its header")
         keys, changes, foreign = list(map(key_of, self.sheet.header)), ClockChanges(), list[str]()
-        doubt = None if self.unit else doubts.UnstatedUnit(file, name, keys)
+        doubt = None if self.unit else ambiguities.UnstatedUnit(file, name, keys)
         if not self.stations:
             at = self.chosen.get("station"), self.chosen["precip_mm"]
             self.selection.require_rain(self.entry.path, *at)
         for table in self._tables():
             readings, repeated = self._of(table)
             if self._is_guessed("station", ("id",)):
-                doubts.require_station_ids(readings, file, self.names["station"])
+                ambiguities.require_station_ids(readings, file, self.names["station"])
             if self._is_guessed("hours", columns.LOOSE_LENGTHS):
-                doubts.require_hours(readings, file, self.names["hours"])
+                ambiguities.require_hours(readings, file, self.names["hours"])
             if doubt:
                 doubt.add(readings["precip_mm"].to_numpy())
             elif self.unit != "mm":
@@ -231,7 +233,7 @@ class Readings:
         self.intake.note(
             file,
             self.entry,
-            Source(file, reader, used, unit),
+            SourceDescription(file, reader, used, unit),
             self.unit,
             zone_is_open=self.zone.is_open and self.needs_zone,
             confirms_hours=bool(

@@ -1,0 +1,1 @@
+"""The public functions for annual maxima, design depths and return periods."""

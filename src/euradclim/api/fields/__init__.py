@@ -1,0 +1,1 @@
+"""The public functions for whole fields: opening, summing, comparing and drawing them."""

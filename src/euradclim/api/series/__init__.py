@@ -1,0 +1,1 @@
+"""The public functions for time series of points and catchments."""

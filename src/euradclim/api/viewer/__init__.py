@@ -1,0 +1,1 @@
+"""The public function that gathers a period and a region for the interactive page."""

@@ -1,0 +1,1 @@
+"""Getting at input files: in folders, in archives, in Zarr stores, or by download."""

@@ -1,0 +1,1 @@
+"""Turning the rows that gauge readers give into checked readings, and refusing what is no rain."""
