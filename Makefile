@@ -2,10 +2,12 @@ PYTHON ?= python3
 CORES ?= all
 BIN := .venv/bin
 
-.PHONY: demo test test-slow lint
+.PHONY: install demo test test-slow lint docs reference
 
 demo: .venv/installed
 	@$(BIN)/euradclim run --demo --cores $(CORES)
+
+install: .venv/installed
 
 test: .venv/installed-dev
 	$(BIN)/python -m compileall -q src
@@ -20,6 +22,12 @@ lint: .venv/installed-dev
 	$(BIN)/snakefmt --check Snakefile workflow/rules
 	$(BIN)/lint-imports
 	$(BIN)/mypy
+
+docs: .venv/installed-dev
+	$(BIN)/mkdocs build --strict
+
+reference: .venv/installed
+	$(BIN)/python tools/write_reference.py
 
 .venv/installed: envs/requirements.txt pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or newer is needed: make PYTHON=python3.11")'

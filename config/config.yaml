@@ -1,4 +1,4 @@
-# Relative paths start in the folder that you run from. config/README.md lists every key.
+# Relative paths start in the folder that you run from. docs/settings.md lists every key.
 period: {start: 2013-01-01, end: 2020-12-31}  # days, inclusive
 radar: {path: archive/opera}                  # searched recursively; remove it to download
 cloud: {path: archive/claas}                  # optional

@@ -1,4 +1,4 @@
-# See docs/cluster.md. Memory and runtimes are set in the rules, from docs/performance.md.
+# See docs/long-runs.md. Memory and runtimes are set in the rules, from docs/performance.md.
 executor: slurm
 jobs: 100
 # A month's jobs of one stage are one submission, which runs this many of them at a time.
