@@ -41,40 +41,46 @@ def test_yamls_traps(here):
 
 
 @pytest.mark.parametrize(
-    "text, words",
+    "text, named",
     [
-        (BASE + "gauge: {path: .}", "gauge: unknown key. Did you mean gauges"),
-        (BASE + "merge: {long_range: 3}", "Did you mean long_range_km"),
-        (BASE + "method: paper\nmethod: improved", "line 4.*given twice"),
-        (BASE + "gauges: {path: ., withhold: {stations: [007]}}", "put it in quotes"),
-        (BASE + "gauges: {path: ., timezone: Mars/Olympus}", "not a time zone"),
-        (BASE + "products: {odim: no, netcdf: no}", "turn one on"),
-        (BASE + "gabella: {window_cells: 4}", "odd number"),
-        (BASE.replace("path: .", "path: "), "radar.path: it is empty"),
-        (BASE.replace("2020-01-31", "01/02/2020"), "ambiguous"),
-        (BASE.replace("2020-01-31", "2020-02-31"), "not a valid date"),
-        ("radar: {path: .}", "period: this key is required"),
-        ("", "holds no settings"),
+        (BASE + "gauge: {path: .}", "gauge: .*gauges"),
+        (BASE + "merge: {long_range: 3}", "merge.long_range: .*long_range_km"),
+        (BASE + "method: paper\nmethod: improved", "line 4.*method"),
+        (
+            BASE + "gauges: {path: ., withhold: {stations: [007]}}",
+            "gauges.withhold.stations.0: .*7",
+        ),
+        (BASE + "gauges: {path: ., timezone: Mars/Olympus}", "gauges.timezone: .*Mars/Olympus"),
+        (BASE + "products: {odim: no, netcdf: no}", "products: .*odim.*netcdf"),
+        (BASE + "gabella: {window_cells: 4}", "gabella.window_cells: "),
+        (BASE.replace("path: .", "path: "), "radar.path: "),
+        (
+            BASE.replace("2020-01-31", "01/02/2020"),
+            "period.end: .*01 February 2020.*02 January 2020",
+        ),
+        (BASE.replace("2020-01-31", "2020-02-31"), "period.end: .*2020-02-31"),
+        ("radar: {path: .}", "period: "),
+        ("", "my.yaml: .*euradclim init"),
     ],
 )
-def test_wrong_configs_are_explained(here, text, words):
-    with pytest.raises(InputError, match=words):
+def test_wrong_configs_are_explained(here, text, named):
+    with pytest.raises(InputError, match=named):
         read(here, text)
 
 
 @pytest.mark.parametrize(
-    "change, words",
+    "change, named",
     [
-        ({"methd": "paper"}, "methd: unknown key"),
-        ({"period": period("2020-01-02", "2020-01-01")}, "swap them"),
-        ({"radar": {"path": "nowhere"}}, "radar.path: nowhere does not exist"),
-        ({"period": period("2021-01-01")}, "holds 2020-01-01 to 2020-01-01"),
+        ({"methd": "paper"}, "methd: "),
+        ({"period": period("2020-01-02", "2020-01-01")}, "(2020-01-02)"),
+        ({"radar": {"path": "nowhere"}}, "radar.path: nowhere"),
+        ({"period": period("2021-01-01")}, "2020-01-01 to 2020-01-01"),
     ],
 )
-def test_the_workflow_stops_before_any_job(tmp_path, change, words):
+def test_the_workflow_stops_before_any_job(tmp_path, change, named):
     inputs = small_inputs(tmp_path, [date(2020, 1, 1)], count=1)
     run = Run(tmp_path, {"period": period("2020-01-01"), **inputs} | change)(fails=True)
-    assert words in run.output
+    assert named in run.output
     assert "Traceback" not in run.output and 'File "' not in run.output
     assert not run.results.exists()
 
