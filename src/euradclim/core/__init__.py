@@ -1,1 +1,1 @@
-"""What every room shares: the grid, time, the stages' names, errors and text."""
+"""What all packages share: the grid, the calendar, the stages' names, errors, units and text."""

@@ -1,7 +1,10 @@
-"""Runs a module's `main` from this very copy of the library: bootstrap.py MODULE [ARGUMENT ...].
+"""Run a module's `main` from the copy of the library that this file belongs to.
 
-Putting the library's folder on the path would do that too, but for an installed package that is
-site-packages, which would then hide the versions in a job's conda environment.
+Usage: bootstrap.py MODULE [ARGUMENT ...]
+
+The package is imported by its location. Putting its parent folder on `sys.path` would work too, but
+for an installed package that folder is site-packages, which would then hide the versions in a job's
+conda environment.
 """
 
 import sys
@@ -11,6 +14,7 @@ from pathlib import Path
 if __name__ == "__main__":
     spec = util.spec_from_file_location("euradclim", Path(__file__).parents[1] / "__init__.py")
     assert spec and spec.loader
-    sys.modules[spec.name] = package = util.module_from_spec(spec)
+    package = util.module_from_spec(spec)
+    sys.modules[spec.name] = package
     spec.loader.exec_module(package)
     import_module(sys.argv[1]).main(*sys.argv[2:])

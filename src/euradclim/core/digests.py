@@ -1,4 +1,4 @@
-"""Short names for content."""
+"""Digests of settings and checksums of files, by which changes are noticed."""
 
 import hashlib
 import json
@@ -7,18 +7,22 @@ from typing import IO, Any
 
 
 def digest(content: Any) -> str:
-    """Of plain values. The order of a mapping's keys does not count."""
+    """Return a hash of 24 hexadecimal digits for JSON-like values.
+
+    The order of a mapping's keys does not matter. Values that JSON lacks count by their `str`.
+    """
     text = json.dumps(content, sort_keys=True, default=str)
     return hashlib.sha256(text.encode()).hexdigest()[:24]
 
 
 def checksum(stream: IO[bytes]) -> str:
-    """The SHA-256 of a whole stream."""
+    """Return the SHA-256 of a whole stream, from its start, in hexadecimal."""
     stream.seek(0)
     return hashlib.file_digest(stream, "sha256").hexdigest()  # type: ignore[call-overload]
 
 
 def file_checksum(path: str | Path) -> str:
+    """Return the SHA-256 of a file's content, in hexadecimal."""
     with open(path, "rb") as stream:
         return checksum(stream)
 

@@ -4,7 +4,21 @@ from typing import NamedTuple
 
 
 class Problem(NamedTuple):
-    """A row of the table of input problems."""
+    """Something wrong with an input, as a row of `input_problems.csv`.
+
+    Attributes
+    ----------
+    input
+        Which input it concerns, such as the radar or the gauges.
+    kind
+        A short, fixed name by which problems are grouped.
+    file, where
+        The file, and the place in it, such as its row numbers. `where` may be empty.
+    cause
+        What is wrong, without a final full stop.
+    remedy
+        What the user can do, in whole sentences.
+    """
 
     input: str
     kind: str
@@ -23,11 +37,14 @@ class InputError(Exception):
 
 
 class DamagedFile(InputError):
-    """A file of our own cannot be read."""
+    """A file that euradclim wrote itself cannot be read."""
 
 
 class BrokenFile(Exception):
-    """The content of one radar or cloud file is unusable, which makes its slot missing."""
+    """One radar or cloud file is unusable, so that its time step counts as missing.
+
+    `cause` continues a sentence after the file's name, like "its grid is in degrees".
+    """
 
     def __init__(self, cause: str, remedy: str = "Replace the file and run again.") -> None:
         super().__init__(cause)
@@ -36,8 +53,8 @@ class BrokenFile(Exception):
 
 
 class InternalError(Exception):
-    """Something of euradclim's has failed. It is never put down to a file that was being read."""
+    """A failure of euradclim itself, which must not be blamed on the file that was being read."""
 
 
 class Caveat(UserWarning):
-    """Something that a caller should know of a result. The commands print it as a plain line."""
+    """A warning about the limits of a result. The commands print it as a plain line."""

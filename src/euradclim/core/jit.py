@@ -1,7 +1,7 @@
-"""Kernels, which numba compiles on first use.
+"""The decorator `kernel`, for numerical loops that numba compiles on first use and caches.
 
-Call each kernel with one set of argument types only. numba replaces its cache files atomically,
-but jobs that compile different signatures at the same moment can mix up its index.
+Call each kernel with one set of argument types only. numba replaces its cache files atomically, but
+jobs that compile different signatures at the same moment can mix up its index.
 """
 
 import hashlib
@@ -16,18 +16,23 @@ from euradclim.core.errors import InternalError
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
-def _bodies(code: CodeType) -> Iterator[CodeType]:
+def _code_objects(code: CodeType) -> Iterator[CodeType]:
+    """Yield a function's code, and that of the functions and comprehensions nested in it."""
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _bodies(constant)
+            yield from _code_objects(constant)
 
 
 class _Kernel:
-    """numba builds global values into the machine code, but renews its cache only when the
-    kernel's own file changes. So the cached name ends in a digest of all that is built in."""
+    """A function that is compiled when it is first called.
 
-    count = 0
+    numba builds global values into the machine code, but renews its cache only when the kernel's
+    own file changes. So the name under which a kernel is cached ends in a digest of everything that
+    is built in.
+    """
+
+    count = 0  # of the kernels that have been defined in this process
 
     def __init__(self, function: FunctionType) -> None:
         self.function = function
@@ -35,37 +40,46 @@ class _Kernel:
 
     @cached_property
     def _globals(self) -> dict[str, Any]:
-        """The global values that the kernel names, with those that it takes from our modules."""
-        names = sorted({name for body in _bodies(self.function.__code__) for name in body.co_names})
+        """The global values that the kernel uses, including attributes of euradclim's modules."""
+        names = sorted(
+            {name for body in _code_objects(self.function.__code__) for name in body.co_names}
+        )
         scope = self.function.__globals__
-        found = {name: scope[name] for name in names if name in scope}
-        for alias, module in list(found.items()):
+        used = {name: scope[name] for name in names if name in scope}
+        for alias, module in list(used.items()):
             if isinstance(module, ModuleType) and module.__name__.startswith("euradclim."):
-                found |= {f"{alias}.{n}": getattr(module, n) for n in names if hasattr(module, n)}
-        return {name: value for name, value in found.items() if not isinstance(value, ModuleType)}
+                for name in names:
+                    if hasattr(module, name):
+                        used[f"{alias}.{name}"] = getattr(module, name)
+        return {name: value for name, value in used.items() if not isinstance(value, ModuleType)}
 
     @cached_property
     def digest(self) -> str:
-        content: list[Any] = [
-            (body.co_code, body.co_names, [c for c in body.co_consts if type(c) is not CodeType])
-            for body in _bodies(self.function.__code__)
-        ]
+        """A hash of the kernel's code, and of the global values and kernels that it uses."""
+        content: list[Any] = []
+        for body in _code_objects(self.function.__code__):
+            constants = [value for value in body.co_consts if type(value) is not CodeType]
+            content.append((body.co_code, body.co_names, constants))
         for name, value in self._globals.items():
-            exact = value.digest if isinstance(value, _Kernel) else pickle.dumps(value)
-            content.append((name, exact))
+            fingerprint = value.digest if isinstance(value, _Kernel) else pickle.dumps(value)
+            content.append((name, fingerprint))
         return hashlib.sha256(repr(content).encode()).hexdigest()[:12]
 
     @cached_property
     def compiled(self) -> Any:
-        """Cached beside the module, else in the user's cache, else not at all."""
+        """The numba function. It is cached beside its module, else in the user's cache, if any."""
         import numba
 
-        called = {n: v.compiled for n, v in self._globals.items() if isinstance(v, _Kernel)}
+        called = {
+            name: value.compiled
+            for name, value in self._globals.items()
+            if isinstance(value, _Kernel)
+        }
         copy = FunctionType(self.function.__code__, self.function.__globals__ | called)
         copy.__qualname__ = f"{self.function.__qualname__}_{self.digest}"
         try:
             return numba.njit(cache=True, error_model="numpy")(copy)
-        except RuntimeError:
+        except RuntimeError:  # no folder for the cache is writable
             return numba.njit(error_model="numpy")(copy)
 
     def __call__(self, *arguments: Any) -> Any:
@@ -85,6 +99,7 @@ class _Kernel:
             ) from error
 
     def _clear_cache(self) -> None:
+        """Discard the cached machine code of this kernel and of those that it calls."""
         for called in self._globals.values():
             if isinstance(called, _Kernel):
                 called._clear_cache()
@@ -92,17 +107,23 @@ class _Kernel:
 
 
 def kernel(function: Function) -> Function:
-    """A kernel may call another by its plain name, whichever module that is from."""
+    """Decorate a function so that numba compiles it on its first call.
+
+    numba is not imported until then. A kernel may call another by its plain name, whichever module
+    that is from. Division by zero gives infinity or NaN, as in NumPy. Any failure but a MemoryError
+    is raised as an InternalError.
+    """
     wrapper = _Kernel(cast(FunctionType, function))
     return cast(Function, update_wrapper(wrapper, function, updated=()))
 
 
 @kernel
 def _nothing() -> None:
+    """Do nothing. Calling this kernel makes numba start up."""
     pass
 
 
 def prepare() -> None:
-    """Pay for numba's start-up now, if a module with kernels has been imported."""
+    """Start numba now, if any other module has defined a kernel, so that later calls need not."""
     if _Kernel.count > 1:
         _nothing()

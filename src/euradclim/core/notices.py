@@ -1,4 +1,4 @@
-"""What a run tells its user beside its results. Each notice has a topic, which code can ask for."""
+"""Notices: what a run reports to its user beside its results, grouped by topic."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
@@ -7,7 +7,7 @@ from typing import Self
 
 
 class Topic(StrEnum):
-    """From the most routine to the most urgent, which is the order in which they are printed.
+    """What a notice is about. Topics are printed in this order, from routine to urgent.
 
     The values are stored in the manifest.
     """
@@ -26,32 +26,43 @@ class Topic(StrEnum):
 
 @dataclass
 class Notices:
-    """Texts with their topics. Iterating gives all texts, in the order of their topics."""
+    """A collection of distinct notices. Iterating yields their texts in the order of the topics.
+
+    `topics` maps the text of each notice to its topic.
+    """
 
     topics: dict[str, Topic] = field(default_factory=dict)
 
     @classmethod
     def from_json(cls, texts: Iterable[str], topics: Iterable[str]) -> Self:
+        """Restore the notices from the two lists that `to_json` returned."""
         return cls(dict(zip(texts, map(Topic, topics), strict=True)))
 
     def to_json(self) -> tuple[list[str], list[str]]:
-        """The texts, and the topic of each."""
+        """Return the texts, and a parallel list of their topics."""
         texts = list(self)
         return texts, [self.topics[text].value for text in texts]
 
     def add(self, topic: Topic, *texts: str) -> None:
+        """Add notices under one topic. A text that is there already is not repeated."""
         self.topics.update(dict.fromkeys(texts, topic))
 
     def about(self, *topics: Topic) -> list[str]:
-        """The texts of these topics, topic by topic."""
-        return [text for topic in topics for text, own in self.topics.items() if own is topic]
+        """Return the texts under these topics, topic by topic."""
+        texts = []
+        for topic in topics:
+            texts += [text for text in self.topics if self.topics[text] is topic]
+        return texts
 
     def __iter__(self) -> Iterator[str]:
         return iter(self.about(*Topic))
 
 
 def unscreened_notice(days: str) -> str:
-    """For days that an earlier release has merged. `days` names them, like "3 day(s)"."""
+    """Return the notice for days that were merged without the check for suspect amounts.
+
+    `days` names those days, like "3 day(s)".
+    """
     return (
         f"An earlier release merged {days}, and did not screen them for suspect amounts. To "
         "have that done, run once with --forcerun merge."

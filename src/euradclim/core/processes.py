@@ -9,12 +9,18 @@ from euradclim.core.start import BOOTSTRAP, job_variables
 
 
 def python_command(module: str, *arguments: str) -> list[str]:
+    """Return the command that calls a module's `main` with this Python and this library."""
     return [sys.executable, "-P", BOOTSTRAP, module, *arguments]
 
 
 def run_module(module: str, *arguments: str) -> str:
-    """Run its `main`, so that this process stays small. What it prints is its result or error."""
-    command, environment = python_command(module, *arguments), os.environ | job_variables()
+    """Call a module's `main` in a new process, and return what it prints.
+
+    That keeps the module's imports and memory out of this process. If it fails, what it printed is
+    raised as an InputError.
+    """
+    command = python_command(module, *arguments)
+    environment = os.environ | job_variables()
     result = subprocess.run(command, env=environment, stdout=subprocess.PIPE, text=True)
     if result.returncode:
         raise InputError(result.stdout.strip() or f"{module} failed ({result.returncode}).")

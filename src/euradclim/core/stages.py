@@ -1,4 +1,9 @@
-"""The stages that the radar goes through, and the steps that remove something on the way."""
+"""The names of the radar's stages, and of the steps that lead from one stage to the next.
+
+A stage is the precipitation after a step: raw, after the Gabella filter, after the cloud mask,
+after the static mask, and merged with the gauges. The last, leave-one-out, is the merged value at a
+gauge when that gauge is not used. These names are stored in the results.
+"""
 
 STAGES = ("raw", "gabella", "cloud", "static", "merged", "merged_loo")
 RAW, GABELLA, CLOUD, STATIC, MERGED, MERGED_LOO = STAGES
@@ -6,6 +11,7 @@ CLUTTER_STAGES = (RAW, GABELLA, CLOUD, STATIC)
 # Leave-one-out exists at the gauges only.
 GRIDDED_STAGES = (*CLUTTER_STAGES, MERGED)
 
+# The stages' labels in tables and plots.
 TITLES = {
     RAW: "Raw",
     GABELLA: "+ Gabella",
@@ -29,6 +35,8 @@ STEP_TITLES = {
 }
 
 # The improved method also replaces impossible rates and lowers radar faults.
-OUTLIER, FAULT = "outlier", "fault"
-# What is removed from each composite, the last first, and the stage that putting it back gives.
+OUTLIER = "outlier"
+FAULT = "fault"
+# The filters of a composite, from the last to the first. Each maps to the stage that results when
+# the rain that it removed is added back.
 COMPOSITE_REMOVALS = {OUTLIER: CLOUD, CLOUD: GABELLA, GABELLA: RAW}
