@@ -114,8 +114,8 @@ def test_a_place_with_few_years_is_named_and_left_empty():
 @pytest.mark.parametrize(
     "change, words",
     [
-        (lambda t: t.query("year > 2011"), "it has 7 complete"),
-        (lambda t: t.query("name < 4"), "needs 5 places"),
+        (lambda t: t.query("year > 2011"), r"\b7\b.*\b8\b"),
+        (lambda t: t.query("name < 4"), r"\b5 places.*\b4\b"),
         (lambda t: t.drop(columns="lat"), "lat and lon"),
         (lambda t: t.assign(lon=np.nan), "lat and lon"),
         (lambda t: t.assign(precip_mm=t["precip_mm"].mask(t["name"] == 1, -999)), "negative"),

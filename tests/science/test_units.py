@@ -19,4 +19,5 @@ def test_only_sources_far_from_the_radar_are_named():
     totals = SourceTotals()
     totals.add(daily_totals(GaugeHours(day)), {(name, ""): f"{name}.csv" for name in factors})
     low, high = totals.notices()
-    assert "inches.csv have 1/25 of" in low and "tenths.csv have 10 times" in high
+    assert "inches.csv" in low and " 1/25 " in low and "gauges.unit" in low
+    assert "tenths.csv" in high and " 10 times" in high and "gauges.unit" in high

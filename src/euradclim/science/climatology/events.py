@@ -14,14 +14,33 @@ from scipy import ndimage
 
 from euradclim.core.grid import Grid, Window
 
+# The columns of the catalogue.
 HEADER = ["duration_h", "end_time", "lat", "lon", "peak_mm", "mean_mm", "area_km2"]
-APART_KM, APART_HOURS = 50.0, 24
-_PER_DAY, _TRIES_PER_DAY = 10, 300
-_LEAST_MM = 1.0
+# Peaks within both this distance and this time belong to one event.
+APART_KM = 50.0
+APART_HOURS = 24
+# The search of a day stops after this many events, after this many peaks, or below this amount.
+_MAX_EVENTS_PER_DAY = 10
+_MAX_PEAKS_PER_DAY = 300
+_MIN_PEAK_MM = 1.0
 
 
 class Event(NamedTuple):
-    """`end` is in minutes since 1970; x and y are the peak's."""
+    """A peak of precipitation, and the area around it.
+
+    Attributes
+    ----------
+    duration_h
+        The length of the sum: 1 or 24 hours.
+    end
+        The end of the sum, in minutes since 1970.
+    x, y
+        The centre of the peak's cell, in metres of the projection.
+    peak_mm
+        The sum in that cell.
+    mean_mm, area_km2
+        The mean sum and the size of the connected region that has at least half the peak.
+    """
 
     duration_h: int
     end: int
@@ -33,20 +52,34 @@ class Event(NamedTuple):
 
 
 def _region(
-    read: Callable[[Window], np.ndarray], shape: tuple[int, int], row: int, col: int, level: float
+    read: Callable[[Window], np.ndarray],
+    shape: tuple[int, int],
+    row: int,
+    col: int,
+    level_mm: float,
 ) -> tuple[Window, np.ndarray, np.ndarray]:
-    """The connected cells from `level` up, found in a window that grows until it holds them."""
+    """Find the connected cells around (row, col) that have at least `level_mm`.
+
+    The field, of `shape`, is read in a window that grows until it holds them all. Returns that
+    window, the region's mask within it, and the region's values.
+    """
     half = 8
     while True:
-        top, left = max(row - half, 0), max(col - half, 0)
-        bottom, right = min(row + half + 1, shape[0]), min(col + half + 1, shape[1])
+        top = max(row - half, 0)
+        left = max(col - half, 0)
+        bottom = min(row + half + 1, shape[0])
+        right = min(col + half + 1, shape[1])
         window = slice(top, bottom), slice(left, right)
         values = read(window)
-        labels = ndimage.label(values >= level, np.ones((3, 3)))[0]
+        labels = ndimage.label(values >= level_mm, np.ones((3, 3)))[0]
         region = labels == labels[row - top, col - left]
-        rims = (region[0], top > 0), (region[-1], bottom < shape[0])
-        sides = (region[:, 0], left > 0), (region[:, -1], right < shape[1])
-        if not any(cells.any() and is_cut for cells, is_cut in (*rims, *sides)):
+        may_continue_outside = (
+            (top > 0 and region[0].any())
+            or (bottom < shape[0] and region[-1].any())
+            or (left > 0 and region[:, 0].any())
+            or (right < shape[1] and region[:, -1].any())
+        )
+        if not may_continue_outside:
             return window, region, values[region]
         half *= 4
 
@@ -59,29 +92,56 @@ def find(
     grid: Grid,
     min_area_km2: float,
 ) -> list[Event]:
-    """A day's events, given each cell's maximum and its time, and `read(minutes, window)`."""
-    left = np.nan_to_num(largest_mm)
-    row_peaks = left.max(axis=1)
+    """Find one day's events of one duration, from the highest down.
+
+    Parameters
+    ----------
+    duration_h
+        The length of the sums.
+    largest_mm, minutes
+        Each cell's highest sum of the day, and its end in minutes since 1970, as (row, column).
+    read
+        `read(end, window)` returns a window of the sum that has this end.
+    grid
+        The grid of those fields.
+    min_area_km2
+        A peak with a smaller region is no event.
+    """
+    remaining_mm = np.nan_to_num(largest_mm)
+    row_peaks = remaining_mm.max(axis=1)
     events: list[Event] = []
-    for _ in range(_TRIES_PER_DAY):
+    for _ in range(_MAX_PEAKS_PER_DAY):
         row = int(row_peaks.argmax())
-        col = int(left[row].argmax())
-        peak, end = float(left[row, col]), int(minutes[row, col])
-        if peak < _LEAST_MM or len(events) == _PER_DAY:
+        col = int(remaining_mm[row].argmax())
+        peak_mm = float(remaining_mm[row, col])
+        end = int(minutes[row, col])
+        if peak_mm < _MIN_PEAK_MM or len(events) == _MAX_EVENTS_PER_DAY:
             break
-        window, region, values = _region(partial(read, end), grid.shape, row, col, peak / 2)
-        left[window][region] = 0
-        row_peaks[window[0]] = left[window[0]].max(axis=1)
-        area = len(values) * grid.cell_km2
-        place = float(grid.x[col]), float(grid.y[row])
-        event = Event(duration_h, end, *place, peak, float(values.mean(dtype=float)), area)
+        window, region, values = _region(partial(read, end), grid.shape, row, col, peak_mm / 2)
+        remaining_mm[window][region] = 0
+        row_peaks[window[0]] = remaining_mm[window[0]].max(axis=1)
+        area_km2 = len(values) * grid.cell_km2
+        event = Event(
+            duration_h=duration_h,
+            end=end,
+            x=float(grid.x[col]),
+            y=float(grid.y[row]),
+            peak_mm=peak_mm,
+            mean_mm=float(values.mean(dtype=float)),
+            area_km2=area_km2,
+        )
         # A region that holds a higher cell is the flank of a peak that was already looked at.
-        if area >= min_area_km2 and values.max() <= peak and _stands_apart(event, events, grid):
+        if (
+            area_km2 >= min_area_km2
+            and values.max() <= peak_mm
+            and _stands_apart(event, events, grid)
+        ):
             events.append(event)
     return events
 
 
 def _stands_apart(event: Event, others: Iterable[Event], grid: Grid) -> bool:
+    """Return whether no other event of the same duration is close in both space and time."""
     return not any(
         other.duration_h == event.duration_h
         and abs(other.end - event.end) <= APART_HOURS * 60
@@ -91,9 +151,13 @@ def _stands_apart(event: Event, others: Iterable[Event], grid: Grid) -> bool:
 
 
 def largest(rows: Iterable[Any], count: int, grid: Grid) -> list[Event]:
-    """The `count` highest separate events of each duration."""
+    """Select the `count` highest separate events of 24 hours, followed by those of 1 hour.
+
+    `rows` holds the events of all days, each as a sequence of the fields of Event.
+    """
     chosen: dict[int, list[Event]] = {24: [], 1: []}
-    for event in sorted((Event(*row) for row in rows), key=lambda e: (-e.peak_mm, e.end)):
+    events = [Event._make(row) for row in rows]
+    for event in sorted(events, key=lambda event: (-event.peak_mm, event.end)):
         kept = chosen[event.duration_h]
         if len(kept) < count and _stands_apart(event, kept, grid):
             kept.append(event)
