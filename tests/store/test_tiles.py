@@ -1,4 +1,4 @@
-"""Tiles that come again are packed and inflated once, which must never show."""
+"""Stacks return what was written, despite the caches of tiles, and name a damaged file."""
 
 import h5py
 import numpy as np
@@ -6,7 +6,7 @@ import pytest
 from helpers import TINY
 from stored_runs import FIRST, STRIP
 
-from euradclim.core.errors import InputError
+from euradclim.core.errors import DamagedFile
 from euradclim.core.timeline import HOUR, hour_ends
 from euradclim.store.provenance import Provenance
 from euradclim.store.stack import NODATA, new_stack, open_stack, spans
@@ -14,9 +14,12 @@ from euradclim.store.stack import NODATA, new_stack, open_stack, spans
 
 @pytest.mark.parametrize("seed", range(3))
 def test_nearly_dry_frames_come_back_as_they_were_written(tmp_path, seed):
-    rng, frame, frames = np.random.default_rng(seed), np.zeros(STRIP.shape, np.float32), []
+    rng = np.random.default_rng(seed)
+    frame = np.zeros(STRIP.shape, np.float32)
+    frames = []
     times = spans(hour_ends(FIRST), HOUR)
-    with new_stack(path := tmp_path / "day.nc", "", STRIP, times) as stack:
+    path = tmp_path / "day.nc"
+    with new_stack(path, "", STRIP, times) as stack:
         field = stack.add_amount("", NODATA)
         for hour in range(24):
             if rng.random() < 0.6:  # in place, as jobs reuse their arrays
@@ -30,8 +33,9 @@ def test_nearly_dry_frames_come_back_as_they_were_written(tmp_path, seed):
         )
     with open_stack(path) as stack:
         for hour, expected in enumerate(frames):
-            np.testing.assert_array_equal(values := stack.field().read(hour), expected)
-            values += 1
+            values = stack.field().read(hour)
+            np.testing.assert_array_equal(values, expected)
+            values += 1  # changing the result must not change a cached tile
 
 
 def test_an_unknown_keyword_does_not_become_an_attribute(tmp_path):
@@ -52,5 +56,5 @@ def test_a_flipped_byte_in_a_field_is_named_as_damage(tmp_path):
     content = bytearray(path.read_bytes())
     content[position] ^= 1
     path.write_bytes(content)
-    with pytest.raises(InputError, match="a.nc is damaged"), open_stack(path) as stack:
+    with pytest.raises(DamagedFile, match=r"a\.nc"), open_stack(path) as stack:
         stack.field("sum").read()

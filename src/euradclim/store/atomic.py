@@ -1,4 +1,8 @@
-"""Files that appear whole or not at all."""
+"""Write files so that they appear whole or not at all.
+
+Each file is written under a hidden name in its final folder, flushed to disk, and then renamed. A
+job that is killed, or that fills the disk, therefore leaves no half-written result.
+"""
 
 import errno
 import io
@@ -15,6 +19,7 @@ if TYPE_CHECKING:
 
 _FREE_SPACE = "Free some space, or name a file on another disk."
 _OTHER_FOLDER = "Name a file in a folder that you may write to."
+# What to advise for each error of the file system that a user can do something about.
 _REMEDIES = {
     errno.ENOSPC: _FREE_SPACE,
     errno.EDQUOT: _FREE_SPACE,
@@ -25,7 +30,7 @@ _REMEDIES = {
 
 
 class CannotWrite(OSError):
-    """The file system has refused a file. Any earlier file of that name is as it was."""
+    """The file system refused to store a file. An earlier file of that name is unchanged."""
 
     def __str__(self) -> str:
         remedy = _REMEDIES[self.errno or errno.ENOSPC]
@@ -34,15 +39,26 @@ class CannotWrite(OSError):
 
 @contextmanager
 def replacing(path: Path, shared: bool = False, durable: bool = True) -> Iterator[Path]:
-    """Yield a hidden path to write to, which takes `path`'s place once it is safely on disk.
+    """Yield a hidden path to write to, which replaces `path` when the `with` block succeeds.
 
-    The hidden name is fixed, so a rerun clears away what a killed job left. Set `shared` where
-    several processes may write the same file at once. Without `durable`, a power cut may
-    leave the file empty.
+    Parameters
+    ----------
+    path
+        The final name of the file. Missing folders are created.
+    shared
+        Set this if several processes may write the same file at once; each then gets a random
+        hidden name. Otherwise the name is fixed, so a rerun clears away what a killed job left.
+    durable
+        Whether to flush the file to disk before renaming it. Without that, a power cut may leave
+        the file empty.
 
-    A failure of the file system while writing becomes a `CannotWrite`, which names `path`.
+    Raises
+    ------
+    CannotWrite
+        If the disk is full, the file is too large, or the folder is not writable.
     """
-    partial = path.with_name(f".{path.name}.{secrets.token_hex(6) if shared else 0}.partial")
+    tag = secrets.token_hex(6) if shared else "0"
+    partial = path.with_name(f".{path.name}.{tag}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         yield partial
@@ -62,12 +78,13 @@ def replacing(path: Path, shared: bool = False, durable: bool = True) -> Iterato
 def write_bytes(
     path: Path, content: bytes | memoryview, shared: bool = False, durable: bool = True
 ) -> None:
+    """Write `content` to a file atomically. For `shared` and `durable`, see `replacing`."""
     with replacing(path, shared, durable) as partial:
         partial.write_bytes(content)
 
 
 def link(source: Path, path: Path) -> None:
-    """A second name for the same bytes, or a copy on a file system without hard links."""
+    """Make `path` a hard link to `source`, or a copy on a file system without hard links."""
     with replacing(path) as partial:
         partial.unlink(missing_ok=True)
         try:
@@ -78,9 +95,10 @@ def link(source: Path, path: Path) -> None:
 
 @contextmanager
 def new_hdf5(path: Path, shared: bool = False, **options: Any) -> Iterator[Any]:
-    """Build an HDF5 file in memory, then store it.
+    """Yield a new `h5py.File` in memory, and write it to `path` when the block succeeds.
 
-    HDF5 can swallow a write error while it closes a dataset; Python's own write cannot.
+    HDF5 can swallow a write error while it closes a dataset, whereas Python's own write reports
+    it. `options` are passed to `h5py.File`. For `shared`, see `replacing`.
     """
     import h5py
 
@@ -93,8 +111,8 @@ def new_hdf5(path: Path, shared: bool = False, **options: Any) -> Iterator[Any]:
 def write_netcdf(path: Path, data: "xr.Dataset", **options: Any) -> None:
     """Store a dataset as NetCDF-4. `options` are those of xarray's `to_netcdf`.
 
-    On a full disk, the NetCDF library fails without naming the cause. So where it fails, the disk
-    is asked for a little more, which raises the true error.
+    On a full disk, the NetCDF library fails without naming the cause. So after a failure, more
+    bytes are appended to the unfinished file, which raises the operating system's own error.
     """
     with replacing(path) as partial:
         try:

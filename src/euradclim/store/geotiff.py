@@ -1,4 +1,8 @@
-"""One field as a GeoTIFF."""
+"""Write one field of precipitation as a GeoTIFF, for use in a GIS.
+
+The file has one float32 band in mm, in the grid's own projection, with -9999000 for nodata. Its
+tags give the interval of the sum and the format version.
+"""
 
 from pathlib import Path
 
@@ -11,10 +15,11 @@ from euradclim.store.stack import NODATA
 
 
 def write_geotiff(path: Path, values: np.ndarray, grid: Grid, interval: str) -> None:
+    """Write a (y, x) field in mm, with NaN for nodata. `interval` describes its period as text."""
     import rasterio
 
     transform = rasterio.Affine(grid.dx, 0, grid.left, 0, -grid.dy, grid.top)
-    layout = {
+    profile = {
         "width": grid.cols,
         "height": grid.rows,
         "count": 1,
@@ -23,7 +28,7 @@ def write_geotiff(path: Path, values: np.ndarray, grid: Grid, interval: str) -> 
     }
     with rasterio.MemoryFile() as memory:
         with memory.open(
-            driver="GTiff", crs=grid.cf["crs_wkt"], transform=transform, nodata=NODATA, **layout
+            driver="GTiff", crs=grid.cf["crs_wkt"], transform=transform, nodata=NODATA, **profile
         ) as tiff:
             tiff.write(np.where(np.isnan(values), np.float32(NODATA), values), 1)
             tiff.units = ("mm",)

@@ -1,4 +1,9 @@
-"""HDF5 attributes, written the way NetCDF and ODIM readers expect and read however they come."""
+"""Read and write HDF5 attributes, and tell whether an HDF5 file is corrupt.
+
+Attributes are written the way that NetCDF and ODIM readers expect. Other programs store them in
+many ways, so reading converts them all to plain Python values. A `node` is an h5py file, group or
+dataset.
+"""
 
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -9,7 +14,7 @@ import numpy as np
 
 
 def plain(value: Any) -> Any:
-    """An attribute as a Python value: text without padding, one-element arrays unwrapped."""
+    """Convert an attribute to a Python value: strip text, and unwrap a one-element array."""
     if isinstance(value, np.ndarray | np.generic) and value.size == 1:
         value = value.item()
     if isinstance(value, bytes):
@@ -18,35 +23,46 @@ def plain(value: Any) -> Any:
 
 
 def read_attrs(node: Any, names: Iterable[str] | None = None) -> dict[str, Any]:
-    """All attributes, or those of `names` that exist."""
+    """Read all attributes of a node as Python values, or only those of `names` that exist."""
     attrs = node.attrs
     return {key: plain(attrs[key]) for key in names or attrs if key in attrs}
 
 
+def _write_text_attr(node: Any, key: str, text: str) -> None:
+    encoded = text.encode()
+    size = len(encoded) + 1  # with the terminating null
+    string_type = h5py.h5t.C_S1.copy()
+    string_type.set_size(size)
+    scalar = h5py.h5s.create(h5py.h5s.SCALAR)
+    attribute = h5py.h5a.create(node.id, key.encode(), string_type, scalar)
+    attribute.write(np.array(encoded, f"S{size}"), mtype=string_type)
+
+
 def write_attrs(node: Any, attrs: Mapping[str, Any], integer: type = np.int32) -> None:
-    """Text becomes a fixed-length, null-terminated string, as both conventions ask."""
+    """Add attributes to a node.
+
+    Text becomes a fixed-length, null-terminated string, as both NetCDF and ODIM ask. A Python int
+    is stored with the NumPy type `integer`.
+    """
     for key, value in attrs.items():
         if isinstance(value, str):
-            encoded = value.encode()
-            kind = h5py.h5t.C_S1.copy()
-            kind.set_size(len(encoded) + 1)
-            scalar = h5py.h5s.create(h5py.h5s.SCALAR)
-            attribute = h5py.h5a.create(node.id, key.encode(), kind, scalar)
-            attribute.write(np.array(encoded, f"S{len(encoded) + 1}"), mtype=kind)
+            _write_text_attr(node, key, value)
         else:
             node.attrs[key] = integer(value) if isinstance(value, int) else value
 
 
 def is_corrupt(path: Path) -> bool:
-    """Whether HDF5 fails to decode some part of a file. This reads all of it.
+    """Tell whether HDF5 fails to decode some part of a file. This reads all of it.
 
     An error of the operating system, such as a missing file, is not corruption.
     """
 
     def read_whole(_name: str, node: Any) -> None:
+        """Decode all of a node and discard it; only an exception matters."""
         dict(node.attrs)
         if isinstance(node, h5py.Dataset):
-            for chunk in node.iter_chunks() if node.chunks and node.size else [()]:
+            chunks = node.iter_chunks() if node.chunks and node.size else [()]
+            for chunk in chunks:
                 node[chunk]
 
     try:

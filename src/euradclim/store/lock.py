@@ -1,4 +1,8 @@
-"""One run at a time on a results folder. The system frees the lock however the run ends."""
+"""Allow one run at a time on a results folder.
+
+The lock is an `flock` on the file `.euradclim/lock`, whose text names the process that holds it.
+The operating system frees the lock however the run ends.
+"""
 
 import fcntl
 import os
@@ -9,7 +13,10 @@ from euradclim.store.layout import Layout
 
 
 def lock(paths: Layout) -> int | None:
-    """The descriptor that holds the lock; None on a file system without locks."""
+    """Lock the results folder, and return the file descriptor that holds the lock.
+
+    Return None on a file system without locks. Raise `InputError` if another run holds the lock.
+    """
     paths.record.path.mkdir(parents=True, exist_ok=True)
     descriptor = os.open(f"{paths.record}/lock", os.O_RDWR | os.O_CREAT, 0o666)
     try:
@@ -23,8 +30,6 @@ def lock(paths: Layout) -> int | None:
     except OSError:
         return None
     os.ftruncate(descriptor, 0)
-    os.write(
-        descriptor,
-        os.fsencode(f"process {os.getpid()} on {socket.gethostname()}, in {os.getcwd()}"),
-    )
+    holder = f"process {os.getpid()} on {socket.gethostname()}, in {os.getcwd()}"
+    os.write(descriptor, os.fsencode(holder))
     return descriptor

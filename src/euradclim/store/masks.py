@@ -1,4 +1,17 @@
-"""A year's static mask, with each masked cell's donors."""
+"""Store a year's static clutter mask, with the donor cells that fill each masked cell.
+
+`intermediate/static_mask/YYYY.nc` is a stack with these variables. The last three are left out if
+no cell is masked. Cells are given as flat indices, row * columns + column.
+
+mask (y, x)
+    KEPT or MASKED, with NO_RECORD as the fill value.
+cell (masked)
+    The masked cells.
+donor (masked, neighbour)
+    The cells from which each masked cell takes its value.
+weight (masked, neighbour)
+    The weight of each donor.
+"""
 
 from typing import Any
 
@@ -8,21 +21,26 @@ from euradclim.science.clutter.static_mask import KEPT, MASKED, NO_RECORD, Neigh
 from euradclim.store.stack import NewStack, Stack
 
 
-def write_mask(stack: NewStack, mask: np.ndarray, found: Neighbours) -> None:
+def write_mask(stack: NewStack, mask: np.ndarray, neighbours: Neighbours) -> None:
+    """Add the (y, x) mask and the donors of its masked cells to a stack."""
     flags: dict[str, Any] = {
         "flag_values": np.array([KEPT, MASKED], np.int8),
         "flag_meanings": "kept masked",
     }
-    stack.add_field(
+    field = stack.add_field(
         "mask", "static clutter", along=None, dtype=np.int8, fill=NO_RECORD, **flags
-    ).write(mask)
-    if len(found.cell):
-        dims = ["masked", "neighbour"]
-        stack.add_packed("cell", dims[:1], found.cell.astype(np.int32), long_name="masked cell")
-        stack.add_packed("donor", dims, found.donor.astype(np.int32), long_name="donor cell")
-        stack.add_packed("weight", dims, found.weight, long_name="weight of the donor")
+    )
+    field.write(mask)
+    if not len(neighbours.cell):
+        return
+    dims = ["masked", "neighbour"]
+    stack.add_packed("cell", ["masked"], neighbours.cell.astype(np.int32), long_name="masked cell")
+    stack.add_packed("donor", dims, neighbours.donor.astype(np.int32), long_name="donor cell")
+    stack.add_packed("weight", dims, neighbours.weight, long_name="weight of the donor")
 
 
 def read_neighbours(stack: Stack) -> Neighbours | None:
-    """None if no cell is masked."""
-    return Neighbours(*(stack[name] for name in Neighbours._fields)) if "cell" in stack else None
+    """Read the masked cells and their donors, or return None if no cell is masked."""
+    if "cell" not in stack:
+        return None
+    return Neighbours(cell=stack["cell"], donor=stack["donor"], weight=stack["weight"])

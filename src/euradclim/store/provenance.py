@@ -1,4 +1,8 @@
-"""What every stored file says of itself: format, software, settings and steps."""
+"""The provenance that every stored file carries: its format, the software, settings and steps.
+
+NetCDF, ODIM and Zarr files hold it as attributes; see `Provenance.to_attrs`. JSON files hold the
+format version and the software version as their first keys; see `stamped`.
+"""
 
 import json
 from collections.abc import Iterable, Mapping
@@ -12,13 +16,19 @@ from euradclim.core.grid import Domain
 from euradclim.core.version import __version__
 from euradclim.store.atomic import write_bytes
 
+# The version of the stored formats, and the attribute or key under which a file states it.
 FORMAT_VERSION = 1
 FORMAT_KEY = "euradclim_format_version"
+# The outcome of a step starts with one of these two, and details may follow.
 APPLIED = "applied"
 LEFT_OUT = "left out"
 
 
 def check_format(version: Any, path: Path | str, newest: int = FORMAT_VERSION) -> None:
+    """Raise `InputError` unless a file's format `version` is one that this release can read.
+
+    `version` is None for a file that states none. `path` is for the message.
+    """
     if version is None:
         raise InputError(f"{path}: this is not a file written by euradclim. Check the path.")
     if int(version) > newest:
@@ -30,22 +40,36 @@ def check_format(version: Any, path: Path | str, newest: int = FORMAT_VERSION) -
 
 @dataclass(frozen=True)
 class Provenance:
-    """Settings and outcome of each step so far. An outcome starts with APPLIED or LEFT_OUT."""
+    """The processing steps behind a result. Each job extends the provenance of its inputs.
+
+    Attributes
+    ----------
+    settings
+        The settings of each step, by the step's name.
+    steps
+        The outcome of each step, as text that starts with APPLIED or LEFT_OUT.
+    """
 
     settings: dict[str, Any] = field(default_factory=dict)
     steps: dict[str, str] = field(default_factory=dict)
 
     def then(self, step: str, settings: Any, outcome: str = APPLIED) -> "Provenance":
+        """Return a copy with one more step, its settings and its outcome."""
         return Provenance({**self.settings, step: settings}, {**self.steps, step: outcome})
 
     def without(self, step: str, reason: str) -> "Provenance":
+        """Return a copy which says that a step was left out, and why."""
         return Provenance(self.settings, {**self.steps, step: f"{LEFT_OUT}: {reason}"})
 
     def joined(self, other: "Provenance") -> "Provenance":
+        """Combine the steps of two inputs. Where both have a step, `other` prevails."""
         return Provenance(self.settings | other.settings, self.steps | other.steps)
 
     def reaching_back(self, day_before: "Provenance") -> "Provenance":
-        """For sums over two days: note each step that went otherwise on the first."""
+        """Return the provenance of sums that begin on the day before this one.
+
+        Where a step had another outcome on that day, its text mentions both.
+        """
         steps = dict(self.steps)
         for step, outcome in day_before.steps.items():
             if steps.get(step, outcome) != outcome:
@@ -54,29 +78,42 @@ class Provenance:
 
     @classmethod
     def over_days(cls, days: Iterable["Provenance"]) -> "Provenance":
-        """For a longer period: a step whose outcome varies counts as applied in part."""
+        """Combine the provenances of many days into that of the whole period.
+
+        A step whose outcome varies counts as partly applied if any day applied it.
+        """
         total = Provenance()
         for day in days:
             steps = dict(day.steps)
             for step, outcome in total.steps.items():
-                other = steps.setdefault(step, outcome)
-                if other != outcome and APPLIED in (other[: len(APPLIED)], outcome[: len(APPLIED)]):
+                day_outcome = steps.setdefault(step, outcome)
+                was_applied = day_outcome.startswith(APPLIED) or outcome.startswith(APPLIED)
+                if day_outcome != outcome and was_applied:
                     steps[step] = f"{APPLIED}, but not alike on all days"
             total = Provenance(total.settings | day.settings, steps)
         return total
 
     def clash_with(self, other: "Provenance") -> str | None:
-        """The first step whose settings show that two days are not of one run."""
+        """Name the first step, alphabetically, whose settings differ between two days.
+
+        Such days are not of one run. Return None if all settings agree.
+        """
         for step in sorted(self.settings.keys() | other.settings.keys()):
-            ours, theirs = self.settings.get(step), other.settings.get(step)
+            ours = self.settings.get(step)
+            theirs = other.settings.get(step)
             if step == "static_mask" and ours and theirs and min(len(ours), len(theirs)) == 1:
-                # A year too short for a mask names no method.
-                ours, theirs = ([each["donors"], each.get("file")] for each in (ours, theirs))
+                # A year too short for a mask names no method, so compare the other settings only.
+                ours = [ours["donors"], ours.get("file")]
+                theirs = [theirs["donors"], theirs.get("file")]
             if without_unset(ours) != without_unset(theirs):
                 return step
         return None
 
     def to_attrs(self) -> dict[str, Any]:
+        """Convert to the global attributes of a file.
+
+        `settings` and `steps` are JSON. `steps_applied` and `steps_left_out` are for people.
+        """
         left_out = [
             f"{step} ({outcome.removeprefix(f'{LEFT_OUT}: ')})"
             for step, outcome in self.steps.items()
@@ -95,18 +132,22 @@ class Provenance:
 
     @classmethod
     def from_attrs(cls, attrs: Mapping[str, Any]) -> Self:
+        """Read the provenance from attributes that `to_attrs` has made."""
         return cls(json.loads(attrs["settings"]), json.loads(attrs["steps"]))
 
 
 def stamped(content: dict[str, Any]) -> dict[str, Any]:
+    """Return a copy of `content` that starts with the format and software versions."""
     return {FORMAT_KEY: FORMAT_VERSION, "software_version": __version__, **content}
 
 
 def write_json(path: Path, content: dict[str, Any], indent: int | None = 1) -> None:
+    """Write `content` as a JSON file, with the format and software versions."""
     write_bytes(path, json.dumps(stamped(content), indent=indent).encode())
 
 
 def read_json(path: Path) -> dict[str, Any]:
+    """Read a file that `write_json` has written. Raise `DamagedFile` if it cannot be decoded."""
     try:
         content = json.loads(path.read_bytes())
         version = int(content[FORMAT_KEY])
@@ -119,4 +160,5 @@ def read_json(path: Path) -> dict[str, Any]:
 
 
 def read_domain(path: Path) -> Domain:
+    """Read the grids of a run from `intermediate/domain.json`."""
     return Domain.from_dict(read_json(path))

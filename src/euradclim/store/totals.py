@@ -1,4 +1,9 @@
-"""Sums, counts and provenance over many stacks, one at a time."""
+"""Add up sums, counts and provenance over many stacks, with one stack open at a time.
+
+`paths` are always in order of time. A stored total, such as `climatology/monthly/YYYYMM.nc`, is a
+stack with one frame and two (time, y, x) variables: `precipitation_amount` in mm, and `hour_count`,
+the number of hours in each cell's sum.
+"""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -17,7 +22,7 @@ from euradclim.store.stack import COUNT, NewStack, new_stack, open_stack
 
 
 def total(paths: Sequence[Path], name: str) -> np.ndarray:
-    """One sum or count over all the stacks."""
+    """Add up the (y, x) field `name` of all stacks: sums as float64, and counts as int32."""
     result = None
     for path in paths:
         with open_stack(path) as stack:
@@ -31,36 +36,41 @@ def total(paths: Sequence[Path], name: str) -> np.ndarray:
     return result
 
 
-def _each(paths: Sequence[Path], attribute: str) -> Iterator[Any]:
+def _property_of_each(paths: Sequence[Path], name: str) -> Iterator[Any]:
+    """Open each stack in turn, and yield one of the properties of `Stack`."""
     for path in paths:
         with open_stack(path) as stack:
-            yield getattr(stack, attribute)
+            yield getattr(stack, name)
 
 
 def describe(paths: Sequence[Path]) -> tuple[Grid, Provenance]:
-    (grid,) = _each(paths[:1], "grid")
-    return grid, Provenance.over_days(_each(paths, "provenance"))
+    """Return the grid of the first stack, and the combined provenance of all."""
+    with open_stack(paths[0]) as stack:
+        grid = stack.grid
+    return grid, Provenance.over_days(_property_of_each(paths, "provenance"))
 
 
 def span_of(paths: Sequence[Path]) -> list[tuple[datetime, datetime]]:
-    """The one interval that the stacks cover together."""
-    first, last = _each([paths[0], paths[-1]], "spans")
-    return [(first[0][0], last[-1][1])]
+    """Return the (start, end) that the stacks cover together, in a list as `new_stack` takes it."""
+    first_spans, last_spans = _property_of_each([paths[0], paths[-1]], "spans")
+    return [(first_spans[0][0], last_spans[-1][1])]
 
 
 def hours_in(paths: Sequence[Path]) -> int:
-    return sum((spans[-1][1] - spans[0][0]) // HOUR for spans in _each(paths, "spans"))
+    """Count the hours that the stacks cover, whether or not those have values."""
+    return sum((spans[-1][1] - spans[0][0]) // HOUR for spans in _property_of_each(paths, "spans"))
 
 
 def add_sum(
-    stack: NewStack, words: str, amount: np.ndarray, count: np.ndarray, minimum: int
+    stack: NewStack, long_name: str, amount_mm: np.ndarray, count: np.ndarray, min_hours: int
 ) -> None:
-    stack.add_amount(words).write(where_enough(amount, count, minimum))
+    """Write a (y, x) sum and its count of hours. A cell with fewer than `min_hours` is nodata."""
+    stack.add_amount(long_name).write(where_enough(amount_mm, count, min_hours))
     stack.add_field(COUNT, "hours in the sum", dtype=np.int16, counts=True, units="1").write(count)
 
 
 def product_sum(paths: Sequence[Path]) -> tuple[np.ndarray, np.ndarray]:
-    """The amount over these partials, and its hours."""
+    """Return the product's sum in mm over partial results, and each cell's number of hours."""
     return total(paths, f"sum_{MERGED}"), total(paths, "hours")
 
 
@@ -68,10 +78,15 @@ def product_sum(paths: Sequence[Path]) -> tuple[np.ndarray, np.ndarray]:
 def period_sum(
     path: Path, title: str, paths: Sequence[Path], fraction: float
 ) -> Iterator[NewStack]:
-    """Write the product's sum over the partials; more can be added before the file is stored."""
-    (grid, record), minimum = describe(paths), needed(hours_in(paths), fraction)
+    """Write the product's sum over the partial results in `paths` to a new stack at `path`.
+
+    A cell needs a value in `fraction` of the hours. The stack is yielded, so that more can be
+    added before it is stored.
+    """
+    grid, provenance = describe(paths)
+    min_hours = needed(hours_in(paths), fraction)
     with new_stack(path, title, grid, span_of(paths)) as stack:
-        amount, count = product_sum(paths)
-        add_sum(stack, "precipitation within time_bnds", amount, count, minimum)
-        stack.describe(record.then("period_sum", {"min_hours": minimum}))
+        amount_mm, count = product_sum(paths)
+        add_sum(stack, "precipitation within time_bnds", amount_mm, count, min_hours)
+        stack.describe(provenance.then("period_sum", {"min_hours": min_hours}))
         yield stack

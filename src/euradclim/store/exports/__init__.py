@@ -1,1 +1,4 @@
-"""Tables and series that the commands write for other programs."""
+"""Write the tables and time series that the commands export for other programs.
+
+`formats` chooses the writer from the ending of the file's name.
+"""
