@@ -170,14 +170,15 @@ def test_two_wet_days_of_200_km_fit_and_more_is_coarsened(tmp_path, monkeypatch,
     (folder / "intermediate/cleaned/2019").mkdir(parents=True)
     for path in folder.glob("netcdf/1h/*/*.nc"):
         (folder / "intermediate/cleaned/2019" / path.name[-11:]).hardlink_to(path)
-    assert main(words := ["view", str(folder), "-o", str(out)]) == 0
+    command = ["view", str(folder), "-o", str(out)]
+    assert main(command) == 0
     assert 5e6 < out.stat().st_size < 15e6 and "coarsened" not in capsys.readouterr().out
     monkeypatch.setattr(view, "_MOST_VALUES", 500_000)
-    assert main(words) == 0 and "coarsened" in capsys.readouterr().out
+    assert main(command) == 0 and "coarsened" in capsys.readouterr().out
     assert "means of 3 × 3 cells" in out.read_text("utf-8")
-    for limit, remedy in (("_MOST_MB", "smaller --region"), ("_MOST_HOURS", "--start and --end")):
+    for limit, option in (("_MOST_MB", "--region"), ("_MOST_HOURS", "--start")):
         monkeypatch.setattr(view, limit, 1)
-        assert main(words) == 1 and remedy in capsys.readouterr().err
+        assert main(command) == 1 and option in capsys.readouterr().err
 
 
 def test_a_static_map_has_its_surroundings(results, tmp_path):

@@ -1,4 +1,8 @@
-"""What a section of the report consists of."""
+"""The plots, tables and notes that make up the report.
+
+A section of the report is a generator of these, of the type `Content`. It draws each figure only
+when `page` asks for it, so that few figures are in memory at once.
+"""
 
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -8,7 +12,8 @@ from matplotlib.figure import Figure
 
 from euradclim.core import stages
 
-_COLUMNS = {
+# The heading and the format of each known column. Any other is headed by its capitalised name.
+_COLUMN_STYLES = {
     "duration_h": ("Duration (h)", ".0f"),
     "stage": ("Stage", ""),
     "threshold_mm": ("Gauge above (mm)", "g"),
@@ -35,21 +40,30 @@ _COLUMNS = {
 
 
 def stage_titles(left_out: set[str]) -> dict[str, str]:
-    """Panel titles that say which steps were left out on every day."""
-    return {
-        stage: title + " (left out)" * (stages.STEPS.get(stage) in left_out)
-        for stage, title in stages.TITLES.items()
-    }
+    """Return the panel title of each stage, marking those whose step is in `left_out`."""
+    titles = {}
+    for stage, title in stages.TITLES.items():
+        titles[stage] = f"{title} (left out)" if stages.STEPS.get(stage) in left_out else title
+    return titles
+
+
+# The template page.html tells the next three classes apart by name, and reads their fields.
 
 
 class Plot(NamedTuple):
+    """A figure with its caption. It is also stored as `report/figures/<name>.png`."""
+
     name: str
     figure: Figure
     caption: str
 
 
 class ReportTable(NamedTuple):
-    """`numeric` says which columns are aligned right."""
+    """A table whose cells are already formatted; see `table`.
+
+    `numeric` says for each column whether it is aligned right. A `folded` table shows only its
+    caption until that is clicked.
+    """
 
     caption: str
     header: list[str]
@@ -59,14 +73,21 @@ class ReportTable(NamedTuple):
 
 
 class Note(NamedTuple):
+    """A short paragraph, such as the reason why a figure is missing."""
+
     text: str
 
 
 Content = Iterator[Plot | ReportTable | Note]
 
 
-def _words(column: str, value: Any) -> str:
+def _heading(column: str) -> str:
+    return _COLUMN_STYLES[column][0] if column in _COLUMN_STYLES else column.capitalize()
+
+
+def _format_cell(column: str, value: Any) -> str:
     if pd.isna(value):
+        # Scores without a threshold are those of all pairs.
         return "all" if column == "threshold_mm" else "–"
     if column == "stage":
         return stages.TITLES[value]
@@ -74,17 +95,22 @@ def _words(column: str, value: Any) -> str:
         return str(value).replace("T", " ").removesuffix("Z")
     if isinstance(value, bool):
         return "yes" if value else "no"
-    return format(value, _COLUMNS.get(column, ("", ""))[1])
+    format_spec = _COLUMN_STYLES[column][1] if column in _COLUMN_STYLES else ""
+    return format(value, format_spec)
 
 
-def table(caption: str, data: pd.DataFrame, folded: bool = False, most: int = 400) -> ReportTable:
-    if len(data) > most:
-        caption += f" The first {most} of {len(data):,} rows."
+def table(
+    caption: str, data: pd.DataFrame, folded: bool = False, max_rows: int = 400
+) -> ReportTable:
+    """Format a DataFrame for the report. If it is cut to `max_rows`, the caption says so."""
+    if len(data) > max_rows:
+        caption += f" The first {max_rows} of {len(data):,} rows."
     columns = [str(name) for name in data.columns]
+    rows = data.head(max_rows).itertuples(index=False)
     return ReportTable(
-        caption,
-        [_COLUMNS.get(name, (name.capitalize(),))[0] for name in columns],
-        [list(map(_words, columns, row)) for row in data.head(most).itertuples(index=False)],
-        [data[name].dtype.kind in "if" for name in columns],
-        folded,
+        caption=caption,
+        header=[_heading(name) for name in columns],
+        rows=[list(map(_format_cell, columns, row)) for row in rows],
+        numeric=[data[name].dtype.kind in "if" for name in columns],  # integers and floats
+        folded=folded,
     )
