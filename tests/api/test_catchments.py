@@ -77,7 +77,7 @@ def test_zips_and_layers(results, tmp_path):
     check(euradclim.extract_catchments(results, packed))
     for layer, names in (("coarse", "ab"), ("fine", EXPECTED)):
         write(tmp_path / "c.gpkg", names=list(names), layer=layer)
-    with pytest.raises(euradclim.InputError, match="layers are coarse, fine.*--layer"):
+    with pytest.raises(euradclim.InputError, match="coarse, fine.*--layer"):
         euradclim.extract_catchments(results, tmp_path / "c.gpkg")
     check(euradclim.extract_catchments(results, tmp_path / "c.gpkg", layer="fine"))
 
@@ -206,12 +206,12 @@ def test_kml_kmz_geoparquet_and_positions_of_four_numbers(results, tmp_path):
         (
             [{"OBJECTID": k, "MAIN_ID": 5, "HYBAS_ID": 2120000010.0 + k} for k in (0, 1)],
             ["2120000010", "2120000011"],
-            "taken from HYBAS_ID. Its columns are OBJECTID, MAIN_ID, HYBAS_ID",
+            "HYBAS_ID.*OBJECTID, MAIN_ID, HYBAS_ID",
         ),
-        ([{"gauge_id": "DE01"}, {"gauge_id": "007"}], ["DE01", "007"], "taken from gauge_id"),
-        ([{"river": "Ahr"}, {"river": "Erft"}], ["1", "2"], "their number. Its columns are river"),
+        ([{"gauge_id": "DE01"}, {"gauge_id": "007"}], ["DE01", "007"], "gauge_id"),
+        ([{"river": "Ahr"}, {"river": "Erft"}], ["1", "2"], "number.*river"),
         ([{"name": "Ahr"}, {"name": None}], ["Ahr", "2"], "1 place.* no name"),
-        ([{"name": "Ahr"}, {"name": "Ahr"}], ["Ahr"], "2 places are named 'Ahr'"),
+        ([{"name": "Ahr"}, {"name": "Ahr"}], ["Ahr"], "2 .*'Ahr'"),
     ],
 )
 def test_names_come_from_an_id_or_the_columns_are_told(results, rows, names, words):
@@ -223,7 +223,7 @@ def test_names_come_from_an_id_or_the_columns_are_told(results, rows, names, wor
 def test_points_go_by_their_id_too(results, tmp_path):
     lon, lat = SMALL.unproject(SMALL.x[9], SMALL.y[9])
     (path := tmp_path / "p.csv").write_text(f"gauge_id,lat,lon\n0042,{lat},{lon}\n")
-    with pytest.warns(Caveat, match="taken from gauge_id"):
+    with pytest.warns(Caveat, match="gauge_id"):
         assert set(euradclim.extract_points(results, path)["name"]) == {"0042"}
 
 

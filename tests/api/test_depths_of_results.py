@@ -118,7 +118,7 @@ def test_one_point_has_its_cells_depths_with_or_without_stored_maxima(decade, tm
     low, high = (data[f"depth_{hours}h"].values[:, 6, 9] for hours in (3, 6))
     assert table["depth_mm"][6:12].between(0.99 * low, 1.01 * high).all()
     shutil.copytree(folder / "series", tmp_path / "series")
-    with pytest.warns(UserWarning, match="summed from the hours"):
+    with pytest.warns(UserWarning, match=f"{tmp_path.name}.*`extremes`"):
         again = euradclim.return_depths(maxima, method="regional", results=tmp_path)
     np.testing.assert_allclose(again["depth_mm"], table["depth_mm"], 1e-5)
 

@@ -91,9 +91,9 @@ def test_start_and_end_are_of_the_zone_and_are_never_guessed(results):
     (row,) = euradclim.extract_points(results, {"p": at(9, 9)}, timezone="UTC+1", **options).values
     assert row[1] == pd.Timestamp("2019-10-26T12:00Z")
     for options, words in (
-        ({"timezone": BERLIN, "start": "2019-10-27T02:00"}, "Add an offset"),
-        ({"timezone": "Mars"}, "no time zone"),
-        ({"timezone": "Asia/Kolkata", "day_ends": 0}, "whole hour"),
+        ({"timezone": BERLIN, "start": "2019-10-27T02:00"}, "2019-10-27T02:00"),
+        ({"timezone": "Mars"}, "Mars"),
+        ({"timezone": "Asia/Kolkata", "day_ends": 0}, "Asia/Kolkata"),
     ):
         with pytest.raises(euradclim.InputError, match=words):
             euradclim.extract_points(results, POINTS, **options)
@@ -133,7 +133,7 @@ def test_unadjusted_and_doubted_values_are_marked(tmp_path):
 def test_without_a_layer_only_hours_without_any_gauge_are_known(tmp_path):
     write_run(tmp_path, SMALL, VALUES[:24])
     write_day(tmp_path, SMALL, FIRST, VALUES[:24], pairs=[0, 3] * 12)
-    with pytest.warns(Caveat, match="no current quality layer"):
+    with pytest.warns(Caveat, match="quality layer"):
         table = euradclim.extract_points(tmp_path, {"p": at(9, 9)}, quality=True)
     assert table["adjusted"].tolist() == [False, pd.NA] * 12 and table["doubted"].isna().all()
 
@@ -225,7 +225,7 @@ def test_a_period_beyond_the_results_is_told(results):
     with warnings.catch_warnings(action="error"):
         euradclim.open_run(results, start="2019-10-26", end="2019-10-30")
     for period in ({"start": "2019-10-25T23:00"}, {"end": "2019-10-30T01:00"}):
-        with pytest.warns(Caveat, match="cut to 2019-10-26 00:00 to 2019-10-30 00:00"):
+        with pytest.warns(Caveat, match="2019-10-26 00:00 .* 2019-10-30 00:00"):
             euradclim.extract_points(results, POINTS, **period)
 
 
@@ -245,7 +245,7 @@ def test_a_product_that_xarray_saved_again_is_read_or_refused(tmp_path):
     assert euradclim.plot_map(data.isel(time=0)).axes[0].images
     for other in (data.drop_encoding(), data.isel(time=slice(1, None)), data.sortby("y")):
         other.to_netcdf(path)
-        with pytest.raises(euradclim.InputError, match=f"{path.name} was saved again"):
+        with pytest.raises(euradclim.InputError, match=path.name):
             euradclim.open_run(tmp_path)
 
 

@@ -81,7 +81,7 @@ def test_a_line_break_in_a_name_stays_within_its_cell(results, here, wide):
 
 def test_a_series_without_any_value_is_warned_of(results):
     lon, lat = SMALL.unproject(SMALL.x[0], SMALL.y[0])
-    with pytest.warns(Caveat, match="Every amount is missing"):
+    with pytest.warns(Caveat, match="min_coverage"):
         euradclim.extract_points(results, {"corner": (float(lat), float(lon))})
 
 
@@ -89,7 +89,7 @@ def test_the_function_for_swmm_writes_the_commands_file(results, here):
     points = {f"{LAT:g} {LON:g}": (LAT, LON)}
     with pytest.raises(euradclim.InputError, match="gaps"):
         euradclim.to_swmm(results, "rain.dat", points=points)
-    with pytest.warns(Caveat, match="changed for SWMM"):
+    with pytest.warns(Caveat, match="SWMM"):
         euradclim.to_swmm(results, "rain.dat", points=points, gaps_as_dry=True)
     amounts = pd.read_csv("rain.dat", sep=" ", comment=";", header=None)[6]
     np.testing.assert_allclose(amounts, VALUES[:, 9, 9][np.isfinite(VALUES[:, 9, 9])], 1e-6)

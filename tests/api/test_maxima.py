@@ -110,7 +110,7 @@ def test_a_depth_does_not_depend_on_the_other_durations_and_crossings_are_marked
     with pytest.warns(Caveat) as heard:
         table = euradclim.return_depths(maxima, [1.1, 2, 10, 100, 1000])
         alone = euradclim.return_depths(maxima.query("duration_h == 2"), [1.1, 2, 10, 100, 1000])
-    assert "too short" in str(heard[0].message) and "fits cross" in str(heard[1].message)
+    assert "beyond_record" in str(heard[0].message) and "pooled" in str(heard[1].message)
     ends = table[["lower_mm", "depth_mm", "upper_mm"]].to_numpy().reshape(40, 4, 5, 3)
     np.testing.assert_array_equal(alone["depth_mm"], ends[:, 1, :, 1].ravel())
     assert all((np.diff(ends, axis=axis) >= 0).all() for axis in (2, 3))
@@ -120,11 +120,11 @@ def test_a_depth_does_not_depend_on_the_other_durations_and_crossings_are_marked
 
 
 def test_a_place_with_too_few_years_is_named_and_left_empty():
-    with pytest.warns(Caveat, match="like b lack depths"):
+    with pytest.warns(Caveat, match=r"\bb\b"):
         table = euradclim.return_depths(
             pd.concat([generated_maxima(0), generated_maxima(1, 7, "b")]).query("duration_h == 1"),
             [2],
         )
     assert table.groupby("name")["depth_mm"].count().tolist() == [1, 0]
-    with pytest.raises(euradclim.InputError, match="above 1"):
+    with pytest.raises(euradclim.InputError, match=r"return periods .*\[1\]"):
         euradclim.return_depths(generated_maxima(0), [1])

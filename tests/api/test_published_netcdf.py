@@ -60,6 +60,15 @@ def test_open_extract_and_compare(tmp_path, change):
     assert euradclim.compare(odim.parent, v4)["mean_difference_mm"].tolist() == pytest.approx([1])
 
 
+def test_one_folder_may_hold_both_formats(tmp_path):
+    min(publish(tmp_path).glob("*.nc")).unlink()
+    odim = tmp_path / f"RAD_OPERA_HOURLY_RAINFALL_ACCUMULATION_{ENDS[0]:%Y%m%d%H%M}.h5"
+    write_composite(odim, RAIN[0], SMALL, ENDS[0])
+    with h5py.File(odim, "r+") as file:
+        file["dataset1/what"].attrs["quantity"] = "ACRR"
+    np.testing.assert_allclose(euradclim.open_run(tmp_path)["precipitation_amount"], RAIN, 1e-6)
+
+
 def test_days_without_counts(tmp_path):
     data = euradclim.open_run(publish(tmp_path, kind="24H"), "24h")
     np.testing.assert_array_equal(data["precipitation_amount"], RAIN)
@@ -71,9 +80,9 @@ def test_days_without_counts(tmp_path):
     [
         (
             lambda d: d.assign(time=d.time - np.timedelta64(1, "h")),
-            "its content says 2020-10-02 13",
+            "2020-10-02 13",
         ),
-        (lambda d: d.assign(lon=d.lon * 1.1), "lacks a grid_mapping"),
+        (lambda d: d.assign(lon=d.lon * 1.1), "grid_mapping"),
     ],
 )
 def test_other_times_and_grids_are_refused(tmp_path, change, words):

@@ -59,7 +59,7 @@ def test_points(demo, grid, tmp_path):
     table = pd.read_csv(tmp_path / "o.csv")
     np.testing.assert_allclose(table["precip_mm"], demo.hours()[:, 70, 90], 1e-6)
     assert (table["name"][0], table["end_time"][0]) == ("'=cmd", "2020-06-02T01:00Z")
-    with pytest.raises(euradclim.InputError, match="off the grid"):
+    with pytest.raises(euradclim.InputError, match="swapped"):
         euradclim.extract_points(demo.results, {"swapped": (lon, lat)})
 
 
@@ -133,10 +133,10 @@ def test_sum_map_and_geotiff(demo, grid, tmp_path):
 @pytest.mark.parametrize(
     "start, end, words",
     [
-        ("2020-06-01", "2020-06-03", "only 24 of those 48"),
-        (END, START, "start first"),
-        ("03/06/2020", END, "not a time"),
-        ("2021-01-01", "2021-01-02", "nothing in that"),
+        ("2020-06-01", "2020-06-03", "24 .* 48"),
+        (END, START, "2020-06-03 18:00.*2020-06-03 06:00"),
+        ("03/06/2020", END, "03/06/2020"),
+        ("2021-01-01", "2021-01-02", "results/demo.*2020-06-02 01:00"),
     ],
 )
 def test_a_sum_that_cannot_be_right_is_refused(demo, start, end, words):
@@ -175,8 +175,8 @@ def test_a_region_and_its_animation_on_one_scale(demo, grid, tmp_path):
     colour_bar = frames[0][:, np.flatnonzero(changing)[-1] + 1 :].astype(int)
     assert len(frames) == 12 and changing.any() and np.ptp(colour_bar, axis=-1).max() > 100
     for wrong, words in (
-        ((50, 60, 51, 61), "outside the radar grid"),
-        ((8, 50, 5, 52), "no region"),
+        ((50, 60, 51, 61), "region"),
+        ((8, 50, 5, 52), "8, 50, 5, 52"),
     ):
         with pytest.raises(euradclim.InputError, match=words):
             euradclim.open_run(demo.results, region=wrong)

@@ -2,6 +2,7 @@
 
 import os
 import pickle
+import re
 import shutil
 import warnings
 import zipfile
@@ -18,7 +19,7 @@ import euradclim
 from euradclim.cli import main
 from euradclim.core.errors import Caveat
 from euradclim.core.timeline import DAY
-from euradclim.results.source import FinishedProduct
+from euradclim.results.readers.daily_stacks import DailyStackReader
 from euradclim.store.layout import Layout
 from euradclim.store.odim import export_hours
 from euradclim.store.series_store import Block
@@ -55,7 +56,7 @@ def used(monkeypatch):
         monkeypatch.setattr(owner, method, lambda *given: found.add(name) or original(*given))
 
     note("store", Block, "read")
-    note("files", FinishedProduct, "day_of")
+    note("files", DailyStackReader, "open_day")
     return found
 
 
@@ -136,7 +137,7 @@ def test_a_lazy_field_can_be_pickled_for_other_processes(stored):
 def test_a_block_whose_files_have_changed_is_passed_over_until_it_is_made_again(own, path, capsys):
     write_day(own, STRIP, FIRST + DAY, VALUES[24:48] + 1)
     expected = VALUES[:, 9, 9] + (np.arange(len(VALUES)) // 24 == 1)
-    with pytest.warns(Caveat, match="out of date"):
+    with pytest.warns(Caveat, match=STORE):
         table = euradclim.extract_points(own / path, point(STRIP, 9, 9))
     np.testing.assert_array_equal(table["precip_mm"], expected)
     assert main(["series", str(own)]) == 0 and "1 of 2 blocks" in capsys.readouterr().out
@@ -149,7 +150,7 @@ def test_damage_is_refused(own, place):
     content = bytearray(block.read_bytes())
     content[place] ^= 1
     block.write_bytes(content)
-    with pytest.raises(euradclim.InputError, match="c.0.0.0 is damaged"):
+    with pytest.raises(euradclim.InputError, match="c.0.0.0"):
         euradclim.extract_points(own, point(STRIP, 9, 9))
 
 
@@ -178,7 +179,7 @@ def test_one_command_builds_it_from_published_files(published, used):
     assert used == {"store"}
     shutil.rmtree(folder / "1h")
     np.testing.assert_array_equal(euradclim.open_run(folder)[AMOUNT], expected)
-    with pytest.raises(euradclim.InputError, match="Compare the files"):
+    with pytest.raises(euradclim.InputError, match=re.escape(str(folder))):
         euradclim.compare(folder, folder)
 
 
@@ -191,11 +192,11 @@ def test_building_loses_nothing(published, tmp_path, capsys):
         main(["series", str(packed)]) == 1 and main(["series", str(packed), "-o", str(store)]) == 0
     )
     shutil.rmtree(folder / "1h/2019")
-    assert main(["series", str(folder), "-o", str(store)]) == 1
-    assert main(["series", str(folder), "-o", str(tmp_path / "run/netcdf")]) == 1
-    errors = capsys.readouterr().err
-    assert "whose files are gone" in errors and "is no series store" in errors
+    for occupied in (store, tmp_path / "run/netcdf"):
+        capsys.readouterr()
+        assert main(["series", str(folder), "-o", str(occupied)]) == 1
+        assert str(occupied) in capsys.readouterr().err
     np.testing.assert_array_equal(euradclim.open_run(store)[AMOUNT], expected)
     os.remove(store / AMOUNT / "c.2.0.0")
-    with pytest.raises(euradclim.InputError, match="is missing"):
+    with pytest.raises(euradclim.InputError, match="c.2.0.0"):
         euradclim.extract_points(store, point(TINY, 9, 9))

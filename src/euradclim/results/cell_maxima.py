@@ -1,17 +1,24 @@
-"""The annual maxima of a grid's cells, and their regional fit, a tile at a time."""
+"""The annual maxima of a grid's cells, and their regional fit, one tile at a time.
+
+The maxima of a year come from the file that the target `extremes` stores, or else are summed from
+the hours. The fit itself is in `euradclim.science.extremes.regional`.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from functools import cached_property, partial
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from euradclim.core.grid import Grid, Window
 from euradclim.core.timeline import BLOCK_HOURS, ENOUGH, HOUR, days_of_year
-from euradclim.results.along_time import frames_between, read_window, split
+from euradclim.results.along_time import split
+from euradclim.results.frames import frames_between
 from euradclim.results.source import FinishedProduct
+from euradclim.results.windows import window_shape
 from euradclim.science.extremes.curves import Curves
 from euradclim.science.extremes.regional import PoolingRegion
 from euradclim.science.extremes.screening import CLUTTER, MaximaRecords
@@ -19,26 +26,49 @@ from euradclim.science.extremes.sliding import DURATIONS_H, Maxima, highest
 from euradclim.store.stack import open_stack
 from euradclim.store.tiles import TILE
 
-# Of a window: the maxima and whether they are doubted, as (duration, cell), and the completeness.
-Year = Callable[[Window], tuple[np.ndarray, np.ndarray, np.ndarray]]
+# The durations for which cells have maxima, in hours.
 DURATIONS = np.array(DURATIONS_H)
 
 
-def _stored(path: Path, window: Window) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+class YearMaxima(NamedTuple):
+    """One year's maxima in a window, whose cells are numbered row by row.
+
+    Attributes
+    ----------
+    precip_mm
+        The highest sums, as (duration, cell).
+    doubted
+        Whether a clutter flag doubts each of them.
+    completeness
+        For each cell, the share of the year's hours that have a value.
+    """
+
+    precip_mm: np.ndarray
+    doubted: np.ndarray
+    completeness: np.ndarray
+
+
+# Gives one year's maxima in any window.
+YearReader = Callable[[Window], YearMaxima]
+
+
+def _read_stored_year(path: Path, window: Window) -> YearMaxima:
     with open_stack(path) as stack:
-        completeness, *grids = (
-            stack.field(name).read_block(window).ravel()
-            for name in (
-                "completeness",
-                *(f"max_{hours}h{ending}" for hours in DURATIONS_H for ending in ("", "_doubts")),
-            )
-        )
-    flags = np.maximum(grids[1::2], 0)
-    return np.array(grids[::2]), flags & sum(CLUTTER.values()) > 0, completeness
+
+        def read(name: str) -> np.ndarray:
+            return stack.field(name).read_block(window).ravel()
+
+        completeness = read("completeness")
+        precip_mm = np.array([read(f"max_{hours}h") for hours in DURATIONS_H])
+        flags = np.array([read(f"max_{hours}h_doubts") for hours in DURATIONS_H])
+    # Flags are negative where they are not known.
+    clutter_flags = np.maximum(flags, 0) & sum(CLUTTER.values())
+    return YearMaxima(precip_mm, clutter_flags > 0, completeness)
 
 
-def stored_year(path: Path) -> Year:
-    return partial(_stored, path)
+def stored_year(path: Path) -> YearReader:
+    """Make a reader of the annual maxima in a file `extremes/YYYY.nc`."""
+    return partial(_read_stored_year, path)
 
 
 def highest_sums(
@@ -46,111 +76,164 @@ def highest_sums(
     window: Window,
     first_end: datetime,
     hours: int,
-    lead: int,
-    durations: Sequence[int],
+    lead_h: int,
+    durations_h: Sequence[int],
 ) -> tuple[Maxima, np.ndarray]:
-    """Of the sums that end in those hours, and start at most `lead` hours before them.
+    """Find each cell's highest sliding sums that end within a period, reading 30 days at a time.
 
-    With them comes each cell's count of hours that have a value.
+    Parameters
+    ----------
+    source, window
+        The 1-h product, and the cells to read.
+    first_end, hours
+        The end of the period's first hour, and its number of hours.
+    lead_h
+        How many hours before the period a sum may start.
+    durations_h
+        The lengths of the sums.
+
+    Returns
+    -------
+    maxima
+        The sums in mm, and the number of the hour in which each ends, as (duration, cell).
+    hour_count
+        For each cell, the hours of the period that have a value.
     """
-    cells, reach = (
-        (window[0].stop - window[0].start) * (window[1].stop - window[1].start),
-        max(durations) - 1,
-    )
-    best = np.full((len(durations), cells), np.nan, np.float32)
-    last, count = np.full(best.shape, -1), np.zeros(cells, int)
+    rows, cols = window_shape(window)
+    cells = rows * cols
+    best_mm = np.full((len(durations_h), cells), np.nan, np.float32)
+    last_hour = np.full(best_mm.shape, -1)
+    hour_count = np.zeros(cells, int)
     for offset in range(0, hours, BLOCK_HOURS):
-        before, length = min(reach, lead + offset), min(BLOCK_HOURS, hours - offset)
-        start = first_end + HOUR * (offset - before)
-        values = np.full((before + length, cells), np.nan, np.float32)
-        if frames := frames_between(source.frames, start, len(values)):
-            places = [(frame.end - start) // HOUR for frame in frames]
-            values[places] = read_window(source, frames, window).reshape(len(frames), -1)
-        found = highest(values, before, durations, ENOUGH)
-        higher = found.precip_mm > np.nan_to_num(best, nan=-1)
-        best[higher], last[higher] = found.precip_mm[higher], found.last[higher] + offset - before
-        count += np.isfinite(values[before:]).sum(axis=0)
-    return Maxima(best, last), count
+        hours_before = min(max(durations_h) - 1, lead_h + offset)
+        block_hours = min(BLOCK_HOURS, hours - offset)
+        first_end_read = first_end + HOUR * (offset - hours_before)
+        values = np.full((hours_before + block_hours, cells), np.nan, np.float32)
+        if frames := frames_between(source.frames, first_end_read, len(values)):
+            positions = [(frame.end - first_end_read) // HOUR for frame in frames]
+            values[positions] = source.read(frames, window).reshape(len(frames), -1)
+
+        block_maxima = highest(values, hours_before, durations_h, ENOUGH)
+        is_higher = block_maxima.precip_mm > np.nan_to_num(best_mm, nan=-1)
+        best_mm[is_higher] = block_maxima.precip_mm[is_higher]
+        last_hour[is_higher] = block_maxima.last[is_higher] + offset - hours_before
+        hour_count += np.isfinite(values[hours_before:]).sum(axis=0)
+    return Maxima(best_mm, last_hour), hour_count
 
 
-def summed_year(source: FinishedProduct, year: int) -> Year:
-    """From the hours. It takes much longer, and nothing is known to be doubted."""
-    hours, kept = 24 * len(days_of_year(year)), {}
+def summed_year(source: FinishedProduct, year: int) -> YearReader:
+    """Make a reader that sums a year's maxima from the 1-h product, once for each window.
 
-    def read(window: Window) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        if (key := str(window)) not in kept:
-            first_end = datetime(year, 1, 1, 1)
-            found, count = highest_sums(source, window, first_end, hours, hours, DURATIONS_H)
-            kept[key] = found.precip_mm, np.zeros(found.last.shape, bool), count / hours
-        return kept[key]
+    This takes much longer than reading stored maxima, and no maximum is marked as doubted.
+    """
+    hours = 24 * len(days_of_year(year))
+    first_end = datetime(year, 1, 1, 1)
+    cache: dict[str, YearMaxima] = {}
+
+    def read(window: Window) -> YearMaxima:
+        key = str(window)
+        if key not in cache:
+            maxima, hour_count = highest_sums(source, window, first_end, hours, hours, DURATIONS_H)
+            doubted = np.zeros(maxima.last.shape, bool)
+            cache[key] = YearMaxima(maxima.precip_mm, doubted, hour_count / hours)
+        return cache[key]
 
     return read
 
 
 @dataclass(frozen=True)
 class CellMaxima:
-    """Only the cells in `windows` are known. Each of those lies within one tile."""
+    """The annual maxima of the cells in some windows, which are pooled for a regional fit.
+
+    Attributes
+    ----------
+    grid
+        The whole grid.
+    years
+        A reader for each year.
+    windows
+        The cells that take part. Each window lies within one tile.
+    min_completeness
+        The share of a year's hours that a cell needs for that year to count.
+    """
 
     grid: Grid
-    years: Sequence[Year]
+    years: Sequence[YearReader]
     windows: Sequence[Window]
     min_completeness: float = ENOUGH
 
     def records(self, window: Window) -> MaximaRecords:
-        maxima, doubted, completeness = (
-            np.array(part).T for part in zip(*(year(window) for year in self.years), strict=True)
-        )
-        counts = completeness[:, None] >= self.min_completeness - 1e-6
+        """Read a window's maxima as (cell, duration, year), with NaN for incomplete years."""
+        years = [read_year(window) for read_year in self.years]
+        maxima_mm = np.array([year.precip_mm for year in years]).T
+        doubted = np.array([year.doubted for year in years]).T
+        completeness = np.array([year.completeness for year in years]).T
+        is_complete = completeness[:, None] >= self.min_completeness - 1e-6
+        complete_mm = np.ascontiguousarray(np.where(is_complete, maxima_mm, np.nan))
+
         rows, cols = np.mgrid[window].reshape(2, -1) + 0.5
-        xy_km = (
-            np.column_stack([cols * self.grid.dx, rows * self.grid.dy]) * self.grid.ground / 1000
-        )
-        return MaximaRecords(xy_km, np.ascontiguousarray(np.where(counts, maxima, np.nan)), doubted)
+        projected_m = np.column_stack([cols * self.grid.dx, rows * self.grid.dy])
+        xy_km = projected_m * self.grid.ground / 1000
+        return MaximaRecords(xy_km, complete_mm, doubted)
 
     @cached_property
     def region(self) -> PoolingRegion:
+        """The pooled statistics of all windows."""
         return PoolingRegion(DURATIONS, map(self.records, self.windows))
 
     def fit(self, row: np.ndarray, col: np.ndarray) -> tuple[Curves, np.ndarray]:
-        """Of these cells, with their maxima."""
-        parts, maxima, order = [], [], []
+        """Fit the cells at these rows and columns, which must lie in the windows.
+
+        Returns their curves, and their maxima in mm as (cell, duration, year), in the order given.
+        """
+        curves = []
+        maxima_mm = []
+        positions = []
         for rows, cols in self.windows:
-            within = (
-                (row >= rows.start) & (row < rows.stop) & (col >= cols.start) & (col < cols.stop)
-            )
-            if within.any():
-                chosen = (
-                    (row[within] - rows.start) * (cols.stop - cols.start) + col[within] - cols.start
-                )
+            in_rows = (row >= rows.start) & (row < rows.stop)
+            inside = in_rows & (col >= cols.start) & (col < cols.stop)
+            if inside.any():
+                width = cols.stop - cols.start
+                cells = (row[inside] - rows.start) * width + col[inside] - cols.start
                 records = self.records((rows, cols))
-                parts.append(self.region.fit(records, chosen))
-                maxima.append(records.maxima_mm[chosen])
-                order.append(np.flatnonzero(within))
-        back = np.argsort(np.concatenate(order))
-        return Curves.joined(parts).of(back), np.concatenate(maxima)[back]
+                curves.append(self.region.fit(records, cells))
+                maxima_mm.append(records.maxima_mm[cells])
+                positions.append(np.flatnonzero(inside))
+        given_order = np.argsort(np.concatenate(positions))
+        return Curves.joined(curves).of(given_order), np.concatenate(maxima_mm)[given_order]
 
     def fit_all(self) -> Iterator[tuple[Window, np.ndarray, Curves]]:
-        """Each window with data, the numbers of its cells that have some, and their curves."""
+        """Yield each window with data, the numbers of its cells with data, and their curves."""
         for window in self.windows:
             records = self.records(window)
-            if len(chosen := np.flatnonzero(records.years)):
-                yield window, chosen, self.region.fit(records, chosen)
+            cells = np.flatnonzero(records.years)
+            if len(cells):
+                yield window, cells, self.region.fit(records, cells)
+
+
+def _narrowed(axis: slice, indices: np.ndarray, margin: int) -> slice:
+    """Narrow a slice to the range of some indices plus a margin."""
+    start = max(axis.start, indices.min() - margin)
+    stop = min(axis.stop, indices.max() + margin + 1)
+    return slice(start, stop)
 
 
 def windows_near(
-    grid: Grid, row: np.ndarray, col: np.ndarray, margin_km: float, whole: bool
+    grid: Grid, row: np.ndarray, col: np.ndarray, margin_km: float, whole_tiles: bool
 ) -> list[Window]:
-    """The tiles within a margin of some cells: `whole`, or their part that is."""
-    margin, found = round(1000 * margin_km / grid.cell_m), []
-    for tile in split((slice(0, grid.rows), slice(0, grid.cols)), TILE):
-        axes = list(zip((row, col), tile, strict=True))
-        near = np.all([(at >= s.start - margin) & (at < s.stop + margin) for at, s in axes], axis=0)
-        if near.any():
-            rows, cols = (
-                slice(
-                    max(s.start, at[near].min() - margin), min(s.stop, at[near].max() + margin + 1)
-                )
-                for at, s in axes
-            )
-            found.append(tile if whole else (rows, cols))
-    return found
+    """List the tiles within a margin of the cells at these rows and columns.
+
+    Without `whole_tiles`, each is cut down to its part within the margin.
+    """
+    margin = round(1000 * margin_km / grid.cell_m)
+    windows = []
+    for rows, cols in split((slice(0, grid.rows), slice(0, grid.cols)), TILE):
+        near_rows = (row >= rows.start - margin) & (row < rows.stop + margin)
+        near = near_rows & (col >= cols.start - margin) & (col < cols.stop + margin)
+        if not near.any():
+            continue
+        if whole_tiles:
+            windows.append((rows, cols))
+        else:
+            windows.append((_narrowed(rows, row[near], margin), _narrowed(cols, col[near], margin)))
+    return windows

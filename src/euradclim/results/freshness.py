@@ -1,8 +1,8 @@
-"""The states by which readers judge a run's results.
+"""Finding out whether a run's results are still current, quickly enough to do so before reading.
 
-They are those that `status` gives. Planning anew takes seconds to minutes, so a reader first looks
-for signs that any input or step version has changed since the last run. Without one, what that
-run asked holds.
+The states are the same as those that `euradclim status` reports. But planning the run anew takes
+seconds to minutes, so a reader first looks for signs that an input or a step's version has changed
+since the last run. If there are none, the results are judged by what that run requested.
 """
 
 import json
@@ -22,41 +22,45 @@ from euradclim.record.requested import RequestedState
 from euradclim.record.states import States
 from euradclim.store.layout import Layout
 
-# A composite that is overwritten in place leaves its folder's time alone. Each file is looked at
-# only when reading up to this many days, as years of them would take longer than the reading.
-_DAYS_LOOKED_AT_CLOSELY = 92
+# Overwriting a composite in place does not change its folder's modification time, so only a check
+# of each file finds it. That is done when reading up to this many days; for years of files it would
+# take longer than the reading.
+_MOST_DAYS_CHECKED_BY_FILE = 92
 
 
 def states_as_last_run(paths: Layout) -> States:
-    """Without a look at the inputs."""
+    """Return the states of a folder's results by its last run, without checking the inputs."""
     return States(upgrade.open_record(paths))
 
 
 def with_todays_inputs(states: States, days: Collection[date]) -> States:
-    """The same states, or new ones if inputs or step versions have changed.
+    """Bring states up to date, by planning the run anew if inputs or step versions have changed.
 
-    `days` are those to be read.
+    `days` are the days that will be read. A long run that differs only in the release that made it
+    is not planned anew, but gives a warning.
     """
     record = states.record
     ledger = Ledger(record)
-    signs = ledger.signs_of_change(days if len(days) <= _DAYS_LOOKED_AT_CLOSELY else ())
+    signs = ledger.signs_of_change(days if len(days) <= _MOST_DAYS_CHECKED_BY_FILE else ())
     if not signs:
         config = (record.read("run") or {}).get("config")
         if config is None or ledger.has_todays_versions():
             return states
-        start, end = (date.fromisoformat(config["period"][key]) for key in ("start", "end"))
-        if (end - start).days >= _DAYS_LOOKED_AT_CLOSELY:
-            words = (
+        start = date.fromisoformat(config["period"]["start"])
+        end = date.fromisoformat(config["period"]["end"])
+        if (end - start).days >= _MOST_DAYS_CHECKED_BY_FILE:
+            message = (
                 f"Another release made {record.paths.root}. `euradclim status` says whether this "
                 "one would make any of it differently. A run on the folder ends this warning."
             )
-            warnings.warn(words, Caveat, stacklevel=1)
+            warnings.warn(message, Caveat, stacklevel=1)
             return states
     last_request = archive.loose(record.note_path(requested.NOTE))
-    note = _previewed(record.paths.root, digest([signs, last_request]))
-    return States(record, RequestedState.from_json(record, note))
+    request = _plan_anew(record.paths.root, digest([signs, last_request]))
+    return States(record, RequestedState.from_json(record, request))
 
 
 @lru_cache(maxsize=8)
-def _previewed(results: str, _situation: str) -> dict[str, Any]:
+def _plan_anew(results: str, _cache_key: str) -> dict[str, Any]:
+    """Find out in another process what a run would request now. The key changes with its inputs."""
     return json.loads(run_module("euradclim.running.preview", results))

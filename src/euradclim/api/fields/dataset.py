@@ -1,4 +1,4 @@
-"""A run as one lazy xarray dataset."""
+"""Opening a product as one xarray dataset, which reads only the values that are used."""
 
 import os
 from collections.abc import Sequence
@@ -16,21 +16,37 @@ from euradclim.core.grid import Grid
 from euradclim.store.stack import AMOUNT, AMOUNT_ATTRS, COUNT, TIME_UNITS
 
 
-def on_grid(
+def cf_dataset(
     grid: Grid,
     spans: Sequence[tuple[datetime, datetime]],
     fields: dict[str, Any],
     attrs: dict[str, Any],
     origin: PathLike,
 ) -> xr.Dataset:
-    """A CF dataset of (time, y, x) fields. Latitude and longitude are computed when first used."""
+    """Wrap fields in a dataset with CF coordinates, ready to be written as NetCDF.
+
+    Parameters
+    ----------
+    grid
+        The fields' grid. Its latitudes and longitudes are computed only when they are first used.
+    spans
+        The start and end of each time's interval, in UTC.
+    fields
+        Arrays of (time, y, x), under the names `AMOUNT` and `COUNT`.
+    attrs
+        The global attributes.
+    origin
+        The results that the fields come from. It is kept in their encoding, so that a map of them
+        can show the run's gauges.
+    """
     degrees = dask.delayed(grid.lonlat)()
-    lon, lat = (dask.array.from_delayed(degrees[i], grid.shape, float) for i in (0, 1))
+    lon = dask.array.from_delayed(degrees[0], grid.shape, float)
+    lat = dask.array.from_delayed(degrees[1], grid.shape, float)
     crs = {**grid.cf, "proj4_params": grid.projdef, "cell_size_m": [grid.dx, grid.dy]}
     bounds = np.array(spans, "datetime64[ns]")
-    described = {AMOUNT: AMOUNT_ATTRS, COUNT: {"long_name": "hours in the sum", "units": "1"}}
+    field_attrs = {AMOUNT: AMOUNT_ATTRS, COUNT: {"long_name": "hours in the sum", "units": "1"}}
     data = xr.Dataset(
-        {name: (("time", "y", "x"), values, described[name]) for name, values in fields.items()},
+        {name: (("time", "y", "x"), values, field_attrs[name]) for name, values in fields.items()},
         {
             "time": ("time", bounds[:, 1], {"standard_name": "time"}),
             "time_bnds": (("time", "bnds"), bounds),
@@ -63,13 +79,58 @@ def open_run(
     end: TimeLike | None = None,
     region: Region | None = None,
 ) -> xr.Dataset:
-    """Open a results folder, or a folder or archive of EURADCLIM's files, without reading it.
+    """Open a precipitation product as an xarray dataset, without reading its values yet.
 
-    `product` is "1h", "24h" or "15min". Fields that end after `start` and up to `end` are included.
+    The fields are dask arrays, and a selection reads only what it needs. With a series store,
+    a chunk may hold 720 hours of 256 by 256 cells, so select single hours before computing with
+    them.
+
+    Parameters
+    ----------
+    path
+        A results folder, a series store, or a folder or zip of EURADCLIM's files. A results folder
+        is opened for the period of its last run.
+    product
+        "1h", "24h" or "15min".
+    start, end
+        The fields that end after `start` and up to `end` are included; by default, all. Text must
+        be ISO 8601; a time without an offset is in UTC.
+    region
+        West, south, east and north, in degrees. By default, the whole grid.
+
+    Returns
+    -------
+    xarray.Dataset
+        It holds:
+
+        - `precipitation_amount` (time, y, x): in mm, with NaN where there is no value.
+        - `hour_count` (time, y, x), for "24h": the hours in each sum.
+        - `time` and `time_bnds`: the end of each interval, and its start and end, in UTC.
+        - `x`, `y` and `crs`: the cells' centres in metres, and their projection.
+        - `lat` and `lon` (y, x): the cells' centres in degrees.
+
+    Raises
+    ------
+    InputError
+        If the period has no fields, if the region is off the grid, or if files are damaged or of
+        mixed settings.
+
+    Warns
+    -----
+    UserWarning
+        If the period reaches beyond the results, or if files are stale.
+
+    Examples
+    --------
+    >>> run = euradclim.open_run("results/demo")
+    >>> run.sizes["time"]
+    96
+    >>> hour = run["precipitation_amount"].sel(time="2020-06-04T18:00")
+    >>> highest_mm = float(hour.max().compute())
     """
     source = open_source(path, product, start, end)
     grid, window = part_of(source, region)
     names = (AMOUNT, COUNT) if product == "24h" else (AMOUNT,)
     fields = {name: lazy_field(source, name, window) for name in names}
-    spans = [(frame.end - source.length, frame.end) for frame in source.frames]
-    return on_grid(grid, spans, fields, source.attrs, path)
+    spans = [(time - source.length, time) for time in source.times]
+    return cf_dataset(grid, spans, fields, source.attrs, path)

@@ -1,4 +1,4 @@
-"""Pictures and GeoTIFFs."""
+"""Writing results as maps, animations, depth-duration-frequency plots and GeoTIFFs."""
 
 import os
 from collections.abc import Sequence
@@ -7,11 +7,11 @@ from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-import numpy as np
 import pandas as pd
 import xarray as xr
 
 from euradclim.api.arguments import PathLike
+from euradclim.api.fields.unpacking import amount_in, single_field, times_in
 from euradclim.api.places import Catchments, Points, ShapesOn, catchment_shapes, point_shapes
 from euradclim.core.errors import InputError
 from euradclim.core.grid import Grid
@@ -25,88 +25,95 @@ from euradclim.science.catchments import Footprint
 from euradclim.science.resampling import coarsen
 from euradclim.store.atomic import replacing
 from euradclim.store.geotiff import write_geotiff
-from euradclim.store.stack import AMOUNT
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-_MOST_PLACES, _MOST_FRAMES = 24, 240
-
-
-def _field_of(data: xr.Dataset | xr.DataArray) -> xr.DataArray:
-    """In a file that xarray has opened, the grid mapping is a variable beside the field."""
-    if isinstance(data, xr.DataArray):
-        return data
-    if AMOUNT not in data:
-        raise InputError(f"The dataset has no {AMOUNT}. Give one of its variables.")
-    return data.set_coords({"crs"} & set(data.data_vars))[AMOUNT]
-
-
-def _times(data: xr.Dataset | xr.DataArray) -> np.ndarray:
-    """The start and end of its interval if it has them, or else the end."""
-    known = data.variables if isinstance(data, xr.Dataset) else data.coords
-    name = next((name for name in ("time_bnds", "time") if name in known), None)
-    return np.ravel(data[name] if name else []).astype("datetime64[m]")
-
-
-def _one_field(data: xr.Dataset | xr.DataArray) -> tuple[np.ndarray, Grid, str]:
-    """The values with row 0 north, their grid, and their interval in words."""
-    field = _field_of(data)
-    field = field.squeeze(
-        [dim for dim in field.dims if dim not in ("x", "y") and field.sizes[dim] == 1]
-    )
-    if set(field.dims) != {"x", "y"} or "crs" not in field.coords:
-        raise InputError("Give one field from open_run or accumulate; select a time with .sel().")
-    field, crs = (
-        field.transpose("y", "x").sortby("y", ascending=False).sortby("x"),
-        field["crs"].attrs,
-    )
-    x, y = field["x"].to_numpy(), field["y"].to_numpy()
-    dx, dy = crs.get("cell_size_m", (np.ptp(x[:2]), np.ptp(y[:2])))
-    if not (dx * dy and np.allclose(np.diff(x), dx) and np.allclose(np.diff(y), -dy)):
-        raise InputError(
-            "The field is thinned or coarsened. Give it with all its cells in a rectangle."
-        )
-    grid = Grid.build(crs["proj4_params"], x[0] - dx / 2, y[0] + dy / 2, dx, dy, len(y), len(x))
-    times = np.datetime_as_string(_times(data))
-    when = " to ".join(time.replace("T", " ") for time in times)
-    return (
-        field.to_numpy().astype(np.float32),
-        grid,
-        when and f"{'Ending ' * (len(times) == 1)}{when} UTC",
-    )
+# The most panels in a plot of depths, and the most times in an animation.
+_MOST_PLACES = 24
+_MOST_FRAMES = 240
 
 
 def overlay_of(
     states: States | None, grid: Grid, span: tuple[datetime, datetime], shapes: Sequence[Footprint]
 ) -> Overlay:
-    """The places, and the run's gauges that have a reading in that time."""
-    sites = gauges_in(states, grid, *span) if is_region(grid) else ((), ())
-    return Overlay(shapes, sites)
+    """Gather what is drawn over a map: the places, and the gauges with a reading within `span`.
+
+    Gauges are left out of a map that is larger than a region.
+    """
+    start, end = span
+    gauges = gauges_in(states, grid, start, end) if is_region(grid) else ((), ())
+    return Overlay(shapes, gauges)
 
 
-def _overlay(data: xr.Dataset | xr.DataArray, grid: Grid, shapes: Sequence[Footprint]) -> Overlay:
-    """`open_run` and `accumulate` leave the name of their folder with the field."""
-    origin, times = _field_of(data).encoding.get("source", ""), _times(data).tolist()
-    if not (times and os.path.isdir(origin)):
+def _overlay_for(
+    data: xr.Dataset | xr.DataArray, grid: Grid, shapes: Sequence[Footprint]
+) -> Overlay:
+    """Gather the overlay for data, whose encoding may name the results folder they came from."""
+    folder = amount_in(data).encoding.get("source", "")
+    times = times_in(data).tolist()
+    if not (times and os.path.isdir(folder)):
         return Overlay(shapes)
-    span = min(min(times), max(times) - HOUR), max(times)
-    return overlay_of(states_as_last_run(folder_of(origin)), grid, span, shapes)
+    end = max(times)
+    start = min(min(times), end - HOUR)
+    return overlay_of(states_as_last_run(folder_of(folder)), grid, (start, end), shapes)
 
 
-def _shapes(grid: Grid, points: Points | None, catchments: Catchments | None) -> list[Footprint]:
-    marked = point_shapes(points, grid) if points else []
-    return marked + (catchment_shapes(catchments, grid) if catchments else [])
+def _marked_shapes(
+    grid: Grid, points: Points | None, catchments: Catchments | None
+) -> list[Footprint]:
+    """Find the shapes of the points and catchments to mark. Either or both may be absent."""
+    shapes = []
+    if points:
+        shapes += point_shapes(points, grid)
+    if catchments:
+        shapes += catchment_shapes(catchments, grid)
+    return shapes
+
+
+def saved(figure: "Figure", out: PathLike | None) -> "Figure":
+    """Save a figure in the format that the suffix of `out` names, if given, and return it."""
+    if out is not None:
+        file_format = Path(out).suffix[1:].lower()
+        if file_format not in figure.canvas.get_supported_filetypes():
+            raise InputError(
+                f"{out}: this is no picture format. End the name in .png, .pdf or .svg."
+            )
+        with replacing(Path(out)) as temporary:
+            figure.savefig(temporary, format=file_format, dpi=250)
+    return figure
 
 
 def map_with(
     data: xr.Dataset | xr.DataArray, out: PathLike | None, title: str | None, shapes_on: ShapesOn
 ) -> "Figure":
+    """Draw a map as `plot_map` does, marking the places that `shapes_on` gives for its grid."""
     from euradclim.report.maps import one_map
 
-    values, grid, when = _one_field(data)
-    overlay = _overlay(data, grid, shapes_on(grid))
-    return saved(one_map(grid, values, "Precipitation (mm)", title or when, overlay), out)
+    values, grid, label = single_field(data)
+    overlay = _overlay_for(data, grid, shapes_on(grid))
+    figure = one_map(grid, values, "Precipitation (mm)", title or label, overlay)
+    return saved(figure, out)
+
+
+def film_with(data: xr.Dataset | xr.DataArray, out: PathLike, shapes_on: ShapesOn) -> None:
+    """Write a GIF as `animate` does, marking the places that `shapes_on` gives for its grid."""
+    from euradclim.report import maps
+
+    if Path(out).suffix.lower() != ".gif":
+        raise InputError(f"{out}: an animation is a GIF. End the name in .gif.")
+    count = data.sizes.get("time", 0)
+    if not 0 < count <= _MOST_FRAMES:
+        raise InputError(
+            f"An animation holds 1 to {_MOST_FRAMES} times, not {count}. Choose another interval."
+        )
+    field_by_label = {}
+    for index in range(count):
+        values, grid, label = single_field(data.isel(time=index))
+        field_by_label[label] = coarsen(values)
+    overlay = _overlay_for(data, grid, shapes_on(grid))
+    with replacing(Path(out)) as temporary:
+        maps.write_animation(temporary, grid, field_by_label, overlay)
 
 
 def plot_map(
@@ -117,29 +124,39 @@ def plot_map(
     points: Points | None = None,
     catchments: Catchments | None = None,
 ) -> "Figure":
-    """Draw a field of millimetres, and save it if `out` is given (.png, .pdf or .svg)."""
-    return map_with(data, out, title, partial(_shapes, points=points, catchments=catchments))
+    """Draw a map of one precipitation field.
 
+    A map of up to 1,200 km also shows large rivers, towns and the run's gauges.
 
-def saved(figure: "Figure", out: PathLike | None) -> "Figure":
-    if out is not None:
-        kind = Path(out).suffix[1:].lower()
-        if kind not in figure.canvas.get_supported_filetypes():
-            raise InputError(
-                f"{out}: this is no picture format. End the name in .png, .pdf or .svg."
-            )
-        with replacing(Path(out)) as hidden:
-            figure.savefig(hidden, format=kind, dpi=250)
-    return figure
+    Parameters
+    ----------
+    data
+        One field in mm: the result of `accumulate`, or one time of `open_run`. It may be cut to a
+        rectangle, but not thinned.
+    out
+        A file to save the map to, ending in .png, .pdf or .svg. By default nothing is saved.
+    title
+        The map's title. By default, the field's interval.
+    points, catchments
+        Places to mark, given as for `extract_points` and `extract_catchments`.
 
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The map.
 
-def plot_depths(depths: pd.DataFrame, out: PathLike | None = None) -> "Figure":
-    """Draw a table from `return_depths` as depth-duration-frequency curves, a panel a place."""
-    from euradclim.report.frequencies import depth_duration_frequency
+    Raises
+    ------
+    InputError
+        If `data` is not one field on a regular grid, or `out` names no picture format.
 
-    if not 0 < (count := depths["name"].nunique()) <= _MOST_PLACES:
-        raise InputError(f"A plot holds 1 to {_MOST_PLACES} places, not {count}. Choose some.")
-    return saved(depth_duration_frequency(depths), out)
+    Examples
+    --------
+    >>> total = euradclim.accumulate("results/demo", "2020-06-02T06:00", "2020-06-04T06:00")
+    >>> figure = euradclim.plot_map(total, "total.png", points={"De Bilt": (52.10, 5.18)})
+    """
+    shapes_on = partial(_marked_shapes, points=points, catchments=catchments)
+    return map_with(data, out, title, shapes_on)
 
 
 def animate(
@@ -149,27 +166,91 @@ def animate(
     points: Points | None = None,
     catchments: Catchments | None = None,
 ) -> None:
-    """Write the fields of a dataset from `open_run` as a GIF, on one colour scale."""
-    film_with(data, out, partial(_shapes, points=points, catchments=catchments))
+    """Write a sequence of precipitation fields as an animated GIF, on one colour scale.
+
+    Parameters
+    ----------
+    data
+        From 1 to 240 fields in mm, from `open_run`.
+    out
+        The file to write. Its name ends in .gif.
+    points, catchments
+        Places to mark, given as for `extract_points` and `extract_catchments`.
+
+    Raises
+    ------
+    InputError
+        If `data` has no times or too many, or `out` does not end in .gif.
+
+    Examples
+    --------
+    >>> hours = euradclim.open_run("results/demo", start="2020-06-04T15:00", end="2020-06-04T18:00")
+    >>> euradclim.animate(hours, "afternoon.gif")
+    """
+    film_with(data, out, partial(_marked_shapes, points=points, catchments=catchments))
 
 
-def film_with(data: xr.Dataset | xr.DataArray, out: PathLike, shapes_on: ShapesOn) -> None:
-    from euradclim.report import maps
+def plot_depths(depths: pd.DataFrame, out: PathLike | None = None) -> "Figure":
+    """Draw depth-duration-frequency curves, with a panel for each place.
 
-    if Path(out).suffix.lower() != ".gif":
-        raise InputError(f"{out}: an animation is a GIF. End the name in .gif.")
-    if not 0 < (count := data.sizes.get("time", 0)) <= _MOST_FRAMES:
-        raise InputError(
-            f"An animation holds 1 to {_MOST_FRAMES} times, not {count}. Choose another interval."
-        )
-    fields = {}
-    for i in range(count):
-        values, grid, when = _one_field(data.isel(time=i))
-        fields[when] = coarsen(values)
-    with replacing(Path(out)) as hidden:
-        maps.write_animation(hidden, grid, fields, _overlay(data, grid, shapes_on(grid)))
+    Return periods that are beyond the record are dashed.
+
+    Parameters
+    ----------
+    depths
+        A table from `return_depths`, of 1 to 24 places.
+    out
+        A file to save the plot to, ending in .png, .pdf or .svg. By default nothing is saved.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The plot.
+
+    Raises
+    ------
+    InputError
+        If the table has no places or too many, or `out` names no picture format.
+
+    Examples
+    --------
+    Depths need eight years and the demo has four days, so these maxima are made up:
+
+    >>> import pandas as pd
+    >>> hourly = pd.DataFrame({"name": "gauge", "duration_h": 1, "year": range(2013, 2023)})
+    >>> hourly["precip_mm"] = [14, 22, 17, 31, 12, 19, 25, 16, 38, 20]
+    >>> daily = hourly.assign(duration_h=24, precip_mm=hourly["precip_mm"] * 2.5)
+    >>> depths = euradclim.return_depths(pd.concat([hourly, daily]), [2, 10])
+    >>> figure = euradclim.plot_depths(depths, "depths.png")
+    """
+    from euradclim.report.frequencies import depth_duration_frequency
+
+    count = depths["name"].nunique()
+    if not 0 < count <= _MOST_PLACES:
+        raise InputError(f"A plot holds 1 to {_MOST_PLACES} places, not {count}. Choose some.")
+    return saved(depth_duration_frequency(depths), out)
 
 
 def to_geotiff(data: xr.Dataset | xr.DataArray, out: PathLike) -> None:
-    """Write a field as float32 in its own projection, with nodata as -9999000."""
-    write_geotiff(Path(out), *_one_field(data))
+    """Write one precipitation field as a GeoTIFF, in the field's own projection.
+
+    Parameters
+    ----------
+    data
+        One field in mm: the result of `accumulate`, or one time of `open_run`. It may be cut to a
+        rectangle, but not thinned.
+    out
+        The file to write. It holds float32, with -9999000 for missing values.
+
+    Raises
+    ------
+    InputError
+        If `data` is not one field on a regular grid.
+
+    Examples
+    --------
+    >>> hour = euradclim.open_run("results/demo").sel(time="2020-06-04T18:00")
+    >>> euradclim.to_geotiff(hour, "hour.tif")
+    """
+    values, grid, label = single_field(data)
+    write_geotiff(Path(out), values, grid, label)

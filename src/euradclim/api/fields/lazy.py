@@ -1,13 +1,13 @@
-"""A product as a dask array.
+"""A product as a dask array, which reads only the values that are used.
 
-It is chunked along time where the series store pays, and else by field. dask hands a selection on
-to the reader, so a map from the first kind arrives as one tile after another of the same field.
-That field is then read once, from its own file.
+The array is chunked along time where a series store is quicker, and otherwise by field. dask passes
+a selection on to each chunk's read. So if one map is selected from an array that is chunked along
+time, the reads arrive as one tile after another of the same field. That field is then read only
+once, from its own file, and cached.
 """
 
 import math
 import threading
-from collections import Counter
 from functools import lru_cache, partial
 from typing import Any
 
@@ -15,61 +15,88 @@ import dask.array
 import numpy as np
 
 from euradclim.core.grid import Window
-from euradclim.core.timeline import BLOCK_HOURS
 from euradclim.inputs.files import archive
-from euradclim.results.along_time import read_window, store_is_quicker, tiles_under
-from euradclim.results.source import FinishedProduct, ProductFrame
+from euradclim.inputs.files.archive import InputFile
+from euradclim.results.frames import ProductFrame
+from euradclim.results.source import FinishedProduct
+from euradclim.results.windows import tiles_under, window_shape
 from euradclim.store.tiles import TILE
 
-# Values in a chunk that is read from the daily files.
+# An array that is chunked by field has as many fields in a chunk as fit in this many values, but
+# at least one and at most 24.
 _CHUNK_VALUES = 1 << 22
-# So few fields, of more than so many cells, are maps.
-_MAP_FIELDS, _MAP_CELLS = 6, 64**2
+# A selection counts as maps with at most `_MAP_FIELDS` fields, of more than `_MAP_CELLS` cells.
+_MAP_FIELDS = 6
+_MAP_CELLS = 64**2
 
 
-class _Maps:
-    """The last fields read, as long as their files stay the same."""
+class _FieldCache:
+    """The whole fields that were read last. Each is kept only while its file stays the same."""
 
     def __init__(self, source: FinishedProduct) -> None:
-        self._source, self._lock = source, threading.Lock()
-        self._whole = lru_cache(_MAP_FIELDS)(lambda frame, _: source.read(frame, source.everything))
+        self._source = source
+        self._lock = threading.Lock()
+
+        @lru_cache(_MAP_FIELDS)
+        def whole_field(frame: ProductFrame, _file_state: InputFile) -> np.ndarray:
+            return source.reader.read_field(frame, source.whole_window)
+
+        self._whole_field = whole_field
 
     def __reduce__(self) -> tuple:
+        """Pickle as an empty cache, since neither the lock nor the cache can be pickled."""
         return type(self), (self._source,)
 
     def read(self, frames: list[ProductFrame], window: Window) -> np.ndarray:
+        """Return a window of some frames, as (frame, y, x)."""
         with self._lock:
-            return np.array([self._whole(f, archive.loose(f.entry.path))[window] for f in frames])
+            fields = [self._whole_field(frame, archive.loose(frame.entry.path)) for frame in frames]
+            return np.array([field[window] for field in fields])
 
 
-class _Frames:
-    """What dask needs of an array. A selection reads only the tiles that it touches."""
+class _ProductArray:
+    """A window of one variable, with as much of NumPy's interface as dask needs.
 
-    dtype, ndim = np.dtype(np.float32), 3
+    A selection reads only the tiles that it touches. Maps are read through `cache`, if it is given.
+    """
 
-    def __init__(self, source: FinishedProduct, name: str, window: Window, by_tile: bool) -> None:
-        self._source, self._name = source, name
-        self._axes = [np.arange(len(source.frames)), *(np.r_[axis] for axis in window)]
-        self._maps = _Maps(source) if by_tile and not source.is_store else None
-        self.shape = tuple(map(len, self._axes))
+    dtype = np.dtype(np.float32)
+    ndim = 3
+
+    def __init__(
+        self, source: FinishedProduct, name: str, window: Window, cache: _FieldCache | None
+    ) -> None:
+        self._source = source
+        self._name = name
+        self._cache = cache
+        rows, cols = window
+        # For each axis, the numbers of its frames, rows or columns in the product.
+        self._axes = [
+            np.arange(len(source.frames)),
+            np.arange(rows.start, rows.stop),
+            np.arange(cols.start, cols.stop),
+        ]
+        self.shape = tuple(len(axis) for axis in self._axes)
 
     def __getitem__(self, key: tuple) -> np.ndarray:
-        """Lists choose along their own axis alone, as in dask."""
+        """Read a selection. As in dask, a list of indices selects along its own axis alone."""
         key = (*key, slice(None), slice(None))[:3]
-        chosen = [axis[k] for axis, k in zip(self._axes, key, strict=True)]
-        (times, rows, cols), shape = map(np.atleast_1d, chosen), sum(map(np.shape, chosen), ())
+        selected = [axis[index] for axis, index in zip(self._axes, key, strict=True)]
+        shape = tuple(len(numbers) for numbers in selected if np.ndim(numbers))
         if not math.prod(shape):
             return np.empty(shape, np.float32)
-        frames, top, left = (
-            [self._source.frames[i] for i in times],
-            int(rows.min()),
-            int(cols.min()),
-        )
+
+        # Read the rectangle around the selected cells, and then drop those that are not selected.
+        times, rows, cols = map(np.atleast_1d, selected)
+        frames = [self._source.frames[i] for i in times]
+        top = int(rows.min())
+        left = int(cols.min())
         window = slice(top, int(rows.max()) + 1), slice(left, int(cols.max()) + 1)
-        if self._maps and len(frames) <= _MAP_FIELDS and len(rows) * len(cols) > _MAP_CELLS:
-            values = self._maps.read(frames, window)
+        is_maps = len(frames) <= _MAP_FIELDS and len(rows) * len(cols) > _MAP_CELLS
+        if self._cache and is_maps:
+            values = self._cache.read(frames, window)
         else:
-            values = read_window(self._source, frames, window, self._name)
+            values = self._source.read(frames, window, self._name)
         for axis, wanted in ((1, rows - top), (2, cols - left)):
             if (np.diff(wanted) != 1).any():
                 values = values.take(wanted, axis)
@@ -77,12 +104,15 @@ class _Frames:
 
 
 def lazy_field(source: FinishedProduct, name: str, window: Window) -> dask.array.Array:
-    cells, store = math.prod(axis.stop - axis.start for axis in window), source.store
-    chunks: tuple[Any, ...] = min(max(_CHUNK_VALUES // cells, 1), 24), -1, -1
-    count = min(len(source.frames), BLOCK_HOURS)
-    by_tile = store_is_quicker(source, count, partial(tiles_under, window))
-    if store and by_tile:
-        blocks = Counter(store.place(frame.end)[0] for frame in source.frames)
-        chunks = tuple(blocks.values()), TILE, TILE
-    frames, meta = _Frames(source, name, window, by_tile), np.empty((0, 0, 0), np.float32)
-    return dask.array.from_array(frames, chunks, name=False, meta=meta)
+    """Make a dask array, as (time, y, x), of the variable `name` in a window of a product."""
+    chunks: tuple[Any, ...]
+    cache = None
+    if time_chunks := source.time_chunks(partial(tiles_under, window)):
+        chunks = time_chunks, TILE, TILE
+        if by_field := source.by_field():
+            cache = _FieldCache(by_field)
+    else:
+        fields_that_fit = _CHUNK_VALUES // math.prod(window_shape(window))
+        chunks = min(max(fields_that_fit, 1), 24), -1, -1
+    array = _ProductArray(source, name, window, cache)
+    return dask.array.from_array(array, chunks, name=False, meta=np.empty((0, 0, 0), np.float32))

@@ -1,4 +1,4 @@
-"""Series as the rain file of EPA's Storm Water Management Model."""
+"""Writing series as the rain file of EPA's Storm Water Management Model (SWMM)."""
 
 from functools import partial
 from pathlib import Path
@@ -27,31 +27,56 @@ def to_swmm(
     crs: Any = None,
     min_coverage: float = MIN_COVERAGE,
 ) -> None:
-    """Write the series of points or catchments as SWMM's rain file, in mm by the interval's start.
+    """Write the series of points or catchments as a rain file for SWMM.
+
+    The file has amounts in mm, labelled with the start of their interval. Its second line has the
+    entry for SWMM's section `[RAINGAGES]`.
 
     Parameters
     ----------
     path
-        A results folder, a series store, or EURADCLIM's files.
+        A results folder, a series store, or a folder or zip of EURADCLIM's files.
     out
-        The file to write. Its second line has the entry for SWMM's `[RAINGAGES]`.
+        The file to write.
     points, catchments
-        One of the two, as for `extract_points` or `extract_catchments`.
+        The places, as for `extract_points` or `extract_catchments`. Give one of the two.
+    product
+        "1h", "24h" or "15min".
+    start, end
+        The fields that end after `start` and up to `end` are used; by default, all. Text must be
+        ISO 8601. A time without an offset is in `timezone`.
+    day_ends
+        An hour from 0 to 24. If given, the 1-h product is summed to days that end at that hour.
     timezone
-        SWMM has no summer time, so a period with a clock change needs a fixed offset like "UTC+1".
+        The clock of the file; by default UTC. SWMM has no summer time, so a period with a clock
+        change needs a fixed offset like "UTC+1".
     gaps_as_dry
-        SWMM takes a missing value for dry. Without this, a series with gaps is refused.
-    product, start, end, day_ends, name_property, layer, crs, min_coverage
-        As for `extract_catchments`.
+        Allow missing values, which SWMM takes for dry. Without this, a series with gaps is refused.
+    name_property, layer, crs
+        How to read `catchments`, as for `extract_catchments`.
+    min_coverage
+        The share of a catchment's area, from 0 to 1, that must have data. Below it there is a gap.
+
+    Raises
+    ------
+    InputError
+        If a series has gaps and `gaps_as_dry` is not set, if the clock changes within the period,
+        and as for `extract_catchments`.
+
+    Warns
+    -----
+    UserWarning
+        If names are changed for SWMM, in which spaces and most signs become `_`.
 
     Examples
     --------
-    >>> euradclim.to_swmm("results/demo", "rain.dat", points={"De Bilt": (52.10, 5.18)})
+    >>> points = {"De_Bilt": (52.10, 5.18)}
+    >>> euradclim.to_swmm("results/demo", "rain.dat", points=points, gaps_as_dry=True)
     """
-    reading = {"name_property": name_property, "layer": layer, "crs": crs}
+    read_options = {"name_property": name_property, "layer": layer, "crs": crs}
     series = extracted(
         path,
-        partial(shapes_of, points=points, catchments=catchments, **reading),
+        partial(shapes_of, points=points, catchments=catchments, **read_options),
         product,
         start=start,
         end=end,

@@ -1,4 +1,7 @@
-"""What the interactive page says of its own period and region, which may be a part of a run."""
+"""Gathering the notices of the interactive page: unadjusted hours, suspect amounts and the like.
+
+A run's own notices concern its whole period and grid. These concern only what the page shows.
+"""
 
 from collections import Counter
 from collections.abc import Iterator
@@ -11,8 +14,9 @@ from euradclim.core.notices import Topic, unscreened_notice
 from euradclim.core.stages import STEP_TITLES
 from euradclim.core.timeline import day_of, hour_ends
 from euradclim.results.finished import notices_of
+from euradclim.results.frames import ProductFrame
 from euradclim.results.run_extras import gauge_use_on, merge_log_of, merge_reach_km
-from euradclim.results.source import FinishedProduct, ProductFrame
+from euradclim.results.source import FinishedProduct
 from euradclim.science.suspects import IMPOSSIBLE_MM
 from euradclim.store.merge_log import SuspectAmount, highest_of_each_hour
 from euradclim.store.provenance import LEFT_OUT
@@ -23,37 +27,45 @@ _UNKNOWN_ORIGIN = "The files do not say whether the radar or the merge made it. 
 
 
 def _metres_outside(part: Grid, x: np.ndarray, y: np.ndarray) -> np.ndarray:
-    """The true distance from points to the nearest cell centre of a grid."""
+    """Return the true distance from projected points to the rectangle of a grid's cell centres."""
     east = x - np.clip(x, part.x[0], part.x[-1])
     north = y - np.clip(y, part.y[-1], part.y[0])
     return np.hypot(east, north) * part.ground
 
 
+# A gauge's station name, and its projected x and y.
+GaugeKey = tuple[str, float, float]
+
+
 class PartOfRun:
-    """What is known of a source's hours within a `part` of its grid. Hours go by their ends.
+    """What a run has recorded about the hours of a product, within a `part` of its grid.
+
+    Hours are identified by their end times.
 
     Attributes
     ----------
     unadjusted
         The hours in which no gauge was used within reach of the part.
-    withheld, rejected
-        The gauges that were withheld, and each rejected gauge's hours, by station, x and y.
+    withheld
+        The gauges that were withheld from the merge, for validation.
+    rejected
+        For each gauge that the merge rejected, the hours in which it did.
     """
 
     def __init__(self, source: FinishedProduct, part: Grid) -> None:
         self._source = source
         self._part = part
-        self._ends = {frame.end for frame in source.frames}
+        self._ends = set(source.times)
         self.unadjusted: set[datetime] = set()
-        self.withheld: set[tuple[str, float, float]] = set()
-        self.rejected: dict[tuple[str, float, float], list[datetime]] = {}
+        self.withheld: set[GaugeKey] = set()
+        self.rejected: dict[GaugeKey, list[datetime]] = {}
         self._suspects: list[SuspectAmount] = []
         self._unscreened_days: set[date] = set()
         self._steps_left_out: Counter[tuple[str, str]] = Counter()
 
-        self._days = {day_of(frame.end): frame for frame in source.frames}
+        self._frame_by_day = {day_of(frame.end): frame for frame in source.frames}
         reach_km = merge_reach_km(source)
-        for day, frame in self._days.items():
+        for day, frame in self._frame_by_day.items():
             self._read_product(day, frame)
             self._read_suspects(day)
             if reach_km:
@@ -61,24 +73,27 @@ class PartOfRun:
         self.unadjusted &= self._ends
 
     def _read_product(self, day: date, frame: ProductFrame) -> None:
-        source = self._source
-        if frame.position is None:
-            provenance = None if source.is_store else source.provenance_of(frame)
-        else:
-            with source.day_of(frame) as stack:
-                provenance = stack.provenance
-                pairs = zip(hour_ends(day), stack["gauge_pairs"], strict=True)
-                self.unadjusted.update(end for end, count in pairs if count == 0)
-        for step, outcome in provenance.steps.items() if provenance else ():
+        """Note the hours without any gauge and the omitted steps, if the format records them."""
+        reader = self._source.reader
+        pairs = reader.gauge_pairs(frame)
+        if pairs is not None:
+            hours = zip(hour_ends(day), pairs, strict=True)
+            self.unadjusted.update(end for end, count in hours if count == 0)
+        provenance = reader.provenance_of(frame)
+        if not provenance:
+            return
+        for step, outcome in provenance.steps.items():
             if step in _NOTED_STEPS and outcome.startswith(LEFT_OUT):
                 self._steps_left_out[step, outcome] += 1
 
     def _read_suspects(self, day: date) -> None:
+        """Note the suspect amounts in the part, or else that no run has screened the day."""
         log = merge_log_of(self._source.states, day)
         if log is None or log.suspects is None:
             self._unscreened_days.add(day)
             return
-        x, y = self._part.x, self._part.y
+        x = self._part.x
+        y = self._part.y
         for suspect in log.suspects:
             left, bottom, right, top = suspect.box
             overlaps = left <= x[-1] and right >= x[0] and bottom <= y[0] and top >= y[-1]
@@ -86,6 +101,7 @@ class PartOfRun:
                 self._suspects.append(suspect)
 
     def _read_gauge_use(self, day: date, reach_km: float) -> None:
+        """Note the hours with no gauge within reach, and the withheld and rejected gauges."""
         use = gauge_use_on(self._source.states, day)
         if use is None:
             return
@@ -100,13 +116,14 @@ class PartOfRun:
             self.rejected.setdefault(gauge, []).extend(hours)
 
     def screen(self, end: datetime, precip_mm: np.ndarray) -> None:
-        """Look at an hour of the part. Only for days that no run has screened is there need."""
+        """Check an hour's field of the part for impossible amounts, unless a run has done so."""
         if day_of(end) not in self._unscreened_days:
             return
         is_impossible = precip_mm > IMPOSSIBLE_MM
         if is_impossible.any():
             row, col = np.unravel_index(np.nanargmax(precip_mm), precip_mm.shape)
-            x, y = float(self._part.x[col]), float(self._part.y[row])
+            x = float(self._part.x[col])
+            y = float(self._part.y[row])
             lon, lat = self._part.unproject(x, y)
             suspect = SuspectAmount(
                 end_time=f"{end:%Y-%m-%dT%H:%MZ}",
@@ -124,11 +141,11 @@ class PartOfRun:
 
     @property
     def suspects(self) -> list[SuspectAmount]:
-        """The highest suspect amount of each hour, the highest first."""
+        """The highest suspect amount of each hour, in descending order."""
         return highest_of_each_hour(self._suspects)
 
     def notices(self, hours: int, with_data: set[datetime]) -> Iterator[str]:
-        """For a page of so many hours, of which these have a value somewhere on its map."""
+        """Yield the notices for a page of `hours` hours, of which `with_data` have any value."""
         if lacking := hours - len(with_data):
             yield f"{lacking} of these {hours} hours have no radar on this map."
         if unadjusted := len(self.unadjusted & with_data):
@@ -139,6 +156,7 @@ class PartOfRun:
         yield from notices_of(self._source).about(Topic.INPUT)
         if self._unscreened_days and self._source.provenance:
             yield unscreened_notice(f"{len(self._unscreened_days)} of these days")
+        day_count = len(self._frame_by_day)
         for (step, outcome), days in self._steps_left_out.items():
-            when = "" if days == len(self._days) else f" on {days} of these {len(self._days)} days"
+            when = "" if days == day_count else f" on {days} of these {day_count} days"
             yield f"{STEP_TITLES[step]}{when}: {outcome}."
