@@ -1,5 +1,9 @@
+# The climatology. It is built from partial grids: sums, counts and maxima of days and then of
+# months, which can be combined without reading the hours again.
+
+
 rule month_grids:
-    """A month's partial grids and its sum."""
+    """Combine the partial grids of a month's days, and publish the month's sum."""
     input:
         days=plan.in_month(paths.day_grids),
         examples=plan.examples_in_month,
@@ -21,7 +25,7 @@ rule month_grids:
 
 
 rule annual_sums:
-    """A year's sum of the product, beside E-OBS (appendix A2)."""
+    """Publish a year's sum of the product, beside that of E-OBS (appendix A2)."""
     input:
         months=plan.months_of_year(paths.month_grids),
     output:
@@ -48,7 +52,7 @@ rule annual_sums:
 
 
 rule climatology:
-    """Means, frequencies, maxima and events (sections 4.1, 4.3, 4.4 and appendix A1)."""
+    """Compute means, frequencies, maxima and events (sections 4.1, 4.3, 4.4 and appendix A1)."""
     input:
         months=plan.monthly(paths.month_grids),
         depths=plan.depths,
@@ -76,7 +80,7 @@ rule climatology:
 
 
 rule distances:
-    """Distances to the nearest gauge and radar (figure 2)."""
+    """Map the distances to the nearest gauge and the nearest radar (figure 2)."""
     input:
         domain=paths.domain,
         gauges=plan.yearly(paths.gauges) if settings.gauges else [],

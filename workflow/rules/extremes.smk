@@ -1,5 +1,12 @@
+# Extremes of each cell: maxima by month and by year, and depths for return periods.
+# The target `extremes` asks for them.
+
+# The correction is on unless the config switches it off.
+SLIDING_CORRECTION = settings.climatology.sliding_correction is not False
+
+
 rule month_maxima:
-    """The highest sums over the sliding windows that end in a month."""
+    """Find the highest sums over the sliding windows that end in a month."""
     input:
         hours=plan.over(plan.hours_1h, plan.days_of_windows),
         quality=plan.over(paths.quality, plan.days_of_windows) if settings.products.quality else [],
@@ -25,7 +32,7 @@ rule month_maxima:
 
 
 rule annual_maxima:
-    """Each cell's annual maxima, of which section 5 warns."""
+    """Find each cell's annual maxima. Section 5 warns that leftover clutter can spoil them."""
     input:
         months=plan.months_of_year(paths.month_maxima),
     output:
@@ -41,7 +48,7 @@ rule annual_maxima:
 
 
 rule depths:
-    """Each cell's depths for return periods, from the maxima of its region."""
+    """Fit each cell's depths for return periods to the annual maxima of its region."""
     input:
         years=plan.yearly(paths.extremes),
     output:
@@ -53,11 +60,6 @@ rule depths:
     resources:
         **request(mem_mb=700 + 70 * len(plan.years), cpu_s=15 * len(plan.years)),
     params:
-        settings=job_settings(
-            {
-                "climatology.sliding_correction": settings.climatology.sliding_correction
-                is not False
-            }
-        ),
+        settings=job_settings({"climatology.sliding_correction": SLIDING_CORRECTION}),
     shell:
         launch.script("depths")

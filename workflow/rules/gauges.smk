@@ -1,5 +1,9 @@
+# From checked gauge readings to hourly gauge values.
+# The gauge files are parsed while the run is planned, as their readings decide which days are due.
+
+
 rule gauge_table:
-    """A year's checked readings. The sources are parsed while the run is planned."""
+    """Write a year's checked gauge readings as one table."""
     input:
         evidence=plan.evidence_for,
     output:
@@ -26,7 +30,7 @@ rule gauge_table:
 
 
 rule interval_evidence:
-    """Gauges against radar for every candidate end of their day (section 2.2)."""
+    """Compare daily readings with the radar, for every hour at which they may end (section 2.2)."""
     input:
         hourly=plan.around_month(paths.hourly),
     output:
@@ -54,7 +58,7 @@ rule interval_evidence:
 
 
 rule intervals:
-    """The measuring interval of each network."""
+    """Tabulate the measuring interval of each gauge network."""
     input:
         evidence=plan.monthly(paths.interval_evidence) if settings.gauges else [],
         tables=plan.yearly(paths.gauges) if settings.gauges else [],
@@ -72,7 +76,7 @@ rule intervals:
 
 
 rule disaggregate:
-    """Gauge readings split into hours (section 3.4)."""
+    """Split a day's gauge readings into hours, in proportion to the radar (section 3.4)."""
     input:
         domain=paths.domain,
         table=paths.gauges,

@@ -1,8 +1,10 @@
+# The published products, made from the merged hours, and the manifest that describes the run.
+
 from euradclim.science.merge.methods import merge_method
 
 
 rule product_1h:
-    """1-h precipitation. The ODIM output lists the day's 24 files."""
+    """Publish a day's 1-h precipitation. The ODIM output is a list of the day's 24 files."""
     input:
         merged=paths.merged,
     output:
@@ -21,7 +23,7 @@ rule product_1h:
 
 
 rule product_24h:
-    """24-h precipitation up to every clock hour."""
+    """Publish the 24-h precipitation up to each clock hour of a day."""
     input:
         before=plan.merged_near(paths.merged, -1),
         merged=paths.merged,
@@ -43,7 +45,7 @@ rule product_24h:
 
 
 rule odim_file:
-    """One ODIM file, asked for by its name."""
+    """Write a single ODIM file, when that file is named as a target."""
     input:
         stack=plan.odim_source,
     output:
@@ -59,7 +61,7 @@ rule odim_file:
 
 
 rule product_15min:
-    """15-minute precipitation that sums to the hours."""
+    """Publish a day's 15-minute precipitation, which adds up to the 1-h product."""
     input:
         filtered=paths.filtered,
         motion=paths.motion if plan.motion else [],
@@ -81,7 +83,7 @@ rule product_15min:
 
 
 rule quality:
-    """The hourly quality layer."""
+    """Write a day's quality layer: flags, the distance to a gauge, and the radar's quality index."""
     input:
         hourly=paths.hourly,
         cleaned=paths.cleaned,
@@ -110,7 +112,7 @@ rule quality:
 
 
 rule coordinates:
-    """Latitude and longitude of the product grid."""
+    """Write the latitude and longitude of the product grid."""
     input:
         domain=paths.domain,
     output:
@@ -127,7 +129,7 @@ rule coordinates:
 
 
 rule manifest:
-    """Settings, versions, input checksums and input problems."""
+    """Record the run's settings, software versions, input checksums and input problems."""
     input:
         files_used=plan.all_days(paths.files_used),
         masks=plan.yearly(paths.static_mask),

@@ -1,3 +1,6 @@
+# From raw radar composites to filtered hourly sums, a day at a time.
+# The raw files are no Snakemake inputs. A job gets a digest of its list of files as a setting.
+
 from euradclim.inputs.cloud.day import CloudReading
 from euradclim.science.clutter.cloud_mask import CloudMask
 from euradclim.science.clutter.gabella import GabellaFilter
@@ -5,7 +8,7 @@ from euradclim.science.clutter.rate_limit import RateLimit
 
 
 rule domain:
-    """The run's grids."""
+    """Write the run's grids: the composites' own, the work grid and the product grid."""
     output:
         record=paths.domain,
     log:
@@ -21,7 +24,7 @@ rule domain:
                 "grids": plan.grids,
             },
             unrecorded={
-                "domain": plan.domain and plan.domain.to_dict(),
+                "domain": plan.domain.to_dict() if plan.domain else None,
             },
         ),
     shell:
@@ -29,7 +32,7 @@ rule domain:
 
 
 rule download:
-    """A day from the open archive, which is verified. Local, as compute nodes may be offline."""
+    """Download and verify a day of composites. It runs locally, as compute nodes may be offline."""
     output:
         listing=paths.downloads,
     log:
@@ -53,7 +56,7 @@ rule download:
 
 
 rule filter:
-    """The Gabella filter and cloud type mask (sections 3.1 and 3.2), and the quality index."""
+    """Remove clutter with the Gabella filter and the cloud type mask (sections 3.1 and 3.2)."""
     input:
         domain=paths.domain,
         download=[] if settings.radar.path else plan.near(paths.downloads, 0),
@@ -96,7 +99,7 @@ rule filter:
 
 
 rule hourly:
-    """Hourly sums (section 2.1)."""
+    """Sum the filtered rain rates to clock hours (section 2.1)."""
     input:
         filtered=paths.filtered,
     output:
@@ -115,7 +118,7 @@ rule hourly:
 
 
 rule motion:
-    """The motion of the rain, for the improved method."""
+    """Estimate the motion of the rain in each hour, for the improved method."""
     input:
         filtered=paths.filtered,
     output:

@@ -1,3 +1,6 @@
+# The report, which shows the verification and the climatology.
+
+# The tables and grids that evaluate a run. The report reads them, and the target `all` lists them.
 EVALUATION = [
     *rules.manifest.output,
     *rules.scores.output,
@@ -10,7 +13,7 @@ EVALUATION = [
 
 
 rule report_page:
-    """One offline page with all figures."""
+    """Draw all figures, and write them into one offline web page."""
     input:
         domain=paths.domain,
         evaluation=EVALUATION,

@@ -1,5 +1,9 @@
+# The series store: a copy of the 1-h product in Zarr, from which long series are quick to read.
+# The target `series` asks for it.
+
+
 rule series_block:
-    """30 days of the 1-h product, chunked for reading along time."""
+    """Copy 30 days of the 1-h product into a block that is chunked along time."""
     input:
         hours=plan.over(plan.hours_1h, plan.days_of_block),
     output:
@@ -23,7 +27,7 @@ rule series_block:
 
 
 rule series_store:
-    """What makes the blocks one Zarr store."""
+    """Add the metadata and coordinates that make the blocks one Zarr store."""
     input:
         domain=paths.domain,
         blocks=plan.series_blocks,

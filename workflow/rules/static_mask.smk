@@ -1,11 +1,14 @@
+# Static clutter: find it in a year's sum, and lower it in each of that year's hours.
+
 from euradclim.science.clutter.local_mask import LocalMask
 from euradclim.science.clutter.static_mask import Donors, HistogramMask
 
+# The improved method's local mask takes the place of the paper's histogram.
 IS_LOCAL = settings.uses("local_mask")
 
 
 rule annual:
-    """A year's sum of the filtered hours, for its mask."""
+    """Sum a year of filtered hours, in which static clutter stands out."""
     input:
         hourly=plan.in_year(paths.hourly),
     output:
@@ -29,7 +32,7 @@ rule annual:
 
 
 rule static_mask:
-    """The static clutter mask (section 3.3)."""
+    """Make a year's static clutter mask (section 3.3)."""
     input:
         domain=paths.domain,
         filtered_year=plan.mask_source,
@@ -62,7 +65,7 @@ rule static_mask:
 
 
 rule clean:
-    """Hours with static clutter lowered."""
+    """Apply the static mask to a day's hours, and the motion correction if that is on."""
     input:
         hourly=paths.hourly,
         mask=plan.of_nearest_year(paths.static_mask),

@@ -1,5 +1,8 @@
+# Scores against the gauges. Each day gives pairs, each month sums of those, and the period scores.
+
+
 rule day_summary:
-    """A day's pairs for the scores and partial grids for the climatology: one job, to plan less."""
+    """Reduce a day for both the scores and the climatology. As one job, it is less to plan."""
     input:
         domain=paths.domain,
         pairs=plan.merged_near(paths.pairs, -1, 0),
@@ -30,7 +33,7 @@ rule day_summary:
 
 
 rule month_scores:
-    """A month's mergeable sums."""
+    """Reduce a month's radar-gauge pairs to sums that can be combined over months."""
     input:
         pairs=plan.in_month(paths.day_pairs),
     output:
@@ -56,7 +59,7 @@ rule month_scores:
 
 
 rule scores:
-    """The paper's Table 1 and its breakdowns (sections 3.5, 4.1 and 4.2)."""
+    """Compute the paper's Table 1 and its breakdowns (sections 3.5, 4.1 and 4.2)."""
     input:
         sums=plan.monthly(paths.month_scores),
         densities=plan.monthly(paths.month_density),

@@ -1,4 +1,4 @@
-"""Merge the months' maxima into a year's, with the year's completeness."""
+"""Combine the monthly maxima of each cell into those of a year, with the year's completeness."""
 
 from pathlib import Path
 
@@ -12,11 +12,15 @@ from euradclim.store.stack import COUNT, new_stack
 
 
 def main(year: int, months: list[Path], *, maxima: Path) -> None:
-    grid, record = totals.describe(months)
+    """Write the highest value of each duration among the files of monthly maxima."""
+    grid, provenance = totals.describe(months)
     with new_stack(maxima, f"Annual maxima of {year}", grid, totals.span_of(months)) as stack:
         write_highest(stack, months)
-        add_count(stack).write(count := totals.total(months, COUNT))
-        words = "share of the calendar year's hours with a value"
-        share = (count / (24 * len(days_of_year(year)))).astype(np.float32)
-        stack.add_field("completeness", words, units="1").write(share)
-        stack.describe(record, comment=CAUTION)
+        hour_count = totals.total(months, COUNT)
+        add_count(stack).write(hour_count)
+
+        hours_in_year = 24 * len(days_of_year(year))
+        completeness = (hour_count / hours_in_year).astype(np.float32)
+        long_name = "share of the calendar year's hours with a value"
+        stack.add_field("completeness", long_name, units="1").write(completeness)
+        stack.describe(provenance, comment=CAUTION)

@@ -1,4 +1,7 @@
-"""Apply the static clutter mask to a day's hours, and the motion correction if it is on."""
+"""Apply the static clutter mask to a day's hours (Overeem et al. 2023, section 3.3).
+
+The motion correction of the improved method follows, if it is switched on.
+"""
 
 from pathlib import Path
 from typing import Annotated
@@ -15,33 +18,46 @@ from euradclim.store.stack import new_stack, open_optional, open_stack
 
 def main(
     correction: Annotated[MotionCorrection | None, Setting("motion")],
-    no_motion: Annotated[str | None, Setting("motion.left_out.reason")],
+    no_motion_reason: Annotated[str | None, Setting("motion.left_out.reason")],
     hourly: Path,
     mask: Path,
     motion: Path | None,
     *,
     cleaned: Path,
 ) -> None:
+    """Write the cleaned hours, and what the mask removed from each.
+
+    `no_motion_reason` is set if the correction is asked for, but does not suit the composites.
+    """
     with (
-        open_stack(hourly) as source,
-        open_stack(mask) as masks,
+        open_stack(hourly) as hours,
+        open_stack(mask) as mask_stack,
         open_optional(motion) as flows,
-        new_stack(cleaned, "Cleaned hours", source.grid, source.spans) as stack,
+        new_stack(cleaned, "Cleaned hours", hours.grid, hours.spans) as stack,
     ):
-        record, neighbours = source.provenance.joined(masks.provenance), read_neighbours(masks)
-        record = record.without("motion", no_motion) if no_motion else record
-        stack.describe(record.joined(flows.provenance) if flows else record)
-        if neighbours is None and flows is None:
-            stack.copy_field(source)
+        provenance = hours.provenance.joined(mask_stack.provenance)
+        if no_motion_reason:
+            provenance = provenance.without("motion", no_motion_reason)
+        if flows:
+            provenance = provenance.joined(flows.provenance)
+        stack.describe(provenance)
+
+        neighbours = read_neighbours(mask_stack)
+        if neighbours is None and flows is None:  # nothing to mask or to correct
+            stack.copy_field(hours)
             return
-        hours, amount = source.field(), stack.add_amount("filtered radar precipitation")
-        grid, buffer, lowered = source.grid, np.empty(hours.shape, np.float32), []
+
+        grid = hours.grid
+        hourly_field = hours.field()
+        cleaned_field = stack.add_amount("filtered radar precipitation")
+        buffer = np.empty(hourly_field.shape, np.float32)
+        removed_by_hour = []
         for hour in range(24):
-            hour_mm = hours.read(hour, buffer)
+            hour_mm = hourly_field.read(hour, buffer)
             if neighbours:
-                lowered.append(static_mask.clean(hour_mm, neighbours))
+                removed_by_hour.append(static_mask.clean(hour_mm, neighbours))  # in place
             if correction and flows and f"flow_{hour}" in flows:
                 # After the mask, or static clutter would be spread beyond it.
                 hour_mm = correction.smear(hour_mm, flows[f"flow_{hour}"], grid)
-            amount.write(hour_mm, hour)
-        stack.add_removed(STATIC, lowered, "precipitation", "mm")
+            cleaned_field.write(hour_mm, hour)
+        stack.add_removed(STATIC, removed_by_hour, "precipitation", "mm")

@@ -7,8 +7,7 @@ from euradclim.store.stack import new_stack
 
 
 def main(domain: Path, *, centres: Path) -> None:
-    with new_stack(
-        centres, "Cell centres of the product grid", read_domain(domain).product
-    ) as stack:
+    grid = read_domain(domain).product
+    with new_stack(centres, "Cell centres of the product grid", grid) as stack:
         stack.describe(Provenance())
         stack.add_lonlat()

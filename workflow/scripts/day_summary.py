@@ -1,5 +1,11 @@
-"""Reduce a day to pairs for the scores, and to partial grids and notes for the climatology."""
+"""Reduce a finished day to the little that the verification and the climatology need.
 
+The scores get radar-gauge pairs. The climatology gets partial grids (sums, counts and maxima that
+can be combined over days) and notes on events, coverage and outliers. After this job, neither has
+to read the day's hours again.
+"""
+
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
@@ -14,60 +20,98 @@ from euradclim.store.gauge_hours import read_gauge_hours
 from euradclim.store.hours import EarlierStages
 from euradclim.store.parquet import write_parquet
 from euradclim.store.provenance import read_domain
-from euradclim.store.stack import new_stack, open_stack
+from euradclim.store.stack import Stack, new_stack, open_stack
 
 
-def at_gauges(
-    series: GaugeHours, earlier: EarlierStages, domain: Domain, hours: int = 24
+@dataclass(frozen=True)
+class Inputs:
+    """The files to read.
+
+    Attributes
+    ----------
+    domain
+        The run's grids.
+    pairs, hourly
+        The merge's values at the gauges, and the filtered hours. The last of each list is the
+        day's own, and any before it is of the day before.
+    cleaned, merged, sums_24h
+        The day's cleaned hours, and its 1-h and 24-h products.
+    """
+
+    domain: Path
+    pairs: list[Path]
+    hourly: list[Path]
+    cleaned: Path
+    merged: Path
+    sums_24h: Path
+
+
+def sample_at_gauges(
+    gauge_hours: GaugeHours, stages: EarlierStages, grids: Domain, hours: int = 24
 ) -> MergedDay:
-    sites = series.sites_on(domain.work)[0]
-    return MergedDay(series, earlier.at(sites.row, sites.col, hours) if len(series) else {})
+    """Add the radar's earlier stages at the gauges' cells, for the last `hours` of a day."""
+    if not len(gauge_hours):
+        return MergedDay(gauge_hours, {})
+    sites, _ = gauge_hours.sites_on(grids.work)
+    return MergedDay(gauge_hours, stages.at(sites.row, sites.col, hours))
+
+
+def sample_day_before(inputs: Inputs, gauge_hours: GaugeHours, grids: Domain) -> MergedDay | None:
+    """Sample the day before, if the run has it and some of today's readings began on it."""
+    if len(inputs.pairs) != 2:
+        return None
+    hours = hours_before(gauge_hours)
+    if not hours:
+        return None
+    with open_stack(inputs.hourly[0]) as hourly:
+        earlier_gauge_hours = read_gauge_hours(inputs.pairs[0])
+        return sample_at_gauges(earlier_gauge_hours, EarlierStages(hourly), grids, hours)
+
+
+def find_events(products: dict[str, Stack], maxima: dict, min_area_km2: float) -> list:
+    """List the events of the 1-h product, and then those of the 24-h product."""
+    events: list = []
+    for duration, product in products.items():
+        events += partials.find_events(product, duration, maxima, min_area_km2)
+    return events
 
 
 def main(
     min_hours_fraction: Annotated[float, Setting("gauges.min_hours_fraction")],
     event_min_area_km2: Annotated[float, Setting("climatology.event_min_area_km2")],
-    domain: Path,
-    pairs: list[Path],
-    hourly: list[Path],
-    cleaned: Path,
-    merged: Path,
-    sums_24h: Path,
+    inputs: Inputs,
     *,
     day_pairs: Path,
     day_grids: Path,
 ) -> None:
-    """The last of `pairs` and of `hourly` is the day's own."""
-    grids, series, days = read_domain(domain), read_gauge_hours(pairs[-1]), []
-    if len(pairs) == 2 and (reach := hours_before(series)):
-        with open_stack(hourly[0]) as before:
-            days.append(at_gauges(read_gauge_hours(pairs[0]), EarlierStages(before), grids, reach))
+    """Write the day's pairs to `day_pairs`, and its partial grids and notes to `day_grids`."""
+    grids = read_domain(inputs.domain)
+    gauge_hours = read_gauge_hours(inputs.pairs[-1])
+    day_before = sample_day_before(inputs, gauge_hours, grids)
+    day_span = totals.span_of([inputs.merged])
     with (
-        open_stack(hourly[-1]) as filtered,
-        open_stack(cleaned) as clean,
-        open_stack(merged) as hours,
-        open_stack(sums_24h) as sums,
-        open_stack(pairs[-1]) as table,
-        new_stack(day_grids, "Daily partial grids", hours.grid, totals.span_of([merged])) as stack,
+        open_stack(inputs.hourly[-1]) as hourly,
+        open_stack(inputs.cleaned) as cleaned,
+        open_stack(inputs.merged) as merged,
+        open_stack(inputs.sums_24h) as sums_24h,
+        open_stack(inputs.pairs[-1]) as pairs,
+        new_stack(day_grids, "Daily partial grids", merged.grid, day_span) as stack,
     ):
-        earlier, products = EarlierStages(filtered), {"1h": hours, "24h": sums}
-        days.append(at_gauges(series, earlier, grids))
+        stages = EarlierStages(hourly)
+        today = sample_at_gauges(gauge_hours, stages, grids)
+        days = [today] if day_before is None else [day_before, today]
         write_parquet(day_pairs, pair_up(days, grids.product, min_hours_fraction))
-        extent = partials.reduce_day(stack, earlier, clean, products)
-        changed = {OUTLIER: earlier.removed[OUTLIER]} | table.removed([FAULT])
+
+        products = {"1h": merged, "24h": sums_24h}
+        extent = partials.reduce_day(stack, stages, cleaned, products)
+        corrected = {OUTLIER: stages.removed[OUTLIER]} | pairs.removed([FAULT])
         notes = {
-            "events": [
-                event
-                for duration, product in products.items()
-                for event in partials.find_events(
-                    product, duration, extent.maxima, event_min_area_km2
-                )
-            ],
-            "coverage": extent.coverage(filtered["radars"], hours["gauge_pairs"]),
+            "events": find_events(products, extent.maxima, event_min_area_km2),
+            "coverage": extent.coverage(hourly["radars"], merged["gauge_pairs"]),
             "outliers": corrections.listed(
-                hours["time"], grids.work, changed, days[-1].series.values
+                merged["time"], grids.work, corrected, today.series.values
             ),
-            "steps": list(hours.provenance.steps.items()),
+            "steps": list(merged.provenance.steps.items()),
         }
         stack.add_notes(notes)
-        stack.describe(hours.provenance)
+        stack.describe(merged.provenance)

@@ -1,4 +1,4 @@
-"""Fit each cell's depths for return periods to the annual maxima of its region."""
+"""Fit each cell's depths for return periods to the annual maxima of the region around it."""
 
 from pathlib import Path
 from typing import Annotated
@@ -19,16 +19,30 @@ def main(
     *,
     depths: Path,
 ) -> None:
-    """Too few complete years give a file that says so, as the maxima are of use without depths."""
-    grid, record = totals.describe(years)
-    tiles = split((slice(0, grid.rows), slice(0, grid.cols)), TILE)
-    maxima = CellMaxima(grid, list(map(stored_year, years)), tiles)
-    fits = () if maxima.region.lack else maxima.fit_all()
+    """Fit the grid tile by tile, and write the depths.
+
+    Too few complete years are no error, as the maxima are of use without depths. The file then
+    holds only the reason.
+
+    Parameters
+    ----------
+    sliding_correction
+        Whether to correct the depths for windows that slide by whole hours.
+    years
+        The files of annual maxima.
+    """
+    grid, provenance = totals.describe(years)
+    whole_grid = (slice(0, grid.rows), slice(0, grid.cols))
+    maxima = CellMaxima(grid, [stored_year(path) for path in years], split(whole_grid, TILE))
+    no_fit_reason = maxima.region.lack
+    fits = () if no_fit_reason else maxima.fit_all()
     if sliding_correction:
         fits = ((tile, cells, curves.corrected(DURATIONS)) for tile, cells, curves in fits)
     with new_stack(depths, "Depths for return periods", grid) as stack:
         write_depths(stack, fits)
-        used = {"sliding_correction": sliding_correction, "years": [path.stem for path in years]}
-        stack.describe(
-            record.then("regional_fit", used), comment=OF_CELLS, **{LACK: maxima.region.lack}
-        )
+        step_settings = {
+            "sliding_correction": sliding_correction,
+            "years": [path.stem for path in years],
+        }
+        provenance = provenance.then("regional_fit", step_settings)
+        stack.describe(provenance, comment=OF_CELLS, **{LACK: no_fit_reason})

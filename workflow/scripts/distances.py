@@ -1,10 +1,14 @@
-"""Map the distance to the nearest gauge, and to the nearest radar if their sites are given."""
+"""Map the distance to the nearest gauge and radar (Overeem et al. 2023, figure 2).
+
+The radars' map needs their sites, from the config key `climatology.radar_sites`.
+"""
 
 from pathlib import Path
 from typing import Annotated
 
 import numpy as np
 
+from euradclim.core.grid import Grid
 from euradclim.inputs.files.archive import InputFile
 from euradclim.inputs.tables.text_table import read_positions
 from euradclim.running.scripts import Setting
@@ -14,6 +18,22 @@ from euradclim.store.provenance import Provenance, read_domain
 from euradclim.store.stack import new_stack
 
 
+def gauge_positions(tables: list[Path]) -> np.ndarray:
+    """Read the gauges' projected x and y from the yearly tables, as (point, 2), with repeats."""
+    positions: list = [np.empty((0, 2))]
+    for path in tables:
+        positions += [part.drop_duplicates() for part in parquet_parts(path, ["x", "y"])]
+    return np.vstack(positions)
+
+
+def radar_positions(radar_sites: InputFile | None, grid: Grid) -> np.ndarray:
+    """Read the radars' sites, and project them to x and y, as (point, 2)."""
+    if not radar_sites:
+        return np.empty((0, 2))
+    lon, lat = read_positions(radar_sites.path)
+    return np.column_stack(grid.project(lon, lat))
+
+
 def main(
     radar_sites: Annotated[InputFile | None, Setting("climatology.radar_sites.entry")],
     domain: Path,
@@ -21,19 +41,20 @@ def main(
     *,
     distances: Path,
 ) -> None:
-    grid, record = read_domain(domain).product, Provenance()
-    tables = [part.drop_duplicates() for path in gauges for part in parquet_parts(path, ["x", "y"])]
-    places = {"gauge": np.vstack([np.empty((0, 2)), *tables]), "radar": np.empty((0, 2))}
-    if radar_sites:
-        places["radar"] = np.column_stack(grid.project(*read_positions(radar_sites.path)))
+    """Write a field of distances in km for each kind of site that has positions."""
+    grid = read_domain(domain).product
+    positions = {"gauge": gauge_positions(gauges), "radar": radar_positions(radar_sites, grid)}
+    provenance = Provenance()
     with new_stack(distances, "Distances to gauges and radars", grid) as stack:
-        for kind, points in places.items():
-            name, words = f"{kind}_distance_km", f"distance to the nearest {kind}"
-            if len(distinct := np.unique(points, axis=0)):
-                field = stack.add_field(name, words, along=None, shuffle=True, units="km")
-                field.write(quality.distance_to_nearest_km(distinct, grid))
-                record = record.then(name, {"sites": len(distinct)})
+        for kind, points in positions.items():
+            name = f"{kind}_distance_km"
+            sites = np.unique(points, axis=0)
+            if len(sites):
+                long_name = f"distance to the nearest {kind}"
+                field = stack.add_field(name, long_name, along=None, shuffle=True, units="km")
+                field.write(quality.distance_to_nearest_km(sites, grid))
+                provenance = provenance.then(name, {"sites": len(sites)})
             else:
-                record = record.without(name, f"no {kind} positions")
+                provenance = provenance.without(name, f"no {kind} positions")
         stack.add_lonlat()
-        stack.describe(record)
+        stack.describe(provenance)

@@ -1,4 +1,7 @@
-"""Record the run's grids."""
+"""Write the run's three grids to a JSON file, from which the other jobs read them.
+
+They are the composites' own grid, the work grid and the product grid; see `survey/domain.py`.
+"""
 
 from pathlib import Path
 from typing import Annotated, Any
@@ -7,5 +10,5 @@ from euradclim.running.scripts import Setting
 from euradclim.store.provenance import write_json
 
 
-def main(content: Annotated[dict[str, Any], Setting("domain")], *, record: Path) -> None:
-    write_json(record, content)
+def main(grids: Annotated[dict[str, Any], Setting("domain")], *, record: Path) -> None:
+    write_json(record, grids)

@@ -1,4 +1,4 @@
-"""Download a day of composites. The list of them is written only when all have arrived."""
+"""Download a day of composites from the open radar archive."""
 
 from datetime import date
 from pathlib import Path
@@ -16,5 +16,7 @@ def main(
     *,
     listing: Path,
 ) -> None:
-    files = download_day(url, day, listing.with_suffix(""), retries)
+    """Fetch the files into a folder beside `listing`, and list them once all have arrived."""
+    folder = listing.with_suffix("")
+    files = download_day(url, day, folder, retries)
     write_json(listing, {"files": [str(file.relative_to(listing.parent)) for file in files]})

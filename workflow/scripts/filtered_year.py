@@ -1,4 +1,4 @@
-"""Sum a year of filtered hours."""
+"""Sum a year of filtered hours. The static clutter mask is derived from that sum."""
 
 from datetime import datetime
 from pathlib import Path
@@ -19,11 +19,17 @@ def main(
     *,
     total: Path,
 ) -> None:
-    grid, record = totals.describe(hourly)
-    days = len(hourly) if short_record else len(days_of_year(year))
-    minimum = needed(24 * days, min_hours_fraction)
-    amount, count = totals.total(hourly, TOTAL), totals.total(hourly, COUNT)
+    """Add up the daily totals in the `hourly` files.
+
+    A cell needs `min_hours_fraction` of the calendar year's hours. With `short_record`, it needs
+    that fraction of only the days that the run has.
+    """
+    grid, provenance = totals.describe(hourly)
+    day_count = len(hourly) if short_record else len(days_of_year(year))
+    min_hours = needed(24 * day_count, min_hours_fraction)
+    total_mm = totals.total(hourly, TOTAL)
+    hour_count = totals.total(hourly, COUNT)
     whole_year = [(datetime(year, 1, 1), datetime(year + 1, 1, 1))]
     with new_stack(total, "Annual sum of filtered hours", grid, whole_year) as stack:
-        totals.add_sum(stack, "filtered radar precipitation", amount, count, minimum)
-        stack.describe(record.then("annual_sum", {"min_hours": minimum, "days": len(hourly)}))
+        totals.add_sum(stack, "filtered radar precipitation", total_mm, hour_count, min_hours)
+        stack.describe(provenance.then("annual_sum", {"min_hours": min_hours, "days": len(hourly)}))

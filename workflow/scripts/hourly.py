@@ -1,4 +1,8 @@
-"""Sum a day's filtered rates, and what the filters removed, to hours."""
+"""Sum a day's filtered rain rates to clock hours (Overeem et al. 2023, section 2.1).
+
+An hour's amount in mm is the mean of its rates in mm/h, and needs all of them. What the filters
+removed is summed to hours in the same way.
+"""
 
 from datetime import date
 from pathlib import Path
@@ -10,33 +14,51 @@ from euradclim.core.timeline import HOUR, hour_ends
 from euradclim.science import sums
 from euradclim.store.hours import TOTAL, add_sources
 from euradclim.store.stack import COUNT, new_stack, open_stack, spans
+from euradclim.store.tiles import Field
+
+
+def write_hours(rates: Field, amount: Field, per_hour: int) -> tuple[np.ndarray, np.ndarray]:
+    """Write the hourly amounts, tile by tile, as a tile fits the processor's cache.
+
+    Returns each cell's total of the day in mm, and the number of hours in that total.
+    """
+    total_mm = np.zeros(rates.shape)
+    hour_count = np.zeros(rates.shape, np.int8)
+    for tile in filter(rates.has_data, rates.tiles):
+        tile_total_mm = np.zeros_like(total_mm[tile])
+        tile_hour_count = np.zeros_like(hour_count[tile])
+        means = sums.HourlyMeans(tile_hour_count.shape, per_hour)
+        for slot in range(24 * per_hour):
+            hour_mm = means.add(slot, rates.read_tile(slot, tile))
+            if hour_mm is not None:  # the slot completes an hour
+                amount.write_tile(slot // per_hour, tile, hour_mm)
+                sums.add_valid(tile_total_mm, tile_hour_count, hour_mm)
+        total_mm[tile] = tile_total_mm
+        hour_count[tile] = tile_hour_count
+    return total_mm, hour_count
 
 
 def main(day: date, filtered: Path, *, hourly: Path) -> None:
-    """The day's sum and count spare the annual sum from reading every hour."""
+    """Write the day's hours, and their total, which spares the annual sum from reading them."""
     with (
         open_stack(filtered) as source,
         new_stack(hourly, "Filtered hours", source.grid, spans(hour_ends(day), HOUR)) as stack,
     ):
-        rates, per_hour = source.field("rate"), source.per_hour
+        per_hour = source.per_hour
         amount = stack.add_amount("filtered radar precipitation")
-        total_mm, count = np.zeros(rates.shape), np.zeros(rates.shape, np.int8)
-        for tile in filter(rates.has_data, rates.tiles):  # which fit the processor's cache
-            tile_mm, held = np.zeros_like(total_mm[tile]), np.zeros_like(count[tile])
-            means = sums.HourlyMeans(held.shape, per_hour)
-            for slot in range(24 * per_hour):
-                if (hour_mm := means.add(slot, rates.read_tile(slot, tile))) is not None:
-                    amount.write_tile(slot // per_hour, tile, hour_mm)
-                    sums.add_valid(tile_mm, held, hour_mm)
-            total_mm[tile], count[tile] = tile_mm, held
-        stack.add_field(TOTAL, "sum of the day's hours", along=None, counts=True, units="mm").write(
-            total_mm
+        total_mm, hour_count = write_hours(source.field("rate"), amount, per_hour)
+
+        field = stack.add_field(
+            TOTAL, "sum of the day's hours", along=None, counts=True, units="mm"
         )
-        stack.add_field(COUNT, "hours in that sum", along=None, dtype=np.int8, counts=True).write(
-            count
-        )
-        for name, slots in source.removed(COMPOSITE_REMOVALS).items():
-            stack.add_removed(name, list(sums.hourly_cells(slots, per_hour)), "precipitation", "mm")
-        images, radars = (source[name].reshape(24, -1) for name in ("cloud_images", "radars"))
-        add_sources(stack, images.sum(axis=1), radars.max(axis=1))
+        field.write(total_mm)
+        field = stack.add_field(COUNT, "hours in that sum", along=None, dtype=np.int8, counts=True)
+        field.write(hour_count)
+
+        for name, cells_by_slot in source.removed(COMPOSITE_REMOVALS).items():
+            cells_by_hour = list(sums.hourly_cells(cells_by_slot, per_hour))
+            stack.add_removed(name, cells_by_hour, "precipitation", "mm")
+        image_counts = source["cloud_images"].reshape(24, -1).sum(axis=1)
+        radar_counts = source["radars"].reshape(24, -1).max(axis=1)
+        add_sources(stack, image_counts, radar_counts)
         stack.describe(source.provenance)

@@ -1,4 +1,9 @@
-"""Compare a month of daily readings with the radar, for every candidate end of the interval."""
+"""Compare a month of daily gauge readings with the radar, for every hour at which they may end.
+
+A daily reading agrees best with the radar's 24-h sum over its true interval, so the comparison
+shows when a network reads its gauges (Overeem et al. 2023, section 2.2). This job writes sums
+that can be combined over months. `gauge_table.py` and `intervals.py` judge them.
+"""
 
 from datetime import datetime
 from pathlib import Path
@@ -17,6 +22,10 @@ from euradclim.store.layout import Layout
 from euradclim.store.parquet import write_parquet
 from euradclim.store.stack import open_stack
 
+# The radar is sampled from before the month until after it, as candidate intervals reach that far.
+DAYS_BEFORE_MONTH = 2
+DAYS_SAMPLED = 36
+
 
 def main(
     month: str,
@@ -27,14 +36,19 @@ def main(
     *,
     evidence: Path,
 ) -> None:
-    first = datetime.strptime(month, "%Y%m")
-    of_year = YearReadings(Blobs(kept_folder(results)), index)
-    readings = of_year.daily_readings(first, (first + 31 * DAY).replace(day=1))
-    site, sites = number_sites(readings)
+    """Write the evidence of `month` (YYYYMM). `index` is the gauge store's index of its year."""
+    month_start = datetime.strptime(month, "%Y%m")
+    next_month_start = (month_start + 31 * DAY).replace(day=1)
+    year_readings = YearReadings(Blobs(kept_folder(results)), index)
+    readings = year_readings.daily_readings(month_start, next_month_start)
+
+    site_of_reading, sites = number_sites(readings)
     with open_stack(hourly[0]) as stack:
         row, col, _ = stack.grid.locate(sites["x"].to_numpy(), sites["y"].to_numpy())
-    origin = first - 2 * DAY
-    radar_mm = sample_hours(hourly, row, col, origin, 24 * 36)
+    origin = month_start - DAYS_BEFORE_MONTH * DAY
+    radar_mm = sample_hours(hourly, row, col, origin, 24 * DAYS_SAMPLED)  # (hour, site)
+
+    # The start of each reading's date, as an hour of `radar_mm`.
     date_hour = ((readings["date"] - origin) // pd.Timedelta(HOUR)).to_numpy()
-    sums = detection.evidence(readings, site, date_hour, radar_mm, min_hours_fraction)
+    sums = detection.evidence(readings, site_of_reading, date_hour, radar_mm, min_hours_fraction)
     write_parquet(evidence, sums)

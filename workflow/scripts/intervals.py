@@ -1,4 +1,4 @@
-"""Tabulate each network's measuring interval: as used, and as detected."""
+"""Tabulate each gauge network's measuring interval: as the run used it, and as detected."""
 
 from pathlib import Path
 
@@ -10,9 +10,13 @@ from euradclim.store.tables import write_rows
 
 
 def main(evidence: list[Path], tables: list[Path], *, summary: Path, correlations: Path) -> None:
-    daily = [("hours", ">=", SHORTEST_DAY_H)]
-    readings = (read_parquet(path, columns=intervals.USE, filters=daily) for path in tables)
-    examined = detection.examine(map(read_parquet, evidence)) if evidence else ()
-    rows, stations = intervals.tabulate(intervals.intervals_used(readings), examined)
-    write_rows(summary, intervals.HEADER, rows)
+    """Write a summary by network, and the stations' correlations with the radar.
+
+    `evidence` has the monthly outputs of `interval_evidence.py`, and `tables` the yearly readings.
+    """
+    only_daily = [("hours", ">=", SHORTEST_DAY_H)]
+    readings = (read_parquet(path, columns=intervals.USE, filters=only_daily) for path in tables)
+    detected = detection.examine(map(read_parquet, evidence)) if evidence else ()
+    network_rows, stations = intervals.tabulate(intervals.intervals_used(readings), detected)
+    write_rows(summary, intervals.HEADER, network_rows)
     write_parquet(correlations, stations)

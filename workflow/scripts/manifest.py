@@ -11,9 +11,12 @@ from euradclim.running.scripts import Setting
 from euradclim.store.provenance import FORMAT_VERSION, write_json
 from euradclim.store.tables import write_rows
 
+# The manifest quotes this many input problems. The table of problems has all of them.
+QUOTED_PROBLEMS = 100
+
 
 def main(
-    survey: Annotated[str, Setting("findings")],
+    survey_key: Annotated[str, Setting("findings")],
     cadence: Annotated[Cadence, Setting("radar.step")],
     files_used: list[Path],
     masks: list[Path],
@@ -23,11 +26,13 @@ def main(
     checksums: Path,
     problems: Path,
 ) -> None:
-    inputs = InputsUsed(survey, files_used, cadence)
-    merged = MergeFindings(merge_logs, inputs)
+    """Write the manifest and its two tables, from the survey's findings and each day's notes."""
+    inputs = InputsUsed(survey_key, files_used, cadence)
+    merge_findings = MergeFindings(merge_logs, inputs)
     notices = inputs.notices(masks)
-    merged.add_to(notices)
-    texts, topics = notices.to_json()
+    merge_findings.add_to(notices)
+    notice_texts, notice_topics = notices.to_json()
+
     write_rows(problems, Problem._fields, inputs.problems)
     write_rows(checksums, CHECKSUMS, inputs.checksums())
     content = {
@@ -37,11 +42,11 @@ def main(
         "input_checksums": {"file": checksums.name, "sha256": file_checksum(checksums)},
         "composites": inputs.survey["composites"],
         "slots": dict(inputs.slots),
-        "notices": texts,
-        "notice_topics": topics,
-        "hours_without_gauges": merged.hours_without_gauges,
-        "suspect_amounts": [each._asdict() for each in merged.suspects],
+        "notices": notice_texts,
+        "notice_topics": notice_topics,
+        "hours_without_gauges": merge_findings.hours_without_gauges,
+        "suspect_amounts": [suspect._asdict() for suspect in merge_findings.suspects],
         "problem_count": len(inputs.problems),
-        "first_problems": [str(row) for row in inputs.problems[:100]],
+        "first_problems": [str(problem) for problem in inputs.problems[:QUOTED_PROBLEMS]],
     }
     write_json(manifest, content)

@@ -1,4 +1,7 @@
-"""Reduce a month of pairs to mergeable sums and scatter densities."""
+"""Reduce a month of radar-gauge pairs to sums, from which `scores.py` computes the scores.
+
+The pairs are also counted in bins, for the report's scatter density plots.
+"""
 
 from pathlib import Path
 from typing import Annotated
@@ -20,11 +23,12 @@ def main(
     sums: Path,
     density: Path,
 ) -> None:
-    thresholds = {24: daily_thresholds_mm, 1: hourly_thresholds_mm}
-    days = (
-        (scores.accumulate(day, thresholds), scores.density(day))
-        for day in map(read_parquet, pairs)
+    """Write the sums and bin counts of `month` (YYYYMM), reading its `pairs` a day at a time."""
+    thresholds_by_duration_h = {24: daily_thresholds_mm, 1: hourly_thresholds_mm}
+    reduced_days = (
+        (scores.accumulate(day_pairs, thresholds_by_duration_h), scores.density(day_pairs))
+        for day_pairs in map(read_parquet, pairs)
     )
-    total, counts = merge_each(days, [*SITE, *CASE], scores.DENSITY_KEYS)
-    write_parquet(sums, total.assign(season=season_of(int(month[4:]))))
-    write_parquet(density, counts)
+    month_sums, bin_counts = merge_each(reduced_days, [*SITE, *CASE], scores.DENSITY_KEYS)
+    write_parquet(sums, month_sums.assign(season=season_of(int(month[4:]))))
+    write_parquet(density, bin_counts)

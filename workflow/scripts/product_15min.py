@@ -1,4 +1,7 @@
-"""Share each merged hour among its quarters, in proportion to the filtered rates."""
+"""Share each merged hour among its quarters, in proportion to the filtered rain rates.
+
+The four quarters therefore add up to the 1-h product.
+"""
 
 from datetime import date
 from pathlib import Path
@@ -23,23 +26,25 @@ def main(
     *,
     netcdf: Path,
 ) -> None:
-    times = spans(QUARTERS.ends(day), QUARTERS.length)
+    """Write the day's 96 quarters. With a `correction`, the rates are first spread by `motion`."""
+    quarter_spans = spans(QUARTERS.ends(day), QUARTERS.length)
     with (
         open_stack(filtered) as slots,
         open_optional(motion) as flows,
         open_stack(merged) as hours,
-        new_stack(netcdf, "15-minute precipitation", hours.grid, times) as stack,
+        new_stack(netcdf, "15-minute precipitation", hours.grid, quarter_spans) as stack,
     ):
-        (rows, cols), per_hour = window(slots.grid, hours.grid), slots.per_hour
+        rows, cols = window(slots.grid, hours.grid)  # the product's part of the work grid
         amount = stack.add_amount("precipitation in the 15 minutes ending at time", NODATA)
-        merged_mm = hours.field()
-        for hour, rates in sums.whole_hours(slots.field("rate").read, per_hour):
+        merged_field = hours.field()
+        for hour, rates in sums.whole_hours(slots.field("rate").read, slots.per_hour):
             if correction and flows:
                 flow = flows[f"flow_{hour}"]
                 rates = np.array([correction.smear(rate, flow, slots.grid) for rate in rates])
-            quarters = sums.in_quarters(rates[:, rows, cols])
-            for i, part in enumerate(sums.share(merged_mm.read(hour), quarters)):
-                amount.write(part, hour * QUARTERS.per_hour + i)
-        pairs = np.repeat(hours["gauge_pairs"], QUARTERS.per_hour)
-        stack.add_series("gauge_pairs", pairs, "pairs used in the hour", units="1")
+            weights = sums.in_quarters(rates[:, rows, cols])
+            for quarter, quarter_mm in enumerate(sums.share(merged_field.read(hour), weights)):
+                amount.write(quarter_mm, hour * QUARTERS.per_hour + quarter)
+
+        pair_counts = np.repeat(hours["gauge_pairs"], QUARTERS.per_hour)
+        stack.add_series("gauge_pairs", pair_counts, "pairs used in the hour", units="1")
         stack.describe(hours.provenance.then("split_15min", {}))

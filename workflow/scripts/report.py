@@ -1,4 +1,4 @@
-"""Draw the figures and write the report page."""
+"""Draw the run's figures, and write the report page that shows them."""
 
 from pathlib import Path
 
@@ -16,4 +16,9 @@ def main(
     page: Path,
     figures: Path,
 ) -> None:
+    """Write the `page` and the folder of `figures`.
+
+    `domain` and `evaluation` only make the job depend on those files, which the report finds
+    through `results`.
+    """
     write_report(results, months, depths, page, figures)
