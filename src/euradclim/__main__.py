@@ -1,3 +1,5 @@
+"""Make `python -m euradclim` work like the `euradclim` command."""
+
 import sys
 
 from euradclim.cli import main
