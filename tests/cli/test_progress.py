@@ -40,7 +40,7 @@ def test_a_cluster_jobs_failure_is_taken_from_its_log(tmp_path, monkeypatch):
     (log := tmp_path / "day.log").write_text("earlier\nx.h5: it is empty. Replace it.\n")
     failure = {"event": LogEvent.JOB_ERROR, "rule_name": "filter", "log": [str(log)]}
     text = shown(monkeypatch, io.StringIO(), {"nodes": 100}, failure)
-    assert "filter failed. See" in text and "it is empty" in text
+    assert "filter" in text and str(log) in text and "it is empty" in text
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ import pytest
 from helpers import ROOT
 
 from euradclim.cli import main
+from euradclim.cli.parser import build
 
 
 def test_check_tells_what_a_run_would_do(demo, monkeypatch, capsys):
@@ -31,7 +32,7 @@ def test_check_tells_what_a_run_would_do(demo, monkeypatch, capsys):
 
 def test_init_never_overwrites(here, capsys):
     assert [main(["init"]), main(["init"]), main(["check"])] == [0, 1, 1]
-    assert "archive/opera does not exist" in capsys.readouterr().err
+    assert "archive/opera" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize(
@@ -56,4 +57,13 @@ def test_run_finds_the_config_wherever_it_stands(here, monkeypatch, line, config
 
 def test_run_refuses_two_configs(here, capsys):
     assert main(["run", "one.yaml", "-c1", "other.yaml"]) == 1
-    assert "one.yaml and other.yaml" in capsys.readouterr().err
+    message = capsys.readouterr().err
+    assert "one.yaml" in message and "other.yaml" in message
+
+
+def test_every_command_and_argument_is_described_for_the_manual():
+    (commands,) = (action.choices for action in build()._actions if action.choices)
+    for name, command in commands.items():
+        assert command.description and name in command.format_help()
+        for argument in command._actions:
+            assert argument.help, (name, argument.dest)

@@ -12,7 +12,7 @@ from helpers import ROOT
 
 from euradclim.core import start as starter
 
-# It needs the name of a step, and is told its task by a wildcard.
+# It needs the name of a step, and gets its task through a wildcard.
 SCRIPT = """
 import os, pathlib, time
 from euradclim.core.errors import InputError

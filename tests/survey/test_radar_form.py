@@ -1,6 +1,7 @@
 """The quantity and the step that a run takes, what it says of them, and what it refuses."""
 
 import json
+import re
 import zipfile
 from datetime import datetime, timedelta
 
@@ -48,24 +49,22 @@ def noon(**radar):
 
 
 @pytest.mark.parametrize(
-    "gap, given, step, told",
+    "gap, given, step, notice",
     [
         (15, None, 15, None),
-        (5, None, 15, "16 of the period's 24 composites lie between.*step_minutes: 5 to use them"),
+        (5, None, 15, r"\b16\b.*\b24\b.*radar.step_minutes: 5\b"),
         (5, 5, 5, None),
-        (5, 30, 30, "20 of the period's 24"),
-        (10, None, 10, "step of 10 minutes, which is taken from the files"),
-        (30, None, 30, "step of 30"),
-        (60, None, 60, "step of 60"),
-        (2, None, 10, "48 of the period's 60 composites"),
+        (5, 30, 30, r"\b20\b.*\b24\b"),
+        (10, None, 10, "10 minutes"),
+        (30, None, 30, "30 minutes"),
+        (60, None, 60, "60 minutes"),
+        (2, None, 10, r"\b48\b.*\b60\b"),
     ],
 )
-def test_every_frame_on_the_step_counts_in_its_hour(here, gap, given, step, told):
+def test_every_frame_on_the_step_counts_in_its_hour(here, gap, given, step, notice):
     write(here, gap)
     notices = [n for n in survey(step_minutes=given).notices if "composites" in n]
-    assert bool(notices) == bool(told)
-    with pytest.raises(InputError, match=told or "^$"):
-        raise InputError(" ".join(notices))
+    assert re.search(notice or "^$", " ".join(notices))
     assert noon(step_minutes=given) == pytest.approx(np.arange(step, 61, step).mean())
 
 
@@ -74,9 +73,8 @@ def test_gaps_in_quarter_hours_leave_the_step_alone(here):
     for stamp in ("1030", "1115"):
         (here / f"radar/c_20200101{stamp}.h5").unlink()
     found = survey()
-    assert found.form == CompositeKind(
-        "RATE", 15
-    ) and "No hour has all its 4 composites" in " ".join(found.notices)
+    assert found.form == CompositeKind("RATE", 15)
+    assert re.search("4 composites.*empty", " ".join(found.notices))
 
 
 @pytest.mark.parametrize(
@@ -92,16 +90,16 @@ def test_overlapping_sums_are_never_added_twice(here, gap, length, by_start):
 
 def test_sums_of_unstated_length_need_the_setting(here):
     write(here, 10, "ACRR", value=2)
-    with pytest.raises(InputError, match="do not state their intervals"):
+    with pytest.raises(InputError, match="radar.path.*intervals.*radar.step_minutes"):
         survey()
     assert noon(step_minutes=10) == pytest.approx(12)
 
 
 def test_a_rate_beats_the_others_and_they_can_be_chosen(here):
     write(here, 15, "DBZH", value=40, name="z")
-    assert "Z = 200 R^1.6, as there are no rain rates" in " ".join(survey().notices)
+    assert re.search(r"DBZH.*Z = 200 R\^1.6.*no rain rates", " ".join(survey().notices))
     write(here, 5, "ACRR", 5, name="sum")
-    with pytest.raises(InputError, match="both sums .* and reflectivities"):
+    with pytest.raises(InputError, match="ACRR.*DBZH.*radar.quantity"):
         survey()
     write(here, 15, value=3)
     assert [noon(quantity=q) for q in (None, "acrr", "DBZH")] == pytest.approx([3, 60, 50**0.625])
@@ -114,7 +112,7 @@ def test_a_slot_with_only_another_product_is_reported(here):
     write(here, 120, "DBZH")
     (files,) = made(config(), "intermediate/inputs/2020/20200101.json")
     ((_, kind, _, _, cause, _),) = json.loads(files.read_text())["problems"]
-    assert kind == "other product" and "holds DBZH in dBZ and no RATE" in cause
+    assert kind == "other product" and re.search("DBZH.*RATE", cause)
 
 
 @pytest.mark.parametrize("gap, given", [(5, 5), (10, None)])
@@ -126,23 +124,22 @@ def test_a_finished_day_keeps_its_form_when_its_files_are_gone(here, gap, given)
     for path in here.glob("radar/c_*"):
         path.unlink()
     found = survey()
-    assert found.form == CompositeKind("RATE", gap) and found.losses[NOON.date()].gone == {
-        "radar": 120 // gap
-    }
+    assert found.form == CompositeKind("RATE", gap)
+    assert found.losses[NOON.date()].gone == {"radar": 120 // gap}
 
 
 @pytest.mark.parametrize(
     "files, more, radar, words",
     [
-        ((15,), {}, {"step_minutes": 5}, "no hour has all.*Set it to 15"),
-        ((10,), {}, {"step_minutes": 15}, "no hour has all.*Set it to 10"),
-        ((5, "ACRR", 5), {}, {"step_minutes": 15}, "are 5 minutes long. Set it to 5"),
-        ((60, "ACRR", 180), {}, {}, "are 180 minutes long. Use sums over"),
-        ((5, "RATE", 0, 1, False, 2), {}, {}, "end at :03, :08"),
-        ((15, "DBZH"), {}, {"quantity": "RATE"}, "hold DBZH. Set it to DBZH"),
-        ((15, "VRADH"), {}, {}, r"8 file\(s\) like .* with VRADH. Use rates"),
-        ((60,), {"products": {"quarter_hourly": True}}, {}, "cannot tell an hour's quarters"),
-        ((15,), {"period": period("2021-01-01")}, {}, "2020-01-01 to 2020-01-01. Correct period"),
+        ((15,), {}, {"step_minutes": 5}, r"radar.step_minutes.*\b5\b.*\b15\b"),
+        ((10,), {}, {"step_minutes": 15}, r"radar.step_minutes.*\b15\b.*\b10\b"),
+        ((5, "ACRR", 5), {}, {"step_minutes": 15}, r"radar.step_minutes.*\b5 minutes.*\b5\b"),
+        ((60, "ACRR", 180), {}, {}, "radar.path.*180 minutes.*30 or 60"),
+        ((5, "RATE", 0, 1, False, 2), {}, {}, "radar.path.*:03, :08"),
+        ((15, "DBZH"), {}, {"quantity": "RATE"}, "radar.quantity.*RATE.*DBZH"),
+        ((15, "VRADH"), {}, {}, r"\b8 file.*VRADH.*radar.unit"),
+        ((60,), {"products": {"quarter_hourly": True}}, {}, "products.quarter_hourly.*60"),
+        ((15,), {"period": period("2021-01-01")}, {}, "2020-01-01 to 2020-01-01.*period"),
     ],
 )
 def test_refusals_name_what_was_found_and_a_remedy(here, files, more, radar, words):
@@ -157,12 +154,12 @@ def test_sound_files_in_other_formats_are_not_called_broken(here):
     with zipfile.ZipFile(here / "radar/day.zip", "w") as packed:
         for number in range(12):
             packed.writestr(f"rain_2020010112{number:02}.grib2", "GRIB")
-    with pytest.raises(InputError, match="12 GRIB files, which are not read.*CF NetCDF") as refusal:
+    with pytest.raises(InputError, match="12 GRIB.*CF NetCDF") as refusal:
         survey()
     assert "period" not in str(refusal.value)
     with h5py.File(here / "radar/RAD_NL25_PCP_NA_202001011200.h5", "w") as file:
         file.create_group("image1")
-    assert "not ODIM, with the groups image1. Convert it" in survey().failure
+    assert re.search("RAD_NL25_PCP_NA_202001011200.h5.*ODIM.*image1", survey().failure)
 
 
 @pytest.mark.parametrize("gap, weights", [(5, [10, 25, 40, 55]), (10, [40, 80, 130, 170])])
@@ -194,11 +191,10 @@ def test_steps_without_a_meaning_are_left_out_and_say_so(here, files, masked, mo
     more = {"cloud": {"path": "cloud"}, "improved": {"motion": True}}
     data = dataset(config(more), "intermediate/cleaned/2020/20200101.nc")
     assert (data["precipitation_amount"].sel(time=NOON) == 0).all() == masked
-    told, left_out = " ".join(survey(more).notices), data.attrs["steps_left_out"]
-    assert (
-        ("mask is left out: one cloud" in told) == ("cloud_mask (one" in left_out) == (not masked)
-    )
-    assert ("Motion correction is left out" in told) == ("motion (" in left_out) == (not moved)
+    notices = " ".join(survey(more).notices)
+    left_out = data.attrs["steps_left_out"]
+    assert ("mask is left out" in notices) == ("cloud_mask (one" in left_out) == (not masked)
+    assert ("correction is left out" in notices) == ("motion (" in left_out) == (not moved)
 
 
 def test_a_cloud_mask_without_types_is_recorded(here):

@@ -259,6 +259,7 @@ def _add_run(commands: Commands) -> None:
     command.add_argument(
         "snakemake",
         nargs="*",
+        default=[],
         help="Snakemake's targets (all, products, series, extremes, or a file) and options, like "
         "-n, --cores 4 or --profile slurm (default: the target all, on all cores)",
     )

@@ -1,7 +1,8 @@
-"""Walking an input's folders and archives.
+"""Walk the folders and archives of one input, radar or cloud, and list its files.
 
-Names are trusted here and checked by the jobs. Only archives and files whose names tell nothing
-are opened, once; what they hold is cached until they change.
+An input can have half a million files, so their names are trusted here and checked by the jobs.
+Only archives and files whose names tell nothing are opened, once; what they hold is cached until
+they change.
 """
 
 import os
@@ -23,137 +24,235 @@ from euradclim.inputs.files.slots import CandidateFile
 from euradclim.record import versions
 from euradclim.store import cache
 
-# A loose file is only a path until it is needed.
+# A file outside an archive stays a plain path until it is needed, which spares a `stat` of each.
 File = InputFile | str
-# What the readers make of a file is cached under this, so that newer ones look at it again.
-READERS = [__version__, versions.COMPOSITE_READERS]
+# A part of each cache key for what the readers make of a file, so that newer ones read it again.
+READER_VERSIONS = [__version__, versions.COMPOSITE_READERS]
 
 
-def progress(files: Iterable[Any], words: str, total: int | None = None) -> Iterator[Any]:
-    return iter(tqdm(files, words, total, leave=False, unit=" files", delay=3, mininterval=2))
+def progress(files: Iterable[Any], label: str, total: int | None = None) -> Iterator[Any]:
+    """Iterate over files, with a progress bar that appears once that has taken 3 seconds."""
+    return iter(tqdm(files, label, total, leave=False, unit=" files", delay=3, mininterval=2))
 
 
 def entry_of(file: File) -> InputFile:
+    """Return the file as an `InputFile`, looking up the size and time of a plain path."""
     return archive.loose(file) if isinstance(file, str) else file
 
 
 def name_of(file: File) -> str:
+    """Return the file's name without its folders."""
     return file.rpartition("/")[2] if isinstance(file, str) else file.name
+
+
+def format_day_span(days: set[date]) -> str:
+    """Format the first and the last of these days for a message."""
+    return f"{min(days)} to {max(days)}"
 
 
 @dataclass
 class Inventory:
-    """The files that may fill each day's slots."""
+    """The files of one input that a run may read.
+
+    Attributes
+    ----------
+    days
+        For each day, the files that may fill its slots. A slot is the place of one composite.
+    problems
+        The broken files that belong to no known day, and that no job would therefore report.
+    """
 
     days: dict[date, list[CandidateFile]] = field(default_factory=lambda: defaultdict(list))
     problems: list[Problem] = field(default_factory=list)
 
     def store(self, day: date) -> str:
-        """Cache the day's listing for its job, and return its key."""
-        claims = sorted(self.days.get(day, ()))
-        key = digest(claims)
-        cache.store("listings", key, claims, durable=False)
+        """Cache the day's list of files for its job, and return its key in the cache."""
+        candidates = sorted(self.days.get(day, ()))
+        key = digest(candidates)
+        cache.store("listings", key, candidates, durable=False)
         return key
 
 
 class InputScan(InputOpener):
-    """One walk over an input's paths.
+    """One walk over an input's paths. Use it in a `with` block, whose end saves its cache.
 
-    `unread` counts the other files by their kind. `seen` has the folders and archives as they were.
+    Parameters
+    ----------
+    input_name
+        "radar" or "cloud".
+    roots
+        The files, folders and archives that the config names.
+    results
+        The results folder, which is not searched.
+
+    Attributes
+    ----------
+    seen
+        The folders and archives as they were at the walk, to tell later if they have changed.
+    problems
+        The broken files and archives.
+    unread
+        The number of files in no known format, by their kind.
+    skipped_days
+        The days whose daily archives were not opened, as they lie outside the period.
     """
 
-    def __init__(self, input: str, roots: list[str], results: str) -> None:
+    def __init__(self, input_name: str, roots: list[str], results: str) -> None:
         super().__init__()
-        self.input, self.roots, self.results = input, roots, results
+        self.input_name = input_name
+        self.roots = roots
+        self.results = results
         self.seen = [archive.watched(root) for root in roots]
         self.problems: list[Problem] = []
         self.unread: Counter[str] = Counter()
-        self.shut_days: set[date] = set()
-        key = digest([input, roots, READERS])
-        self._known: dict[str, Any] = cache.find("opened", key) or {}
-        self._in_use: dict[str, Any] = {}
-        self.callback(cache.store, "opened", key, self._in_use)
+        self.skipped_days: set[date] = set()
+        # The results of `inspect`. Only those that this walk uses are saved for the next.
+        key = digest([input_name, roots, READER_VERSIONS])
+        self._inspections: dict[str, Any] = cache.find("opened", key) or {}
+        self._inspections_used: dict[str, Any] = {}
+        self.callback(cache.store, "opened", key, self._inspections_used)
 
     def problem(self, file: object, cause: str, remedy: str) -> Problem:
-        return Problem(self.input, "broken", str(file), "", cause, remedy)
+        """Describe a broken file of this input."""
+        return Problem(self.input_name, "broken", str(file), "", cause, remedy)
 
     def files(
-        self, relevant: Callable[[str], Any], days: Collection[date] | None = None
+        self, is_relevant: Callable[[str], Any], days: Collection[date] | None = None
     ) -> Iterator[File]:
-        """With `days`, a Zarr store counts as a file, and daily archives of others stay shut."""
-        roots, met = filter(os.path.lexists, self.roots), list[str]()
-        for path in archive.walk(roots, [self.results], days is not None, self.seen):
+        """Yield the input's files: first the loose ones, and then those in archives.
+
+        Parameters
+        ----------
+        is_relevant
+            Tells from a file's name whether to yield it. The others are counted in `unread`.
+        days
+            The days of interest. If they are given, daily archives of other days within an archive
+            are not opened, and a Zarr store is yielded as one file.
+        """
+        existing_roots = filter(os.path.lexists, self.roots)
+        archive_paths = []
+        for path in archive.walk(existing_roots, [self.results], days is not None, self.seen):
             name = name_of(path)
-            if not name:
+            if not name:  # the path of a Zarr store ends in a slash
                 yield InputFile(path[:-1], "", 1, 0, archive.IN_STORE)
-            elif relevant(name):
+            elif is_relevant(name):
                 yield path
             elif archive.is_archive(name):
-                met.append(path)
+                archive_paths.append(path)
             else:
                 self.unread[names.unread_kind(name)] += 1
-        for path in progress(met, f"Listing {self.input} archives"):
-            self.seen.append(packed := archive.loose(path))
-            yield from self._members(packed, relevant, days)
+        for path in progress(archive_paths, f"Listing {self.input_name} archives"):
+            container = archive.loose(path)
+            self.seen.append(container)
+            yield from self._files_in_archive(container, is_relevant, days)
 
-    def _listing(self, packed: InputFile, relevant: Callable[[str], Any]) -> list[InputFile]:
-        key = digest([self.input, packed, READERS])
-        if (listing := cache.find("archives", key)) is None:
-            found, damage = (
-                self.members_of(packed) if packed.member else archive.members(packed.path)
-            )
-            useful = {e for e in found if relevant(e.name) or archive.is_archive(e.name)}
-            others = Counter(names.unread_kind(e.name) for e in found if e not in useful)
-            listing = [[e[1:] for e in found if e in useful], damage, others]
+    def _read_archive(self, container: InputFile, is_relevant: Callable[[str], Any]) -> list[Any]:
+        """List an archive in the form in which it is cached.
+
+        That is the relevant members and inner archives (each without the archive's path), the
+        archive's damage if it has any, and the number of other members by their kind.
+        """
+        if container.member:
+            members, damage = self.members_of(container)
+        else:
+            members, damage = archive.members(container.path)
+        rows = []
+        unread: Counter[str] = Counter()
+        for member in members:
+            if is_relevant(member.name) or archive.is_archive(member.name):
+                rows.append(member[1:])
+            else:
+                unread[names.unread_kind(member.name)] += 1
+        return [rows, damage, unread]
+
+    def _list_archive(
+        self, container: InputFile, is_relevant: Callable[[str], Any]
+    ) -> list[InputFile]:
+        """List an archive's relevant members and inner archives, from the cache if possible."""
+        key = digest([self.input_name, container, READER_VERSIONS])
+        listing = cache.find("archives", key)
+        if listing is None:
+            listing = self._read_archive(container, is_relevant)
             cache.store("archives", key, listing)
-        rows, damage, others = listing
-        self.unread.update(others)
+        rows, damage, unread = listing
+        self.unread.update(unread)
         if damage:
             remedy = "Files past the damage are missing; replace the archive."
-            self.problems.append(self.problem(packed, damage, remedy))
-        return [InputFile(packed.path, *row) for row in rows]
+            self.problems.append(self.problem(container, damage, remedy))
+        return [InputFile(container.path, *row) for row in rows]
 
-    def _members(
-        self, packed: InputFile, relevant: Callable[[str], Any], days: Collection[date] | None
+    def _files_in_archive(
+        self,
+        container: InputFile,
+        is_relevant: Callable[[str], Any],
+        days: Collection[date] | None,
     ) -> Iterator[InputFile]:
-        found = self._listing(packed, relevant)
-        inner = {e: names.day_in(e.name) for e in found if archive.is_archive(e.name)}
-        yield from (entry for entry in found if entry not in inner)
-        dated = set(inner.values())
-        are_daily = any(day and day + DAY in dated for day in dated)
-        for entry, day in inner.items():
-            if packed.member:
-                cause = "it is an archive two levels deep in archives"
-                self.problems.append(self.problem(entry, cause, "Unpack the outer one."))
-            elif are_daily and day and days and not any(day + i * DAY in days for i in (-1, 0, 1)):
-                self.shut_days.add(day)
+        """Yield an archive's relevant files, and those of the archives directly within it."""
+        inner_archives: dict[InputFile, date | None] = {}  # with the day in their name
+        for member in self._list_archive(container, is_relevant):
+            if archive.is_archive(member.name):
+                inner_archives[member] = names.day_in(member.name)
             else:
-                yield from self._members(entry, relevant, days)
+                yield member
+
+        # A date in a name may also be the first of a month, unless some dates follow one another.
+        named_days = {day for day in inner_archives.values() if day}
+        are_daily = any(day + DAY in named_days for day in named_days)
+        for inner, day in inner_archives.items():
+            if container.member:
+                cause = "it is an archive two levels deep in archives"
+                self.problems.append(self.problem(inner, cause, "Unpack the outer one."))
+            elif are_daily and day and days and not _is_in_or_next_to(day, days):
+                self.skipped_days.add(day)
+            else:
+                yield from self._files_in_archive(inner, is_relevant, days)
 
     def inspect(
         self, entry: InputFile, read: Callable[[InputFile], Any], depends_on: Any = None
     ) -> Any:
-        """What `read` finds in a file, as JSON can hold it. Raises its `BrokenFile`."""
+        """Return `read(entry)`, from the cache if the file has not changed.
+
+        Parameters
+        ----------
+        read
+            Must return what JSON can hold. Its name is a part of the cache key.
+        depends_on
+            Anything else that its result depends on.
+
+        Raises
+        ------
+        BrokenFile
+            If `read` does, or did when it was cached.
+        """
         key = digest([entry, read.__name__, depends_on])
-        if key not in self._known:
+        if key not in self._inspections:
             try:
-                self._known[key] = {"found": read(entry)}
+                self._inspections[key] = {"found": read(entry)}
             except BrokenFile as error:
-                self._known[key] = {"broken": [error.cause, error.remedy]}
-        known = self._in_use[key] = self._known[key]
-        if "broken" in known:
-            raise BrokenFile(*known["broken"])
-        return known["found"]
+                self._inspections[key] = {"broken": [error.cause, error.remedy]}
+        inspection = self._inspections[key]
+        self._inspections_used[key] = inspection
+        if "broken" in inspection:
+            cause, remedy = inspection["broken"]
+            raise BrokenFile(cause, remedy)
+        return inspection["found"]
 
     def checksum(self, entry: InputFile) -> str:
+        """Compute the SHA-256 of a file's content."""
         with self.open(entry) as stream:
             return checksum(stream)
 
-    def unread_in_words(self) -> str:
-        kinds = [f"{n} {kind} file{'s' * (n > 1)}" for kind, n in self.unread.most_common(4)]
-        one = self.unread.total() == 1
-        return f"{', '.join(kinds)}, which {'is' if one else 'are'} not read" if kinds else ""
+    def describe_unread(self) -> str:
+        """Name the commonest unread files, like "12 GRIB files, which are not read", or give ""."""
+        if not self.unread:
+            return ""
+        kinds = [
+            f"{count} {kind} {'files' if count > 1 else 'file'}"
+            for kind, count in self.unread.most_common(4)
+        ]
+        verb = "is" if self.unread.total() == 1 else "are"
+        return f"{', '.join(kinds)}, which {verb} not read"
 
 
-def span_in_words(days: set[date]) -> str:
-    return f"{min(days)} to {max(days)}"
+def _is_in_or_next_to(day: date, days: Collection[date]) -> bool:
+    return day - DAY in days or day in days or day + DAY in days

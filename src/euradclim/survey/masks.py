@@ -1,7 +1,8 @@
-"""Which static mask each year gets.
+"""Choose which static clutter mask each year gets.
 
-A histogram of sums over a short record flags real rain, so a year with too few days gets no mask
-of its own.
+The mask comes from a histogram of annual sums. Over a short record that would flag real rain, so a
+year with too few days gets no mask of its own. The config then chooses between an empty mask and
+that of the year before.
 """
 
 from collections import Counter, defaultdict
@@ -19,9 +20,19 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class MaskChoice:
-    """`kind` is own, previous, file or empty. `source_year` is that of the annual sum used.
+    """Where one year's static mask comes from.
 
-    With `short_record`, the user has allowed that sum to cover less than the paper's share.
+    Attributes
+    ----------
+    kind
+        "own" for the year's own annual sum, "previous" for that of an earlier year, "file" for the
+        user's file, or "empty" for no mask.
+    source_year
+        The year of the annual sum, if one is used.
+    note
+        Words on the choice for the provenance and the notices; "" for the usual one.
+    short_record
+        Whether the user has allowed that sum to cover less of its year than the paper does.
     """
 
     kind: str
@@ -30,48 +41,58 @@ class MaskChoice:
     short_record: bool = False
 
 
-def choose(config: "Config", days: list[date]) -> dict[int, MaskChoice]:
+def _choose_for_year(
+    config: "Config", year: int, day_count: int, year_before: MaskChoice | None
+) -> MaskChoice:
+    """Choose for a year of which the period has `day_count` days."""
     settings = config.static_mask
+    if not settings.enabled:
+        return MaskChoice("empty", None, "switched off")
+    if settings.file:
+        return MaskChoice("file", None, "from a given file")
+
+    days_in_year = len(days_of_year(year))
+    min_days = needed(days_in_year, settings.min_record_fraction)
+    if day_count >= min_days:
+        if day_count < needed(days_in_year, ENOUGH):
+            return MaskChoice("own", year, f"from only {day_count} days", short_record=True)
+        return MaskChoice("own", year, "")
+    if settings.short_years == "empty":
+        note = f"the period holds less than the {min_days} days of {year} that a mask needs"
+        return MaskChoice("empty", None, note)
+    if year_before is None or year_before.kind == "own":
+        return MaskChoice("previous", year - 1, f"from {year - 1}")
+    return year_before  # which is short too, and has borrowed a mask itself
+
+
+def choose(config: "Config", days: list[date]) -> dict[int, MaskChoice]:
+    """Choose the mask of each year of the period, whose `days` are in order."""
     choices: dict[int, MaskChoice] = {}
-    for year, held in Counter(day.year for day in days).items():
-        length = len(days_of_year(year))
-        minimum = needed(length, settings.min_record_fraction)
-        short = f"the period holds less than the {minimum} days of {year} that a mask needs"
-        if not settings.enabled:
-            choice = MaskChoice("empty", None, "switched off")
-        elif settings.file:
-            choice = MaskChoice("file", None, "from a given file")
-        elif held >= minimum:
-            lowered = held < needed(length, ENOUGH)
-            choice = MaskChoice("own", year, f"from only {held} days" if lowered else "", lowered)
-        elif settings.short_years == "empty":
-            choice = MaskChoice("empty", None, short)
-        elif year - 1 not in choices or choices[year - 1].kind == "own":
-            choice = MaskChoice("previous", year - 1, f"from {year - 1}")
-        else:
-            choice = choices[year - 1]
-        choices[year] = choice
+    for year, day_count in Counter(day.year for day in days).items():
+        choices[year] = _choose_for_year(config, year, day_count, choices.get(year - 1))
     return choices
 
 
 def require_previous(year: int, radar_days: Collection[date], config: "Config") -> None:
+    """Raise `InputError` unless `year`, whose mask is borrowed, has enough days with composites."""
     days = days_of_year(year)
-    held = sum(day in radar_days for day in days)
-    if held < needed(len(days), config.sums.min_hours_fraction):
+    day_count = sum(day in radar_days for day in days)
+    if day_count < needed(len(days), config.sums.min_hours_fraction):
         raise InputError(
-            f"static_mask.short_years asks for the mask of {year}, but radar.path has only {held} "
-            "days of that year. Add them, or name a mask in static_mask.file."
+            f"static_mask.short_years asks for the mask of {year}, but radar.path has only "
+            f"{day_count} days of that year. Add them, or name a mask in static_mask.file."
         )
 
 
 def notices(choices: dict[int, MaskChoice]) -> list[str]:
-    """One notice for all years that share a fate."""
-    years_by_fate = defaultdict(list)
+    """Word each unusual choice for the user, in one sentence for all years that share it."""
+    years_by_outcome = defaultdict(list)
     for year, choice in choices.items():
         if choice.kind == "empty":
-            years_by_fate[f"empty: {choice.note}"].append(str(year))
+            years_by_outcome[f"empty: {choice.note}"].append(str(year))
         elif choice.note:
-            years_by_fate[f"taken {choice.note}"].append(str(year))
+            years_by_outcome[f"taken {choice.note}"].append(str(year))
     return [
-        f"The static mask of {', '.join(years)} is {fate}." for fate, years in years_by_fate.items()
+        f"The static mask of {', '.join(years)} is {outcome}."
+        for outcome, years in years_by_outcome.items()
     ]

@@ -1,4 +1,9 @@
-"""Finished days stand when composites or cloud images that they were made from are gone."""
+"""Find the finished days whose composites or cloud images have since been deleted.
+
+Users often delete raw files to free space. The results of such a day are then kept as they are,
+as making them again would lose data. The config key `accept_missing_inputs` gives the missing
+files up, after which the day is made again from those that are left.
+"""
 
 from collections.abc import Iterable, Mapping
 from datetime import date
@@ -10,10 +15,21 @@ from euradclim.record.raw_files import Changes, DayFiles, FileSet, Present, comp
 
 
 class MissingInputs(NamedTuple):
-    """What a finished day lacks. `gone` counts files by input, and `example` names one.
+    """The raw files that a finished day was made from, and that are gone.
 
-    The day `stands` as it is unless a file that is left has changed, or only some of its missing
-    inputs are given up. `composites` has the quantity and step that it was made from.
+    Attributes
+    ----------
+    gone
+        The number of missing files, by input ("radar" or "cloud").
+    example
+        The name of one of them.
+    stands
+        Whether the day's results can be kept as they are. They cannot if a file that is left has
+        changed, or if only some of its missing inputs are given up.
+    new_files
+        The number of files that have been added for the day since.
+    composites
+        The quantity and step that the day was made from, as in `CompositeKind.as_dict`.
     """
 
     gone: dict[str, int]
@@ -23,56 +39,84 @@ class MissingInputs(NamedTuple):
     composites: dict[str, Any]
 
     def __str__(self) -> str:
-        counts = " and ".join(f"{count} {kind} file(s)" for kind, count in self.gone.items())
-        return counts + (f", such as {self.example}" if self.example else "")
+        counts = " and ".join(f"{count} {name} file(s)" for name, count in self.gone.items())
+        return f"{counts}, such as {self.example}" if self.example else counts
 
 
-def changes_in(recorded: FileSet, claims: Iterable[CandidateFile]) -> Changes:
-    """How a day's files of one input differ from those that it was made from."""
-    return compare(recorded.files, [Present(str(claim.slot), claim.entry) for claim in claims])
+def changes_in(recorded: FileSet, candidates: Iterable[CandidateFile]) -> Changes:
+    """Compare a day's present files of one input with those that the day was made from."""
+    present = [Present(str(candidate.slot), candidate.entry) for candidate in candidates]
+    return compare(recorded.files, present)
 
 
-def key_of(claims: list[CandidateFile], recorded: FileSet | None) -> str:
-    """What stands for these files in the day's settings. It stays while they are the same."""
-    key = digest(sorted((c.slot, c.entry.name, c.entry.size, c.entry.stamp) for c in claims))
-    if recorded and recorded.key and key != recorded.key and not changes_in(recorded, claims):
+def key_of(candidates: list[CandidateFile], recorded: FileSet | None) -> str:
+    """Return the digest that stands for a day's files in the settings of its job.
+
+    It covers their slots, names, sizes and times. If the files are the same as the `recorded` ones
+    in all but their times, the recorded digest is kept, so that the day stays current.
+    """
+    identities = [
+        (file.slot, file.entry.name, file.entry.size, file.entry.stamp) for file in candidates
+    ]
+    key = digest(sorted(identities))
+    if recorded and recorded.key and key != recorded.key and not changes_in(recorded, candidates):
         return recorded.key
     return key
 
 
-def find_loss(page: DayFiles, changes: Mapping[str, Changes]) -> MissingInputs | None:
-    """`changes` has each input that is still configured. Files that were not used do not count."""
-    missing = {kind: [f for f in own.missing if f.is_used] for kind, own in changes.items()}
-    gone = {kind: files for kind, files in missing.items() if files}
+def find_loss(day_files: DayFiles, changes: Mapping[str, Changes]) -> MissingInputs | None:
+    """Describe the files that a finished day has lost, or return None if it has lost none.
+
+    Files that the day's job listed but did not use do not count.
+
+    Parameters
+    ----------
+    day_files
+        The ledger's entry of the day.
+    changes
+        The result of `changes_in` for each input that is still configured.
+    """
+    gone = {}
+    has_changed_file = False
+    new_files = 0
+    for input_name, input_changes in changes.items():
+        if missing := [file for file in input_changes.missing if file.is_used]:
+            gone[input_name] = missing
+        has_changed_file |= any(file.is_used for file in input_changes.changed)
+        new_files += sum(file.entry.size > 0 for file in input_changes.added)
     if not gone:
         return None
     return MissingInputs(
-        {kind: len(files) for kind, files in gone.items()},
+        gone={input_name: len(files) for input_name, files in gone.items()},
         example=next(iter(gone.values()))[0].name,
-        stands=not any(file.is_used for own in changes.values() for file in own.changed),
-        new_files=sum(file.entry.size > 0 for own in changes.values() for file in own.added),
-        composites=page.composites,
+        stands=not has_changed_file,
+        new_files=new_files,
+        composites=day_files.composites,
     )
 
 
 def in_words(days: list[date]) -> str:
+    """Format sorted days for a message: a single date, or their number with the first and last."""
     return str(days[0]) if len(days) == 1 else f"{len(days)} days from {days[0]} to {days[-1]}"
 
 
 def giving_up(days: list[date], losses: Mapping[date, MissingInputs]) -> str:
-    """The setting that gives up what these days lack."""
-    inputs = ", ".join(sorted({kind for day in days for kind in losses[day].gone}))
+    """Write the line of config that gives up the missing files of these sorted days."""
+    inputs = ", ".join(sorted({name for day in days for name in losses[day].gone}))
     return f"accept_missing_inputs: {{start: {days[0]}, end: {days[-1]}, inputs: [{inputs}]}}"
 
 
 def remarks(losses: Mapping[date, MissingInputs]) -> list[str]:
+    """Tell the user which days are kept without their raw files, and how to make them again."""
     days = sorted(day for day, loss in losses.items() if loss.stands)
     if not days:
         return []
-    found = [
+    messages = [
         f"Raw files of {in_words(days)} are gone ({days[0]} lacks {losses[days[0]]}). What was "
         f"made from them stands. To make it again without them, set {giving_up(days, losses)}"
     ]
-    if grown := [day for day in days if losses[day].new_files]:
-        found.append(f"New files of {in_words(grown)} are not used until the others are back.")
-    return found
+    if with_new_files := [day for day in days if losses[day].new_files]:
+        messages.append(
+            f"New files of {in_words(with_new_files)} are not used until the others are back."
+        )
+    return messages

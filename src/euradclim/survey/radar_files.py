@@ -1,15 +1,18 @@
-"""Which composites there are: of which quantities, and for which times.
+"""Find the radar composites: which quantities there are, and for which times.
 
-Files whose paths differ only in their numbers are taken for one product, and a few of each are
-opened. That serves to choose the quantity and the step. The jobs check every file.
+An archive is too large to open every file. So files whose paths differ only in their numbers are
+taken for one family, their times are read from their names, and a few of each family are opened.
+That is enough to choose the quantity and the step. The jobs later check every file.
+
+A generic format, like NetCDF, can hold anything and has no convention for names. Such files are all
+opened, unless a sample shows that their names give their times.
 """
 
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
-from itertools import islice
+from itertools import chain, islice
 from typing import Any, NamedTuple, TypeVar
 
 from euradclim.core.errors import BrokenFile, Problem
@@ -28,22 +31,35 @@ from euradclim.survey.inventory import (
     InputScan,
     Inventory,
     entry_of,
+    format_day_span,
     name_of,
     progress,
-    span_in_words,
 )
 
-# Files opened of each product, broken ones tried for them, and products looked at.
-_SAMPLE, _TRIES, _PRODUCTS = 3, 20, 200
-# So many files of a generic format are all opened, whatever their names say.
-_FEW = 24
+# So many files of a family are opened. So many are tried at most, as some may be broken.
+_SAMPLE_SIZE = 3
+_MAX_TRIES = 20
+# Only this many families are sampled: those with the most days.
+_MAX_FAMILIES = 200
+# Up to this many files of a generic format are all opened, whatever their names say.
+_FEW_FILES = 24
+
 Item = TypeVar("Item")
+# A quantity, and the length of its sums in minutes. That is 0 if it is not stated, or for no sums.
+Content = tuple[str, int]
 
 
 class CompositeKind(NamedTuple):
-    """The composites that a run uses. The defaults are the paper's.
+    """The kind of composites that a run uses. The defaults are the paper's.
 
-    `late_minutes` is how long after the clock hour hourly sums end, from -30 to 29.
+    Attributes
+    ----------
+    quantity
+        RATE for rain rates, ACRR for sums, or DBZH for reflectivities.
+    step_minutes
+        The time between composites. For sums, it is their length too.
+    late_minutes
+        How long after the clock hour hourly sums end, from -30 to 29.
     """
 
     quantity: str = RATE
@@ -51,21 +67,33 @@ class CompositeKind(NamedTuple):
     late_minutes: int = 0
 
     def as_dict(self) -> dict[str, Any]:
+        """Return the fields as they are stored, which is without a `late_minutes` of 0."""
         return {key: value for key, value in self._asdict().items() if value}
 
     @property
     def cadence(self) -> Cadence:
+        """The division of a day into slots, one for each composite."""
         return Cadence(self.step_minutes)
 
 
 class ListedComposite(NamedTuple):
+    """A composite's time and its file. The file's `sha256` is "" unless it has been read."""
+
     end: datetime
     file: File
     sha256: str = ""
 
 
+class _UnusableFiles(NamedTuple):
+    """Sound files that hold no composite: their number, one of them, and what that holds."""
+
+    file_count: int
+    example: File
+    description: str
+
+
 def spread_out(items: Sequence[Item], count: int) -> Iterator[Item]:
-    """All items, with `count` or so from all over them first."""
+    """Yield all items, starting with about `count` that are evenly spread over the sequence."""
     step = max(len(items) // count, 1)
     for first in range(step):
         yield from items[first::step]
@@ -73,30 +101,89 @@ def spread_out(items: Sequence[Item], count: int) -> Iterator[Item]:
 
 @dataclass
 class FileFamily:
-    """`kinds` are quantities, each with the length of its sums or 0; None if that is not known.
+    """Files that are taken to hold the same thing at different times.
 
-    They are `exact` if no file can hold others.
+    Attributes
+    ----------
+    lacks_rates
+        Whether their names say that they hold something other than rain rates.
+    contents
+        What the opened files hold; None if none has been opened, and empty if they hold no
+        composite.
+    is_exact
+        Whether the family was formed by content and not by name, so that it holds nothing else.
+    description
+        What an opened file holds, in words for a message.
+    remarks
+        What the readers have to tell the user about these files.
+    all_days
+        Every day for which the family has a composite.
+    by_day
+        The composites themselves, for the wanted days only.
     """
 
     lacks_rates: bool = False
-    kinds: set[tuple[str, int]] | None = None
-    exact: bool = False
-    contents: str = ""
+    contents: set[Content] | None = None
+    is_exact: bool = False
+    description: str = ""
     remarks: set[str] = field(default_factory=set)
-    held: set[date] = field(default_factory=set)
-    days: dict[date, list[ListedComposite]] = field(default_factory=lambda: defaultdict(list))
+    all_days: set[date] = field(default_factory=set)
+    by_day: dict[date, list[ListedComposite]] = field(default_factory=lambda: defaultdict(list))
 
     def seems_to_hold(self, quantity: str, minutes: int | None = None) -> bool:
-        if self.kinds is None:
-            return not (self.lacks_rates and quantity == RATE)
-        return any(q == quantity and (minutes is None or m in (0, minutes)) for q, m in self.kinds)
+        """Whether the sample has this quantity, as sums of this length if it states a length.
+
+        A family without a sample is judged by its names.
+        """
+        if self.contents is None:
+            return not self._names_rule_out(quantity)
+        return any(
+            held_quantity == quantity and (minutes is None or held_minutes in (0, minutes))
+            for held_quantity, held_minutes in self.contents
+        )
+
+    def may_hold(self, quantity: str, minutes: int) -> bool:
+        """Whether any file could hold this, also one that differs from the sample."""
+        if self.seems_to_hold(quantity, minutes):
+            return True
+        return not (self.is_exact or self._names_rule_out(quantity))
+
+    def _names_rule_out(self, quantity: str) -> bool:
+        return self.lacks_rates and quantity == RATE
+
+    def has_any_of(self, days: Iterable[date]) -> bool:
+        """Whether the family has a composite on one of these wanted days."""
+        return not self.by_day.keys().isdisjoint(days)
 
     def within(self, days: Iterable[date]) -> list[ListedComposite]:
-        return [listed for day in days for listed in self.days.get(day, ())]
+        """List the composites of these wanted days."""
+        return [composite for day in days for composite in self.by_day.get(day, ())]
 
 
 class RadarFiles:
-    """Only the frames of the `wanted` days are kept, and products are judged by the `period`."""
+    """The composites under `radar.path`, which are listed when this is created.
+
+    Parameters
+    ----------
+    roots
+        The files, folders and archives to search.
+    results
+        The results folder, which is not searched.
+    wanted
+        The days whose composites are needed. The days next to them are kept too; of all others,
+        only the dates are.
+    period
+        The run's own days, by which the families are judged.
+    quantity
+        The configured quantity, if any.
+    overrides
+        What the config states about the files, in place of their own metadata.
+
+    Attributes
+    ----------
+    scan
+        The finished walk over the paths, with its problems and the folders that it saw.
+    """
 
     def __init__(
         self,
@@ -107,247 +194,363 @@ class RadarFiles:
         quantity: str | None,
         overrides: Overrides | None = None,
     ) -> None:
-        self.period, self._overrides = period, overrides
-        self._wanted = {day + i * DAY for day in wanted for i in (-1, 0, 1)}
-        self._products: dict[Any, FileFamily] = {}
-        self._claims: dict[tuple, list[CandidateFile]] = {}
+        self.period = period
+        self._overrides = overrides
+        self._wanted_days = {day + offset * DAY for day in wanted for offset in (-1, 0, 1)}
+        # By the pattern of their paths or, for exact families, by their content.
+        self._families: dict[Any, FileFamily] = {}
+        self._candidate_cache: dict[tuple, list[CandidateFile]] = {}
+        self._unusable: list[_UnusableFiles] = []
+        # A broken file of a generic format may never have been a composite; see `inventory`.
         self._generic_problems: list[Problem] = []
-        self._passed_over: list[tuple[int, File, str]] = []
-        self._uses_generic: set[str] = set()
-        with InputScan("radar", roots, results) as self.scan:
-            unplaced: dict[tuple[str, RadarFormat], list[File]] = defaultdict(list)
-            for file in self.scan.files(format_of, self._wanted):
-                if isinstance(file, InputFile) and file.is_in_store:
-                    self._add_store(file)
-                    continue
-                format = format_of(name := name_of(file))
-                assert format
-                pattern = names.pattern_of(str(file))
-                if not format.generic and (end := format.time_in(name)):
-                    if pattern not in self._products:
-                        self._products[pattern] = FileFamily(format.lacks_rates(name))
-                    self._add(self._products[pattern], ListedComposite(end, file))
-                else:
-                    unplaced[pattern, format].append(file)
-            for (_, format), files in unplaced.items():
-                if not (format.generic and self._add_by_names(files, format)):
-                    self._open_all(files, format.generic)
-            self._sample(with_other_products=False)
-            if (quantity or RATE) != RATE or RATE not in self.quantities():
-                self._sample(with_other_products=True)
+        self._quantities_in_generic_files: set[str] = set()
 
-    def _add(self, product: FileFamily, listed: ListedComposite) -> None:
-        product.held.add(day := day_of(listed.end))
-        if day in self._wanted:
-            product.days[day].append(listed)
+        with InputScan("radar", roots, results) as self.scan:
+            undated = self._add_dated_files()
+            for (_, radar_format), files in undated.items():
+                if not (radar_format.generic and self._try_adding_by_names(files, radar_format)):
+                    self._add_by_content(files, radar_format.generic)
+            self._sample_families(lacking_rates=False)
+            if (quantity or RATE) != RATE or RATE not in self.quantities():
+                self._sample_families(lacking_rates=True)
+
+    # Listing the files
+
+    def _add(self, family: FileFamily, composite: ListedComposite) -> None:
+        day = day_of(composite.end)
+        family.all_days.add(day)
+        if day in self._wanted_days:
+            family.by_day[day].append(composite)
+
+    def _add_dated_files(self) -> dict[tuple[str, RadarFormat], list[File]]:
+        """Walk the paths, and add Zarr stores and the files whose format has a time in its names.
+
+        Returns the other files, by the pattern of their paths and their format.
+        """
+        undated: dict[tuple[str, RadarFormat], list[File]] = defaultdict(list)
+        for file in self.scan.files(format_of, self._wanted_days):
+            if isinstance(file, InputFile) and file.is_in_store:
+                self._add_zarr_store(file)
+                continue
+            name = name_of(file)
+            radar_format = format_of(name)
+            assert radar_format
+            pattern = names.pattern_of(str(file))
+            end = None if radar_format.generic else radar_format.time_in(name)
+            if end is None:
+                undated[pattern, radar_format].append(file)
+                continue
+            if pattern not in self._families:
+                self._families[pattern] = FileFamily(radar_format.lacks_rates(name))
+            self._add(self._families[pattern], ListedComposite(end, file))
+        return undated
 
     def _frames(self, entry: InputFile) -> dict[str, Any]:
-        """Each frame is its quantity, length, end and label."""
-        with open_radar(self.scan, entry, self._overrides) as file:
-            frames = [
-                (quantity, frame) for quantity in QUANTITIES for frame in file.frames(quantity)
-            ]
-            return {
-                "frames": [
-                    (q, f.minutes, f.end.isoformat(), f.label.isoformat()) for q, f in frames
-                ],
-                "contents": file.contents(),
-                "remarks": sorted(
-                    {words for _, frame in frames for words in frame.variable.remarks}
-                ),
-            }
+        """Open a file and summarise it, in a form that can be cached as JSON.
 
-    def _inspect(self, file: File) -> dict[str, Any]:
+        Returns
+        -------
+        frames
+            For each composite in it: its quantity, its length in minutes, its end, and the time
+            that the file labels it with. Both times are ISO text.
+        contents
+            What the file holds, in words for a message.
+        remarks
+            What the reader has to tell the user about it.
+        """
+        frames = []
+        remarks: set[str] = set()
+        with open_radar(self.scan, entry, self._overrides) as file:
+            for quantity in QUANTITIES:
+                for frame in file.frames(quantity):
+                    frames.append(
+                        (quantity, frame.minutes, frame.end.isoformat(), frame.label.isoformat())
+                    )
+                    remarks.update(frame.variable.remarks)
+            return {"frames": frames, "contents": file.contents(), "remarks": sorted(remarks)}
+
+    def _summarise(self, file: File) -> dict[str, Any]:
+        """Return `_frames` of a file through the cache, or raise `BrokenFile`."""
         return self.scan.inspect(entry_of(file), self._frames, repr(self._overrides))
 
-    def _exact(
-        self, quantity: str, minutes: int, found: dict[str, Any], generic: bool
+    def _exact_family(
+        self, quantity: str, minutes: int, summary: dict[str, Any], is_generic: bool
     ) -> FileFamily:
-        if (kind := (quantity, minutes)) not in self._products:
-            self._products[kind] = FileFamily(kinds={kind}, exact=True)
-        self._products[kind].remarks.update(found["remarks"])
-        self._uses_generic.update([quantity] * generic)
-        return self._products[kind]
+        """Get the family of this content for a file with this summary, creating it if needed."""
+        content = (quantity, minutes)
+        if content not in self._families:
+            self._families[content] = FileFamily(contents={content}, is_exact=True)
+        family = self._families[content]
+        family.remarks.update(summary["remarks"])
+        if is_generic:
+            self._quantities_in_generic_files.add(quantity)
+        return family
 
-    def _add_store(self, whole: InputFile) -> None:
-        """Each of its times counts as a file."""
+    def _add_zarr_store(self, store_file: InputFile) -> None:
+        """Add each time of a Zarr store as if it were a file."""
         try:
-            found = self._frames(whole)
+            summary = self._frames(store_file)
         except BrokenFile as error:
-            self._generic_problems.append(self.scan.problem(whole, error.cause, error.remedy))
+            self._generic_problems.append(self.scan.problem(store_file, error.cause, error.remedy))
             return
-        store = self.scan.store(whole.path)
-        self._passed_over += [(1, whole, found["contents"])] * (not found["frames"])
-        for quantity, minutes, *times in found["frames"]:
-            product, (end, label) = (
-                self._exact(quantity, minutes, found, True),
-                map(datetime.fromisoformat, times),
-            )
-            if day_of(end) not in self._wanted:
-                product.held.add(day_of(end))
-            elif there := store.describe(label):
-                entry = InputFile(whole.path, zarr_archive.member_at(label), *there, whole.offset)
-                self._add(product, ListedComposite(end, entry))
+        store = self.scan.store(store_file.path)
+        if not summary["frames"]:
+            self._unusable.append(_UnusableFiles(1, store_file, summary["contents"]))
+        for quantity, minutes, end_text, label_text in summary["frames"]:
+            family = self._exact_family(quantity, minutes, summary, is_generic=True)
+            end = datetime.fromisoformat(end_text)
+            label = datetime.fromisoformat(label_text)
+            if day_of(end) not in self._wanted_days:
+                family.all_days.add(day_of(end))
+            elif size_and_stamp := store.describe(label):
+                size, stamp = size_and_stamp
+                member = zarr_archive.member_at(label)
+                entry = InputFile(store_file.path, member, size, stamp, store_file.offset)
+                self._add(family, ListedComposite(end, entry))
 
-    def _add_by_names(self, files: list[File], format: RadarFormat) -> bool:
-        """If the files of a sample all hold the same times, counted from those in their names."""
-        times = [format.time_in(name_of(file)) for file in files]
-        named = [(time, file) for time, file in zip(times, files, strict=True) if time]
-        if len(named) < len(files) or len(files) <= _FEW:
+    def _try_adding_by_names(self, files: list[File], radar_format: RadarFormat) -> bool:
+        """Add files of a generic format without opening all of them, and return whether it worked.
+
+        It works if each name has a time, and each file of a sample holds the same composites at
+        the same lags after that time.
+        """
+        if len(files) <= _FEW_FILES:
             return False
-        lags: list[set[tuple]] = []
-        for time, file in islice(spread_out(named, _SAMPLE), _TRIES):
-            with suppress(BrokenFile):
-                found = self._inspect(file)
-                lags.append(
-                    {(q, m, datetime.fromisoformat(end) - time) for q, m, end, _ in found["frames"]}
-                )
-            if len(lags) == _SAMPLE:
+        dated_files = []
+        for file in files:
+            time = radar_format.time_in(name_of(file))
+            if time is None:
+                return False
+            dated_files.append((time, file))
+
+        layouts: list[set[tuple[str, int, timedelta]]] = []  # of each sampled file
+        for time, file in islice(spread_out(dated_files, _SAMPLE_SIZE), _MAX_TRIES):
+            try:
+                summary = self._summarise(file)
+            except BrokenFile:
+                continue
+            layouts.append(
+                {
+                    (quantity, minutes, datetime.fromisoformat(end) - time)
+                    for quantity, minutes, end, _ in summary["frames"]
+                }
+            )
+            if len(layouts) == _SAMPLE_SIZE:
                 break
-        if len(lags) < _SAMPLE or not lags[0] or any(own != lags[0] for own in lags):
+        if len(layouts) < _SAMPLE_SIZE:
             return False
-        for quantity, minutes, lag in lags[0]:
-            product = self._exact(quantity, minutes, found, True)
-            for time, file in named:
-                self._add(product, ListedComposite(time + lag, file))
+        layout = layouts[0]
+        if not layout or any(other != layout for other in layouts):
+            return False
+
+        for quantity, minutes, lag in layout:
+            family = self._exact_family(quantity, minutes, summary, is_generic=True)
+            for time, file in dated_files:
+                self._add(family, ListedComposite(time + lag, file))
         return True
 
-    def _open_all(self, files: list[File], generic: bool) -> None:
-        """Files in a generic format are left alone if the first few of them hold something else."""
-        scan, others = self.scan, 0
-        entries = map(entry_of, spread_out(files, _SAMPLE))
-        for tried, entry in enumerate(
-            progress(entries, "Finding the composites' times", len(files))
-        ):
+    def _add_by_content(self, files: list[File], is_generic: bool) -> None:
+        """Open each file to find its composites.
+
+        Files in a generic format are left alone if the first few of them all hold something else.
+        """
+        problems = self._generic_problems if is_generic else self.scan.problems
+        entries = map(entry_of, spread_out(files, _SAMPLE_SIZE))
+        entries_shown = progress(entries, "Finding the composites' times", len(files))
+        unusable_count = 0
+        for tried_count, entry in enumerate(entries_shown, start=1):
             try:
-                found = self._inspect(entry)
-                sha256 = scan.inspect(entry, scan.checksum) if found["frames"] else ""
+                summary = self._summarise(entry)
+                sha256 = self.scan.inspect(entry, self.scan.checksum) if summary["frames"] else ""
             except BrokenFile as error:
-                problems = self._generic_problems if generic else scan.problems
-                problems.append(scan.problem(entry, error.cause, error.remedy))
+                problems.append(self.scan.problem(entry, error.cause, error.remedy))
                 continue
-            for quantity, minutes, end, _ in found["frames"]:
-                product = self._exact(quantity, minutes, found, generic)
-                self._add(product, ListedComposite(datetime.fromisoformat(end), entry, sha256))
-            if not found["frames"]:
-                others += 1
-                self._passed_over += [(len(files), entry, found["contents"])] * (others == 1)
-                if generic and others == tried + 1 == _SAMPLE:
+            for quantity, minutes, end, _ in summary["frames"]:
+                family = self._exact_family(quantity, minutes, summary, is_generic)
+                self._add(family, ListedComposite(datetime.fromisoformat(end), entry, sha256))
+            if not summary["frames"]:
+                unusable_count += 1
+                if unusable_count == 1:
+                    self._unusable.append(_UnusableFiles(len(files), entry, summary["contents"]))
+                if is_generic and unusable_count == tried_count == _SAMPLE_SIZE:
                     return
 
-    def _sample(self, with_other_products: bool) -> None:
-        products = [p for p in self._products.values() if p.lacks_rates == with_other_products]
-        products = sorted((p for p in products if not p.exact), key=lambda p: -len(p.held))
-        for product in [p for p in products if p.held.intersection(self.period)][:_PRODUCTS]:
-            lags: list[set[timedelta]] = []
-            files = product.within(self.period)
-            for _, listed in zip(range(_TRIES), spread_out(files, _SAMPLE), strict=False):
-                try:
-                    found = self._inspect(listed.file)
-                except (BrokenFile, FileNotFoundError):
-                    continue  # its day's job reports it
-                frames = found["frames"]
-                product.kinds = (product.kinds or set()) | {(q, m) for q, m, *_ in frames}
-                product.contents = found["contents"]
-                product.remarks.update(found["remarks"])
-                lags.append({datetime.fromisoformat(row[2]) - listed.end for row in frames})
-                if len(lags) == _SAMPLE:
-                    break
-            if product.kinds == set():
-                self._passed_over.append((len(files), files[0].file, product.contents))
-            lengths = {minutes for quantity, minutes in product.kinds or () if quantity == ACRR}
-            if self._overrides and self._overrides.time_label == "start":
-                lengths |= {lag // timedelta(minutes=1) for own in lags for lag in own}
-            for length in (timedelta(minutes=minutes) for minutes in lengths):
-                if all(lag == {length} for lag in lags):
-                    self._move(product, length)
+    # Sampling the families that were formed by name
 
-    def _move(self, product: FileFamily, length: timedelta) -> None:
-        """For frames that are named by their start."""
-        before, product.days = product.within(list(product.days)), defaultdict(list)
-        for listed in before:
-            self._add(product, listed._replace(end=listed.end + length))
+    def _sample_families(self, lacking_rates: bool) -> None:
+        """Sample the period's families: those whose names rule out rates, or else the others."""
+        families = [
+            family
+            for family in self._families.values()
+            if family.lacks_rates == lacking_rates
+            and not family.is_exact
+            and not family.all_days.isdisjoint(self.period)
+        ]
+        families.sort(key=lambda family: -len(family.all_days))
+        for family in families[:_MAX_FAMILIES]:
+            lags = self._sample(family)
+            self._correct_if_named_by_start(family, lags)
 
-    def kinds(self) -> set[tuple[str, int]]:
-        present = (p for p in self._products.values() if p.days.keys() & set(self.period))
-        return {kind for product in present for kind in product.kinds or ()}
+    def _sample(self, family: FileFamily) -> list[set[timedelta]]:
+        """Open a few of a family's files, and note in the family what they hold.
+
+        Returns, for each opened file, how long after the time in its name its composites end.
+        """
+        composites = family.within(self.period)
+        lags: list[set[timedelta]] = []
+        for composite in islice(spread_out(composites, _SAMPLE_SIZE), _MAX_TRIES):
+            try:
+                summary = self._summarise(composite.file)
+            except (BrokenFile, FileNotFoundError):
+                continue  # its day's job reports it
+            frames = summary["frames"]
+            if family.contents is None:
+                family.contents = set()
+            family.contents.update((quantity, minutes) for quantity, minutes, _, _ in frames)
+            family.description = summary["contents"]
+            family.remarks.update(summary["remarks"])
+            lags.append({datetime.fromisoformat(end) - composite.end for _, _, end, _ in frames})
+            if len(lags) == _SAMPLE_SIZE:
+                break
+        if family.contents == set():
+            example = composites[0].file
+            self._unusable.append(_UnusableFiles(len(composites), example, family.description))
+        return lags
+
+    def _correct_if_named_by_start(self, family: FileFamily, lags: list[set[timedelta]]) -> None:
+        """Move a family's times to the ends of their intervals, if its names give the starts.
+
+        That is so if each sampled file ends one interval after the time in its name.
+        """
+        lengths_minutes = {
+            minutes for quantity, minutes in family.contents or () if quantity == ACRR
+        }
+        if self._overrides and self._overrides.time_label == "start":
+            lengths_minutes |= {lag // timedelta(minutes=1) for lag in chain.from_iterable(lags)}
+        for minutes in lengths_minutes:
+            length = timedelta(minutes=minutes)
+            if all(file_lags == {length} for file_lags in lags):
+                composites = family.within(list(family.by_day))
+                family.by_day = defaultdict(list)
+                for composite in composites:
+                    self._add(family, composite._replace(end=composite.end + length))
+
+    # What was found
+
+    def _families_in_period(self) -> list[FileFamily]:
+        return [family for family in self._families.values() if family.has_any_of(self.period)]
+
+    def contents(self) -> set[Content]:
+        """Return each quantity that the period is known to have, with the length of its sums."""
+        contents: set[Content] = set()
+        for family in self._families_in_period():
+            contents.update(family.contents or ())
+        return contents
 
     def quantities(self) -> list[str]:
-        return [quantity for quantity in QUANTITIES if quantity in dict(self.kinds())]
+        """List the quantities that the period is known to have, in the order of `QUANTITIES`."""
+        available = {quantity for quantity, _ in self.contents()}
+        return [quantity for quantity in QUANTITIES if quantity in available]
 
     def ends(self, quantity: str, minutes: int | None = None) -> set[datetime]:
-        """The period's times with a composite."""
-        products = (p for p in self._products.values() if p.seems_to_hold(quantity, minutes))
-        return {listed.end for product in products for listed in product.within(self.period)}
+        """Return the period's times with a composite of this quantity and, for sums, length."""
+        ends: set[datetime] = set()
+        for family in self._families.values():
+            if family.seems_to_hold(quantity, minutes):
+                ends.update(composite.end for composite in family.within(self.period))
+        return ends
 
-    def remarks(self, form: CompositeKind) -> list[str]:
-        """What the readers say of the composites that the period uses."""
-        used = (p for p in self._products.values() if p.kinds and p.seems_to_hold(*form[:2]))
-        return sorted(
-            {words for p in used if p.days.keys() & set(self.period) for words in p.remarks}
-        )
+    def remarks(self, kind: CompositeKind) -> list[str]:
+        """List what the readers have to tell the user about the period's composites of a kind."""
+        remarks: set[str] = set()
+        for family in self._families_in_period():
+            if family.contents and family.seems_to_hold(kind.quantity, kind.step_minutes):
+                remarks |= family.remarks
+        return sorted(remarks)
 
-    def claims(self, day: date, form: CompositeKind, likely: bool = False) -> list[CandidateFile]:
-        """With `likely`, only of products whose sample has that form."""
-        late, days = (
-            timedelta(minutes=form.late_minutes),
-            [day, day + DAY][: 1 + (form.late_minutes > 0)],
-        )
-        products = [
-            product
-            for product in self._products.values()
-            if not product.days.keys().isdisjoint(days)
-            and (
-                product.seems_to_hold(*form[:2])
-                or not (likely or product.exact or product.lacks_rates and form.quantity == RATE)
-            )
+    def claims(self, day: date, kind: CompositeKind, likely: bool = False) -> list[CandidateFile]:
+        """List the files that could fill each of the day's slots with a composite of this kind.
+
+        A family can change its content over time, so this includes families whose sample holds
+        something else. With `likely`, it does not. The same list object is returned whenever the
+        same families are involved.
+        """
+        lateness = timedelta(minutes=kind.late_minutes)
+        # A late sum for the day's last hour ends on the next day.
+        days = [day, day + DAY] if kind.late_minutes > 0 else [day]
+        qualifies = FileFamily.seems_to_hold if likely else FileFamily.may_hold
+        families = [
+            family
+            for family in self._families.values()
+            if family.has_any_of(days) and qualifies(family, kind.quantity, kind.step_minutes)
         ]
-        if (key := (day, *form[1:], *map(id, products))) not in self._claims:
-            slot_ending = form.cadence.slot_ending
-            self._claims[key] = [
-                CandidateFile(slot, entry_of(listed.file), listed.sha256)
-                for product in products
-                for listed in product.within(days)
-                if (slot := slot_ending(listed.end - late)) is not None
-                and (not late or day_of(listed.end - late) == day)
-            ]
-        return self._claims[key]
+        key = (day, kind.step_minutes, kind.late_minutes, *map(id, families))
+        if key not in self._candidate_cache:
+            slot_ending = kind.cadence.slot_ending
+            candidates = []
+            for family in families:
+                for end, file, sha256 in family.within(days):
+                    clock_end = end - lateness
+                    slot = slot_ending(clock_end)
+                    if slot is not None and (not lateness or day_of(clock_end) == day):
+                        candidates.append(CandidateFile(slot, entry_of(file), sha256))
+            self._candidate_cache[key] = candidates
+        return self._candidate_cache[key]
 
     def candidates(
-        self, day: date, form: CompositeKind, used: Iterable[RawFile]
+        self, day: date, kind: CompositeKind, used: Iterable[RawFile]
     ) -> list[CandidateFile]:
-        """The files that a finished day has `used`, and those that could take their place."""
-        likely, every = self.claims(day, form, likely=True), self.claims(day, form)
-        if likely is every:
-            return every
-        known = {(file.role, file.name) for file in used}
-        return [
-            *likely,
-            *(claim for claim in every if (str(claim.slot), claim.entry.name) in known),
+        """List the present files of a finished day, to compare with those that it has `used`.
+
+        They are the used files that are still there, and the files likely to take their place.
+        """
+        likely = self.claims(day, kind, likely=True)
+        possible = self.claims(day, kind)
+        if likely is possible:
+            return possible
+        used_names = {(file.role, file.name) for file in used}  # a composite's role is its slot
+        return likely + [
+            candidate
+            for candidate in possible
+            if (str(candidate.slot), candidate.entry.name) in used_names
         ]
 
-    def inventory(self, days: Iterable[date], form: CompositeKind) -> Inventory:
-        """A damaged file in a generic format counts unless the composites are in another one."""
-        found = {day: claims for day in days if (claims := self.claims(day, form))}
-        counts = form.quantity in self._uses_generic or not found
-        return Inventory(found, self.scan.problems + self._generic_problems * counts)
+    def inventory(self, days: Iterable[date], kind: CompositeKind) -> Inventory:
+        """Collect the candidate files of those `days` that have any, and the scan's problems.
+
+        A broken file in a generic format is no problem if the composites are in another format.
+        """
+        by_day = {day: self.claims(day, kind) for day in days}
+        by_day = {day: candidates for day, candidates in by_day.items() if candidates}
+        problems = list(self.scan.problems)
+        if kind.quantity in self._quantities_in_generic_files or not by_day:
+            problems += self._generic_problems
+        return Inventory(by_day, problems)
 
     def in_words(self) -> str:
-        """What there is in place of the period's composites, and what to do about it."""
-        found = []
-        usable = (product for product in self._products.values() if product.kinds != set())
-        if held := {day for product in usable for day in product.held} | self.scan.shut_days:
-            found.append(f"It holds {span_in_words(held)}. Correct period or radar.path.")
-        for count, file, contents in sorted(self._passed_over, key=lambda row: -row[0])[:1]:
-            found.append(
-                f"It holds {count} file(s) like {file}, with {contents}. Use rates, sums or "
-                "reflectivities. If that is one, set radar.unit: mm/h, mm, 0.1 mm or dBZ, and "
-                "among several variables choose it with radar.variable."
+        """For a period without composites, describe what `radar.path` holds, and a remedy."""
+        other_days = set(self.scan.skipped_days)
+        for family in self._families.values():
+            if family.contents != set():
+                other_days |= family.all_days
+
+        sentences = []
+        if other_days:
+            sentences.append(
+                f"It holds {format_day_span(other_days)}. Correct period or radar.path."
             )
-        found += map(str, (self.scan.problems + self._generic_problems)[:1])
-        if unread := self.scan.unread_in_words():
-            found.append(
+        if self._unusable:
+            most = max(self._unusable, key=lambda files: files.file_count)
+            sentences.append(
+                f"It holds {most.file_count} file(s) like {most.example}, with {most.description}. "
+                "Use rates, sums or reflectivities. If that is one, set radar.unit: mm/h, mm, "
+                "0.1 mm or dBZ, and among several variables choose it with radar.variable."
+            )
+        if problems := self.scan.problems + self._generic_problems:
+            sentences.append(str(problems[0]))
+        if unread := self.scan.describe_unread():
+            sentences.append(
                 f"It holds {unread}. docs/inputs.md lists the formats and their names, and shows "
                 "how to convert others to CF NetCDF."
             )
-        return " ".join(found) or "It holds no files. Correct radar.path."
+        return " ".join(sentences) or "It holds no files. Correct radar.path."
