@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from euradclim.results.along_time import split
+from euradclim.results.windows import split
 from euradclim.results.cell_maxima import DURATIONS, CellMaxima, stored_year
 from euradclim.running.scripts import Setting
 from euradclim.science.extremes.curves import OF_CELLS

@@ -20,7 +20,6 @@ from euradclim.core.grid import Grid, window
 from euradclim.core.timeline import HOUR, day_of
 from euradclim.report import context, maps
 from euradclim.report.content import Content, Note, Plot, table
-from euradclim.results.along_time import read_window
 from euradclim.results.finished import find_source
 from euradclim.store.layout import Layout
 from euradclim.store.stack import open_stack
@@ -70,9 +69,9 @@ def _read_product(paths: Layout, duration_h: int, ends: list[datetime], part: Gr
     values_mm = np.full((len(ends), *part.shape), np.nan, np.float32)
     try:
         source = find_source(paths.root, f"{duration_h}h", ends[0] - HOUR, ends[-1])
-        source.store = None  # read the product's own files, and not the series store
-        positions = [ends.index(frame.end) for frame in source.frames]
-        values_mm[positions] = read_window(source, source.frames, window(source.grid, part))
+        source = source.by_field() or source  # the report does not wait for the series store
+        positions = [ends.index(end) for end in source.times]
+        values_mm[positions] = source.read(source.frames, window(source.grid, part))
     except InputError:
         pass
     return values_mm

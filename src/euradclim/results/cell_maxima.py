@@ -15,7 +15,7 @@ import numpy as np
 
 from euradclim.core.grid import Grid, Window
 from euradclim.core.timeline import BLOCK_HOURS, ENOUGH, HOUR, days_of_year
-from euradclim.results.along_time import split
+from euradclim.results.windows import split
 from euradclim.results.frames import frames_between
 from euradclim.results.source import FinishedProduct
 from euradclim.results.windows import window_shape

@@ -15,7 +15,7 @@ from euradclim.api.series.extract import series_of
 from euradclim.core.errors import InputError
 from euradclim.core.grid import Grid, Window, window
 from euradclim.core.timeline import ENOUGH, HOUR
-from euradclim.results.along_time import split
+from euradclim.results.windows import split
 from euradclim.results.cell_maxima import highest_sums
 from euradclim.results.source import FinishedProduct
 from euradclim.science.catchments import Footprint

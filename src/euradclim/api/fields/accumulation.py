@@ -18,7 +18,7 @@ from euradclim.api.fields.dataset import cf_dataset
 from euradclim.core.errors import InputError
 from euradclim.core.grid import Window
 from euradclim.core.timeline import ENOUGH, HOUR, needed
-from euradclim.results.along_time import split
+from euradclim.results.windows import split
 from euradclim.results.source import FinishedProduct
 from euradclim.results.windows import tiles_under
 from euradclim.science.sums import where_enough
