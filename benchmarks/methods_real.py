@@ -1,4 +1,4 @@
-"""Every method on the real cases, at gauges that it has not seen.
+"""Score every method on the real cases, at gauges that it has not seen.
 
 Usage: methods_real.py FOLDER [--no-peers]. Prints the tables of docs/improved.md. Of the peers,
 only wradlib's drift kriging runs with --no-peers.
@@ -25,48 +25,63 @@ from real_cases import (  # noqa: E402
     scores,
 )
 
-DRAWS, THINNED = 40, {"emilia": 20, "august": 4, "germany": 80}
+# These cases are also scored with only so many of their gauges, in DRAWS random draws.
+THINNED = {"emilia": 20, "august": 4, "germany": 80}
+DRAWS = 40
 
 
 def pairs(cases: dict[str, Case], estimator: Callable) -> dict[str, tuple]:
-    """Estimates and the truth for each row."""
-    found = {}
+    """Return an estimator's estimates and the truth, for each row of the table by its name."""
+    rows = {}
     for name, case in cases.items():
         by_intervals = estimator is by_kriging and case.has_totals
         hours = case.by_intervals() if by_intervals else case.left_out(estimator)
         if case.has_hours:
-            found[name] = hours, np.where(case.scored, case.truth, np.nan)
+            rows[name] = hours, np.where(case.scored, case.truth, np.nan)
         if name in THINNED:
             draws = case.draws(THINNED[name], DRAWS)
-            found[f"{name}, {THINNED[name]}"] = case.thinned(estimator, draws)
+            rows[f"{name}, {THINNED[name]}"] = case.thinned(estimator, draws)
         elif case.has_totals:
             sums, readings = case.totals(hours[0])
             if estimator is DRIFT_KRIGING:  # at its best, on the totals themselves
                 days = zip(case.totals(case.radar)[0], readings, strict=True)
                 sums = np.array([estimator(case, None, *day) for day in days])
-            found[f"{name}, summed"] = sums[None], readings
-    return found
+            rows[f"{name}, summed"] = sums[None], readings
+    return rows
 
 
-def scored(found: dict[str, tuple]) -> pd.DataFrame:
-    return pd.DataFrame({name: scores(hours[0], truth) for name, (hours, truth) in found.items()}).T
+def scored(rows: dict[str, tuple]) -> pd.DataFrame:
+    """Turn the result of `pairs` into a table of scores."""
+    by_row = {name: scores(estimates[0], truth) for name, (estimates, truth) in rows.items()}
+    return pd.DataFrame(by_row).T
 
 
 def main(folder: Path, with_peers: bool) -> None:
     require_data()
-    plain, moved = ({name: Case(name, folder, on) for name in CASES} for on in (False, True))
-    for name, case in plain.items():  # motion gives more hours a split value
+    plain = {name: Case(name, folder, motion=False) for name in CASES}
+    moved = {name: Case(name, folder, motion=True) for name in CASES}
+    # With motion, more hours get a split value. Score both on the hours that have one without it.
+    for name, case in plain.items():
         case.scored = moved[name].scored = np.isfinite(case.gauge)
     others = {
         "radar": lambda case, end, radar, gauge: radar,
         "unbounded": by_published_formula,
         "paper": by_paper,
+        "drift kriging": DRIFT_KRIGING,
     }
-    others |= {"drift kriging": DRIFT_KRIGING, **(mergeplg_peers() if with_peers else {})}
-    table = pd.DataFrame({name: scored(pairs(plain, e))["mae"] for name, e in others.items()})
+    if with_peers:
+        others |= mergeplg_peers()
+    table = pd.DataFrame(
+        {name: scored(pairs(plain, estimator))["mae"] for name, estimator in others.items()}
+    )
     table["merge alone"] = scored(pairs(plain, by_kriging))["mae"]
-    table = table.join(scored(ours := pairs(moved, by_kriging)).add_prefix("improved "))
-    ranges = {name: coverage(*found) for name, found in ours.items() if len(found[0]) == 3}
+    improved = pairs(moved, by_kriging)
+    table = table.join(scored(improved).add_prefix("improved "))
+    ranges = {
+        name: coverage(estimates, truth)
+        for name, (estimates, truth) in improved.items()
+        if len(estimates) == 3
+    }
     table = table.join(pd.DataFrame(ranges, ["in range", "wettest tenth"]).T)
     print(table.round(3).to_string(), flush=True)
     for left in (0.1, 0):

@@ -14,63 +14,74 @@ import numpy as np
 import wradlib
 import xarray as xr
 
+# The number of nearest gauges that a peer uses.
 NEIGHBOURS = 24
+# A peer takes the case, one hour's (station,) radar and gauge amounts, and the indices of the
+# `known` gauges and of the `wanted` stations. It returns its estimates at the wanted ones.
 Method = Callable[[Any, np.ndarray, np.ndarray, np.ndarray, np.ndarray], np.ndarray]
 
 
 def drift_kriging(
     case: Any, radar: np.ndarray, gauge: np.ndarray, known: np.ndarray, wanted: np.ndarray
 ) -> np.ndarray:
-    places, twice = np.c_[case.sites.x, case.sites.y] / 1000, np.r_[wanted, wanted[:1]]
-    options = {"cov": "0.1 Nug(0)+1.0 Exp(30.)", "nnearest": min(NEIGHBOURS, len(known))}
-    drifts = {"src_drift": radar[known], "trg_drift": radar[twice]}  # wradlib needs two targets
-    method = wradlib.ipol.ExternalDriftKriging(places[known], places[twice], **options, **drifts)
+    """Estimate with wradlib's kriging of the gauges, with the radar as external drift."""
+    sites_km = np.c_[case.sites.x, case.sites.y] / 1000
+    targets = np.r_[wanted, wanted[:1]]  # wradlib needs at least two, so one is repeated
+    method = wradlib.ipol.ExternalDriftKriging(
+        sites_km[known],
+        sites_km[targets],
+        cov="0.1 Nug(0)+1.0 Exp(30.)",
+        nnearest=min(NEIGHBOURS, len(known)),
+        src_drift=radar[known],
+        trg_drift=radar[targets],
+    )
     return method(gauge[known]).ravel()[:-1]
 
 
 def by_mergeplg(
-    kind: Callable,
+    merge_class: Callable,
     case: Any,
     radar: np.ndarray,
     gauge: np.ndarray,
     known: np.ndarray,
     wanted: np.ndarray,
 ) -> np.ndarray:
-    """With its defaults. Its grid is the gauges' places, as one row of cells."""
-    cells, sites = np.r_[wanted, known], case.sites
+    """Estimate with one of mergeplg's merges. Its grid is the stations, as one row of cells."""
+    cells = np.r_[wanted, known]
+    sites = case.sites
     lon, lat = case.grid.unproject(sites.x, sites.y)
-    places, time = (
-        {"x_grid": sites.x, "y_grid": sites.y, "lon": lon, "lat": lat},
-        np.datetime64("2000"),
-    )
-    field = xr.DataArray(
-        radar[None, cells],
-        {
-            "time": time,
-            "y": [0],
-            "x": cells,
-            **{k: (("y", "x"), v[None, cells]) for k, v in places.items()},
-        },
-        ("y", "x"),
-    )
-    at = {name.removesuffix("_grid"): ("id", values[known]) for name, values in places.items()}
-    gauges = xr.DataArray(gauge[known], {"time": time, "id": known, **at}, "id")
-    merged = kind(field, ds_gauges=gauges)(field, da_gauges=gauges)
+    time = np.datetime64("2000")
+    cell_coords = {"time": time, "y": [0], "x": cells}
+    gauge_coords = {"time": time, "id": known}
+    for name, values in {"x_grid": sites.x, "y_grid": sites.y, "lon": lon, "lat": lat}.items():
+        cell_coords[name] = (("y", "x"), values[None, cells])
+        gauge_coords[name.removesuffix("_grid")] = ("id", values[known])
+    field = xr.DataArray(radar[None, cells], cell_coords, ("y", "x"))
+    gauges = xr.DataArray(gauge[known], gauge_coords, "id")
+    merged = merge_class(field, ds_gauges=gauges)(field, da_gauges=gauges)
     return merged["rainfall"].to_numpy().ravel()[: len(wanted)]
 
 
 def left_out(
     method: Method, case: Any, end: datetime, radar: np.ndarray, gauge: np.ndarray
 ) -> np.ndarray:
-    """Not below 0, and the radar's value where a method fails or all around is dry."""
-    result, valid = radar.copy(), np.isfinite(radar)
-    known = np.flatnonzero(valid & np.isfinite(gauge))
-    tasks = [(known, np.flatnonzero(valid & np.isnan(gauge)))]
-    for k in known if not len(tasks[0][1]) > len(known) else ():  # else only the rest is scored
-        apart = np.hypot(
-            case.sites.x[known] - case.sites.x[k], case.sites.y[known] - case.sites.y[k]
-        )
-        tasks.append((np.setdiff1d(known[np.argsort(apart)[: NEIGHBOURS + 1]], [k]), np.array([k])))
+    """Estimate each station with a peer that does not see that station's gauge.
+
+    Estimates are not below 0. The radar's value stays where the peer fails or all around is dry.
+    """
+    has_radar = np.isfinite(radar)
+    known = np.flatnonzero(has_radar & np.isfinite(gauge))
+    unknown = np.flatnonzero(has_radar & np.isnan(gauge))
+    tasks = [(known, unknown)]
+    if len(unknown) <= len(known):  # otherwise the network is thinned, and only the rest is scored
+        x = case.sites.x
+        y = case.sites.y
+        for k in known:
+            distance_m = np.hypot(x[known] - x[k], y[known] - y[k])
+            nearest = known[np.argsort(distance_m)[: NEIGHBOURS + 1]]
+            tasks.append((np.setdiff1d(nearest, [k]), np.array([k])))
+
+    result = radar.copy()
     for others, wanted in tasks:
         if len(others) > 2 and len(wanted) and (radar[others] + gauge[others]).any():
             with warnings.catch_warnings(action="ignore"):
@@ -83,15 +94,16 @@ DRIFT_KRIGING = partial(left_out, drift_kriging)
 
 
 def mergeplg_peers() -> dict[str, Callable]:
+    """Return an estimator for each of four merges of mergeplg, with their default settings."""
     from mergeplg import merge
 
-    kinds = {
+    merge_classes = {
         "IDW of differences": merge.MergeDifferenceIDW,
         "IDW of ratios": partial(merge.MergeDifferenceIDW, method="multiplicative"),
         "kriged differences": merge.MergeDifferenceOrdinaryKriging,
         "drift kriging": merge.MergeKrigingExternalDrift,
     }
     return {
-        f"mergeplg, {name}": partial(left_out, partial(by_mergeplg, kind))
-        for name, kind in kinds.items()
+        f"mergeplg, {name}": partial(left_out, partial(by_mergeplg, merge_class))
+        for name, merge_class in merge_classes.items()
     }

@@ -10,13 +10,14 @@ from helpers import DATA, needs_data, part, period
 from inprocess import run_in
 from real_cases import gauge_file
 
-from euradclim.core.grid import OPERA_PROJDEF, Grid
+from euradclim.core.grid import EVERYWHERE, OPERA_PROJDEF, Grid
 from euradclim.core.timeline import DAY, QUARTERS, hour_ends
 from euradclim.demo.weather import smooth_noise
 from euradclim.science.gauges.disaggregate import TODAY, Readings, split_day
 from euradclim.science.gauges.hours import GaugeHours, Sites
 from euradclim.science.merge import sharing
-from euradclim.science.merge.by_interval import IntervalMerge
+from euradclim.science.merge.barnes import Barnes
+from euradclim.science.merge.by_interval import ByInterval, IntervalMerge
 from euradclim.science.merge.kriging import Kriging
 from euradclim.science.merge.outliers import OutlierDefence
 from euradclim.store.hours import shifts
@@ -67,7 +68,7 @@ def test_the_hours_sum_to_the_merge_of_the_totals():
     radar = TRUTH * np.linspace(0, 1.2, 60, dtype=np.float32)
     hours, series = merged(radar, [23] * COUNT, [24] * COUNT)
     sites, gauge = series.sites_on(GRID)[0], TRUTH[TODAY, ROW, COL].sum(axis=0)
-    totals = KRIGING.over(24).merge(radar[TODAY].sum(axis=0), GRID, sites, gauge, ENDS[-1])
+    totals = KRIGING.for_interval(24).merge(radar[TODAY].sum(axis=0), GRID, sites, gauge, ENDS[-1])
     np.testing.assert_allclose(amounts(hours).sum(axis=0), totals.precip_mm, 1e-3, 1e-4)
 
 
@@ -157,3 +158,9 @@ def test_a_part_of_the_grid_gets_the_values_of_the_whole():
     inside = np.isin(ROW, np.r_[box[0]]) & np.isin(COL, np.r_[box[1]])
     np.testing.assert_allclose(sites["loo_mm"][:, inside], all_sites["loo_mm"][:, inside], 1e-5)
     assert inside.any() and np.isnan(sites["loo_mm"][:, ~inside]).all()
+
+
+def test_a_method_for_hours_only_cannot_merge_by_interval():
+    barnes = part(Barnes, "merge")
+    with pytest.raises(TypeError, match="barnes.*IntervalMethod"):
+        ByInterval(5 / 6).day(GRID, GaugeHours({}), barnes, None, None, None, None, part=EVERYWHERE)

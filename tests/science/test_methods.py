@@ -26,7 +26,7 @@ def test_the_switch_beats_the_method(method, switch, name):
 
 
 def test_an_unknown_method_is_refused():
-    with pytest.raises(InputError, match="'best' is unknown. Use one of paper, improved"):
+    with pytest.raises(InputError, match="method.*best.*paper.*improved"):
         merge_method(validate({"period": period("2020-01-01"), "method": "best"}))
 
 

@@ -1,15 +1,22 @@
+# The merge of each day's cleaned radar with the gauges. See src/euradclim/science/merge/.
+
 from euradclim.science.merge.by_interval import ByInterval
 from euradclim.science.merge.day import Withholding
+from euradclim.science.merge.method import IntervalMethod
 from euradclim.science.merge.methods import merge_method
 from euradclim.science.merge.outliers import OutlierDefence
 
 METHOD = merge_method(settings)
-BY_INTERVAL = bool(settings.gauges and settings.uses("merge"))
+WITHHOLDING = Withholding.take(settings.gauges.withhold) if settings.gauges else None
+# A method that can merge totals gets each reading over its own interval, not split into hours.
+# Its job then also reads the readings themselves, and the radar of the days before and after.
+BY_INTERVAL = settings.gauges is not None and isinstance(METHOD, IntervalMethod)
+# Without merge.max_factor, Barnes bounds the hours that have readings shorter than a day.
 HAS_DEFAULT_BOUND = METHOD.name == "barnes" and settings.merge.max_factor is None
 
 
 rule merge:
-    """The merge, its factors and leave-one-out values (section 3.4)."""
+    """Merge a day with the gauges, and store its factors and leave-one-out values (section 3.4)."""
     input:
         domain=paths.domain,
         cleaned=paths.cleaned,
@@ -35,7 +42,7 @@ rule merge:
         settings=job_settings(
             {
                 "merge": {METHOD.name: METHOD},
-                "gauges.withhold": Withholding.of(settings.gauges and settings.gauges.withhold),
+                "gauges.withhold": WITHHOLDING,
                 "gauges.hours_around": plan.gauge_hours_around if BY_INTERVAL else None,
                 "outlier_defence": OutlierDefence() if settings.uses("outliers") else None,
                 "by_interval": ByInterval(plan.gauge_hours_fraction) if BY_INTERVAL else None,

@@ -1,4 +1,5 @@
-"""The method, on arrays and tables. Nothing here knows a path or Snakemake.
+"""The scientific method, as functions on arrays and tables. Nothing here knows a path or Snakemake.
 
-Fields are float32 with row 0 north, in mm or mm/h. NaN is nodata and 0 is dry.
+A field is a (y, x) float32 array with row 0 in the north, in mm or mm/h. NaN is nodata and 0 is
+dry. docs/method.md says which module implements which section of the paper.
 """

@@ -1,4 +1,7 @@
-"""The cells under a point or a catchment."""
+"""Finding the grid cells under a point or a catchment, and each cell's share of it.
+
+A catchment's mean rain is the mean of its cells, weighted by the exact area that it covers in each.
+"""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -9,11 +12,27 @@ import shapely
 from euradclim.core.errors import InputError
 from euradclim.core.grid import Grid
 
+# A straight edge in degrees is curved in the grid's projection. So edges are cut into pieces of at
+# most this length before they are projected.
+_MAX_EDGE_DEGREES = 0.02
+
 
 class Footprint(NamedTuple):
-    """The cells under a point or polygon, and the share of it that each holds.
+    """The cells under a point or a polygon.
 
-    `centre` is its latitude and longitude. `polygon` is in degrees; a point has none, and no area.
+    Attributes
+    ----------
+    row, col
+        (cell,) indices on the grid; empty for a polygon that is off the grid.
+    share
+        (cell,) the fraction of the place that lies in each cell. The fractions add up to less than
+        1 if a part of the polygon is off the grid.
+    centre
+        The latitude and longitude of the point, or of the polygon's centroid.
+    area_km2
+        The area of the whole polygon; 0 for a point, and for a polygon without cells.
+    polygon
+        The shapely geometry in degrees; None for a point.
     """
 
     name: str
@@ -26,75 +45,112 @@ class Footprint(NamedTuple):
 
 
 def under_points(points: Sequence[tuple[str, float, float]], grid: Grid) -> list[Footprint]:
-    """Each is a name, a latitude and a longitude."""
-    _, lat, lon = zip(*points, strict=True)
-    row, col, inside = grid.locate(*grid.project(lon, lat))
+    """Return the cell under each point, which is given as (name, latitude, longitude).
+
+    Raises InputError if a point is off the grid.
+    """
+    _, latitudes, longitudes = zip(*points, strict=True)
+    x, y = grid.project(longitudes, latitudes)
+    row, col, inside = grid.locate(x, y)
     if not inside.all():
-        name, north, east = points[int(inside.argmin())]
-        raise InputError(f"Point {name} ({north} N, {east} E) is off the grid. Check their order.")
+        name, lat, lon = points[int(inside.argmin())]
+        raise InputError(
+            f"Point {name} ({lat} N, {lon} E) is off the grid. Check that its latitude and "
+            "longitude are not swapped."
+        )
     return [
-        Footprint(name, row[k : k + 1], col[k : k + 1], np.ones(1), (north, east))
-        for k, (name, north, east) in enumerate(points)
+        Footprint(name, row[k : k + 1], col[k : k + 1], np.ones(1), (lat, lon))
+        for k, (name, lat, lon) in enumerate(points)
     ]
 
 
-def _cut_at_lines(start: np.ndarray, stop: np.ndarray, axis: int) -> tuple[np.ndarray, np.ndarray]:
-    """Edges, as (n, 2) ends, cut wherever they cross a whole number along `axis`."""
-    a, b = start[:, axis], stop[:, axis]
-    low, pieces = np.floor(np.minimum(a, b)), (np.abs(np.floor(b) - np.floor(a)) + 1).astype(int)
-    edge = np.repeat(np.arange(len(a)), pieces)
-    line = low[edge] + np.arange(len(edge)) - np.repeat(pieces.cumsum() - pieces, pieces)
-    length = np.where(pieces > 1, b - a, 1)[edge]
-    parts = np.sort(np.clip((line + [[0], [1]] - a[edge]) / length, 0, 1), axis=0)
-    parts[:, pieces[edge] == 1] = [[0], [1]]
-    first, last = start[edge] + parts[..., None] * (stop - start)[edge]
-    return first, last
+def _cut_at_grid_lines(
+    start: np.ndarray, stop: np.ndarray, axis: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Cut edges wherever they cross a whole number along `axis`.
 
-
-def _covered(shape: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Row, column and covered area of each cell under polygons whose unit is the cell.
-
-    Each piece of the outline adds the area to its right (Green's theorem). That takes one pass
-    over the vertices, where intersecting takes one for each cell on the rim.
+    The edges, and the pieces returned, are given by their (edge, x or y) start and stop.
     """
+    begin = start[:, axis]
+    end = stop[:, axis]
+    lowest_line = np.floor(np.minimum(begin, end))
+    piece_counts = (np.abs(np.floor(end) - np.floor(begin)) + 1).astype(int)
+
+    # Each piece belongs to an edge, and lies between one grid line and the next.
+    edge = np.repeat(np.arange(len(begin)), piece_counts)
+    first_piece = np.repeat(piece_counts.cumsum() - piece_counts, piece_counts)
+    line = lowest_line[edge] + np.arange(len(edge)) - first_piece
+
+    # Where each piece starts and stops, as (2, piece) fractions of the way along its edge.
+    length = np.where(piece_counts > 1, end - begin, 1)[edge]
+    crossings = (line + [[0], [1]] - begin[edge]) / length
+    fractions = np.sort(np.clip(crossings, 0, 1), axis=0)
+    fractions[:, piece_counts[edge] == 1] = [[0], [1]]
+    piece_start, piece_stop = start[edge] + fractions[..., None] * (stop - start)[edge]
+    return piece_start, piece_stop
+
+
+def _covered_cells(shape: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the row, column and covered area of each cell under a shape whose unit is the cell.
+
+    The outline is cut into pieces that lie in one cell each. Each piece adds the area to its
+    right, or subtracts it, according to its direction (Green's theorem). That takes one pass over
+    the vertices, where intersecting would take one for each cell on the outline.
+    """
+    # Twice, as a collection can hold multipolygons.
     polygons = shapely.orient_polygons(shapely.get_parts(shapely.get_parts(shape)))
-    points, ring = shapely.get_coordinates(shapely.get_rings(polygons), return_index=True)
-    corner, joined = np.floor(points.min(axis=0)), ring[1:] == ring[:-1]
-    points -= corner
-    start, stop = _cut_at_lines(*_cut_at_lines(points[:-1][joined], points[1:][joined], 0), 1)
-    middle, height = np.maximum((start + stop) / 2, 0), start[:, 1] - stop[:, 1]
-    (col, row), rest = middle.astype(int).T, middle[:, 0] % 1
-    area = np.zeros((row.max() + 1, col.max() + 2))
-    np.add.at(area, (row, col), height * (1 - rest))
-    np.add.at(area, (row, col + 1), height * rest)
-    area = area.cumsum(axis=1)
+    vertices, ring = shapely.get_coordinates(shapely.get_rings(polygons), return_index=True)
+    origin = np.floor(vertices.min(axis=0))
+    vertices -= origin
+    is_edge = ring[1:] == ring[:-1]
+    start, stop = _cut_at_grid_lines(vertices[:-1][is_edge], vertices[1:][is_edge], axis=0)
+    start, stop = _cut_at_grid_lines(start, stop, axis=1)
+
+    middle = np.maximum((start + stop) / 2, 0)
+    col, row = middle.astype(int).T
+    signed_height = start[:, 1] - stop[:, 1]
+    width_to_left = middle[:, 0] % 1
+    # The sum along a row passes each piece's full height on to all the cells to its right.
+    steps = np.zeros((row.max() + 1, col.max() + 2))
+    np.add.at(steps, (row, col), signed_height * (1 - width_to_left))
+    np.add.at(steps, (row, col + 1), signed_height * width_to_left)
+    area = steps.cumsum(axis=1)
     row, col = np.nonzero(area > 1e-9 * min(shape.area, 1))
-    return row + int(corner[1]), col + int(corner[0]), area[row, col]
+    return row + int(origin[1]), col + int(origin[0]), area[row, col]
 
 
 def repaired(polygons: Any) -> Any:
-    """Crossing outlines keep all that they enclose. Segmentizing would drop a part of it."""
+    """Make shapely polygons valid. An outline that crosses itself keeps all that it encloses.
+
+    Repair polygons before segmentizing them, which would drop a part of such an outline's area.
+    """
     return shapely.make_valid(polygons, method="structure", keep_collapsed=False)
 
 
 def under_polygons(names: Sequence[str], polygons: np.ndarray, grid: Grid) -> list[Footprint]:
-    """The polygons are valid, and in degrees. One that is off the grid gets no cells."""
+    """Return the cells under each of some valid shapely polygons in longitude and latitude.
 
-    def in_cells(lonlat: np.ndarray) -> np.ndarray:
+    A polygon that is off the grid gets no cells.
+    """
+
+    def to_cell_units(lonlat: np.ndarray) -> np.ndarray:
         x, y = grid.project(lonlat[:, 0], lonlat[:, 1])
         return np.column_stack([(x - grid.left) / grid.dx, (grid.top - y) / grid.dy])
 
-    whole, shapes = shapely.box(0, 0, grid.cols, grid.rows), []
+    grid_box = shapely.box(0, 0, grid.cols, grid.rows)
     centres = shapely.get_coordinates(shapely.centroid(polygons))[:, ::-1].tolist()
-    projected = shapely.transform(shapely.segmentize(polygons, 0.02), in_cells)
+    projected = shapely.transform(shapely.segmentize(polygons, _MAX_EDGE_DEGREES), to_cell_units)
+    footprints = []
     for name, centre, polygon, shape in zip(names, centres, polygons, projected, strict=True):
-        row, col, share = np.empty(0, int), np.empty(0, int), np.empty(0)
-        if np.isfinite(shape.bounds).all():
+        row = np.empty(0, int)
+        col = np.empty(0, int)
+        share = np.empty(0)
+        if np.isfinite(shape.bounds).all():  # otherwise the projection cannot show it
             shape = repaired(shape)
-            inside = shape if whole.contains(shape.envelope) else shape.intersection(whole)
-            if inside.area:
-                row, col, area = _covered(inside)
+            on_grid = shape if grid_box.contains(shape.envelope) else shape.intersection(grid_box)
+            if on_grid.area:
+                row, col, area = _covered_cells(on_grid)
                 share = area / shape.area
         area_km2 = shape.area * grid.cell_km2 if len(row) else 0.0
-        shapes.append(Footprint(name, row, col, share, tuple(centre), area_km2, polygon))
-    return shapes
+        footprints.append(Footprint(name, row, col, share, tuple(centre), area_km2, polygon))
+    return footprints

@@ -1,5 +1,9 @@
-"""The quality layer: what was done to each cell, and how far the nearest gauge used is."""
+"""The quality layer: what was done to each cell, and how far the nearest gauge used is.
 
+docs/outputs.md describes the layer for its users.
+"""
+
+import math
 from collections.abc import Mapping, Sequence
 
 import numpy as np
@@ -9,6 +13,7 @@ from euradclim.core.jit import kernel
 from euradclim.core.stages import CLOUD, FAULT, GABELLA, OUTLIER, STATIC
 from euradclim.science.gauges.hours import GaugeHours, Sites
 
+# The bit of each flag, by the name that the layer's files give it.
 FLAGS = {
     "gabella_clutter_removed": 1,
     "cloud_mask_removed": 2,
@@ -22,66 +27,94 @@ FLAGS = {
     "timed_by_surroundings": 512,
     "merge_bounded": 1024,
 }
-# All bits are set, so that setting one more changes nothing.
+# The value of a cell without radar. All its bits are set, so setting a flag there changes nothing.
 NO_FLAGS = -1
-_BY_STEP = dict(zip((GABELLA, CLOUD, STATIC, OUTLIER, FAULT), FLAGS.values(), strict=False))
+# The flag of each step that removes rain.
+_FLAG_OF_STEP = {
+    GABELLA: FLAGS["gabella_clutter_removed"],
+    CLOUD: FLAGS["cloud_mask_removed"],
+    STATIC: FLAGS["static_clutter_lowered"],
+    OUTLIER: FLAGS["impossible_rate_replaced"],
+    FAULT: FLAGS["radar_fault_lowered"],
+}
 
 
 @kernel
-def _distances(row: np.ndarray, col: np.ndarray, dy: float, dx: float, out: np.ndarray) -> None:
-    """From each cell to the nearest of the given ones, which are in order of their column.
+def _distance_transform(
+    gauge_row: np.ndarray, gauge_col: np.ndarray, dy_km: float, dx_km: float, out_km: np.ndarray
+) -> None:
+    """Fill a (y, x) field with the distance to the nearest gauge cell. Gauges are sorted by column.
 
-    Along a row, each one's squared distance is a parabola, and the lowest of those is wanted
-    (Felzenszwalb and Huttenlocher 2012).
+    Along a row, the squared distance to one gauge is a parabola in x, and the lowest parabola is
+    wanted at each x (Felzenszwalb and Huttenlocher 2012). All have the same shape, so a parabola
+    is given by the x of its gauge and by its height at x = 0.
     """
-    places, heights = np.empty(len(row)), np.empty(len(row))
-    for line in range(out.shape[0]):
+    # A stack of the parabolas that are the lowest somewhere in the row, from left to right.
+    xs = np.empty(len(gauge_row))
+    heights = np.empty(len(gauge_row))
+    for row in range(out_km.shape[0]):
         top = -1
-        for k in range(len(row)):
-            place = col[k] * dx
-            height = ((row[k] - line) * dy) ** 2 + place**2
-            if top >= 0 and place == places[top]:
+        for k in range(len(gauge_row)):
+            x = gauge_col[k] * dx_km
+            height = ((gauge_row[k] - row) * dy_km) ** 2 + x**2
+            if top >= 0 and x == xs[top]:  # of two gauges in one column, keep the nearer
                 if height >= heights[top]:
                     continue
                 top -= 1
-            while top > 0 and (height - heights[top]) * (places[top] - places[top - 1]) <= (
-                heights[top] - heights[top - 1]
-            ) * (place - places[top]):
+            # Drop the top parabola if the new one crosses it before it has become the lowest.
+            while top > 0:
+                new_crossing = (height - heights[top]) * (xs[top] - xs[top - 1])
+                old_crossing = (heights[top] - heights[top - 1]) * (x - xs[top])
+                if new_crossing > old_crossing:
+                    break
                 top -= 1
             top += 1
-            places[top], heights[top] = place, height
+            xs[top] = x
+            heights[top] = height
+
+        # Each parabola gives the distances up to the column where the next one crosses it.
         start = 0
         for k in range(top + 1):
-            stop = out.shape[1]
+            stop = out_km.shape[1]
             if k < top:
-                crossing = (heights[k + 1] - heights[k]) / (2 * (places[k + 1] - places[k]) * dx)
-                stop = int(min(max(crossing + 1, start), stop))
-            part, first = out[line, start:stop], np.float32(start * dx - places[k])
-            across, step = np.float32(max(heights[k] - places[k] ** 2, 0)), np.float32(dx)
-            for i in range(len(part)):
-                part[i] = np.sqrt((first + np.float32(i) * step) ** 2 + across)
+                crossing_col = (heights[k + 1] - heights[k]) / (2 * (xs[k + 1] - xs[k]) * dx_km)
+                stop = int(min(max(crossing_col + 1, start), stop))
+            segment_km = out_km[row, start:stop]
+            first_x_km = np.float32(start * dx_km - xs[k])
+            squared_y_km2 = np.float32(max(heights[k] - xs[k] ** 2, 0))
+            step_km = np.float32(dx_km)
+            for i in range(len(segment_km)):
+                segment_km[i] = np.sqrt((first_x_km + np.float32(i) * step_km) ** 2 + squared_y_km2)
             start = stop
 
 
 @kernel
-def _where_valid(
-    radar_mm: np.ndarray, distance_km: np.ndarray, reach_km: float, near: int, far: int
+def _start_layer(
+    radar_mm: np.ndarray, distance_km: np.ndarray, reach_km: float, near_flags: int, far_flags: int
 ) -> tuple:
-    flags, km = np.empty(radar_mm.shape, np.int16), np.empty(radar_mm.shape, np.float32)
+    """Return an hour's initial flags and its distances; NO_FLAGS and NaN where radar is missing.
+
+    Cells within `reach_km` of a gauge get `near_flags`, and the others `far_flags`.
+    """
+    flags = np.empty(radar_mm.shape, np.int16)
+    masked_km = np.empty(radar_mm.shape, np.float32)
     for row in range(radar_mm.shape[0]):
         for col in range(radar_mm.shape[1]):
-            valid, distance = radar_mm[row, col] == radar_mm[row, col], distance_km[row, col]
-            flags[row, col] = (near if distance <= reach_km else far) if valid else NO_FLAGS
-            km[row, col] = distance if valid else np.nan
-    return flags, km
+            has_radar = not math.isnan(radar_mm[row, col])
+            cell_km = distance_km[row, col]
+            cell_flags = near_flags if cell_km <= reach_km else far_flags
+            flags[row, col] = cell_flags if has_radar else NO_FLAGS
+            masked_km[row, col] = cell_km if has_radar else np.nan
+    return flags, masked_km
 
 
 def is_out_of_reach(
     grid: Grid, window: Window, x: np.ndarray, y: np.ndarray, reach_km: float
 ) -> np.ndarray:
-    """The cells of a window that get `no_gauge_in_reach` if the gauges at x and y are used.
+    """Return a mask of the cells in a window that would get the flag `no_gauge_in_reach`.
 
-    The gauges may lie outside `grid`, as those in the margin of a box do.
+    `x` and `y` are the positions of the gauges used, in metres of the grid's projection. They may
+    lie outside `grid`, as those in the margin of a box do.
     """
     rows, cols = window
     distance_km = np.full((rows.stop - rows.start, cols.stop - cols.start), np.inf, np.float32)
@@ -89,31 +122,49 @@ def is_out_of_reach(
         row = np.floor((grid.top - y) / grid.dy).astype(int) - rows.start
         col = np.floor((x - grid.left) / grid.dx).astype(int) - cols.start
         order = np.argsort(col)
-        dy_km, dx_km = (size * grid.ground / 1000 for size in (grid.dy, grid.dx))
-        _distances(row[order], col[order], dy_km, dx_km, distance_km)
+        dy_km = grid.dy * grid.ground / 1000
+        dx_km = grid.dx * grid.ground / 1000
+        _distance_transform(row[order], col[order], dy_km, dx_km, distance_km)
     return distance_km > reach_km
 
 
 class _NearestGauge:
-    """Distances between cell centres, kept while the gauges in use stay the same."""
+    """The distance from each cell to the nearest gauge used, kept while those stay the same."""
 
     def __init__(self, grid: Grid, sites: Sites) -> None:
-        self.grid, self.sites = grid.on_ground(), sites
-        self._used, self._km = np.zeros(len(sites.x), bool), np.full(grid.shape, np.nan, np.float32)
+        self._grid = grid.on_ground()
+        self._sites = sites
+        self._used = np.zeros(len(sites.x), bool)
+        self._distance_km = np.full(grid.shape, np.nan, np.float32)
 
     def distance_km(self, used: np.ndarray) -> np.ndarray:
-        if not np.array_equal(used, self._used):
-            self._used, sites = used, self.sites.take(used)
-            order, sizes = np.argsort(sites.col), (self.grid.dy / 1000, self.grid.dx / 1000)
-            if used.any():
-                _distances(sites.row[order], sites.col[order], *sizes, self._km)
-            else:
-                self._km[...] = np.nan
-        return self._km
+        """Return the (y, x) distances between cell centres for a mask of gauges; NaN for none."""
+        if np.array_equal(used, self._used):
+            return self._distance_km
+        self._used = used
+        if used.any():
+            sites = self._sites.take(used)
+            order = np.argsort(sites.col)
+            dy_km = self._grid.dy / 1000
+            dx_km = self._grid.dx / 1000
+            _distance_transform(sites.row[order], sites.col[order], dy_km, dx_km, self._distance_km)
+        else:
+            self._distance_km[...] = np.nan
+        return self._distance_km
 
 
 class DayQuality:
-    """`removed` holds what each step took, hour by hour."""
+    """Builds the quality layer of one day, hour by hour.
+
+    Parameters
+    ----------
+    series
+        The day's gauges after the merge, with `used` and `rejected`.
+    removed
+        For each step that removes rain, the cells that it changed in each hour.
+    reach_km
+        The merge method's reach. A cell farther from every gauge used gets `no_gauge_in_reach`.
+    """
 
     def __init__(
         self,
@@ -122,32 +173,40 @@ class DayQuality:
         removed: Mapping[str, Sequence[Cells]],
         reach_km: float,
     ) -> None:
-        self.removed, self.reach_km, self.sites = removed, reach_km, series.sites_on(grid)[0]
-        self.nearest = _NearestGauge(grid, self.sites)
-        self.used, self.rejected = (
-            series[name] > 0 if len(series) else np.zeros((24, 0), bool)
-            for name in ("used", "rejected")
-        )
+        self._removed = removed
+        self._reach_km = float(reach_km)
+        self._sites = series.sites_on(grid)[0]
+        self._nearest = _NearestGauge(grid, self._sites)
+        no_gauges = np.zeros((24, 0), bool)
+        self._used = series["used"] > 0 if len(series) else no_gauges
+        self._rejected = series["rejected"] > 0 if len(series) else no_gauges
 
     def hour(
         self, hour: int, radar_mm: np.ndarray, unmasked: bool
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The FLAGS and the distance in km, where the radar has a value."""
-        near = FLAGS["cloud_image_missing"] * bool(unmasked)
-        everywhere, far = (
-            self.nearest.distance_km(self.used[hour]),
-            near | FLAGS["no_gauge_in_reach"],
+        """Return one hour's (y, x) FLAGS, and its distances in km to the nearest gauge used.
+
+        Where `radar_mm` is nodata, they are NO_FLAGS and NaN. `unmasked` says that a composite of
+        the hour had no cloud image. The caller adds the last three flags, from the merge's output.
+        """
+        near_flags = FLAGS["cloud_image_missing"] if unmasked else 0
+        far_flags = near_flags | FLAGS["no_gauge_in_reach"]
+        everywhere_km = self._nearest.distance_km(self._used[hour])
+        flags, distance_km = _start_layer(
+            radar_mm, everywhere_km, self._reach_km, near_flags, far_flags
         )
-        bits, distance_km = _where_valid(radar_mm, everywhere, float(self.reach_km), near, far)
-        for step, cells in self.removed.items():
-            bits.ravel()[cells[hour].cell] |= _BY_STEP[step]
-        rejected = self.sites.take(self.rejected[hour])
-        bits[rejected.row, rejected.col] |= FLAGS["gauge_rejected"]
-        return bits, distance_km
+        for step, cells_by_hour in self._removed.items():
+            flags.ravel()[cells_by_hour[hour].cell] |= _FLAG_OF_STEP[step]
+        rejected = self._sites.take(self._rejected[hour])
+        flags[rejected.row, rejected.col] |= FLAGS["gauge_rejected"]
+        return flags, distance_km
 
 
 def distance_to_nearest_km(points: np.ndarray, grid: Grid) -> np.ndarray:
-    """From each cell's centre to the nearest of the exact (n, 2) positions."""
+    """Return the (y, x) distance from each cell's centre to the nearest of some exact positions.
+
+    `points` is (point, x or y), in metres of the grid's projection.
+    """
     from scipy.spatial import KDTree
 
     centres = np.stack(np.meshgrid(grid.x, grid.y), axis=-1)

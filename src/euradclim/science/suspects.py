@@ -25,6 +25,7 @@ _MOST_SQUARES = 200
 # An impossible amount is put down to the radar unless the merge multiplied it by more than this.
 _USUAL_FACTOR = 2.0
 
+# The values of `Suspect.origin`.
 RADAR = "radar"
 MERGE = "merge"
 
@@ -36,6 +37,8 @@ class Suspect(NamedTuple):
     ----------
     row, col
         Its cell.
+    precip_mm, radar_mm
+        The merged amount, and the cleaned radar's in the same cell.
     gauge_mm
         The wettest gauge within GAUGES_WITHIN_KM; None if there is none.
     cells, extent
@@ -52,30 +55,34 @@ class Suspect(NamedTuple):
 
     @property
     def origin(self) -> str:
-        """What made the amount: RADAR or MERGE."""
-        is_radars = self.radar_mm > min(IMPOSSIBLE_MM, self.precip_mm / _USUAL_FACTOR - 1e-3)
-        return RADAR if is_radars else MERGE
+        """What made the amount: RADAR if the radar is impossible or has half of it, else MERGE."""
+        is_from_radar = self.radar_mm > min(IMPOSSIBLE_MM, self.precip_mm / _USUAL_FACTOR - 1e-3)
+        return RADAR if is_from_radar else MERGE
 
     @property
     def rate_limit_mm_h(self) -> int:
-        """A limit on the radar's rates under which the same merge gives a possible amount."""
-        share = np.clip(self.radar_mm / self.precip_mm, 1 / _USUAL_FACTOR, 1)
-        return 10 * math.floor(IMPOSSIBLE_MM * share / 10)
+        """A limit on the radar's rates, in round tens, under which the amount would be possible."""
+        radar_share = np.clip(self.radar_mm / self.precip_mm, 1 / _USUAL_FACTOR, 1)
+        return 10 * math.floor(IMPOSSIBLE_MM * radar_share / 10)
 
 
 def _wettest_gauge_mm(
     x: np.ndarray, y: np.ndarray, gauge_x: np.ndarray, gauge_y: np.ndarray, gauge_mm: np.ndarray
 ) -> np.ndarray:
-    """The highest value within GAUGES_WITHIN_KM of each point, or NaN. Lengths are true metres."""
+    """Return the highest gauge amount within GAUGES_WITHIN_KM of each point, or NaN for none.
+
+    Positions are in true metres. Gauges are taken from the wettest down, so the first one that
+    reaches a point settles it.
+    """
     reach_m = 1000 * GAUGES_WITHIN_KM
     wettest_mm = np.full(len(x), np.nan)
-    waiting = np.arange(len(x))
-    known = np.flatnonzero(np.isfinite(gauge_mm))
-    for k in known[np.argsort(-gauge_mm[known])]:
-        is_near = np.hypot(x[waiting] - gauge_x[k], y[waiting] - gauge_y[k]) <= reach_m
-        wettest_mm[waiting[is_near]] = gauge_mm[k]
-        waiting = waiting[~is_near]
-        if not len(waiting):
+    unsettled = np.arange(len(x))
+    with_value = np.flatnonzero(np.isfinite(gauge_mm))
+    for k in with_value[np.argsort(-gauge_mm[with_value])]:
+        is_near = np.hypot(x[unsettled] - gauge_x[k], y[unsettled] - gauge_y[k]) <= reach_m
+        wettest_mm[unsettled[is_near]] = gauge_mm[k]
+        unsettled = unsettled[~is_near]
+        if not len(unsettled):
             break
     return wettest_mm
 
@@ -102,19 +109,23 @@ def find_suspects(
     if not is_candidate.any():
         return []
 
-    row, col = row[is_candidate], col[is_candidate]
+    row = row[is_candidate]
+    col = col[is_candidate]
     amount_mm = amount_mm[is_candidate]
-    gauge_mm = _wettest_gauge_mm(grid.x[col], grid.y[row], *gauges)
+    gauge_x, gauge_y, all_gauges_mm = gauges
+    gauge_mm = _wettest_gauge_mm(grid.x[col], grid.y[row], gauge_x, gauge_y, all_gauges_mm)
     is_supported = amount_mm <= GAUGE_RATIO * gauge_mm
-    waiting = np.flatnonzero(is_impossible[is_candidate] | ~is_supported)
+    unreported = np.flatnonzero(is_impossible[is_candidate] | ~is_supported)
 
+    # Report the highest amount, drop the other suspect cells of its square, and repeat.
     side = max(round(1000 * _SQUARE_KM / grid.dx), 1)
     square = (row // side) * grid.cols + col // side
     suspects: list[Suspect] = []
-    while len(waiting) and len(suspects) < _MOST_SQUARES:
-        peak = waiting[amount_mm[waiting].argmax()]
-        is_in_square = square[waiting] == square[peak]
-        rows, cols = row[waiting[is_in_square]], col[waiting[is_in_square]]
+    while len(unreported) and len(suspects) < _MOST_SQUARES:
+        peak = unreported[amount_mm[unreported].argmax()]
+        is_in_square = square[unreported] == square[peak]
+        rows = row[unreported[is_in_square]]
+        cols = col[unreported[is_in_square]]
         suspects.append(
             Suspect(
                 int(row[peak]),
@@ -126,5 +137,5 @@ def find_suspects(
                 extent=(int(rows.min()), int(rows.max()), int(cols.min()), int(cols.max())),
             )
         )
-        waiting = waiting[~is_in_square]
+        unreported = unreported[~is_in_square]
     return suspects

@@ -1,4 +1,4 @@
-"""Series of many places, side by side, and the tables that they make."""
+"""Precipitation series of many places side by side: their daily sums, and their tables."""
 
 from collections import Counter
 from dataclasses import dataclass, replace
@@ -11,13 +11,24 @@ import pandas as pd
 from euradclim.core.errors import InputError
 from euradclim.core.timeline import DAY, ENOUGH, HOUR, needed
 
-# Columns of 1 for yes, 0 for no, and NaN for not known.
+# The columns that hold 1 for yes, 0 for no and NaN for unknown. A table shows them as booleans.
 VERDICTS = ("adjusted", "doubted")
+# The columns that a series has only if the user asked for more than amounts.
 _ON_REQUEST = ("highest_mm", *VERDICTS)
 
 
 class TableLayout(NamedTuple):
-    """How a table is laid out. Without a `zone`, its times are naive UTC."""
+    """How a series is laid out as a table.
+
+    Attributes
+    ----------
+    wide
+        Whether each place has its own column. Otherwise there is a row for each place and time.
+    time_label
+        Whether a row is labelled with the "start" or the "end" of its interval.
+    zone
+        The time zone of the labels, and of the days in `TimeSeries.by_day`. None is naive UTC.
+    """
 
     wide: bool = False
     time_label: str = "end"
@@ -26,7 +37,21 @@ class TableLayout(NamedTuple):
 
 @dataclass(frozen=True)
 class TimeSeries:
-    """`centres` are (place, latitude or longitude), and each of `columns` is (time, place)."""
+    """The precipitation at some points or catchments, over the same intervals.
+
+    Attributes
+    ----------
+    names
+        The places' names.
+    centres
+        (place, latitude or longitude) in degrees.
+    starts, ends
+        The bounds of each interval, in naive UTC.
+    columns
+        (time, place) values by name. There is always `precip_mm`.
+    form
+        The layout of the table.
+    """
 
     names: list[str]
     centres: np.ndarray
@@ -36,89 +61,118 @@ class TimeSeries:
     form: TableLayout = TableLayout()
 
     def by_day(self, end_hour: int) -> "TimeSeries":
-        """As in the 24-h product, a day needs 5/6 of its hours, and is not scaled up.
+        """Sum an hourly series to days that end at `end_hour` on the clock of the layout's zone.
 
-        An hour that is not in the sum counts as not covered.
+        As in the 24-h product, a day needs 5/6 of its hours, and is not scaled up. The column
+        `hour_count` says how many it has. In `coverage`, an hour that is not in the sum counts as
+        not covered. Other columns are dropped.
         """
         edges = _day_edges(self.ends, end_hour, self.form.zone)
-        day, first = np.unique(edges.searchsorted(self.ends), return_index=True)
+        day, first_hours = np.unique(edges.searchsorted(self.ends), return_index=True)
         days = replace(self, starts=edges[day - 1], ends=edges[day])
-        amounts, hours = self.columns["precip_mm"], days.hours[:, None]
-        count = np.add.reduceat(counted := amounts == amounts, first, dtype=np.int8)
-        total = np.array([np.nansum(own, axis=0) for own in np.split(amounts, first[1:])])
-        columns = {"precip_mm": np.where(count >= days.hours_needed[:, None], total, np.nan)}
+
+        hourly_mm = self.columns["precip_mm"]
+        has_value = ~np.isnan(hourly_mm)
+        count = np.add.reduceat(has_value, first_hours, dtype=np.int8)
+        hours_by_day = np.split(hourly_mm, first_hours[1:])
+        total_mm = np.array([np.nansum(hours_mm, axis=0) for hours_mm in hours_by_day])
+        columns = {"precip_mm": np.where(count >= days.hours_needed[:, None], total_mm, np.nan)}
         if "coverage" in self.columns:
-            covered = np.add.reduceat(self.columns["coverage"] * counted, first)
-            columns["coverage"] = (covered / hours).round(6)
-        return replace(days, columns=columns | {"hour_count": count})
+            covered_hours = np.add.reduceat(self.columns["coverage"] * has_value, first_hours)
+            columns["coverage"] = (covered_hours / days.hours[:, None]).round(6)
+        columns["hour_count"] = count
+        return replace(days, columns=columns)
 
     @property
     def hours(self) -> np.ndarray:
+        """The length of each interval in hours. A day has 23 or 25 when the clocks change."""
         return np.asarray((self.ends - self.starts) / HOUR)
 
     @property
     def hours_needed(self) -> np.ndarray:
+        """The number of hours with a value that each interval needs to have a sum."""
         return np.array([needed(hours, ENOUGH) for hours in self.hours])
 
     def with_columns(self, columns: dict[str, np.ndarray]) -> "TimeSeries":
-        """They say something of an amount, and so are empty where that is."""
-        missing = np.isnan(self.columns["precip_mm"])
-        added = {name: np.where(missing, np.nan, values) for name, values in columns.items()}
+        """Return the series with more columns. They describe amounts, so are NaN without one."""
+        is_missing = np.isnan(self.columns["precip_mm"])
+        added = {name: np.where(is_missing, np.nan, values) for name, values in columns.items()}
         return replace(self, columns=self.columns | added)
 
     def on_clock(self, times: pd.DatetimeIndex) -> pd.DatetimeIndex:
+        """Convert naive UTC times to the layout's time zone, if it has one."""
         return times.tz_localize("UTC").tz_convert(self.form.zone) if self.form.zone else times
 
     @property
     def times(self) -> pd.DatetimeIndex:
-        """The rows' labels, named as their column."""
+        """The time labels of the table's rows, named `start_time` or `end_time`."""
         times = self.starts if self.form.time_label == "start" else self.ends
         return self.on_clock(times).rename(f"{self.form.time_label}_time")
 
     def table(self, places: slice = slice(None)) -> pd.DataFrame:
-        """A row for each place and time; if it is wide, a column for each place."""
-        names, times = pd.Index(self.names[places], dtype=str), self.times
+        """Return the series as a table in its layout.
+
+        `places` selects a part of a long table. A wide table always has all places.
+        """
+        times = self.times
+        data: dict[Any, Any] = {}
         if self.form.wide:
-            values = {title: _typed(kind, column) for title, kind, column in self.wide_columns()}
-            return pd.DataFrame({times.name: times} | values, copy=False)
-        each = np.tile(np.arange(len(times)), len(names))
-        labels = {"name": names.repeat(len(times)), times.name: times[each]}
-        values = {k: _typed(k, column[:, places].T.ravel()) for k, column in self.columns.items()}
-        return pd.DataFrame(labels | values, copy=False)
+            data[times.name] = times
+            for title, kind, values in self.wide_columns():
+                data[title] = _as_table_column(kind, values)
+        else:
+            names = pd.Index(self.names[places], dtype=str)
+            data["name"] = names.repeat(len(times))
+            data[times.name] = times[np.tile(np.arange(len(times)), len(names))]
+            for kind, values in self.columns.items():
+                data[kind] = _as_table_column(kind, values[:, places].T.ravel())
+        return pd.DataFrame(data, copy=False)
 
     def wide_columns(self) -> list[tuple[str, str, np.ndarray]]:
-        """Title, kind and values: the amounts, and all else only if more was asked for."""
-        kinds = list(self.columns) if set(_ON_REQUEST) & set(self.columns) else ["precip_mm"]
-        found = [
-            (name if kind == "precip_mm" else f"{name}:{kind}", kind, self.columns[kind][:, k])
-            for kind in kinds
-            for k, name in enumerate(self.names)
-        ]
-        if words := repeated([str(self.times.name), *(title for title, _, _ in found)]):
-            raise InputError(words)
-        return found
+        """List the columns of the wide table, each as its title, its kind and its (time,) values.
+
+        The kind is a key of `columns`. Amounts have the place's name as their title. The other
+        kinds, titled `name:kind`, appear only if the user asked for more than amounts. Raises
+        InputError if two titles are the same.
+        """
+        has_extras = any(kind in self.columns for kind in _ON_REQUEST)
+        kinds = list(self.columns) if has_extras else ["precip_mm"]
+        columns = []
+        for kind in kinds:
+            for place, name in enumerate(self.names):
+                title = name if kind == "precip_mm" else f"{name}:{kind}"
+                columns.append((title, kind, self.columns[kind][:, place]))
+        titles = [title for title, _, _ in columns]
+        if message := repeated([str(self.times.name), *titles]):
+            raise InputError(message)
+        return columns
 
     def require_unique_names(self) -> None:
-        if words := repeated(self.names):
-            raise InputError(words)
+        """Raise InputError if two places have the same name."""
+        if message := repeated(self.names):
+            raise InputError(message)
 
 
 def repeated(names: list[str]) -> str | None:
-    """What to tell a user whose places share a name."""
+    """Return the message for a user whose places share a name, or None if all names differ."""
     name, count = Counter(names).most_common(1)[0]
-    words = (
+    if count == 1:
+        return None
+    return (
         f"{count} places are named {name!r}. Give each its own name; for catchments, "
         "name_property (--name-property) chooses the column."
     )
-    return words if count > 1 else None
 
 
-def _typed(kind: str, values: np.ndarray) -> Any:
-    return pd.arrays.BooleanArray(values == 1, np.isnan(values)) if kind in VERDICTS else values
+def _as_table_column(kind: str, values: np.ndarray) -> Any:
+    """Turn the values of VERDICTS into nullable booleans, and leave all others as they are."""
+    if kind in VERDICTS:
+        return pd.arrays.BooleanArray(values == 1, np.isnan(values))
+    return values
 
 
 def _day_edges(ends: pd.DatetimeIndex, end_hour: int, zone: tzinfo | None) -> pd.DatetimeIndex:
-    """In UTC: when the zone's clock first reaches that hour, on each day around `ends`."""
+    """Return the UTC time when the zone's clock first reaches `end_hour`, daily around `ends`."""
     dates = pd.date_range(ends[0] - 3 * DAY, ends[-1] + 3 * DAY, normalize=True, unit=ends.unit)
     local = (dates + end_hour * HOUR).tz_localize(
         zone or "UTC", ambiguous=np.ones(len(dates), bool), nonexistent="shift_forward"

@@ -1,8 +1,9 @@
-"""Days of hours: their daily totals, and their values at gauges and before the filters."""
+"""Reading a day's stacks of rates or hours: as whole fields, at gauges, and before the filters."""
 
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from datetime import datetime, timedelta
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -13,15 +14,19 @@ from euradclim.core.timeline import HOUR
 from euradclim.science.clutter import restoring
 from euradclim.science.gauges.disaggregate import Readings
 from euradclim.science.gauges.hours import Sites
+from euradclim.science.merge.true_intervals import OddMinutes
 from euradclim.store.stack import NewStack, Stack, open_stack
 from euradclim.store.tiles import Field
 
+# The name of the variable in which a stack of hours holds the day's total.
 TOTAL = "day_amount"
-_AROUND_M = 2000
 
 
 def stored_rates(filtered: Stack) -> Iterator[tuple[int, np.ndarray]]:
-    """Each slot that has rates, in order. The array is reused for the next."""
+    """Yield each slot that has data, in order, with its (y, x) rates in mm/h.
+
+    The array is reused for the next slot.
+    """
     field = filtered.field("rate")
     buffer = np.empty(field.shape, np.float32)
     for slot in field.frames_with_data():
@@ -29,6 +34,7 @@ def stored_rates(filtered: Stack) -> Iterator[tuple[int, np.ndarray]]:
 
 
 def add_sources(stack: NewStack, cloud_images: np.ndarray, radars: np.ndarray) -> None:
+    """Store, for each time of a new stack, how many cloud images and radars went into it."""
     stack.add_series("cloud_images", cloud_images.astype(np.int8), "cloud images used")
     stack.add_series("radars", radars.astype(np.int16), "radars in how/nodes")
 
@@ -36,30 +42,48 @@ def add_sources(stack: NewStack, cloud_images: np.ndarray, radars: np.ndarray) -
 def sample_hours(
     paths: Sequence[Path], row: np.ndarray, col: np.ndarray, first_end: datetime, hours: int
 ) -> np.ndarray:
-    """Values (hour, point) from `first_end` on. Hours that no stack holds are NaN."""
-    values = np.full((hours, len(row)), np.nan, np.float32)
+    """Read a run of hours in some cells, from the stacks at `paths`.
+
+    Returns (hour, point) amounts in mm, starting with the hour that ends at `first_end`. Hours
+    that no stack holds are NaN.
+    """
+    amounts_mm = np.full((hours, len(row)), np.nan, np.float32)
     for path in paths:
         with open_stack(path) as stack:
-            places = {i: (end - first_end) // HOUR for i, end in enumerate(stack.ends)}
-            wanted = {frame: place for frame, place in places.items() if 0 <= place < hours}
-            values[list(wanted.values())] = stack.field().sample(row, col, wanted)
-    return values
+            hour_of_frame = {}
+            for frame, end in enumerate(stack.ends):
+                hour = (end - first_end) // HOUR
+                if 0 <= hour < hours:
+                    hour_of_frame[frame] = hour
+            amounts_mm[list(hour_of_frame.values())] = stack.field().sample(row, col, hour_of_frame)
+    return amounts_mm
 
 
 @contextmanager
 def hours_from(
     paths: Sequence[Path], first_end: datetime
 ) -> Iterator[Callable[[int], np.ndarray | None]]:
-    """A function that reads the hour so many after `first_end`. It reuses its array."""
+    """Open stacks of hours, and give a function that reads one hour's (y, x) field by its number.
+
+    Hour 0 ends at `first_end`. The function returns None for an hour without data, and reuses its
+    array in the next call.
+    """
     with ExitStack() as opened:
-        frames: dict[int, tuple[Field, int]] = {}
-        for stack in (opened.enter_context(open_stack(path)) for path in paths):
+        frame_of_hour: dict[int, tuple[Field, int]] = {}
+        for path in paths:
+            stack = opened.enter_context(open_stack(path))
             field = stack.field()
-            frames |= {
-                (stack.ends[i] - first_end) // HOUR: (field, i) for i in field.frames_with_data()
-            }
+            for frame in field.frames_with_data():
+                frame_of_hour[(stack.ends[frame] - first_end) // HOUR] = field, frame
         buffer = np.empty(field.shape, np.float32)
-        yield lambda hour: frames[hour][0].read(frames[hour][1], buffer) if hour in frames else None
+
+        def read_hour(hour: int) -> np.ndarray | None:
+            if hour not in frame_of_hour:
+                return None
+            field_of_day, frame = frame_of_hour[hour]
+            return field_of_day.read(frame, buffer)
+
+        yield read_hour
 
 
 def shifts(
@@ -69,61 +93,80 @@ def shifts(
     late: np.ndarray,
     first_end: datetime,
 ) -> np.ndarray:
-    """The rain in each reading's true interval less that in its clock hours; 0 where unknown.
+    """Read the radar's rain in each reading's true interval, less that in its clock hours.
 
-    Minutes of one cell are too noisy, so rates are interpolated in time and averaged around it.
+    `science.merge.true_intervals` explains these shifts, and computes them from the rates read.
+
+    Parameters
+    ----------
+    filtered
+        The stacks of filtered rates for the days that the readings touch.
+    late
+        (reading,) the minutes by which each reading truly ends after its clock hour.
+    first_end
+        The end of the hour that `readings` counts as 0.
+
+    Returns
+    -------
+    (reading,) shifts in mm; 0 where the rates are missing.
     """
     with open_stack(filtered[0]) as stack:
-        late = late - stack.provenance.settings.get("composites", {}).get("late_minutes", 0)
-    edges = 60 * np.array([readings.last + 1 - readings.hours, readings.last + 1])
-    low, high = edges + np.minimum(late, 0), edges + np.maximum(late, 0)
-    beyond_mm, minutes = np.zeros((2, *edges.shape))
+        # The composites can be off the clock too, and only the difference counts.
+        radar_late_minutes = _composite_settings(stack).get("late_minutes", 0)
+    odd_minutes = OddMinutes(sites, readings, late - radar_late_minutes)
     for path in filtered:
         with open_stack(path) as stack:
-            field, step = stack.field("rate"), 60 // stack.per_hour
-            is_sum = stack.provenance.settings.get("composites", {}).get("quantity") == "ACRR"
-            apart = max(round(_AROUND_M / stack.grid.cell_m), 1) * (np.indices((3, 3)) - 1)
+            field = stack.field("rate")
+            step_minutes = 60 // stack.per_hour
+            holds_accumulations = _composite_settings(stack).get("quantity") == "ACRR"
             for slot, end in enumerate(stack.ends):
-                at = (end - first_end + HOUR) / timedelta(minutes=1) - is_sum * step / 2
-                weight = step * (
-                    _under_a_peak((high - at) / step) - _under_a_peak((low - at) / step)
-                )
-                edge, reading = np.nonzero(weight > 0)
-                if len(edge):
-                    own = sites.take(readings.site[reading])
-                    row = np.clip(own.row + apart[0].reshape(9, 1), 0, field.shape[0] - 1)
-                    col = np.clip(own.col + apart[1].reshape(9, 1), 0, field.shape[1] - 1)
-                    rate = (
-                        field.sample(row.ravel(), col.ravel(), [slot]).reshape(9, -1).mean(axis=0)
-                    )
-                    beyond_mm[edge, reading] += rate * weight[edge, reading] / 60
-                    minutes[edge, reading] += weight[edge, reading]
-    beyond_mm[minutes < high - low - 1e-6] = np.nan
-    return np.nan_to_num(np.sign(late) * (beyond_mm[1] - beyond_mm[0]))
+                minute = (end - first_end + HOUR) / timedelta(minutes=1)
+                if holds_accumulations:  # their rate is for the middle of the step
+                    minute -= step_minutes / 2
+                rates_at = partial(_sample_slot, field, slot)
+                odd_minutes.add_composite(minute, step_minutes, stack.grid, rates_at)
+    return odd_minutes.shifts_mm()
 
 
-def _under_a_peak(up_to: np.ndarray) -> np.ndarray:
-    """The area from 0 under the triangle that is 1 at 0, and 0 at -1 and 1."""
-    x = np.clip(up_to, -1, 1)
-    return x - x * np.abs(x) / 2
+def _composite_settings(stack: Stack) -> dict:
+    """Return what a stack's provenance records about the raw composites."""
+    return stack.provenance.settings.get("composites", {})
+
+
+def _sample_slot(field: Field, slot: int, row: np.ndarray, col: np.ndarray) -> np.ndarray:
+    return field.sample(row, col, [slot])
 
 
 class EarlierStages:
-    """The stages up to the cloud mask, from a day of filtered hours."""
+    """Rebuilds the stages before the composite filters, from a day's stack of filtered hours.
+
+    Only the filtered hours are stored, with the amounts that each filter removed. Adding those
+    back, the last filter first, gives the earlier stages.
+    """
 
     def __init__(self, hourly: Stack) -> None:
-        self.field, self.removed = hourly.field(), hourly.removed(COMPOSITE_REMOVALS)
+        self.field = hourly.field()
+        self.removed = hourly.removed(COMPOSITE_REMOVALS)
 
     def at(self, row: np.ndarray, col: np.ndarray, last_hours: int = 24) -> dict[str, np.ndarray]:
-        """(hour, point) values, which are NaN before the day's `last_hours`."""
-        values = np.full((24, len(row)), np.nan, np.float32)
-        values[24 - last_hours :] = self.field.sample(row, col, range(24 - last_hours, 24))
-        return restoring.stages_at(values, row * self.field.shape[1] + col, self.removed)
+        """Return each stage's (hour, point) amounts in mm in some cells, by the stage's name.
+
+        Only the day's `last_hours` are read. The hours before them are NaN.
+        """
+        first_hour = 24 - last_hours
+        filtered_mm = np.full((24, len(row)), np.nan, np.float32)
+        filtered_mm[first_hour:] = self.field.sample(row, col, range(first_hour, 24))
+        return restoring.stages_at(filtered_mm, row * self.field.shape[1] + col, self.removed)
 
     def blocks(
         self, window: Window, hours: Sequence[int] = range(24)
     ) -> Iterator[tuple[str, np.ndarray]]:
-        """Each stage in a window, as one array that is changed in place between stages."""
-        removed = {name: [cells[hour] for hour in hours] for name, cells in self.removed.items()}
+        """Yield each stage's name with its (hour, y, x) amounts in mm in a window of the grid.
+
+        All stages share one array, which is changed in place from each to the next.
+        """
+        removed = {}
+        for name, cells_by_hour in self.removed.items():
+            removed[name] = [cells_by_hour[hour] for hour in hours]
         block = self.field.read_block(window, hours)
         return restoring.stages_in(block, window, self.field.shape[1], removed)

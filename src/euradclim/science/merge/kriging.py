@@ -1,21 +1,26 @@
-"""A merge that follows gauge density: a local bias, then kriging of what is left.
+"""The improved merge: a local bias correction, then kriging of the differences that remain.
 
 It works on the amounts of one interval, an hour or a day alike. Each place uses its nearest gauges,
 wet and dry, so its reach is short in a dense network and long in a sparse one. Their weights taper
 to nothing at the next gauge or at the limit of reach, and the result then fades to the radar value.
 
 1. The bias is the ratio of weighted gauge and radar sums. Gauges count more if they are near, and
-   under rain like the cell's. With little rain at them it tends to the ratio over all gauges in
-   reach. Neither ratio may go farther than the weight of its gauges allows.
-2. The differences of gauge and unbiased radar, to a power that tames their skew, are interpolated
+   under rain like the cell's. With little rain at them, the bias tends to the *regional ratio*
+   over all gauges in reach. Few or far gauges can move either ratio only a little.
+2. The differences of gauge and unbiased radar, to a power that reduces their skew, are interpolated
    by simple kriging. Their covariance has a wide, smooth part that multiplies the radar, so heavy
    rain between gauges is corrected in proportion, and a local part that adds.
 3. The gauges are also kriged alone. The two estimates are mixed in the proportion that would have
-   predicted those gauges best, each left out in turn. So a blocked beam loses its say.
-4. A cell without echo gets rain only where several gauges around it agree that it rained.
+   predicted those gauges best, each left out in turn. So the radar's weight falls where its beam
+   is blocked.
+4. A cell without an echo gets rain only where several gauges around it agree that it rained.
 
-The systems are solved at nodes 8 km apart, and each cell mixes its four nodes. All is fitted from
-a node's own gauges and the regional sums, so dropping a gauge from those is an exact leave-one-out.
+The kriging systems are solved at nodes 8 km apart, and each cell interpolates between its four
+nodes. Everything is fitted from a node's own gauges and the regional sums, so dropping a gauge from
+those gives an exact leave-one-out value.
+
+This module chooses the nodes, gauges and cells; `kriging_kernels` has the arithmetic.
+docs/improved.md scores the method, and names the cases that its constants were fitted to.
 """
 
 from dataclasses import dataclass, field
@@ -26,155 +31,259 @@ import numpy as np
 
 from euradclim.core.grid import Grid
 from euradclim.science.gauges.hours import Sites
-from euradclim.science.merge.kriging_kernels import NODE_KM, REACH_KM, KrigingModel, estimate, solve
-from euradclim.science.merge.lattice import CORNERS, corners_of, nearest_but
-from euradclim.science.merge.method import Merged, Method, factor_of
+from euradclim.science.merge.kriging_kernels import (
+    GAUGE,
+    NODE_KM,
+    RADAR,
+    REACH_KM,
+    KrigingModel,
+    estimate_cells,
+    solve_nodes,
+)
+from euradclim.science.merge.lattice import CORNERS, corners_of, index_among, nearest_gauges
+from euradclim.science.merge.method import (
+    IntervalMethod,
+    Merged,
+    Method,
+    factor_of,
+    neutral_factor,
+)
+from euradclim.science.merge.uncertainty import range_of
 
 if TYPE_CHECKING:
     from euradclim.config.model import Config
 
+# The number of gauges in a node's kriging system.
 NEIGHBOURS = 16
-# The regional ratio changes slowly and is interpolated between points this far apart.
-_REGION_KM = 24.0
-# The radar rain that it takes to outweigh a regional ratio of 1, and how far one gauge can move it.
-_REGIONAL_PRIOR_MM, _REGIONAL_SAY = 0.25, 0.2
-# Radars mostly see too little, so far gauges may raise them this much more than lower them.
-_RAISING = 3.0
-# For one hour. Longer sums vary more smoothly, so gauges say more about them, and farther.
-_BENEFIT, _AGREEMENT_KM = 9.0, 40.0
-# The range, in standard errors of the root. Heavy rain is missed more often than invented.
-BELOW, ABOVE = 0.7, 2.1
-# The lower end's root goes this much further, as a gauge may not register a trace.
-TRACE = 0.1
+# The regional ratio changes slowly, and is interpolated between points this far apart.
+_REGIONAL_SPACING_KM = 24.0
+# This amount is added to both regional sums, so that with little rain their ratio tends to 1.
+_REGIONAL_PRIOR_MM = 0.25
+# Each gauge of full weight lets the regional ratio move this much further from 1.
+_REGIONAL_LEEWAY_PER_GAUGE = 0.2
+# Radars mostly see too little, so the leeway for raising them is this many times larger.
+_UPWARD_LEEWAY = 3.0
+# `KrigingModel.radar_preference` and `KrigingModel.agreement_km` for one hour.
+_HOURLY_RADAR_PREFERENCE = 9.0
+_HOURLY_AGREEMENT_KM = 40.0
 
 
-def range_of(precip_mm: np.ndarray, error: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    root = np.sqrt(precip_mm)
-    return np.maximum(root - BELOW * error - TRACE, 0) ** 2, (root + ABOVE * error) ** 2
+class _KrigingGauges:
+    """The gauges of one interval, and the estimates that they give in cells of the grid.
 
+    `radar_at_sites_mm` and `gauge_mm` are (gauge,) amounts of the radar in the gauges' cells, and
+    of the gauges.
 
-class _Gauges:
-    """One interval's gauges, in kilometres."""
+    Attributes
+    ----------
+    used
+        (gauge,) whether the gauge takes part, for which it needs both amounts.
+    table
+        (6, used gauge) positions and amounts, as `kriging_kernels` describes them.
+    """
 
     def __init__(
-        self, sites: Sites, radar: np.ndarray, gauge: np.ndarray, model: KrigingModel
+        self, sites: Sites, radar_at_sites_mm: np.ndarray, gauge_mm: np.ndarray, model: KrigingModel
     ) -> None:
         from scipy.spatial import KDTree
 
-        self.used, self.model = np.isfinite(radar) & np.isfinite(gauge), model
-        known = np.array([sites.x / 1000, sites.y / 1000, radar, gauge], float)[:, self.used]
-        self.gauges = np.ascontiguousarray(np.vstack([known, known[2:] ** model.power]))
-        self.tree = KDTree(self.gauges[:2].T, balanced_tree=False)
+        self.model = model
+        self.used = np.isfinite(radar_at_sites_mm) & np.isfinite(gauge_mm)
+        rows = [sites.x / 1000, sites.y / 1000, radar_at_sites_mm, gauge_mm]
+        plain = np.array(rows, float)[:, self.used]
+        transformed = plain[RADAR:] ** model.power
+        self.table = np.ascontiguousarray(np.vstack([plain, transformed]))
+        self._tree = KDTree(self.table[:2].T, balanced_tree=False)
 
-    def _regional(self, nodes: np.ndarray, without: np.ndarray | None) -> np.ndarray:
-        """Gauge over radar within reach. The weight factors into x and y: two matrix products."""
+    def _regional_ratio(self, nodes_km: np.ndarray, left_out: np.ndarray | None) -> np.ndarray:
+        """Return, at each node, the weighted ratio of gauge to radar over all gauges in reach.
+
+        The sums are taken on a coarser lattice and interpolated to the nodes. A gauge's weight is
+        the product of one along x and one along y, so each sum is a matrix product.
+        """
         from scipy.ndimage import map_coordinates
 
-        wet = np.flatnonzero(self.gauges[2] + self.gauges[3] > 0)
-        # Drizzle that never lands says little of the bias in rain, so light pairs count less.
-        counts = np.minimum(self.gauges[2:4, wet].mean(axis=0), 1)
-        pairs = np.vstack([self.gauges[2:4, wet] * counts, counts])
-        if not len(nodes):
+        if not len(nodes_km):
             return np.empty(0)
-        first = nodes.min(axis=0) // _REGION_KM
-        places = (nodes / _REGION_KM - first).T
-        weights = []
+        wet = np.flatnonzero(self.table[RADAR] + self.table[GAUGE] > 0)
+        amounts_mm = self.table[RADAR : GAUGE + 1, wet]
+        # Drizzle that never lands says little of the bias in rain, so pairs under 1 mm count less.
+        rain_weight = np.minimum(amounts_mm.mean(axis=0), 1)
+        terms = np.vstack([amounts_mm * rain_weight, rain_weight])
+
+        first = nodes_km.min(axis=0) // _REGIONAL_SPACING_KM
+        node_steps = (nodes_km / _REGIONAL_SPACING_KM - first).T
+        axis_weights = []
         for axis in (0, 1):
-            points = (first[axis] + np.arange(int(places[axis].max()) + 2)) * _REGION_KM
-            apart = (points[:, None] - self.gauges[axis, wet]) / REACH_KM
-            weights.append(np.maximum(1 - apart**2, 0) ** 2)
-        lattices = ((weights[0] * values) @ weights[1].T for values in pairs)
-        sums = np.array([map_coordinates(lattice, places, order=1) for lattice in lattices])
-        if without is not None:
-            own = np.flatnonzero(np.isin(without, wet))
-            k = np.searchsorted(wet, without[own])
-            x, y = (map_coordinates(weights[i], [places[i, own], k], order=1) for i in (0, 1))
-            sums[:, own] -= x * y * pairs[:, k]
-        say = _REGIONAL_SAY * np.maximum(sums[2], 0)
-        ratio = (sums[1] + _REGIONAL_PRIOR_MM) / (sums[0] + _REGIONAL_PRIOR_MM)
-        return np.clip(ratio, 1 / (1 + say), 1 + _RAISING * say)
+            steps = np.arange(int(node_steps[axis].max()) + 2)
+            lattice_km = (first[axis] + steps) * _REGIONAL_SPACING_KM
+            relative_distance = (lattice_km[:, None] - self.table[axis, wet]) / REACH_KM
+            axis_weights.append(np.maximum(1 - relative_distance**2, 0) ** 2)
+        x_weights, y_weights = axis_weights
+
+        sums = np.empty((len(terms), len(nodes_km)))
+        for i, term in enumerate(terms):
+            on_lattice = (x_weights * term) @ y_weights.T
+            sums[i] = map_coordinates(on_lattice, node_steps, order=1)
+        if left_out is not None:
+            affected = np.flatnonzero(np.isin(left_out, wet))
+            k = np.searchsorted(wet, left_out[affected])
+            x_weight = map_coordinates(x_weights, [node_steps[0, affected], k], order=1)
+            y_weight = map_coordinates(y_weights, [node_steps[1, affected], k], order=1)
+            sums[:, affected] -= x_weight * y_weight * terms[:, k]
+
+        radar_sum, gauge_sum, weight_sum = sums
+        ratio = (gauge_sum + _REGIONAL_PRIOR_MM) / (radar_sum + _REGIONAL_PRIOR_MM)
+        leeway = _REGIONAL_LEEWAY_PER_GAUGE * np.maximum(weight_sum, 0)
+        return np.clip(ratio, 1 / (1 + leeway), 1 + _UPWARD_LEEWAY * leeway)
 
     def _estimate(
         self,
         cells: np.ndarray,
         starts: np.ndarray,
-        nodes: np.ndarray,
+        nodes_km: np.ndarray,
         corners: np.ndarray,
-        without: np.ndarray | None = None,
+        left_out: np.ndarray | None = None,
     ) -> np.ndarray:
-        model = tuple(map(float, self.model))
-        nearest = np.ascontiguousarray(
-            nearest_but(self.tree, nodes, NEIGHBOURS + 1, REACH_KM, without)
-        )
-        solved = solve(
-            np.ascontiguousarray(nodes), self._regional(nodes, without), nearest, self.gauges, model
-        )
-        cells = np.vstack([cells, cells[2].astype(np.float32) ** np.float32(self.model.power)])
-        arrays = (np.ascontiguousarray(each) for each in (cells, starts, corners, nearest))
-        return estimate(*arrays, *solved, self.gauges, model)  # type: ignore[call-arg, arg-type]
+        """Solve the systems at some nodes, and return the (amount or error, cell) estimates.
 
-    def may_agree(self, places: np.ndarray, beyond_km: float) -> np.ndarray:
-        """Whether two wet gauges could have a vote within this distance of each place."""
+        `cells` has the rows x (km), y (km) and radar (mm). `starts` and `corners` are as
+        `estimate_cells` takes them. `left_out` is (node,): a gauge that the node ignores, or -1.
+        """
+        model = tuple(map(float, self.model))
+        nearest = nearest_gauges(self._tree, nodes_km, NEIGHBOURS + 1, REACH_KM, left_out)
+        nearest = np.ascontiguousarray(nearest)
+        regional_ratio = self._regional_ratio(nodes_km, left_out)
+        per_gauge, per_node = solve_nodes(
+            np.ascontiguousarray(nodes_km), regional_ratio, nearest, self.table, model
+        )
+        transformed_radar = cells[RADAR].astype(np.float32) ** np.float32(self.model.power)
+        return estimate_cells(
+            np.ascontiguousarray(np.vstack([cells, transformed_radar])),
+            np.ascontiguousarray(starts),
+            np.ascontiguousarray(corners),
+            nearest,
+            per_gauge,
+            per_node,
+            self.table,
+            model,
+        )
+
+    def _may_agree_on_rain(self, points_km: np.ndarray, slack_km: float) -> np.ndarray:
+        """Tell for each point whether two wet gauges lie within `agreement_km` plus `slack_km`."""
         from scipy.spatial import KDTree
 
-        wet = KDTree(self.gauges[:2, self.gauges[3] > 0].T)
-        km = wet.query(places, 2, distance_upper_bound=self.model.agreement_km + beyond_km)[0]
-        return np.isfinite(km[:, 1])
+        wet_gauges = KDTree(self.table[:2, self.table[GAUGE] > 0].T)
+        reach_km = self.model.agreement_km + slack_km
+        distance_km = wet_gauges.query(points_km, 2, distance_upper_bound=reach_km)[0]
+        return np.isfinite(distance_km[:, 1])
 
-    def field(
+    def estimate_field(
         self, radar_mm: np.ndarray, grid: Grid, wanted: np.ndarray | None
     ) -> tuple[np.ndarray, np.ndarray]:
-        """The flat indices of the cells that may have rain, and their values and errors."""
-        axes = [np.floor(km / NODE_KM).astype(int) for km in (grid.x / 1000, grid.y / 1000)]
-        first = np.array([axis.min() for axis in axes])
-        across, up = (axis - low for axis, low in zip(axes, first, strict=True))
-        shape = across.max() + 2, up.max() + 2
-        centres = (np.indices(shape).reshape(2, -1).T + first + 0.5) * NODE_KM
-        agreeing = self.may_agree(centres, NODE_KM).reshape(shape).T[up][:, across]
-        chosen = (radar_mm > 0) | agreeing & (radar_mm == 0)
-        cell = np.flatnonzero(chosen if wanted is None else chosen & wanted)
-        row, col = np.divmod(cell, grid.cols)
-        order = np.argsort(square := (up * shape[0])[row] + across[col], kind="stable")
-        cell, row, col, square = cell[order], row[order], col[order], square[order]
-        starts = np.flatnonzero(np.diff(square, prepend=-1))
-        numbers, corners = np.unique(
-            square[starts, None] + CORNERS @ (1, shape[0]), return_inverse=True
-        )
-        nodes = (np.column_stack(np.divmod(numbers, shape[0])[::-1]) + first) * NODE_KM
-        cells = np.array([(grid.x / 1000)[col], (grid.y / 1000)[row], radar_mm.ravel()[cell]])
-        return cell, self._estimate(cells, np.r_[starts, len(cell)], nodes, corners.reshape(-1, 4))
+        """Estimate every cell that may have rain, within the (y, x) mask `wanted` if there is one.
+
+        Returns
+        -------
+        cells
+            The flat indices of those cells.
+        estimates
+            (2, cell) their amounts in mm, and the standard errors of the amounts' square roots.
+        """
+        # Find the lattice square of each column and row, counted from the grid's south-west.
+        x_km = grid.x / 1000
+        y_km = grid.y / 1000
+        square_x = np.floor(x_km / NODE_KM).astype(int)
+        square_y = np.floor(y_km / NODE_KM).astype(int)
+        first = np.array([square_x.min(), square_y.min()])
+        square_x -= first[0]
+        square_y -= first[1]
+        shape = square_x.max() + 2, square_y.max() + 2
+
+        # A cell may have rain if it has an echo, or if gauges around its square could agree on it.
+        centres_km = (np.indices(shape).reshape(2, -1).T + first + 0.5) * NODE_KM
+        square_may_agree = self._may_agree_on_rain(centres_km, NODE_KM).reshape(shape)
+        may_agree = square_may_agree.T[square_y][:, square_x]
+        may_rain = (radar_mm > 0) | (may_agree & (radar_mm == 0))
+        cells = np.flatnonzero(may_rain if wanted is None else may_rain & wanted)
+
+        # Group the cells by square. A square has the number of its south-west node, x fastest.
+        row, col = np.divmod(cells, grid.cols)
+        square = (square_y * shape[0])[row] + square_x[col]
+        order = np.argsort(square, kind="stable")
+        cells = cells[order]
+        starts = np.flatnonzero(np.diff(square[order], prepend=-1))
+
+        # Only the nodes at the corners of those squares are solved.
+        corner_numbers = square[order[starts], None] + CORNERS @ (1, shape[0])
+        node_numbers, corners = np.unique(corner_numbers, return_inverse=True)
+        node_y, node_x = np.divmod(node_numbers, shape[0])
+        nodes_km = (np.column_stack([node_x, node_y]) + first) * NODE_KM
+
+        cell_table = np.array([x_km[col[order]], y_km[row[order]], radar_mm.ravel()[cells]])
+        starts = np.r_[starts, len(cells)]
+        return cells, self._estimate(cell_table, starts, nodes_km, corners.reshape(-1, 4))
 
     def leave_one_out(
-        self, radar: np.ndarray, grid: Grid, sites: Sites, chosen: np.ndarray | bool = True
+        self,
+        radar_at_sites_mm: np.ndarray,
+        grid: Grid,
+        sites: Sites,
+        chosen: np.ndarray | bool = True,
     ) -> np.ndarray:
-        """Value, lower and upper end in each `chosen` gauge's cell without that gauge."""
-        cells = np.array([grid.x[sites.col] / 1000, grid.y[sites.row] / 1000, radar])
-        may_rain = (radar > 0) | (radar == 0) & self.may_agree(cells[:2].T, 0)
-        wet = np.flatnonzero(may_rain & chosen)
-        own = np.repeat(np.where(self.used, np.cumsum(self.used) - 1, -1)[wet], 4)
-        nodes = corners_of(cells[:2, wet].T, NODE_KM)[0].reshape(-1, 2)
-        corners = np.arange(len(nodes)).reshape(-1, 4)
-        found = self._estimate(cells[:, wet], np.arange(len(wet) + 1), nodes, corners, own)
-        result = np.array([radar] * 3, float)
-        result[:, wet] = found[0], *range_of(*found)
-        return result
+        """Estimate the cell of each gauge in the mask `chosen`, without that gauge.
+
+        Returns the (3, gauge) amount, lower end and upper end in mm. Gauges that are not chosen
+        have the radar's value in all three.
+        """
+        cell_table = np.array(
+            [grid.x[sites.col] / 1000, grid.y[sites.row] / 1000, radar_at_sites_mm]
+        )
+        may_agree = self._may_agree_on_rain(cell_table[:2].T, 0)
+        may_rain = (radar_at_sites_mm > 0) | ((radar_at_sites_mm == 0) & may_agree)
+        targets = np.flatnonzero(may_rain & chosen)
+
+        # Each target gets four nodes of its own, which are solved without its gauge.
+        nodes_km = corners_of(cell_table[:2, targets].T, NODE_KM)[0].reshape(-1, 2)
+        corners = np.arange(len(nodes_km)).reshape(-1, 4)
+        left_out = np.repeat(index_among(self.used)[targets], 4)
+        starts = np.arange(len(targets) + 1)
+        precip_mm, root_error = self._estimate(
+            cell_table[:, targets], starts, nodes_km, corners, left_out
+        )
+        lower_mm, upper_mm = range_of(precip_mm, root_error)
+        loo_mm = np.array([radar_at_sites_mm] * 3, float)
+        loo_mm[:, targets] = precip_mm, lower_mm, upper_mm
+        return loo_mm
 
 
 @dataclass(frozen=True)
-class Kriging(Method):
+class Kriging(IntervalMethod):
+    """The improved merge. Its fields are config keys under `improved`.
+
+    Attributes
+    ----------
+    range_km
+        The correlation length of the radar's local errors.
+    bias_range_km
+        A gauge's weight in the local bias falls by a factor e over this distance.
+    nugget
+        The variance of a gauge's own error, relative to that of the radar's local errors.
+    """
+
     range_km: float
     bias_range_km: float
     nugget: float
 
     name = "kriging"
-    has_range = True
 
     @classmethod
     def from_config(cls, config: "Config") -> Self:
         return cls.take(config.improved)
 
-    def over(self, hours: int, wanted: np.ndarray | None = None) -> Method:
-        return _OverHours(self.range_km, self.bias_range_km, self.nugget, hours, wanted)
+    def for_interval(self, hours: int, wanted: np.ndarray | None = None) -> Method:
+        """Return the method for totals over `hours`. Cells not `wanted` keep the radar's value."""
+        return _IntervalKriging(self.range_km, self.bias_range_km, self.nugget, hours, wanted)
 
     @property
     def reach_km(self) -> float:
@@ -182,13 +291,14 @@ class Kriging(Method):
 
     @property
     def margin_km(self) -> float:
-        """The regional ratio is taken a little off the cell."""
+        """A little more than the reach, as the regional ratio is taken at points off the cell."""
         return REACH_KM + 30
 
     def merge(
         self, radar_mm: np.ndarray, grid: Grid, sites: Sites, gauge_mm: np.ndarray, end: datetime
     ) -> Merged:
-        return self.over(1).merge(radar_mm, grid, sites, gauge_mm, end)
+        """Merge one hour, as an interval of that length."""
+        return self.for_interval(1).merge(radar_mm, grid, sites, gauge_mm, end)
 
     def leave_out(
         self,
@@ -199,35 +309,47 @@ class Kriging(Method):
         gauge_mm: np.ndarray,
         end: datetime,
     ) -> np.ndarray:
-        return self.over(1).leave_out(k, radar_mm, grid, sites, gauge_mm, end)
+        """Return one hour's amount, lower and upper end in the cell of gauge `k`, without it."""
+        return self.for_interval(1).leave_out(k, radar_mm, grid, sites, gauge_mm, end)
 
 
 @dataclass(frozen=True)
-class _OverHours(Kriging):
-    """Cells that are not `wanted` keep the radar's value."""
+class _IntervalKriging(Kriging):
+    """`Kriging` for totals over `hours`. Cells outside the mask `wanted` keep the radar's value."""
 
     hours: int
     wanted: np.ndarray | None = field(compare=False)
 
     @property
     def model(self) -> KrigingModel:
-        benefit, agreement_km = _BENEFIT / self.hours, _AGREEMENT_KM * self.hours**0.3
-        return KrigingModel(self.range_km, self.bias_range_km, self.nugget, benefit, agreement_km)
+        """Longer totals vary more smoothly in space, so gauges count for more, and farther."""
+        return KrigingModel(
+            self.range_km,
+            self.bias_range_km,
+            self.nugget,
+            radar_preference=_HOURLY_RADAR_PREFERENCE / self.hours,
+            agreement_km=_HOURLY_AGREEMENT_KM * self.hours**0.3,
+        )
 
     def merge(
         self, radar_mm: np.ndarray, grid: Grid, sites: Sites, gauge_mm: np.ndarray, end: datetime
     ) -> Merged:
-        radar = radar_mm[sites.row, sites.col].astype(float)
-        gauges = _Gauges(sites, radar, gauge_mm, self.model)
-        cell, found = gauges.field(radar_mm, grid, self.wanted)
-        fields = [radar_mm.copy() for _ in range(3)]
-        for each, part in zip(fields, (found[0], *range_of(*found)), strict=True):
-            each.ravel()[cell] = part
-        factor = radar_mm * np.float32(0) + 1
-        factor.ravel()[cell] = factor_of(radar_mm.ravel()[cell], found[0])
+        radar_at_sites_mm = radar_mm[sites.row, sites.col].astype(float)
+        gauges = _KrigingGauges(sites, radar_at_sites_mm, gauge_mm, self.model)
+        cells, (precip_mm, root_error) = gauges.estimate_field(radar_mm, grid, self.wanted)
+        lower_mm, upper_mm = range_of(precip_mm, root_error)
+
+        def as_field(values_mm: np.ndarray) -> np.ndarray:
+            field_mm = radar_mm.copy()
+            field_mm.ravel()[cells] = values_mm
+            return field_mm
+
+        factor = neutral_factor(radar_mm)
+        factor.ravel()[cells] = factor_of(radar_mm.ravel()[cells], precip_mm)
         chosen = True if self.wanted is None else self.wanted[sites.row, sites.col]
-        loo = gauges.leave_one_out(radar, grid, sites, chosen)
-        return Merged(fields[0], factor, loo, gauges.used, tuple(fields[1:]))
+        loo_mm = gauges.leave_one_out(radar_at_sites_mm, grid, sites, chosen)
+        range_mm = as_field(lower_mm), as_field(upper_mm)
+        return Merged(as_field(precip_mm), factor, loo_mm, gauges.used, range_mm)
 
     def leave_out(
         self,
@@ -238,9 +360,10 @@ class _OverHours(Kriging):
         gauge_mm: np.ndarray,
         end: datetime,
     ) -> np.ndarray:
-        # Only the gauges around matter, and a day of Europe asks this some hundred times.
+        # A day of Europe calls this some hundred times, so it takes only the gauges that matter.
         apart_km = np.maximum(np.abs(sites.x - sites.x[k]), np.abs(sites.y - sites.y[k])) / 1000
-        near = np.flatnonzero(apart_km < self.margin_km + _REGION_KM)
-        sites, radar_mm, k = sites.take(near), radar_mm[near], int(np.searchsorted(near, k))
-        gauges = _Gauges(sites, radar_mm, gauge_mm[near], self.model)
-        return gauges.leave_one_out(radar_mm, grid, sites, np.arange(len(near)) == k)[:, k]
+        near = np.flatnonzero(apart_km < self.margin_km + _REGIONAL_SPACING_KM)
+        near_sites = sites.take(near)
+        gauges = _KrigingGauges(near_sites, radar_mm[near], gauge_mm[near], self.model)
+        loo_mm = gauges.leave_one_out(radar_mm[near], grid, near_sites, near == k)
+        return loo_mm[:, int(np.searchsorted(near, k))]

@@ -1,7 +1,24 @@
-"""The arithmetic of `kriging`: a small system at each node, and its result in each cell.
+"""The compiled arithmetic of the improved merge. `kriging` explains the method and its four steps.
 
-`gauges` has the rows x, y, radar, gauge, and the powers of both values. A row of `nearest` lists a
-node's gauges by distance, padded with the number of gauges; its last entry only sets the taper.
+`solve_nodes` solves two small kriging systems at each node of a lattice: one for the differences
+of gauge and radar, and one for the gauges alone. `estimate_cells` interpolates the solutions to
+each cell and evaluates them there.
+
+Kriging works on *transformed* amounts: millimetres to the power `KrigingModel.power`. It is done in
+its dual form. With C the covariances among a node's gauges and z their values, the node keeps the
+coefficients C⁻¹z. The estimate in a cell is the sum of each gauge's coefficient times its
+covariance with that cell. The bias differs from cell to cell, so the gauges' and the radar's
+values get separate coefficients, and their difference is taken in the cell.
+
+Both kernels take these arrays:
+
+gauges
+    (6, gauge), with the rows X, Y (km), RADAR, GAUGE (mm), RADAR_TRANSFORMED, GAUGE_TRANSFORMED.
+nearest
+    (node, neighbour) indices of each node's gauges, the nearest first, padded with the number of
+    gauges. The last one is not used itself: the weights of the others taper to 0 at its distance.
+model
+    A `KrigingModel`, as a plain tuple of floats.
 """
 
 import math
@@ -11,71 +28,134 @@ import numpy as np
 
 from euradclim.core.jit import kernel
 
-REACH_KM, NODE_KM = 500.0, 8.0
-# The radar rain that it takes to outweigh the regional ratio locally.
-_PRIOR_MM = 0.1
-# Amounts below this count as alike.
+# The greatest distance at which a node uses a gauge.
+REACH_KM = 500.0
+# The spacing of the nodes.
+NODE_KM = 8.0
+# Amounts well below this count as alike: it is added to amounts before they are compared.
 LIGHT_MM = 0.3
-_MAX_BIAS, _LOCAL_SAY = 10.0, 1.5
-# The gauges alone: the variance of their common level, and of each one's own error, over that of
-# the rain between them. Their say fades over this distance from the nearest.
-_LEVEL, _OWN_ERROR, _ALONE_KM = 3.0, 0.05, 80.0
-# They must beat the radar by a margin, of its squared error and this much of the squared amount.
-_OF_THE_AMOUNT = 0.6
-# Gauges agree on rain as the weighted share of wet ones, but for the weightiest, goes from the
-# first to the second. Without that, a cell gets at most this many times its radar value.
-_DOUBTED, _AGREED, _WET_MM, _MOST_UNAGREED = 0.3, 0.7, 0.2, 100.0
-# The size of the errors assumed beforehand, with its weight in gauges. And relative variances of a
-# root: where no gauge has corrected it, and of a gauge against its cell's mean.
-_PRIOR_VARIANCE, _PRIOR_GAUGES, _UNADJUSTED_VARIANCE, _SAMPLING_VARIANCE = 0.05, 2.0, 0.1, 0.03
-# The table of exp(-x): entries per unit of x, and in all.
-_STEPS, _LAST_STEP = 128, 4096
-# What a node has for each of its gauges, and for itself.
-_OF_GAUGE, _OF_RADAR, _ALONE, _TAPER = range(4)
-_REGIONAL, _TRUST, _MEAN, _SCALE, _LEFT_0, _LEFT_1, _LEFT_2 = range(7)
+
+# Step 1, the bias.
+# The weighted radar rain at which the local gauges count as much as the regional ratio.
+_PRIOR_MM = 0.1
+# Each gauge of full weight lets the bias move this much further from the regional ratio.
+_LEEWAY_PER_GAUGE = 1.5
+_MAX_BIAS = 10.0
+
+# Step 3, the gauges alone.
+# The variances of their common level and of each one's own error, relative to the variance of the
+# rain between them.
+_LEVEL_VARIANCE = 3.0
+_GAUGE_ERROR_VARIANCE = 0.05
+# Their share in the mix fades over this distance from the nearest gauge.
+_ALONE_KM = 80.0
+# They must beat the radar by a margin: its squared error, plus this much of the squared amount.
+_MARGIN_OF_AMOUNT = 0.6
+
+# Step 4, agreement on rain.
+# A gauge counts as fully wet from this amount on.
+_WET_MM = 0.2
+# Agreement rises from none to full between these weighted shares of wet gauges. The wet gauge with
+# the most weight is not counted, so one gauge alone is never enough.
+_NO_AGREEMENT_SHARE = 0.3
+_FULL_AGREEMENT_SHARE = 0.7
+# Without agreement, a cell gets at most this many times its radar value.
+_MAX_FACTOR_WITHOUT_AGREEMENT = 100.0
+
+# The errors.
+# The error variance that is assumed before any gauge is seen, and how many gauges it counts for.
+_PRIOR_VARIANCE = 0.05
+_PRIOR_GAUGES = 2.0
+# The variance of an amount's square root, per mm of the amount: where no gauge has corrected the
+# radar, and of a gauge against the mean of its cell.
+_UNADJUSTED_VARIANCE = 0.1
+_SAMPLING_VARIANCE = 0.03
+
+# The table of exp(-x): its entries per unit of x, and its last entry.
+_EXP_STEPS = 128
+_EXP_LAST_STEP = 4096
+
+# The rows of `gauges`.
+X, Y, RADAR, GAUGE, RADAR_TRANSFORMED, GAUGE_TRANSFORMED = range(6)
+
+# The rows of `per_gauge`: what a node keeps for each of its gauges. The three coefficients include
+# their estimate's share in the mix of step 3.
+_GAUGE_COEFFICIENT = 0  # of the gauge's value, in the system with the radar
+_RADAR_COEFFICIENT = 1  # of the radar's value at the gauge, in the same system
+_ALONE_COEFFICIENT = 2  # of the gauge's value, in the system of the gauges alone
+_TAPER = 3  # falls from 1 at the node to 0 at the first gauge that is not used
+
+# The columns of `per_node`: what a node keeps for itself.
+_REGIONAL_RATIO = 0
+_RADAR_SHARE = 1  # of the estimate with the radar, in the mix of step 3
+_LEVEL = 2  # the common level of the gauges alone, times their share in the mix
+_ERROR_SCALE = 3  # turns the model's relative variances into those seen at the gauges
+# The kriging variance is a parabola in a cell's transformed radar value, with these coefficients.
+_VARIANCE_CONSTANT = 4
+_VARIANCE_LINEAR = 5
+_VARIANCE_SQUARE = 6
 
 
 class KrigingModel(NamedTuple):
-    """Variances are over that of the local error; `wide` is the factor's. `benefit` scales the
-    margin in the radar's favour. Gauges within `agreement_km` can agree on rain."""
+    """The parameters of the kriging. Variances are relative to that of the radar's local error.
+
+    Attributes
+    ----------
+    range_km, bias_range_km, nugget
+        As in `kriging.Kriging`.
+    radar_preference
+        Scales the margin by which the gauges alone must beat the estimate with the radar.
+    agreement_km
+        Gauges within this distance of a cell can agree that it rained there.
+    power
+        The exponent that transforms amounts.
+    wide_km, wide_variance
+        The range and the variance of the wide error, which multiplies the radar.
+    """
 
     range_km: float
     bias_range_km: float
     nugget: float
-    benefit: float
+    radar_preference: float
     agreement_km: float
     power: float = 0.7
     wide_km: float = 80.0
-    wide: float = 0.8
+    wide_variance: float = 0.8
 
 
 @kernel
-def _decay(table: np.ndarray, x: float) -> float:
-    """exp(-x) to 1e-7, from a table and the start of its series."""
-    x = min(x, _LAST_STEP / _STEPS)
-    step = np.uint32(np.int32(x * _STEPS))
-    rest = x - step * (1 / _STEPS)
-    return table[step] * (1 - rest * (1 - 0.5 * rest))
+def _decay(exp_table: np.ndarray, x: float) -> float:
+    """Return exp(-x) to within 1e-7, from a table and the first terms of its series."""
+    x = min(x, _EXP_LAST_STEP / _EXP_STEPS)
+    step = np.uint32(np.int32(x * _EXP_STEPS))
+    rest = x - step * (1 / _EXP_STEPS)
+    return exp_table[step] * (1 - rest * (1 - 0.5 * rest))
 
 
 @kernel
 def _invert(matrix: np.ndarray, n: int) -> None:
-    """In place, by Gauss-Jordan. A covariance needs no pivoting."""
+    """Invert the first n rows and columns in place, by Gauss-Jordan elimination.
+
+    A covariance matrix needs no pivoting.
+    """
     for k in range(n):
-        pivot, matrix[k, k] = 1 / matrix[k, k], 1.0
+        inverse_pivot = 1 / matrix[k, k]
+        matrix[k, k] = 1.0
         row = matrix[k]
         for j in range(n):
-            row[j] *= pivot
+            row[j] *= inverse_pivot
         for i in range(n):
             if i != k:
                 other = matrix[i]
-                factor, other[k] = other[k], 0.0
+                factor = other[k]
+                other[k] = 0.0
                 for j in range(n):
                     other[j] -= factor * row[j]
 
 
 @kernel
 def _dot(one: np.ndarray, other: np.ndarray, n: int) -> float:
+    """Return the dot product of the first n entries."""
     total = 0.0
     for i in range(n):
         total += one[i] * other[i]
@@ -83,195 +163,308 @@ def _dot(one: np.ndarray, other: np.ndarray, n: int) -> float:
 
 
 @kernel
-def _bias(sum_gauge: float, sum_radar: float, witnesses: float, regional: float) -> float:
-    """It may leave the regional ratio only as far as the weight of its gauges allows."""
-    ratio = (sum_gauge + _PRIOR_MM * regional) / (sum_radar + _PRIOR_MM)
-    limit = 1 + _LOCAL_SAY * witnesses
-    return min(max(ratio, regional / limit), regional * limit, _MAX_BIAS)
+def _bias(gauge_sum: float, radar_sum: float, weight_sum: float, regional_ratio: float) -> float:
+    """Return the local ratio of gauge to radar, from their weighted sums (step 1).
+
+    It may differ from the regional ratio only as far as the total weight of its gauges allows.
+    """
+    ratio = (gauge_sum + _PRIOR_MM * regional_ratio) / (radar_sum + _PRIOR_MM)
+    limit = 1 + _LEEWAY_PER_GAUGE * weight_sum
+    return min(max(ratio, regional_ratio / limit), regional_ratio * limit, _MAX_BIAS)
 
 
 @kernel
-def solve(
-    nodes: np.ndarray, regional: np.ndarray, nearest: np.ndarray, gauges: np.ndarray, model: tuple
+def solve_nodes(
+    nodes_km: np.ndarray,
+    regional_ratio: np.ndarray,
+    nearest: np.ndarray,
+    gauges: np.ndarray,
+    model: tuple,
 ) -> tuple:
-    """For each node, what it has for each of its gauges, and for itself."""
-    range_km, bias_range_km, nugget, benefit, _, power, wide_km, wide = model
-    size, decay = nearest.shape[1] - 1, np.exp(-np.arange(_LAST_STEP + 1) / _STEPS)
-    each, own = np.zeros((len(nodes), 4, size)), np.zeros((len(nodes), 7))
-    with_radar, alone = np.empty((size, size)), np.empty((size, size))
-    near, km, errors, links = (
-        np.empty((6, size)),
-        np.empty(size),
-        np.empty((2, size)),
-        np.empty((2, size)),
-    )
-    for node in range(len(nodes)):
-        x, y = nodes[node]
-        radius, n, last, found = REACH_KM, 0, nearest[node, size], each[node]
-        if last < gauges.shape[1]:
-            radius = max(math.hypot(gauges[0, last] - x, gauges[1, last] - y), NODE_KM)
-        sum_gauge = sum_radar = witnesses = wet = 0.0
+    """Solve both kriging systems at each node, and choose how to mix their estimates.
+
+    Parameters
+    ----------
+    nodes_km
+        (node, x or y) positions.
+    regional_ratio
+        (node,) gauge over radar, for all gauges in reach.
+    nearest, gauges, model
+        See the top of the module.
+
+    Returns
+    -------
+    per_gauge
+        (node, 4, neighbour), with the rows _GAUGE_COEFFICIENT to _TAPER; 0 for unused neighbours.
+    per_node
+        (node, 7), with the columns _REGIONAL_RATIO to _VARIANCE_SQUARE.
+    """
+    range_km, bias_range_km, nugget, radar_preference, _, power, wide_km, wide_variance = model
+    size = nearest.shape[1] - 1
+    exp_table = np.exp(-np.arange(_EXP_LAST_STEP + 1) / _EXP_STEPS)
+    per_gauge = np.zeros((len(nodes_km), 4, size))
+    per_node = np.zeros((len(nodes_km), 7))
+
+    # Work arrays for one node's gauges. The two covariance matrices are later inverted in place.
+    with_radar = np.empty((size, size))
+    alone = np.empty((size, size))
+    near = np.empty((6, size))  # their columns of `gauges`
+    distance_km = np.empty(size)
+    local_to_node = np.empty(size)  # their covariances with the node: the local part,
+    wide_to_node = np.empty(size)  # and the wide part per unit of transformed radar at the node
+    error_with_radar = np.empty(size)
+    error_alone = np.empty(size)
+
+    for node in range(len(nodes_km)):
+        x, y = nodes_km[node]
+        solution = per_gauge[node]
+        radius_km = REACH_KM
+        first_unused = nearest[node, size]
+        if first_unused < gauges.shape[1]:
+            unused_km = math.hypot(gauges[X, first_unused] - x, gauges[Y, first_unused] - y)
+            radius_km = max(unused_km, NODE_KM)
+
+        # Gather the node's n gauges, with their covariances and the sums for the bias.
+        n = 0
+        gauge_sum = 0.0
+        radar_sum = 0.0
+        weight_sum = 0.0
+        wet_count = 0.0
         for k in nearest[node, :size]:
             if k == gauges.shape[1]:
                 break
-            km[n] = math.sqrt((gauges[0, k] - x) ** 2 + (gauges[1, k] - y) ** 2)
-            taper = 1 - (km[n] / radius) ** 2
+            distance_km[n] = math.sqrt((gauges[X, k] - x) ** 2 + (gauges[Y, k] - y) ** 2)
+            taper = 1 - (distance_km[n] / radius_km) ** 2
             if taper < 1e-9:
                 break
             for i in range(6):
                 near[i, n] = gauges[i, k]
+            wide_scale = wide_variance * near[RADAR_TRANSFORMED, n]
             for j in range(n + 1):
-                squared = (near[0, n] - near[0, j]) ** 2 + (near[1, n] - near[1, j]) ** 2
-                local = _decay(decay, math.sqrt(squared) / range_km)
-                scaled = wide * near[4, n] * near[4, j] * _decay(decay, squared / wide_km**2)
-                with_radar[n, j] = with_radar[j, n] = local + scaled
-                alone[n, j] = alone[j, n] = local + _LEVEL
-            with_radar[n, n] += nugget * (1 + near[4, n]) / taper
-            alone[n, n] += _OWN_ERROR / taper
-            links[0, n] = _decay(decay, km[n] / range_km)
-            links[1, n] = wide * near[4, n] * _decay(decay, (km[n] / wide_km) ** 2)
-            if near[2, n] + near[3, n] > 0:
-                weight = taper * _decay(decay, km[n] / bias_range_km)
-                sum_gauge, sum_radar = (
-                    sum_gauge + weight * near[3, n],
-                    sum_radar + weight * near[2, n],
-                )
-                witnesses, wet = witnesses + weight, wet + taper
-            found[_TAPER, n] = taper
+                squared_km2 = (near[X, n] - near[X, j]) ** 2 + (near[Y, n] - near[Y, j]) ** 2
+                local = _decay(exp_table, math.sqrt(squared_km2) / range_km)
+                wide_decay = _decay(exp_table, squared_km2 / wide_km**2)
+                wide = wide_scale * near[RADAR_TRANSFORMED, j] * wide_decay
+                with_radar[n, j] = with_radar[j, n] = local + wide
+                alone[n, j] = alone[j, n] = local + _LEVEL_VARIANCE
+            # A gauge's own error grows as its taper falls, which fades it out of the systems.
+            with_radar[n, n] += nugget * (1 + near[RADAR_TRANSFORMED, n]) / taper
+            alone[n, n] += _GAUGE_ERROR_VARIANCE / taper
+            local_to_node[n] = _decay(exp_table, distance_km[n] / range_km)
+            wide_to_node[n] = wide_scale * _decay(exp_table, (distance_km[n] / wide_km) ** 2)
+            if near[RADAR, n] + near[GAUGE, n] > 0:
+                weight = taper * _decay(exp_table, distance_km[n] / bias_range_km)
+                gauge_sum += weight * near[GAUGE, n]
+                radar_sum += weight * near[RADAR, n]
+                weight_sum += weight
+                wet_count += taper
+            solution[_TAPER, n] = taper
             n += 1
         _invert(with_radar, n)
         _invert(alone, n)
 
-        # Each gauge's error if it is left out: with the radar, and from the other gauges alone.
-        bias = _bias(sum_gauge, sum_radar, witnesses, regional[node]) ** power
-        gain = spread = margin = count = 0.0
-        own[node, _LEFT_0], own[node, _LEFT_2] = 1.0, wide
+        # Compute the coefficients, and each gauge's error in both systems if it were left out.
+        # That error is its coefficient over its diagonal entry in the inverted matrix.
+        bias = _bias(gauge_sum, radar_sum, weight_sum, regional_ratio[node]) ** power
+        gain = 0.0
+        spread = 0.0
+        margin = 0.0
+        count = 0.0
+        per_node[node, _VARIANCE_CONSTANT] = 1.0
+        per_node[node, _VARIANCE_SQUARE] = wide_variance
         for j in range(n):
-            found[_OF_GAUGE, j] = _dot(with_radar[j], near[5], n)
-            found[_OF_RADAR, j] = _dot(with_radar[j], near[4], n)
-            found[_ALONE, j] = _dot(alone[j], near[5], n)
-            errors[0, j] = (found[_OF_GAUGE, j] - bias * found[_OF_RADAR, j]) / with_radar[j, j]
-            errors[1, j] = found[_ALONE, j] / alone[j, j]
-            taper, apart = found[_TAPER, j], errors[0, j] - errors[1, j]
-            gain, spread = gain + taper * errors[0, j] * apart, spread + taper * apart**2
-            margin += taper * (errors[0, j] ** 2 + _OF_THE_AMOUNT * near[5, j] ** 2)
+            solution[_GAUGE_COEFFICIENT, j] = _dot(with_radar[j], near[GAUGE_TRANSFORMED], n)
+            solution[_RADAR_COEFFICIENT, j] = _dot(with_radar[j], near[RADAR_TRANSFORMED], n)
+            solution[_ALONE_COEFFICIENT, j] = _dot(alone[j], near[GAUGE_TRANSFORMED], n)
+            of_difference = solution[_GAUGE_COEFFICIENT, j] - bias * solution[_RADAR_COEFFICIENT, j]
+            error_with_radar[j] = of_difference / with_radar[j, j]
+            error_alone[j] = solution[_ALONE_COEFFICIENT, j] / alone[j, j]
+
+            taper = solution[_TAPER, j]
+            error_gap = error_with_radar[j] - error_alone[j]
+            gain += taper * error_with_radar[j] * error_gap
+            spread += taper * error_gap**2
+            amount_margin = _MARGIN_OF_AMOUNT * near[GAUGE_TRANSFORMED, j] ** 2
+            margin += taper * (error_with_radar[j] ** 2 + amount_margin)
             count += taper
-            # What the gauges leave of a cell's variance is a parabola in its radar value.
-            local, scaled = _dot(with_radar[j], links[0], n), _dot(with_radar[j], links[1], n)
-            own[node, _LEFT_0] -= links[0, j] * local
-            own[node, _LEFT_1] -= 2 * links[0, j] * scaled
-            own[node, _LEFT_2] -= links[1, j] * scaled
-        prior = benefit * (margin / max(count, 1.0) + 0.02)
-        doubt = min(max(gain / (spread + prior), 0.0), 1.0)
-        doubt *= _decay(decay, (km[0] / _ALONE_KM) ** 2) if n else 0.0
+
+            # Subtract the variance that this gauge explains at the node.
+            local_weight = _dot(with_radar[j], local_to_node, n)
+            wide_weight = _dot(with_radar[j], wide_to_node, n)
+            per_node[node, _VARIANCE_CONSTANT] -= local_to_node[j] * local_weight
+            per_node[node, _VARIANCE_LINEAR] -= 2 * local_to_node[j] * wide_weight
+            per_node[node, _VARIANCE_SQUARE] -= wide_to_node[j] * wide_weight
+
+        # Step 3. A share of gain / spread for the gauges alone would minimise the squared errors.
+        # The penalty shrinks it in the radar's favour, and it fades far from the nearest gauge.
+        penalty = radar_preference * (margin / max(count, 1.0) + 0.02)
+        alone_share = min(max(gain / (spread + penalty), 0.0), 1.0)
+        alone_share *= _decay(exp_table, (distance_km[0] / _ALONE_KM) ** 2) if n else 0.0
+
+        # Apply the mix, and measure its errors against the variances that the model expects.
         misfit = 0.0
         for j in range(n):
-            error = (1 - doubt) * errors[0, j] + doubt * errors[1, j]
-            misfit += error**2 * with_radar[j, j] * found[_TAPER, j]
-            found[_OF_GAUGE, j] *= 1 - doubt
-            found[_OF_RADAR, j] *= 1 - doubt
-            found[_ALONE, j] *= doubt
-            own[node, _MEAN] += _LEVEL * found[_ALONE, j]
-        own[node, _REGIONAL], own[node, _TRUST] = regional[node], 1 - doubt
-        own[node, _SCALE] = (_PRIOR_VARIANCE * _PRIOR_GAUGES + misfit) / (_PRIOR_GAUGES + wet)
-    return each, own
+            error = (1 - alone_share) * error_with_radar[j] + alone_share * error_alone[j]
+            misfit += error**2 * with_radar[j, j] * solution[_TAPER, j]
+            solution[_GAUGE_COEFFICIENT, j] *= 1 - alone_share
+            solution[_RADAR_COEFFICIENT, j] *= 1 - alone_share
+            solution[_ALONE_COEFFICIENT, j] *= alone_share
+            per_node[node, _LEVEL] += _LEVEL_VARIANCE * solution[_ALONE_COEFFICIENT, j]
+        per_node[node, _REGIONAL_RATIO] = regional_ratio[node]
+        per_node[node, _RADAR_SHARE] = 1 - alone_share
+        prior_misfit = _PRIOR_VARIANCE * _PRIOR_GAUGES
+        per_node[node, _ERROR_SCALE] = (prior_misfit + misfit) / (_PRIOR_GAUGES + wet_count)
+    return per_gauge, per_node
 
 
 @kernel
-def estimate(
+def estimate_cells(
     cells: np.ndarray,
     starts: np.ndarray,
     corners: np.ndarray,
     nearest: np.ndarray,
-    each: np.ndarray,
-    own: np.ndarray,
+    per_gauge: np.ndarray,
+    per_node: np.ndarray,
     gauges: np.ndarray,
     model: tuple,
 ) -> np.ndarray:
-    """The value, and the standard error of its root, for `cells` (x, y, radar, its power).
+    """Estimate the amount in each cell, and its error, from the solutions at its four nodes.
 
-    `starts` groups them into the squares between nodes, and `corners` has each square's nodes.
+    Parameters
+    ----------
+    cells
+        (4, cell), with the rows x, y (km), radar (mm) and transformed radar. The cells are grouped
+        by the lattice square that holds them.
+    starts
+        (square + 1,) the index of each square's first cell, and then the number of cells.
+    corners
+        (square, 4) the nodes of each square: south-west, south-east, north-west, north-east.
+    per_gauge, per_node
+        As `solve_nodes` returns them.
+    nearest, gauges, model
+        See the top of the module.
+
+    Returns
+    -------
+    (2, cell) float32: the amount in mm, and the standard error of its square root.
     """
-    range_km, bias_range_km, nugget, _, agreement_km, power, wide_km, wide = model
-    size, decay = nearest.shape[1] - 1, np.exp(-np.arange(_LAST_STEP + 1) / _STEPS)
-    out, place = np.empty((2, cells.shape[1]), np.float32), np.full(gauges.shape[1], -1)
-    members, known = np.empty(4 * size, np.int64), np.empty((4 * size, 4, 4))
-    weights, node = np.empty(4), np.empty(7)
+    range_km, bias_range_km, nugget, _, agreement_km, power, wide_km, wide_variance = model
+    size = nearest.shape[1] - 1
+    exp_table = np.exp(-np.arange(_EXP_LAST_STEP + 1) / _EXP_STEPS)
+    out = np.empty((2, cells.shape[1]), np.float32)
+
+    # Work arrays. A square's members are the gauges that any of its four nodes uses.
+    members = np.empty(4 * size, np.int64)
+    member_of_gauge = np.full(gauges.shape[1], -1)
+    at_corners = np.empty((4 * size, 4, 4))  # (member, row of `per_gauge`, corner)
+    bilinear = np.empty(4)  # a cell's weight for each corner
+    at_cell = np.empty(7)  # `per_node`, interpolated to a cell
+
     for square in range(len(corners)):
+        # List the square's n members, with their solutions at each corner.
         n = 0
         for corner in range(4):
-            at = corners[square, corner]
+            node = corners[square, corner]
             for j in range(size):
-                k = nearest[at, j]
-                if each[at, _TAPER, j] == 0:
+                k = nearest[node, j]
+                if per_gauge[node, _TAPER, j] == 0:
                     break
-                if place[k] < 0:
-                    place[k], members[n], known[n] = n, k, 0.0
+                if member_of_gauge[k] < 0:
+                    member_of_gauge[k] = n
+                    members[n] = k
+                    at_corners[n] = 0.0
                     n += 1
                 for i in range(4):
-                    known[place[k], i, corner] = each[at, i, j]
+                    at_corners[member_of_gauge[k], i, corner] = per_gauge[node, i, j]
         for j in range(n):
-            place[members[j]] = -1
+            member_of_gauge[members[j]] = -1
 
         for cell in range(starts[square], starts[square + 1]):
-            x, y, radar, root = cells[0, cell], cells[1, cell], cells[2, cell], cells[3, cell]
-            east, north = (
-                x / NODE_KM - math.floor(x / NODE_KM),
-                y / NODE_KM - math.floor(y / NODE_KM),
-            )
-            weights[0], weights[1] = (1 - east) * (1 - north), east * (1 - north)
-            weights[2], weights[3] = (1 - east) * north, east * north
+            x = cells[0, cell]
+            y = cells[1, cell]
+            radar_mm = cells[2, cell]
+            radar_transformed = cells[3, cell]
+
+            east = x / NODE_KM - math.floor(x / NODE_KM)
+            north = y / NODE_KM - math.floor(y / NODE_KM)
+            bilinear[0] = (1 - east) * (1 - north)
+            bilinear[1] = east * (1 - north)
+            bilinear[2] = (1 - east) * north
+            bilinear[3] = east * north
             for i in range(7):
-                node[i] = 0.0
+                at_cell[i] = 0.0
                 for corner in range(4):
-                    node[i] += weights[corner] * own[corners[square, corner], i]
-            sum_gauge = sum_radar = witnesses = from_radar = votes = wet_votes = weightiest = 0.0
-            from_gauges = node[_MEAN]
+                    at_cell[i] += bilinear[corner] * per_node[corners[square, corner], i]
+
+            # One loop over the members collects the sums of all four steps.
+            gauge_sum = 0.0
+            radar_sum = 0.0
+            weight_sum = 0.0
+            kriged_radar = 0.0
+            kriged_gauges = at_cell[_LEVEL]
+            votes = 0.0
+            wet_votes = 0.0
+            largest_wet_vote = 0.0
             for j in range(n):
                 k = members[j]
-                squared = (gauges[0, k] - x) ** 2 + (gauges[1, k] - y) ** 2
-                km, taper = math.sqrt(squared), _dot(known[j, _TAPER], weights, 4)
-                covariance = local = _decay(decay, km / range_km)
-                if root * gauges[4, k] > 0:
-                    covariance += wide * root * gauges[4, k] * _decay(decay, squared / wide_km**2)
-                from_gauges += covariance * _dot(known[j, _OF_GAUGE], weights, 4)
-                from_gauges += local * _dot(known[j, _ALONE], weights, 4)
-                from_radar += covariance * _dot(known[j, _OF_RADAR], weights, 4)
-                if gauges[2, k] + gauges[3, k] > 0:
-                    low, high = min(radar, gauges[2, k]), max(radar, gauges[2, k])
-                    weight = (
-                        taper
-                        * _decay(decay, km / bias_range_km)
-                        * (low + LIGHT_MM)
-                        / (high + LIGHT_MM)
-                    )
-                    sum_gauge, sum_radar = (
-                        sum_gauge + weight * gauges[3, k],
-                        sum_radar + weight * gauges[2, k],
-                    )
-                    witnesses += weight
-                if km < agreement_km:
-                    vote = taper * ((1 - squared / agreement_km**2) / (km + 5)) ** 2
-                    wet = vote * min(gauges[3, k] / _WET_MM, 1.0)
-                    votes, wet_votes, weightiest = (
-                        votes + vote,
-                        wet_votes + wet,
-                        max(weightiest, wet),
-                    )
-            bias = np.float32(
-                _bias(sum_gauge, sum_radar, witnesses, node[_REGIONAL])
-            ) ** np.float32(power)
-            raised = max(bias * (node[_TRUST] * root - from_radar) + from_gauges, 0.0)
-            value = np.float32(raised) ** np.float32(1 / power) if n else radar
-            share = (wet_votes - weightiest) / (votes - weightiest + 0.1 / agreement_km**2)
-            agreed = min(max((share - _DOUBTED) / (_AGREED - _DOUBTED), 0.0), 1.0)
-            value -= (1 - agreed) * max(value - _MOST_UNAGREED * radar, 0.0)
+                squared_km2 = (gauges[X, k] - x) ** 2 + (gauges[Y, k] - y) ** 2
+                distance_km = math.sqrt(squared_km2)
+                taper = _dot(at_corners[j, _TAPER], bilinear, 4)
 
-            left = max(node[_LEFT_0] + root * (node[_LEFT_1] + root * node[_LEFT_2]), 0.0)
-            # The errors are of powers, against which a root has this slope.
-            slope = (0.5 / power) ** 2 * (value + LIGHT_MM) / (raised + LIGHT_MM**power) ** 2
-            variance = node[_SCALE] * (left + nugget * (1 + root)) * slope
-            variance += _UNADJUSTED_VARIANCE * value * _PRIOR_MM / (sum_radar + _PRIOR_MM)
-            variance += _SAMPLING_VARIANCE * (LIGHT_MM + value)
-            out[0, cell], out[1, cell] = value, math.sqrt(variance) if value + radar > 0 else 0.0
+                # Steps 2 and 3: the coefficients times the covariance with this cell.
+                local = _decay(exp_table, distance_km / range_km)
+                covariance = local
+                if radar_transformed * gauges[RADAR_TRANSFORMED, k] > 0:
+                    wide_scale = wide_variance * radar_transformed * gauges[RADAR_TRANSFORMED, k]
+                    covariance += wide_scale * _decay(exp_table, squared_km2 / wide_km**2)
+                kriged_gauges += covariance * _dot(at_corners[j, _GAUGE_COEFFICIENT], bilinear, 4)
+                kriged_gauges += local * _dot(at_corners[j, _ALONE_COEFFICIENT], bilinear, 4)
+                kriged_radar += covariance * _dot(at_corners[j, _RADAR_COEFFICIENT], bilinear, 4)
+
+                # Step 1: a gauge counts more if it is near, and its radar is like the cell's.
+                if gauges[RADAR, k] + gauges[GAUGE, k] > 0:
+                    low_mm = min(radar_mm, gauges[RADAR, k])
+                    high_mm = max(radar_mm, gauges[RADAR, k])
+                    nearness = taper * _decay(exp_table, distance_km / bias_range_km)
+                    weight = nearness * (low_mm + LIGHT_MM) / (high_mm + LIGHT_MM)
+                    gauge_sum += weight * gauges[GAUGE, k]
+                    radar_sum += weight * gauges[RADAR, k]
+                    weight_sum += weight
+
+                # Step 4: near gauges vote on whether it rained.
+                if distance_km < agreement_km:
+                    vote = taper * ((1 - squared_km2 / agreement_km**2) / (distance_km + 5)) ** 2
+                    wet_vote = vote * min(gauges[GAUGE, k] / _WET_MM, 1.0)
+                    votes += vote
+                    wet_votes += wet_vote
+                    largest_wet_vote = max(largest_wet_vote, wet_vote)
+
+            # The unbiased radar plus the kriged differences, transformed back to millimetres.
+            bias = _bias(gauge_sum, radar_sum, weight_sum, at_cell[_REGIONAL_RATIO])
+            bias_transformed = np.float32(bias) ** np.float32(power)
+            radar_part = at_cell[_RADAR_SHARE] * radar_transformed - kriged_radar
+            transformed = max(bias_transformed * radar_part + kriged_gauges, 0.0)
+            precip_mm = np.float32(transformed) ** np.float32(1 / power) if n else radar_mm
+
+            # Rain that the radar hardly saw is kept only as far as the gauges agree on it.
+            other_votes = votes - largest_wet_vote + 0.1 / agreement_km**2
+            wet_share = (wet_votes - largest_wet_vote) / other_votes
+            ramp = (wet_share - _NO_AGREEMENT_SHARE) / (_FULL_AGREEMENT_SHARE - _NO_AGREEMENT_SHARE)
+            agreement = min(max(ramp, 0.0), 1.0)
+            excess_mm = max(precip_mm - _MAX_FACTOR_WITHOUT_AGREEMENT * radar_mm, 0.0)
+            precip_mm -= (1 - agreement) * excess_mm
+
+            # The kriging variance is of the transformed amount. The squared slope of the square
+            # root against the transform converts it to a variance of the root.
+            per_radar = at_cell[_VARIANCE_LINEAR] + radar_transformed * at_cell[_VARIANCE_SQUARE]
+            kriging_variance = max(at_cell[_VARIANCE_CONSTANT] + radar_transformed * per_radar, 0.0)
+            relative_variance = kriging_variance + nugget * (1 + radar_transformed)
+            squared_slope = (
+                (0.5 / power) ** 2 * (precip_mm + LIGHT_MM) / (transformed + LIGHT_MM**power) ** 2
+            )
+            variance = at_cell[_ERROR_SCALE] * relative_variance * squared_slope
+            variance += _UNADJUSTED_VARIANCE * precip_mm * _PRIOR_MM / (radar_sum + _PRIOR_MM)
+            variance += _SAMPLING_VARIANCE * (LIGHT_MM + precip_mm)
+            out[0, cell] = precip_mm
+            out[1, cell] = math.sqrt(variance) if precip_mm + radar_mm > 0 else 0.0
     return out

@@ -1,4 +1,8 @@
-"""What a merge method takes and returns."""
+"""The interface of a merge method: what it takes and what it returns.
+
+A subclass of `Method` can merge hour by hour. A subclass of `IntervalMethod` can also merge totals
+over several hours. docs/development.md has a small example.
+"""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
@@ -16,13 +20,26 @@ if TYPE_CHECKING:
 
 
 class Merged(NamedTuple):
-    """One merged hour.
+    """The result of merging one hour, or one longer interval.
 
-    `factor` is radar over merged, and 1 where both are dry. `loo_mm[0]` is each gauge's cell in a
-    merge without that gauge.
-    A method with an uncertainty range gives its ends in `range_mm` and in `loo_mm[1:]`.
-    `borrowed` has bits for what did not come from the cell's radar; see `sharing`.
-    `bounded` marks the cells that an upper bound has lowered.
+    Attributes
+    ----------
+    precip_mm
+        (y, x) merged amounts.
+    factor
+        (y, x) radar over merged amount; 1 where both are dry.
+    loo_mm
+        (1 or 3, gauge) leave-one-out values. Row 0 is the amount in each gauge's cell in a merge
+        without that gauge. A method with an uncertainty range adds its lower and upper end.
+    used
+        (gauge,) whether each gauge took part.
+    range_mm
+        The (y, x) lower and upper end of the uncertainty range; empty for a method without one.
+    borrowed
+        (y, x) bits that mark rain whose presence or timing is not from the cell's own radar:
+        `sharing.NO_ECHO` and `sharing.TIMED_AROUND`. Only a merge by interval sets them.
+    bounded
+        (y, x) whether an upper bound has lowered the cell; None if no bound applied.
     """
 
     precip_mm: np.ndarray
@@ -35,18 +52,33 @@ class Merged(NamedTuple):
 
 
 def factor_of(radar_mm: np.ndarray, merged_mm: np.ndarray) -> np.ndarray:
-    """It is finite where rain is removed, and above 0 where it is added."""
+    """Return the adjustment factor, radar over merged amount.
+
+    It is 1 where the two are equal. Where the merge removed all rain it is 1e9, not infinite, and
+    where it put rain into a dry cell it is 1e-9, not 0.
+    """
     with np.errstate(divide="ignore", over="ignore", invalid="ignore"):
         ratio = np.where(radar_mm == merged_mm, 1, radar_mm / merged_mm)
     return np.where(ratio == 0, 1e-9, np.minimum(ratio, 1e9)).astype(ratio.dtype)
 
 
+def neutral_factor(radar_mm: np.ndarray) -> np.ndarray:
+    """Return the factor of an unadjusted field: 1, and NaN where the radar has no value."""
+    factor = radar_mm * np.float32(0)
+    factor += 1
+    return factor
+
+
 @dataclass(frozen=True)
 class Method(StepSettings, ABC):
-    """A way to merge one hour. A gauge whose value is NaN takes no part but gets its `loo_mm`.
+    """A way to merge one hour of radar with gauges. A subclass's fields are its settings.
 
-    The grid and the sites come in true metres. The method's `name` and fields are recorded in
-    each product. Unless a subclass sets it, the name is the class's in lower case.
+    Attributes
+    ----------
+    name
+        Recorded in each product, with the fields. By default the class's name in lower case.
+    has_range
+        Whether `merge` returns an uncertainty range.
     """
 
     name: ClassVar[str]
@@ -58,17 +90,17 @@ class Method(StepSettings, ABC):
 
     @classmethod
     def from_config(cls, config: "Config") -> Self:
-        """By default the fields are keys under `merge`."""
+        """Build the method from the config. By default its fields are keys under `merge`."""
         return cls.take(config.merge)
 
     @property
     @abstractmethod
     def reach_km(self) -> float:
-        """How far from a cell a gauge is used."""
+        """The greatest distance between a cell and a gauge that adjusts it."""
 
     @property
     def margin_km(self) -> float:
-        """How far from a cell anything can influence it."""
+        """The greatest distance from which any input can influence a cell, even indirectly."""
         return self.reach_km
 
     @property
@@ -80,17 +112,37 @@ class Method(StepSettings, ABC):
         )
 
     def for_readings(self, hours: np.ndarray) -> "Method":
-        """The same method, for an hour whose gauge values come from readings of these lengths."""
+        """Return the method to use for an hour, given how long each gauge's reading is.
+
+        `hours` is (gauge,): the length of the reading that the gauge's hourly value comes from.
+        By default that makes no difference.
+        """
         return self
 
     def within(self, part: Window) -> "Method":
-        """The same method, if only its results in this part of the grid count."""
+        """Return the method to use if only its results in `part` of the grid are needed.
+
+        A method may then save the work on the rest. By default it does not.
+        """
         return self
 
     @abstractmethod
     def merge(
         self, radar_mm: np.ndarray, grid: Grid, sites: Sites, gauge_mm: np.ndarray, end: datetime
-    ) -> Merged: ...
+    ) -> Merged:
+        """Merge one hour of radar with the gauges.
+
+        Parameters
+        ----------
+        radar_mm
+            (y, x) float32 amounts on `grid`; NaN is nodata.
+        grid, sites
+            The grid and the gauges' positions, both in true metres.
+        gauge_mm
+            (gauge,) amounts. A gauge with NaN takes no part, but still gets its `loo_mm`.
+        end
+            The end of the hour, in UTC.
+        """
 
     @abstractmethod
     def leave_out(
@@ -102,4 +154,32 @@ class Method(StepSettings, ABC):
         gauge_mm: np.ndarray,
         end: datetime,
     ) -> np.ndarray:
-        """`Merged.loo_mm[:, k]` alone. Here `radar_mm` holds only the gauges' cells."""
+        """Return the leave-one-out values of gauge `k` alone, that is `Merged.loo_mm[:, k]`.
+
+        The arguments are those of `merge`, except that `radar_mm` is (gauge,): the radar in the
+        gauges' cells.
+        """
+
+
+@dataclass(frozen=True)
+class IntervalMethod(Method):
+    """A method that can also merge totals over several hours, as `by_interval` requires.
+
+    Merging by interval needs two things that a plain `Method` does not offer:
+
+    1. A form of the method for totals over any number of hours: `for_interval`.
+    2. An uncertainty range, in `Merged.range_mm` and `Merged.loo_mm[1:]`. Each hour's range is
+       derived from the upper end of its total's.
+
+    Barnes has neither. Its short range is that of hourly rain, and it estimates no error.
+    """
+
+    has_range: ClassVar[bool] = True
+
+    @abstractmethod
+    def for_interval(self, hours: int, wanted: np.ndarray | None = None) -> Method:
+        """Return the method for radar and gauge totals over so many `hours`.
+
+        `wanted` is a (y, x) mask of the cells whose results are needed; None stands for all. The
+        method may leave the radar's value in the others.
+        """

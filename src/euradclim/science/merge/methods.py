@@ -17,15 +17,24 @@ METHODS: dict[str, type[Method]] = {
 
 
 def merge_method(config: Config) -> Method:
-    """`improved.merge` switches kriging on under any method, or off under `improved`."""
+    """Return the merge method that the config chooses, with its settings.
+
+    The switch `improved.merge` overrides `method`. True gives kriging under any method, and false
+    gives the paper's merge under `method: improved`.
+    """
     if config.method not in METHODS:
         raise InputError(f"method: {config.method!r} is unknown. Use one of {', '.join(METHODS)}.")
-    others = "paper" if config.method == "improved" else config.method
-    return METHODS["improved" if config.uses("merge") else others].from_config(config)
+    if config.uses("merge"):
+        choice = "improved"
+    elif config.method == "improved":
+        choice = "paper"
+    else:
+        choice = config.method
+    return METHODS[choice].from_config(config)
 
 
 def method_from(settings: Mapping[str, Mapping[str, Any]]) -> Method:
-    """The method that a job's setting `{name: fields}` stands for, with its fields validated."""
+    """Rebuild a method from a job's setting `{name: fields}`, and validate the fields."""
     ((name, fields),) = settings.items()
-    kind = next(kind for kind in METHODS.values() if kind.name == name)
-    return TypeAdapter(kind).validate_python(fields, extra="forbid")
+    method_class = next(candidate for candidate in METHODS.values() if candidate.name == name)
+    return TypeAdapter(method_class).validate_python(fields, extra="forbid")
