@@ -1,4 +1,4 @@
-"""What the store knows of each source, and in which files the parsed rows lie."""
+"""The gauge store's catalogue: what is known of each source, and where the parsed rows lie."""
 
 from dataclasses import dataclass, field
 from datetime import date
@@ -18,19 +18,28 @@ class ParsedSource:
 
     Attributes
     ----------
+    path
+        Its path, as the config gives it.
     settings
         The `reading_settings` that its rows were read with.
     parser
-        A digest of all else that its parsing depended on. If that is today's and its bytes are
-        unchanged, it need not be parsed again for the same `years`.
+        A digest of everything but its bytes that its parsing depended on. If both are unchanged, it
+        need not be parsed again for the same `years`. An empty text forces a new parse.
+    years
+        The years whose rows were kept.
     dates
         The first and last date of all its rows. None if its reader skips other years unseen.
     read_as, statements
-        By each of its files, that is, itself or its members or sheets.
+        How each of its files was read, and what is declared about that file's readings. Its files
+        are the source itself, or its members or sheets.
+    problems, suspect
+        By year, the problems found in it, and the number of readings left out as suspect.
     chosen_rows
         For each condition of `gauges.where`, how many of its rows met it.
     shares_lists
         Whether it holds a list of stations that other sources may use.
+    is_on_grid
+        Whether any of its gauges lies on the radar grid.
     """
 
     path: str
@@ -47,7 +56,7 @@ class ParsedSource:
     is_on_grid: bool = False
 
     def covers(self, year: int) -> bool:
-        """Whether parsing it for that year would add nothing."""
+        """Tell whether the store lacks none of its rows of a year: they are parsed, or absent."""
         if year in self.years:
             return True
         first, last = span([year])
@@ -56,9 +65,16 @@ class ParsedSource:
 
 @dataclass
 class Catalogue:
-    """`sources` goes by place. `partitions` has the key of each partition's rows, by its label.
+    """The table of contents of the parsed rows.
 
-    `years` are all that any run has asked for. The store holds their rows and those of the margins.
+    Attributes
+    ----------
+    years
+        All years that any run has asked for. The store holds their rows and those of their margins.
+    sources
+        What is known of each source, by its place.
+    partitions
+        The key under which each partition's rows are stored, by the partition's label.
     """
 
     years: list[int] = field(default_factory=list)
@@ -67,14 +83,18 @@ class Catalogue:
 
     @classmethod
     def load(cls, blobs: Blobs, name: str | None) -> Self:
-        return TypeAdapter(cls).validate_python(blobs.load_json(name)) if name else cls()
+        """Read the catalogue that is stored under `name`. Without a name, return an empty one."""
+        if not name:
+            return cls()
+        return TypeAdapter(cls).validate_python(blobs.load_json(name))
 
     def store(self, blobs: Blobs) -> str:
+        """Store the catalogue, and return the name of its file."""
         return blobs.store_json(TypeAdapter(Catalogue).dump_python(self, mode="json"))
 
 
 def partition_starts(first_month: np.datetime64, last_month: np.datetime64) -> np.ndarray:
-    """The first dates of the partitions that these months and their margins consist of.
+    """Return the first dates of the partitions that make up some months and their margins.
 
     A month is three partitions: its first days, its middle and its last days. The outer two are as
     long as the margin that the checks need, so a month or a year with margins is whole partitions.
@@ -85,17 +105,22 @@ def partition_starts(first_month: np.datetime64, last_month: np.datetime64) -> n
 
 
 def labels_of_months(first_month: np.datetime64, last_month: np.datetime64) -> list[str]:
-    """A partition's label is its first date, as YYYY-MM-DD."""
+    """Return the labels of the partitions of some months and their margins.
+
+    A partition's label is its first date, as YYYY-MM-DD.
+    """
     return partition_starts(first_month, last_month).astype(str).tolist()
 
 
 def labels_of_year(year: int) -> list[str]:
+    """Return the labels of the partitions of a year and its margins."""
     return labels_of_months(np.datetime64(f"{year}-01"), np.datetime64(f"{year}-12"))
 
 
 def year_served(label: str, years: list[int]) -> int:
-    """The one of `years` that a partition lies in, or else in whose margin it lies."""
-    own = int(label[:4])
-    if own in years:
-        return own
-    return own - 1 if label[5:7] == "01" else own + 1
+    """Return the one of `years` that a partition lies in, or else in whose margin it lies."""
+    year = int(label[:4])
+    if year in years:
+        return year
+    is_in_january = label[5:7] == "01"
+    return year - 1 if is_in_january else year + 1

@@ -1,4 +1,4 @@
-"""Readings in a compact form: what many rows share stands once, in a table of series.
+"""Readings in a compact form: what many rows share is stored once, in a table of series.
 
 A year of 5,000 hourly gauges has 44 million rows. Without their texts and positions they are quick
 to store, sort and compare, and they become an ordinary table only a batch at a time.
@@ -15,16 +15,17 @@ from euradclim.gauge_store.blobs import Blobs
 from euradclim.science.gauges.sites import number_sites
 from euradclim.store.parquet import read_arrays, read_parquet, write_arrays, write_parquet
 
+# The columns of some rows, by name.
 Columns = dict[str, np.ndarray]
 
 
 def blob_names(key: str) -> tuple[str, str]:
-    """The two files of a stored `CompactReadings`: its series and its rows."""
+    """Return the names of the two files of a stored `CompactReadings`: its series and its rows."""
     return f"{key}.series.parquet", f"{key}.rows.arrow"
 
 
 def read_series(blobs: Blobs, key: str) -> pd.DataFrame:
-    """Only the table of series, which is small."""
+    """Read only the table of series of a stored `CompactReadings`, which is small."""
     return read_parquet(blobs.path(blob_names(key)[0]))
 
 
@@ -36,7 +37,16 @@ def with_plain_text(table: pd.DataFrame) -> pd.DataFrame:
 
 @dataclass(frozen=True)
 class CompactReadings:
-    """`rows["series"]` gives each row's position in `series`. The other arrays are its own."""
+    """Gauge readings, split into what groups of rows share and what each row has for itself.
+
+    Attributes
+    ----------
+    series
+        A table with one line for each group of rows: its station, position and so on.
+    rows
+        (row,) arrays by name, such as times and amounts. `rows["series"]` is the position of each
+        row's line in `series`.
+    """
 
     series: pd.DataFrame
     rows: Columns
@@ -45,14 +55,20 @@ class CompactReadings:
         return len(self.rows["series"])
 
     @classmethod
-    def from_table(cls, table: pd.DataFrame, shared: list[str], own: Sequence[str]) -> Self:
-        """Rows that agree in the `shared` columns form a series."""
+    def from_table(cls, table: pd.DataFrame, shared: list[str], individual: Sequence[str]) -> Self:
+        """Make a table compact. Rows that agree in the `shared` columns form a series.
+
+        The `individual` columns are kept for each row, and all other columns are dropped.
+        """
         number, firsts = number_sites(table, shared)
-        rows = {"series": number, **{name: table[name].to_numpy() for name in own}}
+        rows = {"series": number, **{name: table[name].to_numpy() for name in individual}}
         return cls(with_plain_text(firsts[shared]), rows)
 
     def to_table(self, shared: Sequence[str]) -> pd.DataFrame:
-        """A table with these columns of the series, texts as categories, and all of the rows."""
+        """Expand to a table with the `shared` columns of the series and all columns of the rows.
+
+        Texts become categories.
+        """
         columns: dict[str, object] = {}
         for name in shared:
             values = self.series[name]
@@ -66,16 +82,16 @@ class CompactReadings:
         return pd.DataFrame(columns, copy=False)
 
     def per_row(self, of_series: pd.Series | np.ndarray) -> np.ndarray:
-        """Give each row the value of its series."""
+        """Expand (series,) values to (row,) values: each row gets that of its series."""
         return np.asarray(of_series).take(self.rows["series"])
 
     def count(self, chosen: np.ndarray | None = None) -> np.ndarray:
-        """How many rows each series has, of all or of the `chosen` ones."""
+        """Count the rows of each series: all of them, or those in the mask `chosen`."""
         number = self.rows["series"] if chosen is None else self.rows["series"][chosen]
         return np.bincount(number, minlength=len(self.series))
 
     def take(self, chosen: np.ndarray) -> "CompactReadings":
-        """The rows that a mask or an array of positions picks. All series stay listed."""
+        """Select rows by a mask or by an array of positions. All series stay listed."""
         picked: np.ndarray | slice = chosen
         if chosen.dtype == bool:
             count = np.count_nonzero(chosen)
@@ -102,7 +118,7 @@ class CompactReadings:
         return CompactReadings(firsts.reset_index(drop=True), rows)
 
     def in_order_of_series(self) -> "CompactReadings":
-        """With the rows of each series together, in the order that they had."""
+        """Sort the rows by series. Within a series they keep their order."""
         number = self.rows["series"]
         if (number[1:] >= number[:-1]).all():
             return self
@@ -112,7 +128,7 @@ class CompactReadings:
 
     @classmethod
     def joined(cls, parts: Sequence["CompactReadings"]) -> "CompactReadings":
-        """One after the other. A series that is in several parts is listed once for each."""
+        """Concatenate readings. A series that is in several parts is listed once for each."""
         if len(parts) == 1:
             return parts[0]
         offsets = np.cumsum([0, *(len(part.series) for part in parts[:-1])], dtype=np.int32)
@@ -120,10 +136,11 @@ class CompactReadings:
             part.rows | {"series": part.rows["series"] + offset}
             for part, offset in zip(parts, offsets, strict=True)
         ]
-        rows = {name: np.concatenate([each[name] for each in renumbered]) for name in parts[0].rows}
+        rows = {name: np.concatenate([part[name] for part in renumbered]) for name in parts[0].rows}
         return cls(pd.concat([part.series for part in parts], ignore_index=True), rows)
 
     def write(self, blobs: Blobs, key: str) -> None:
+        """Store the readings under `key`, unless their files are there already."""
         series_name, rows_name = blob_names(key)
         if not blobs.has(rows_name):
             write_arrays(blobs.path(rows_name), self.rows)
@@ -132,4 +149,5 @@ class CompactReadings:
 
     @classmethod
     def read(cls, blobs: Blobs, key: str) -> Self:
+        """Read the readings that are stored under `key`."""
         return cls(read_series(blobs, key), read_arrays(blobs.path(blob_names(key)[1])))

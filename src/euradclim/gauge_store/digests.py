@@ -26,39 +26,50 @@ from euradclim.gauge_store.compact import CompactReadings
 from euradclim.science.gauges import LATE
 from euradclim.science.gauges.sites import SITE
 
+# The columns that describe a series, but do not change the values of a merged day.
 DESCRIPTION = ["country", "element", "interval", "interval_source"]
 _PROJECTED = ["x", "y"]
-_OWN = ["date", "end_time", "hours", "precip_mm", LATE]
+_ROW_COLUMNS = ["date", "end_time", "hours", "precip_mm", LATE]
+# Sums of hashes wrap around like 64-bit integers.
 _MODULUS = 1 << 64
 
 
 def _mixed(values: np.ndarray) -> np.ndarray:
-    """The finaliser of SplitMix64 (Steele et al. 2014): every bit affects every other."""
+    """Scramble 64-bit values so that every bit affects every other.
+
+    This is the finaliser of SplitMix64 (Steele et al. 2014).
+    """
     values = (values ^ (values >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
     values = (values ^ (values >> np.uint64(27))) * np.uint64(0x94D049BB133111EB)
     return values ^ (values >> np.uint64(31))
 
 
 def _series_hashes(readings: CompactReadings, columns: list[str]) -> np.ndarray:
-    """For each row, a hash of these columns of its series."""
-    described = zip(*(readings.series[name].tolist() for name in columns), strict=True)
-    hashes = b"".join(hashlib.sha256(json.dumps(row).encode()).digest()[:8] for row in described)
-    return readings.per_row(np.frombuffer(hashes, "<u8"))
+    """Return, for each row, a hash of these columns of its series."""
+    column_values = [readings.series[name].tolist() for name in columns]
+    hashes = []
+    for series_values in zip(*column_values, strict=True):
+        hashes.append(hashlib.sha256(json.dumps(series_values).encode()).digest()[:8])
+    return readings.per_row(np.frombuffer(b"".join(hashes), "<u8"))
 
 
 def _seconds(times: np.ndarray) -> np.ndarray:
+    """Return times as whole seconds since 1970."""
     return times.astype("datetime64[s]", copy=False).view(np.int64)
 
 
 def value_hashes(readings: CompactReadings) -> np.ndarray:
-    """For each row, a hash of its interval and its amount."""
+    """Return, for each row, a hash of its interval and its amount."""
     interval = _seconds(readings.rows["end_time"]) + readings.rows["hours"]
     amount = np.ascontiguousarray(readings.rows["precip_mm"], np.float64)
     return _mixed(_mixed(interval.view(np.uint64)) ^ amount.view(np.uint64))
 
 
 def _sums_by(periods: np.ndarray, hashes: np.ndarray, unit: str, suffix: str = "") -> Counter[str]:
-    """`periods` counts days or months (`unit` D or M) from 1970."""
+    """Sum the rows' hashes by period, under labels like YYYYMMDD or YYYYMM plus `suffix`.
+
+    `periods` is each row's day or month (`unit` D or M), counted from 1970.
+    """
     if not len(periods):
         return Counter()
     first = periods.min()
@@ -75,12 +86,13 @@ def _sums_by(periods: np.ndarray, hashes: np.ndarray, unit: str, suffix: str = "
 
 
 def hash_sums(readings: CompactReadings) -> Counter[str]:
-    """The sum of the readings' hashes under each label. Those of several batches add up."""
+    """Sum the readings' hashes under each label. The sums of several batches can be added."""
     rows = readings.rows
     hours = rows["hours"]
     late = rows[LATE].astype(np.int64).view(np.uint64)
     hashes = _mixed(value_hashes(readings) + _series_hashes(readings, SITE) + late)
 
+    # A reading counts for the day in which it ends, and for the one in which it starts.
     end_hour = _seconds(rows["end_time"]) // 3600
     last_day = (end_hour - 1) // 24
     first_day = (end_hour - hours) // 24
@@ -93,6 +105,7 @@ def hash_sums(readings: CompactReadings) -> Counter[str]:
     starts_earlier = is_short & spans_midnight
     sums.update(_sums_by(first_day[starts_earlier], hashes[starts_earlier], "D", " short"))
 
+    # Months and the year also depend on the rows' dates and on the description of their series.
     dates = _seconds(rows["date"]).view(np.uint64)
     described = _mixed(hashes + _series_hashes(readings, DESCRIPTION) + dates)
     daily = hours >= SHORTEST_DAY_H
@@ -105,23 +118,26 @@ def hash_sums(readings: CompactReadings) -> Counter[str]:
 
 
 def hash_sums_of_tables(tables: Iterable[pd.DataFrame]) -> Counter[str]:
-    """The same for the parts of a year's table, which may lack the column of late minutes."""
+    """Return `hash_sums` for a year's table of checked readings, which is given in parts.
+
+    The table may lack the column of late minutes.
+    """
     sums: Counter[str] = Counter()
     shared = [*SITE, *DESCRIPTION, *_PROJECTED]
     for table in tables:
         if LATE not in table:
             table = table.assign(**{LATE: np.int8(0)})
-        sums.update(hash_sums(CompactReadings.from_table(table, shared, _OWN)))
+        sums.update(hash_sums(CompactReadings.from_table(table, shared, _ROW_COLUMNS)))
     return sums
 
 
 def as_digests(sums: Mapping[str, int]) -> dict[str, str]:
-    """In hexadecimal. A period without readings has no digest."""
+    """Format sums of hashes as hexadecimal digests. A period without readings gets none."""
     wrapped = {label: total % _MODULUS for label, total in sorted(sums.items())}
     return {label: f"{total:016x}" for label, total in wrapped.items() if total}
 
 
 def changes_by_day(before: Mapping[str, int], after: Mapping[str, int]) -> dict[str, str]:
-    """For each day whose readings differ, a digest of the difference."""
+    """Compare two sets of `hash_sums`, and return a digest of each day's difference, if any."""
     days = (label for label in {*before, *after} if len(label) == 8 and label.isdigit())
     return as_digests({day: after.get(day, 0) - before.get(day, 0) for day in days})

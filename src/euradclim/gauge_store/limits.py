@@ -2,6 +2,7 @@
 
 from euradclim.core.errors import InputError
 
+# The most stations, and the most hourly readings, in one year.
 MAX_STATIONS = 30_000
 MAX_READINGS = 100_000_000
 

@@ -1,6 +1,6 @@
-"""Parsing some sources into rows on scratch disk, filed by partition.
+"""Collecting the rows that the gauge readers give, in scratch files by partition.
 
-Memory therefore depends neither on the number of years nor much on that of the readings.
+Memory use therefore does not grow with the number of years, and little with that of the readings.
 """
 
 from pathlib import Path
@@ -15,54 +15,72 @@ from euradclim.gauge_store.compact import CompactReadings
 from euradclim.inputs.gauges import readings
 from euradclim.inputs.gauges.read_context import MARGIN, ReadContext, span
 
+# The `kind` of the Problem of a gauge that lies outside the radar grid.
 OFF_GRID = "off the grid"
-# What the rows of one series share as a reader gives them, and what each row has of its own.
+# A reader's columns: those that the rows of one series share, and those of each row.
 AS_READ = ["station", "network", "lat", "lon", "file", "country", "element", "source"]
-OWN = ["date", "end_time", "hours", "precip_mm", "row", "midnight"]
-_TYPES = {"series": "int32", **{name: readings.NUMBERS[name] for name in OWN}}
+ROW_COLUMNS = ["date", "end_time", "hours", "precip_mm", "row", "midnight"]
+_TYPES = {"series": "int32", **{name: readings.NUMBERS[name] for name in ROW_COLUMNS}}
 _LATEST = np.iinfo(np.int64).max
 
 
 def times_of(rows: dict[str, np.ndarray]) -> np.ndarray:
-    """Each row's end in seconds since 1970, or its date if it has no end yet."""
+    """Return each row's end in seconds since 1970, or its date if it has no end yet."""
     return np.where(np.isnat(rows["end_time"]), rows["date"], rows["end_time"]).view(np.int64)
 
 
 class ParsedRows:
-    """Takes the readers' tables, and keeps the rows that lie on the grid and near the years."""
+    """Takes the readers' tables, and keeps the rows on the work grid and in or near the years.
 
-    def __init__(self, intake: ReadContext, domain: Domain, scratch: Path) -> None:
-        self._intake = intake
+    The years are those of `context`, which also receives the problems found. The rows are written
+    to the folder `scratch`.
+
+    Attributes
+    ----------
+    labels
+        The partitions that have got rows.
+    files_on_grid
+        The files that have a gauge on the radar grid.
+    """
+
+    def __init__(self, context: ReadContext, domain: Domain, scratch: Path) -> None:
+        self._context = context
         self._domain = domain
         self._scratch = scratch
-        self._labels = sorted({label for year in intake.years for label in labels_of_year(year)})
-        self._numbers: dict[tuple, int] = {}
+        self._labels = sorted({label for year in context.years for label in labels_of_year(year)})
+        self._series_numbers: dict[tuple, int] = {}
         self._stations_by_year: dict[int, set[tuple[str, str]]] = {}
+        # For each series, the times of its first and last row.
         self._first_time = np.empty(0, np.int64)
         self._last_time = np.empty(0, np.int64)
         self.labels: set[str] = set()
         self.files_on_grid: set[str] = set()
 
-        # For each day from the first of the span, the position of its partition, or -1.
-        self._first_day = np.datetime64(intake.span[0])
-        days = np.arange(self._first_day, np.datetime64(intake.span[1]) + 1)
+        # For each day from the first of the span, the position of its partition, or -1 if the day
+        # is not wanted. A last entry of -1 serves all days outside the span.
+        self._first_day = np.datetime64(context.span[0])
+        days = np.arange(self._first_day, np.datetime64(context.span[1]) + 1)
         position = np.searchsorted(np.array(self._labels, "datetime64[D]"), days, "right") - 1
         near = [(days + shift).astype("datetime64[Y]") for shift in (-MARGIN.days, MARGIN.days)]
-        is_wanted = np.isin(np.array(near).astype(int) + 1970, intake.years).any(axis=0)
+        is_wanted = np.isin(np.array(near).astype(int) + 1970, context.years).any(axis=0)
         self._partition_of_day = np.append(np.where(is_wanted, position, -1), -1).astype(np.int16)
 
     def add(self, table: pd.DataFrame) -> None:
-        """Gauges on the grid but beyond a bounding box's reach are left out without a word."""
+        """Add the rows of a reader's table.
+
+        Rows without a valid date, and gauges off the radar grid, are left out and reported. Gauges
+        on that grid but beyond a bounding box's reach are left out silently.
+        """
         is_undated = table["date"].isna()
         if is_undated.any():
             cause = "the date does not exist; left out"
             undated = table[is_undated]
             for problem in readings.problems_with(undated, "impossible", cause, "Correct it."):
-                self._intake.report(problem)
+                self._context.report(problem)
             table = table[~is_undated]
         if table.empty:
             return
-        batch = CompactReadings.from_table(table, AS_READ, OWN)
+        batch = CompactReadings.from_table(table, AS_READ, ROW_COLUMNS)
         x, y = self._domain.source.project(batch.series["lon"], batch.series["lat"])
         on_grid = self._domain.source.locate(x, y)[2]
         self.files_on_grid.update(batch.series["file"][on_grid])
@@ -82,33 +100,36 @@ class ParsedRows:
 
     def _count_stations(self, batch: CompactReadings, is_kept: np.ndarray) -> None:
         """Refuse a year of too many stations now, and not only after all its rows are parsed."""
-        if len(self._numbers) <= limits.MAX_STATIONS:
+        if len(self._series_numbers) <= limits.MAX_STATIONS:
             return
         years = batch.rows["date"].astype("datetime64[Y]").astype(int) + 1970
         for year in np.unique(years[is_kept]).tolist():
-            own = batch.series[batch.count(is_kept & (years == year)) > 0]
+            of_year = batch.series[batch.count(is_kept & (years == year)) > 0]
             stations = self._stations_by_year.setdefault(year, set())
-            stations.update(zip(own["station"].tolist(), own["network"].tolist(), strict=True))
-            limits.require_within_limits(own["file"].iat[0], year, len(stations))
+            stations.update(
+                zip(of_year["station"].tolist(), of_year["network"].tolist(), strict=True)
+            )
+            limits.require_within_limits(of_year["file"].iat[0], year, len(stations))
 
     def _report_off_grid(self, table: pd.DataFrame) -> None:
+        """Report rows that lie off the radar grid, under each year in which they have values."""
         cause = "the position is empty or off the radar grid; left out"
         remedy = "If it should be on it, check lat and lon and their order."
-        for year in self._intake.years:
+        for year in self._context.years:
             first, last = map(pd.Timestamp, span([year]))
             rows = table[table["date"].between(first, last) & table["precip_mm"].notna()]
             for problem in readings.problems_with(rows, OFF_GRID, cause, remedy):
-                self._intake.report(problem, [year])
+                self._context.report(problem, [year])
 
     def _numbered(self, series: pd.DataFrame) -> np.ndarray:
-        """The numbers of a batch's series among those of all batches."""
+        """Return the numbers of a batch's series among those of all batches, adding new ones."""
         # NaN equals nothing, so an empty position would count as a new series in every batch.
         columns = (series[name].fillna(np.inf).tolist() for name in AS_READ)
         keys = zip(*columns, strict=True)
-        numbers = [self._numbers.setdefault(key, len(self._numbers)) for key in keys]
-        more = len(self._numbers) - len(self._first_time)
-        self._first_time = np.append(self._first_time, np.full(more, _LATEST))
-        self._last_time = np.append(self._last_time, np.full(more, -_LATEST))
+        numbers = [self._series_numbers.setdefault(key, len(self._series_numbers)) for key in keys]
+        new_count = len(self._series_numbers) - len(self._first_time)
+        self._first_time = np.append(self._first_time, np.full(new_count, _LATEST))
+        self._last_time = np.append(self._last_time, np.full(new_count, -_LATEST))
         return np.array(numbers, np.int32)
 
     def _append(self, columns: dict[str, np.ndarray], partition: np.ndarray) -> None:
@@ -122,24 +143,28 @@ class ParsedRows:
             if stop == start:
                 continue
             self.labels.add(label)
-            for name, kind in _TYPES.items():
+            for name, dtype in _TYPES.items():
                 with (self._scratch / f"{label}.{name}").open("ab") as file:
-                    columns[name][start:stop].astype(kind, copy=False).tofile(file)
+                    columns[name][start:stop].astype(dtype, copy=False).tofile(file)
 
     def series(self, place_of_file: dict[str, str]) -> pd.DataFrame:
-        """All series met, with the `place` of their source and their `first` and `last` time."""
-        kinds = dict.fromkeys(readings.TEXT, str) | {"lat": float, "lon": float, "source": np.int32}
-        table = pd.DataFrame(list(self._numbers), columns=AS_READ).astype(kinds)
+        """Return all series met, with their source's `place` and their `first` and `last` time."""
+        dtypes = dict.fromkeys(readings.TEXT, str) | {
+            "lat": float,
+            "lon": float,
+            "source": np.int32,
+        }
+        table = pd.DataFrame(list(self._series_numbers), columns=AS_READ).astype(dtypes)
         places = table["file"].map(place_of_file).astype(str)
         return table.assign(place=places, first=self._first_time, last=self._last_time)
 
     def rows(self, label: str) -> dict[str, np.ndarray]:
-        """A partition's rows, whose series are positions in `series`."""
+        """Read a partition's rows back. Their `series` are positions in the table of `series`."""
         if label not in self.labels:
-            return {name: np.empty(0, kind) for name, kind in _TYPES.items()}
+            return {name: np.empty(0, dtype) for name, dtype in _TYPES.items()}
         return {
-            name: np.fromfile(self._scratch / f"{label}.{name}", kind)
-            for name, kind in _TYPES.items()
+            name: np.fromfile(self._scratch / f"{label}.{name}", dtype)
+            for name, dtype in _TYPES.items()
         }
 
 

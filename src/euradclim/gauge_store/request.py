@@ -19,8 +19,14 @@ from euradclim.core.timeline import DAY
 class SourceFile:
     """A file of gauge input.
 
-    `place` identifies it in the results folder's ledger, and `path` is how the config spells it.
-    `is_unnamed` marks a station list that only lies beside a file which the config names.
+    Attributes
+    ----------
+    place
+        Identifies it in the results folder's ledger.
+    path
+        Its path, as the config gives it.
+    is_unnamed
+        Whether it is a station list that only lies beside a file which the config names.
     """
 
     place: str
@@ -30,11 +36,21 @@ class SourceFile:
 
 @dataclass(frozen=True)
 class Recovery:
-    """Yearly tables of checked readings, for a results folder that has no usable store.
+    """How to refill the store from yearly tables of checked readings, if it is lost or damaged.
 
-    `tables` has each year's path. The rows of `sources` are taken from them, and stand like those
-    of any source that is gone or has changed. Rows that do not name their file go to `holder`,
-    which is one of the `sources`. `settings` is the `reading_settings` of each, by place.
+    Attributes
+    ----------
+    tables
+        The path of each year's table.
+    sources
+        The sources whose rows are taken from the tables. Those rows then stand like the rows of any
+        source that is gone or has changed.
+    holder
+        The one of `sources` that gets the rows which do not name their file.
+    settings
+        The `reading_settings` that each source was read with, by its place.
+    problems
+        The problems that were reported for each year.
     """
 
     tables: dict[int, str]
@@ -48,10 +64,30 @@ class Recovery:
 class UpdateRequest:
     """The gauge input as it is today, and how it differs from the store's last state.
 
-    `changed`, `added` and `missing` hold places, from the ledger's comparison. `still_configured`
-    are those of the missing sources that `gauges.path` still covers. Readings that stand without
-    their file are given up in `given_up_years`. With `keeps_minutes`, it counts by how many
-    minutes a reading ends off the clock hour.
+    Attributes
+    ----------
+    settings, domain
+        The config's `gauges` section and the run's `Domain`, as plain values.
+    years
+        The years to check and summarise.
+    keeps_minutes
+        Whether to keep the minutes by which a reading ends off the clock hour.
+    present
+        The sources that exist now.
+    kept_folder, sound_blobs
+        The store's folder within the results folder, and the names of its undamaged files.
+    reader_version, checks_version
+        The step versions of the readers and of the checks.
+    catalogue
+        The name of the catalogue's file; None for an empty store.
+    changed, added, missing
+        The places of the sources that differ from the ledger's.
+    still_configured
+        Those of the missing sources that `gauges.path` still covers.
+    given_up_years
+        The years in which readings that stand without their file are to be dropped.
+    recovery
+        How to refill the store first, if it is not usable.
     """
 
     settings: dict[str, Any]
@@ -76,10 +112,29 @@ class UpdateRequest:
 class YearSummary:
     """What planning must know of a year's checked readings.
 
-    `index` names the file that `year.YearReadings` opens. `digests` is described in `digests`.
-    `sources` has how files were read, their ends, their stations, and their total mm and hours.
-    `stations` has each station's id, network and main source. `open_ends` counts the stations
-    whose daily readings have only a default end, and `days` lists the days that a reading touches.
+    Attributes
+    ----------
+    index
+        The name of the file that `year.YearReadings` opens.
+    digests
+        The digests of the readings, by the labels that the module `digests` describes.
+    is_late
+        Whether any reading ends off the clock hour.
+    open_ends
+        The number of stations whose daily readings have only a default end.
+    problems, suspect
+        The problems found by parsing and checking, and the number of readings left out as suspect.
+    networks
+        The number of stations for each network, element, interval and source of that interval.
+    sources
+        A row for each way in which files were read: the fields of its `SourceDescription`, the ends
+        of its readings, its number of stations, and its total millimetres and hours.
+    stations
+        Each station's id, network and main source.
+    days
+        The days that a reading touches, as YYYY-MM-DD.
+    overrides_matched
+        For each entry of `gauges.intervals`, whether it matched a reading.
     """
 
     index: str
@@ -99,11 +154,26 @@ class YearSummary:
 class StoreState:
     """The store after an update.
 
-    `blobs` are all files that it needs. The `irreplaceable_blobs` among them hold the parsed rows,
-    from which the others can be made again. `paths` says how the config spells each source, by its
-    place. `standing` has the places of the sources that are gone but
-    remembered. `remarks` hold for as long as the state does; `news` are about this update alone.
-    `thinned_years` are those from which this update took readings that no file can give again.
+    Attributes
+    ----------
+    catalogue
+        The name of the catalogue's file.
+    blobs
+        The names of all files that the store needs.
+    irreplaceable_blobs
+        Those that hold the catalogue and the parsed rows. The others can be made again from them.
+    paths
+        Each source's path as the config gives it, by its place.
+    stored_years
+        All years whose rows the store holds.
+    years
+        The summary of each requested year.
+    standing
+        The places of the sources that are gone but remembered.
+    remarks, news
+        Messages for the user. Remarks hold while the state does; news are of this update alone.
+    thinned_years
+        The years from which this update took readings that no file can give again.
     """
 
     catalogue: str
@@ -119,30 +189,38 @@ class StoreState:
 
 
 def reading_settings(settings: Gauges, path: str, work: Grid) -> str:
-    """Two digests of what decides a source's rows: of its settings, a blank, and of the grid."""
-    own = settings.of_file(path)
-    for_tables = own.model_dump(include=set(TableSettings.model_fields), exclude_defaults=True)
+    """Identify the settings that decide a source's rows.
+
+    The result is two digests with a blank between them: of the gauge settings, and of the grid.
+    """
+    file_settings = settings.of_file(path)
+    for_tables = file_settings.model_dump(
+        include=set(TableSettings.model_fields), exclude_defaults=True
+    )
     return f"{digest([for_tables, settings.keep_suspect])} {digest(work.definition())}"
 
 
 def readings_under(digests: Mapping[str, str], label: str) -> str:
-    """What stands for the readings of a day, a month or the year in a job's settings."""
+    """Return the digest that represents a day's, month's or year's readings in a job's settings.
+
+    `label` is a key of `YearSummary.digests`. A period without readings gives "none".
+    """
     return digests.get(label, "none")
 
 
 def hours_around(digests: Mapping[str, str], day: date) -> str:
-    """The same for the hourly readings of the day before and the day after."""
+    """Return the digests of the hourly readings of the day before `day` and of the day after."""
     return " ".join(
         readings_under(digests, f"{other:%Y%m%d} hourly") for other in (day - DAY, day + DAY)
     )
 
 
 def has_short_readings(digests: Mapping[str, str], day: date) -> bool:
-    """Whether a reading that is shorter than a day overlaps this day."""
+    """Tell whether a reading that is shorter than a day overlaps this day."""
     return f"{day:%Y%m%d} short" in digests
 
 
 def giving_up(years: list[int]) -> str:
-    """The setting that gives up the readings of these years that stand without their file."""
+    """Return the config line with which a user gives up the standing readings of these years."""
     period = f"start: {min(years)}-01-01, end: {max(years)}-12-31"
     return f"accept_missing_inputs: {{{period}, inputs: [gauges]}}"

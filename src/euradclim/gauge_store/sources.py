@@ -1,4 +1,8 @@
-"""Bringing the store's parsed rows in line with today's sources."""
+"""Bringing the store's parsed rows in line with today's gauge files.
+
+New and changed files are parsed. Readings whose file is gone are kept, as they may be the only
+copy. Where it is unclear whether the user wants them, the update stops and asks.
+"""
 
 import tempfile
 from collections import Counter, defaultdict
@@ -34,8 +38,16 @@ from euradclim.store.parquet import parquet_parts
 class SourceUpdate:
     """One update of the parsed rows. `run` changes `catalogue`, and only writes new files.
 
-    Afterwards `missing` has the sources that are gone but remembered, `news` has what the user
-    should hear of this update, and `thinned_years` the years that lost readings for good.
+    Attributes
+    ----------
+    present
+        The sources that exist now, by place.
+    missing
+        After `run`, the places of the sources that are gone but remembered.
+    news
+        After `run`, the messages for the user about this update.
+    thinned_years
+        After `run`, the years that have lost readings for good.
     """
 
     def __init__(self, request: UpdateRequest, blobs: Blobs) -> None:
@@ -50,6 +62,7 @@ class SourceUpdate:
         self.thinned_years: set[int] = set()
 
     def run(self) -> None:
+        """Carry out the update. Raises InputError if the user must decide about lost readings."""
         catalogue = self.catalogue
         recovery = self.request.recovery
         recovered_years = recovery.tables if recovery else ()
@@ -76,20 +89,24 @@ class SourceUpdate:
         return reading_settings(self.settings, path, self.domain.work)
 
     def _parser_of(self, file: SourceFile) -> str:
-        """All that parsing a file depends on, but for its bytes and the lists of stations."""
-        own = self.settings.of_file(file.path)
-        given = [own.path, sorted(own.model_fields_set), self.settings.states_zone(own)]
+        """Digest all that parsing a file depends on, except its bytes and the station lists."""
+        file_settings = self.settings.of_file(file.path)
+        states_zone = self.settings.states_zone(file_settings)
+        stated = [file_settings.path, sorted(file_settings.model_fields_set), states_zone]
         version = self.request.reader_version
-        return digest([self._settings_of(file.path), given, file.path, file.is_unnamed, version])
+        return digest([self._settings_of(file.path), stated, file.path, file.is_unnamed, version])
 
     def _must_be_parsed(self, file: SourceFile, has_changed: bool) -> bool:
         known = self.catalogue.sources.get(file.place)
         if known is None or has_changed or known.parser != self._parser_of(file):
             return True
-        return not all(map(known.covers, self.catalogue.years))
+        return not all(known.covers(year) for year in self.catalogue.years)
 
     def _parse(self, lists_have_changed: bool) -> Revision | None:
-        """Parse what is new or changed, or everything if a list of stations is among that."""
+        """Parse the sources that are due, and put their rows into the partitions.
+
+        Returns how the stored rows were revised, or None if nothing had to be parsed.
+        """
         sources = self.catalogue.sources
         changed = {*self.request.changed, *self.request.added}
         files = list(self.present.values())
@@ -98,21 +115,13 @@ class SourceUpdate:
             return None
         with (
             tempfile.TemporaryDirectory(dir=cache.FOLDER) as scratch,
-            ReadContext(self.settings, self.catalogue.years) as intake,
+            ReadContext(self.settings, self.catalogue.years) as context,
         ):
-            reader = SourceReader(intake, [file.path for file in files if file.is_unnamed])
+            reader = SourceReader(context, [file.path for file in files if file.is_unnamed])
             had_lists = {place for place in sources if sources[place].shares_lists}
-            others = [sources[file.place] for file in files if file.place not in due]
-            reader.note_other_readings(file for source in others for file in source.statements)
-            reader.read_lists([file.path for file in files if file.place in due | had_lists])
-            has_lists = {file.place for file in files if file.path in reader.sharing_lists()}
-            if lists_have_changed or due & (had_lists | has_lists):
-                reader.read_lists([f.path for f in files if f.place not in due | had_lists])
-                due = set(self.present)
-            if has_lists & {*self.request.added}:
-                self._forget(self._missing_without_rows() & had_lists)  # the new list replaces them
+            due = self._read_station_lists(reader, due, had_lists, lists_have_changed)
 
-            rows = ParsedRows(intake, self.domain, Path(scratch))
+            rows = ParsedRows(context, self.domain, Path(scratch))
             for table in reader.tables([file.path for file in files if file.place in due]):
                 rows.add(table)
             for place in due:
@@ -120,7 +129,9 @@ class SourceUpdate:
 
             lacks_a_list = bool(self.missing & had_lists)
             place_of_path = {file.path: file.place for file in files}
-            place_of_file = {f: place_of_path[s.path] for f, s in intake.statements.items()}
+            place_of_file = {
+                name: place_of_path[declared.path] for name, declared in context.statements.items()
+            }
             revision = Revision(
                 fresh_series=rows.series(place_of_file),
                 parsed=due,
@@ -133,8 +144,32 @@ class SourceUpdate:
             self._revise(revision, rows)
         return revision
 
+    def _read_station_lists(
+        self, reader: SourceReader, due: set[str], had_lists: set[str], lists_have_changed: bool
+    ) -> set[str]:
+        """Let the reader read the lists of stations, and return the places of all due sources.
+
+        Any source may take its positions from any list. So if a list is new, changed or no longer
+        wanted, all sources become due. `had_lists` are the sources that held a list until now.
+        """
+        files = list(self.present.values())
+        not_due = [self.catalogue.sources[file.place] for file in files if file.place not in due]
+        reader.note_other_readings(name for source in not_due for name in source.statements)
+        may_have_lists = due | had_lists
+        reader.read_lists([file.path for file in files if file.place in may_have_lists])
+        has_lists = {file.place for file in files if file.path in reader.sharing_lists()}
+        if lists_have_changed or due & (had_lists | has_lists):
+            reader.read_lists([file.path for file in files if file.place not in may_have_lists])
+            due = set(self.present)
+        if has_lists & set(self.request.added):
+            self._forget(self._missing_without_rows() & had_lists)  # the new list replaces them
+        return due
+
     def _described(self, file: SourceFile, reader: SourceReader, rows: ParsedRows) -> ParsedSource:
-        """How files were read is kept also for members that an archive has lost since."""
+        """Return the catalogue's entry for a source that has just been parsed.
+
+        It still describes the members that an archive has lost since, as their rows may stand.
+        """
         findings = reader.intake.findings[file.path]
         earlier = self.catalogue.sources.get(file.place) or ParsedSource(file.path, "")
         return ParsedSource(
@@ -153,13 +188,15 @@ class SourceUpdate:
         )
 
     def _revise(self, revision: Revision, rows: ParsedRows) -> None:
+        """Rewrite each partition that has fresh rows, or earlier rows of a source just parsed."""
         series = revision.fresh_series.assign(rolled_off=False)
         for label in sorted({*rows.labels, *self.partitions.holding(revision.parsed)}):
-            parts = [CompactReadings(series, rows.rows(label))]
+            fresh = CompactReadings(series, rows.rows(label))
+            parts = [fresh]
             if label in self.partitions:
-                taken_out = revision.taken_out.total()
-                parts.append(revision.apply(self.partitions.read(label), parts[0]))
-                if revision.taken_out.total() > taken_out:
+                taken_out_before = revision.taken_out.total()
+                parts.append(revision.apply(self.partitions.read(label), fresh))
+                if revision.taken_out.total() > taken_out_before:
                     self.thinned_years.add(year_served(label, self.catalogue.years))
             self.partitions.replace(label, CompactReadings.joined(parts))
         for place in revision.overwritten:
@@ -176,7 +213,14 @@ class SourceUpdate:
         """Fill an empty store from yearly tables of checked readings."""
         for file in recovery.sources:
             # The rows have passed the checks once, so their unit and length count as confirmed.
-            confirmed = Declarations(file.path, "mm", False, True, True, True)
+            confirmed = Declarations(
+                file.path,
+                unit="mm",
+                counter=False,
+                confirms_unit=True,
+                confirms_zone=True,
+                confirms_hours=True,
+            )
             self.catalogue.sources[file.place] = ParsedSource(
                 file.path,
                 recovery.settings[file.place],
@@ -193,9 +237,9 @@ class SourceUpdate:
         place_of_file = {file.path: file.place for file in recovery.sources}
         with (
             tempfile.TemporaryDirectory(dir=cache.FOLDER) as scratch,
-            ReadContext(self.settings, self.catalogue.years) as intake,
+            ReadContext(self.settings, self.catalogue.years) as context,
         ):
-            rows = ParsedRows(intake, self.domain, Path(scratch))
+            rows = ParsedRows(context, self.domain, Path(scratch))
             others = {file.path for file in self.present.values()} - place_of_file.keys()
             for path in recovery.tables.values():
                 for part in parquet_parts(Path(path)):
@@ -205,28 +249,30 @@ class SourceUpdate:
             for label in rows.labels:
                 # Readings near the turn of the year are in both years' tables.
                 readings = CompactReadings(series, rows.rows(label))
-                is_second = pd.DataFrame(readings.rows).duplicated().to_numpy()
-                self.partitions.replace(label, readings.take(~is_second))
+                is_duplicate = pd.DataFrame(readings.rows).duplicated().to_numpy()
+                self.partitions.replace(label, readings.take(~is_duplicate))
 
     # Readings that stand
 
     def standing(self) -> dict[str, Counter[int]]:
-        """By source and year, how many readings stand without a file that gives them."""
-        found: dict[str, Counter[int]] = defaultdict(Counter)
+        """Count the readings that stand without their file, by the source's place and by year."""
+        counts: dict[str, Counter[int]] = defaultdict(Counter)
         for label, place, count in self.partitions.standing(self.missing):
-            found[place][year_served(label, self.catalogue.years)] += count
-        return found
+            counts[place][year_served(label, self.catalogue.years)] += count
+        return counts
 
     def _drop(self, labels: Collection[str], unwanted: Callable[[pd.DataFrame], pd.Series]) -> None:
         """Take the series that `unwanted` picks out of these partitions."""
         for label in labels:
             readings = self.partitions.read(label)
-            self.partitions.replace(
-                label, readings.take(~readings.per_row(unwanted(readings.series)))
-            )
+            is_unwanted = readings.per_row(unwanted(readings.series))
+            self.partitions.replace(label, readings.take(~is_unwanted))
 
     def _forget(self, places: Collection[str]) -> None:
-        for place, years in self.standing().items() if places else ():
+        """Remove these sources from the store, with all their rows."""
+        if not places:
+            return
+        for place, years in self.standing().items():
             if place in places:
                 self.thinned_years.update(years)
         self._drop(self.partitions.holding(places), lambda series: series["place"].isin(places))
@@ -235,6 +281,7 @@ class SourceUpdate:
         self.missing.difference_update(places)
 
     def _give_up(self) -> None:
+        """Drop the standing readings of the years that the user has given up."""
         if not self.request.given_up_years:
             return
         labels = set()
@@ -254,43 +301,50 @@ class SourceUpdate:
         """
         repeats = revision.repeats
         old_places = sorted(repeats.by_source)
-        left = among_repeats = 0
+        # Count the old readings that the new files lack: in all, and in the repeated period.
+        lacking = 0
+        lacking_in_period = 0
         for label in self.partitions.holding(old_places):
             readings = self.partitions.read(label)
-            is_left = readings.per_row(readings.series["place"].isin(old_places))
-            times = times_of(readings.rows)[is_left & ~np.isnan(readings.rows["precip_mm"])]
-            left += len(times)
-            among_repeats += int(((times >= repeats.first) & (times <= repeats.last)).sum())
+            is_old = readings.per_row(readings.series["place"].isin(old_places))
+            times = times_of(readings.rows)[is_old & ~np.isnan(readings.rows["precip_mm"])]
+            lacking += len(times)
+            lacking_in_period += int(((times >= repeats.first) & (times <= repeats.last)).sum())
         repeated = repeats.by_source.total()
-        if not among_repeats or 10 * repeated < left:
-            return
+        if not lacking_in_period or 10 * repeated < lacking:
+            return  # the new files only overlap the old ones, whose other readings stand
         old = self.catalogue.sources[old_places[0]].path
         new = self.present[self.request.added[0]].path
-        is_configured = not {*self.request.still_configured}.isdisjoint(old_places)
-        if is_configured or not among_repeats == left <= repeated:
+        is_configured = any(place in self.request.still_configured for place in old_places)
+        is_corrected_version = lacking_in_period == lacking and lacking <= repeated
+        if is_configured or not is_corrected_version:
             standing = self.standing()
             years = [year for place in old_places for year in standing[place]]
             raise InputError(
                 f"{new} gives {repeated} of the readings of {old}, which is gone, but lacks "
-                f"{among_repeats} others of the same days. No job has run. To keep those, bring "
-                f"the old file back for one run. If the new file replaces it, set\n  "
+                f"{lacking_in_period} others of the same days. No job has run. To keep those, "
+                f"bring the old file back for one run. If the new file replaces it, set\n  "
                 f"{giving_up(years)}"
             )
         self._forget(old_places)
         self.news.append(
-            f"{new} takes the place of {old}. The {left} reading(s) that only the old file had "
+            f"{new} takes the place of {old}. The {lacking} reading(s) that only the old file had "
             "are dropped."
         )
 
     def _require_same_settings(self, read_with: dict[str, str]) -> None:
-        """Readings that stand cannot be read again, so other settings cannot reach them."""
+        """Stop if settings have changed for standing readings, which cannot be parsed again.
+
+        `read_with` has the `reading_settings` of each source before this update, by place.
+        """
         for place, years in sorted(self.standing().items()):
             path = self.catalogue.sources[place].path
             is_configured = place in self.present or place in self.request.still_configured
             if is_configured:
                 is_same = read_with[place] == self._settings_of(path)
             else:  # the settings are no longer meant for it, but the grid is the same for all
-                is_same = read_with[place].endswith(self._settings_of(path).partition(" ")[2])
+                grid_digest = self._settings_of(path).partition(" ")[2]
+                is_same = read_with[place].endswith(grid_digest)
             if not is_same:
                 fate = "is gone" if place in self.missing else "no longer spans their times"
                 raise InputError(
@@ -301,20 +355,28 @@ class SourceUpdate:
                 )
 
     def _missing_without_rows(self) -> set[str]:
+        """Return the places of the sources that are gone and have no standing readings."""
         return self.missing - self.standing().keys()
 
     def _forget_missing_without_rows(self) -> None:
-        """A source that is gone is remembered while any readings stand, so that moving a whole
-        folder away changes nothing. A list is remembered for the files that may need it."""
+        """Forget the sources that are gone, once none of them has standing readings.
+
+        Until then all are remembered, so that moving a whole folder away changes nothing. A list
+        of stations is always remembered, for the files that may need it.
+        """
         empty = self._missing_without_rows()
         if empty == self.missing:
-            self._forget([p for p in empty if not self.catalogue.sources[p].shares_lists])
+            sources = self.catalogue.sources
+            self._forget([place for place in empty if not sources[place].shares_lists])
 
 
 def _with_files(
     table: pd.DataFrame, wanted: Collection[str], others: Collection[str], holder: str
 ) -> pd.DataFrame:
-    """Without the rows of `others`. A row that names none of the `wanted` goes to `holder`."""
+    """Give each recovered row one of the `wanted` files, and drop the rows of the files `others`.
+
+    A row that names none of the wanted files is assigned to `holder`.
+    """
     if "file" not in table:
         return table.assign(file=constant(holder, len(table)))
     table = table[~table["file"].isin(others)]

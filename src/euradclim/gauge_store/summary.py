@@ -1,4 +1,8 @@
-"""Joining a year's checked batches: copies of whole series go, and the rest is summarised."""
+"""Summarising a year's checked batches for planning.
+
+One check needs all batches at once, and so is done here: a site whose whole series is a copy of
+another site's is left out.
+"""
 
 from collections import Counter
 from collections.abc import Mapping
@@ -18,6 +22,7 @@ from euradclim.inputs.gauges.checking import checks
 from euradclim.inputs.gauges.read_context import SourceDescription
 from euradclim.science.gauges.sites import SITE
 
+# The table of checked series for a year without any.
 _NO_SERIES = pd.DataFrame(
     {
         **{name: pd.Series(dtype=str) for name in ("station", "network", "file", "ends")},
@@ -31,7 +36,11 @@ _NO_SERIES = pd.DataFrame(
 def summarise(
     year: int, batches: list[str], blobs: Blobs, catalogue: Catalogue, override_count: int
 ) -> YearSummary:
-    """Summarise the stored `batches` of a year, and store the index that its jobs read."""
+    """Summarise the checked readings of a year, and store the index that its jobs read.
+
+    `batches` are the keys that `YearChecks.run` returned, and `override_count` is the number of
+    entries in `gauges.intervals`.
+    """
     findings = {key: blobs.load_json(f"{key}.json") for key in batches}
     series_of = {key: read_series(blobs, key) for key in batches}
     series = pd.concat(series_of.values(), ignore_index=True) if batches else _NO_SERIES
@@ -45,24 +54,20 @@ def summarise(
     matched = np.zeros(override_count, bool)
     sources = [catalogue.sources[place] for place in sorted(catalogue.sources)]
     problems = [problem for source in sources for problem in source.problems.get(year, ())]
-    for key, found in findings.items():
-        sums.update(found["hash_sums"])
-        matched |= np.array(found["overrides_matched"], bool)
-        problems += [Problem(*row) for row in found["problems"]]
+    for key, batch in findings.items():
+        sums.update(batch["hash_sums"])
+        matched |= np.array(batch["overrides_matched"], bool)
+        problems += [Problem(*row) for row in batch["problems"]]
         is_copy = is_at(series_of[key], copied_sites)
-        if is_copy.any():
+        if is_copy.any():  # the copies stay in the stored batch, but must not be in the digests
             readings = CompactReadings.read(blobs, key)
             sums.subtract(digests.hash_sums(readings.take(readings.per_row(is_copy))))
-    cause, remedy = checks.COPY
-    problems += [
-        Problem("gauges", "duplicate", file, f"station {station}", f"{cause}; left out", remedy)
-        for file, station in zip(copies["file"], copies["station"], strict=True)
-    ]
+    problems += _problems_of_copies(copies)
 
     series = series[~is_at(series, copied_sites)]
     is_late = bool(series["late"].any())
     index = {
-        "batches": {key: found["ends"] for key, found in findings.items() if found["ends"]},
+        "batches": {key: batch["ends"] for key, batch in findings.items() if batch["ends"]},
         "copies": copied_sites,
         "is_late": is_late,
     }
@@ -84,27 +89,39 @@ def summarise(
     )
 
 
+def _problems_of_copies(copies: pd.DataFrame) -> list[Problem]:
+    """Report each site that is left out as a copy of another."""
+    cause, remedy = checks.COPY
+    return [
+        Problem("gauges", "duplicate", file, f"station {station}", f"{cause}; left out", remedy)
+        for file, station in zip(copies["file"], copies["station"], strict=True)
+    ]
+
+
 def _networks(series: pd.DataFrame) -> list[Any]:
+    """Count the stations of each network and kind of reading, for `YearSummary.networks`."""
     keys = ["network", "element", "ends", "interval_source"]
     counts = series.groupby(keys)["station"].nunique().reset_index(name="stations")
     return counts.rename(columns={"ends": "interval"}).to_dict("records")
 
 
 def _sources(series: pd.DataFrame, read_as: Mapping[str, SourceDescription]) -> list[list[Any]]:
-    """For each way that files were read: that, its ends, its stations, and its mm and hours."""
+    """Total the readings for each way in which files were read, for `YearSummary.sources`."""
     kinds = sorted({read_as[file] for file in series["file"].unique()})
     number = {file: kinds.index(read_as[file]) for file in series["file"].unique()}
     rows = []
-    for kind, own in series.groupby(series["file"].map(number)):
-        ends = own.groupby("ends")["total_hours"].sum().sort_values(ascending=False).index.tolist()
-        stations = len(own.drop_duplicates(["station", "network"]))
-        totals = float(own["total_mm"].sum()), float(own["total_hours"].sum())
-        rows.append([*kinds[int(str(kind))], ends, stations, *totals])
+    for kind, of_kind in series.groupby(series["file"].map(number)):
+        hours_by_end = of_kind.groupby("ends")["total_hours"].sum()
+        ends = hours_by_end.sort_values(ascending=False).index.tolist()
+        stations = len(of_kind.drop_duplicates(["station", "network"]))
+        total_mm = float(of_kind["total_mm"].sum())
+        total_hours = float(of_kind["total_hours"].sum())
+        rows.append([*kinds[int(str(kind))], ends, stations, total_mm, total_hours])
     return rows
 
 
 def _stations(series: pd.DataFrame, read_as: Mapping[str, SourceDescription]) -> list[list[str]]:
-    """Each station and network, with the source that gives most of its hours."""
+    """List each station and network, with the source that gives most of its hours."""
     hours = series.groupby(["station", "network", "file"], as_index=False).agg(
         {"total_hours": "sum"}
     )

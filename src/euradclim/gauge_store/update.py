@@ -25,7 +25,11 @@ from euradclim.store import cache
 
 
 def update(request: UpdateRequest) -> StoreState:
-    """Raises InputError for gauge input that must stop the run."""
+    """Bring the store up to date with the gauge files, and return its new state.
+
+    New files go to the cache; the results folder is not changed. Raises InputError for gauge input
+    that must stop the run.
+    """
     cache.FOLDER.mkdir(parents=True, exist_ok=True)
     blobs = Blobs(Path(request.kept_folder), set(request.sound_blobs))
     sources = SourceUpdate(request, blobs)
@@ -34,17 +38,15 @@ def update(request: UpdateRequest) -> StoreState:
         _require_gauges(sources)
 
     catalogue = sources.catalogue
-    statements = {
-        file: said
-        for source in catalogue.sources.values()
-        for file, said in source.statements.items()
-    }
+    statements = {}
+    for source in catalogue.sources.values():
+        statements.update(source.statements)
     catalogue_name = catalogue.store(blobs)
-    parsed = [
-        catalogue_name,
-        *(name for key in catalogue.partitions.values() for name in blob_names(key)),
-    ]
-    checked = []
+    parsed_blobs = [catalogue_name]
+    for key in catalogue.partitions.values():
+        parsed_blobs += blob_names(key)
+
+    checked_blobs = []
     summaries = {}
     for year in request.years:
         batches = YearChecks(
@@ -60,11 +62,13 @@ def update(request: UpdateRequest) -> StoreState:
         summaries[year] = summarise(
             year, batches, blobs, catalogue, len(sources.settings.intervals)
         )
-        checked += [summaries[year].index, *(name for key in batches for name in batch_blobs(key))]
+        checked_blobs.append(summaries[year].index)
+        for key in batches:
+            checked_blobs += batch_blobs(key)
     return StoreState(
         catalogue=catalogue_name,
-        blobs=sorted({*parsed, *checked}),
-        irreplaceable_blobs=sorted(parsed),
+        blobs=sorted({*parsed_blobs, *checked_blobs}),
+        irreplaceable_blobs=sorted(parsed_blobs),
         paths={place: source.path for place, source in catalogue.sources.items()},
         stored_years=catalogue.years,
         years=summaries,
@@ -83,7 +87,7 @@ def _require_gauges(update: SourceUpdate) -> None:
         chosen_rows.update(source.chosen_rows)
     require_rows(chosen_rows)
 
-    shown = ", ".join(update.settings.paths) or "gauges.download"
+    paths = ", ".join(update.settings.paths) or "gauges.download"
     problems = [
         problem
         for year in update.request.years
@@ -92,16 +96,18 @@ def _require_gauges(update: SourceUpdate) -> None:
     ]
     if not any(source.statements for source in sources):
         detail = f" {problems[0]}" if problems else " Correct gauges.path."
-        raise InputError(f"{shown}: no readable file of gauge readings was found.{detail}")
+        raise InputError(f"{paths}: no readable file of gauge readings was found.{detail}")
     unplaced = [problem for problem in problems if problem.kind in (OFF_GRID, NO_POSITION)]
     if unplaced and not any(source.is_on_grid for source in sources):
-        raise InputError(f"{shown}: no station lies on the radar grid. {unplaced[0]}")
+        raise InputError(f"{paths}: no station lies on the radar grid. {unplaced[0]}")
 
 
 def _remarks(update: SourceUpdate) -> Iterator[str]:
-    """Say which readings in or next to the run's years stand without their file."""
-    near = {year + shift for year in update.request.years for shift in (-1, 0, 1)}
-    standing = {place: years for place, years in update.standing().items() if near & years.keys()}
+    """Yield messages about the standing readings in or next to the run's years."""
+    nearby_years = {year + shift for year in update.request.years for shift in (-1, 0, 1)}
+    standing = {
+        place: years for place, years in update.standing().items() if nearby_years & years.keys()
+    }
     gone = sorted(standing.keys() & update.missing)
     rolled_on = sorted(standing.keys() - update.missing)
     for places, fate in ((gone, "are gone"), (rolled_on, "no longer span all the times they did")):
@@ -116,11 +122,13 @@ def _remarks(update: SourceUpdate) -> Iterator[str]:
 
 
 def main(key: str) -> None:
-    """Answer the cached request of this key with a cached state. A failure is printed."""
+    """Run the update whose request is cached under `key`, and cache the state under the same key.
+
+    This is the entry point of the separate process. It prints a failure, and exits with status 3.
+    """
     try:
-        state = update(
-            TypeAdapter(UpdateRequest).validate_python(cache.load("gauge_requests", key))
-        )
+        request = TypeAdapter(UpdateRequest).validate_python(cache.load("gauge_requests", key))
+        state = update(request)
         cache.store("gauge_states", key, TypeAdapter(StoreState).dump_python(state, mode="json"))
     except (InputError, OSError) as failure:
         print(failure)

@@ -14,11 +14,12 @@ from euradclim.inputs.gauges.checking import years
 from euradclim.science.gauges import LATE
 from euradclim.science.gauges.sites import SITE, number_sites
 
+# The columns that a series shares: its texts, and all of them.
 _TEXT = ["station", "network", "country", "element", "interval", "interval_source"]
 _SHARED = [*_TEXT, "lat", "lon", "x", "y"]
 # No reading ends further than this from its date.
 _LEEWAY = np.timedelta64(4, "D")
-_OWN = {
+_ROW_TYPES = {
     "date": "datetime64[s]",
     "end_time": "datetime64[s]",
     "hours": "int8",
@@ -28,21 +29,23 @@ _OWN = {
 
 
 def is_at(series: pd.DataFrame, sites: Sequence[Sequence]) -> np.ndarray:
-    """Which series are of one of these sites, each given by the columns SITE."""
+    """Mark the series that belong to one of `sites`, each given by its values of SITE."""
     if not sites or series.empty:
         return np.zeros(len(series), bool)
     return pd.MultiIndex.from_frame(series[SITE]).isin(list(map(tuple, sites)))
 
 
 class YearReadings:
-    """The tables have the columns `years.COLUMNS`, and LATE if any reading ends off the hour.
+    """A year's checked readings, opened by the name in `YearSummary.index`.
 
-    Their rows are in order of time, and then of sites.
+    The tables that it returns have the columns `years.COLUMNS`, and LATE if any reading ends off
+    the hour. Their rows are in order of time, and then of sites.
     """
 
     def __init__(self, blobs: Blobs, index: str) -> None:
         self._blobs = blobs
         self._index = blobs.load_json(index)
+        # The end times of each batch's first and last reading, by the batch's key.
         self._spans = {
             key: np.array(ends, "datetime64[s]") for key, ends in self._index["batches"].items()
         }
@@ -52,12 +55,14 @@ class YearReadings:
         return {key: read_series(self._blobs, key) for key in self._spans}
 
     def stations_with_open_ends(self) -> list[str]:
-        """Those with daily readings whose end is only a default."""
-        open_ended = (own[own["interval_source"] == "default"] for own in self._series.values())
-        return sorted({station for own in open_ended for station in own["station"]})
+        """List the stations that have daily readings whose end is only a default."""
+        stations: set[str] = set()
+        for series in self._series.values():
+            stations.update(series["station"][series["interval_source"] == "default"])
+        return sorted(stations)
 
     def by_month(self, without_stations: Collection[str] = ()) -> Iterator[pd.DataFrame]:
-        """The whole table, a month at a time. There is at least one part."""
+        """Yield the year's table a month at a time. A year without readings gives an empty one."""
         if not self._spans:
             yield self._table([])
             return
@@ -70,12 +75,15 @@ class YearReadings:
             yield self._table(keys, partial(_ends_within, start, stop), without_stations)
 
     def of_stations(self, stations: Collection[str]) -> pd.DataFrame:
-        keys = [key for key, own in self._series.items() if own["station"].isin(stations).any()]
-        others = {name for key in keys for name in self._series[key]["station"]} - {*stations}
+        """Return the whole year's readings of these stations."""
+        keys = [
+            key for key, series in self._series.items() if series["station"].isin(stations).any()
+        ]
+        others = {name for key in keys for name in self._series[key]["station"]} - set(stations)
         return self._table(keys, without_stations=others)
 
     def daily_readings(self, first_date: datetime, before_date: datetime) -> pd.DataFrame:
-        """The daily readings whose rows are dated in that period."""
+        """Return the daily readings that are dated from `first_date` to before `before_date`."""
         start, stop = np.array([first_date, before_date], "datetime64[s]")
         keys = [
             key
@@ -90,6 +98,10 @@ class YearReadings:
         wanted: Callable[[Columns], np.ndarray] | None = None,
         without_stations: Collection[str] = (),
     ) -> pd.DataFrame:
+        """Join the batches `keys` into one sorted table, without sites that are copies.
+
+        `wanted` takes a batch's rows, and returns a mask of those to keep.
+        """
         parts = []
         for key in keys:
             readings = CompactReadings.read(self._blobs, key)
@@ -100,7 +112,8 @@ class YearReadings:
             parts.append(readings.take(~readings.per_row(is_unwanted)))
         readings = CompactReadings.joined(parts or [_no_readings()]).grouped_by(_SHARED)
         site = readings.per_row(number_sites(readings.series)[0])
-        order = np.argsort((readings.rows["end_time"].view(np.int64) << 24) + site, kind="stable")
+        time_then_site = (readings.rows["end_time"].view(np.int64) << 24) + site
+        order = np.argsort(time_then_site, kind="stable")
         columns = [*years.COLUMNS, LATE] if self._index["is_late"] else years.COLUMNS
         return readings.take(order).to_table(_SHARED)[columns]
 
@@ -117,5 +130,5 @@ def _no_readings() -> CompactReadings:
     series = pd.DataFrame(
         {name: pd.Series(dtype=str if name in _TEXT else float) for name in _SHARED}
     )
-    rows = {name: np.empty(0, kind) for name, kind in {"series": "int32", **_OWN}.items()}
+    rows = {name: np.empty(0, dtype) for name, dtype in {"series": "int32", **_ROW_TYPES}.items()}
     return CompactReadings(series, rows)
