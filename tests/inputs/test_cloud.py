@@ -130,7 +130,7 @@ def test_classes_come_from_the_flags_then_the_kind_then_the_config():
     assert rainless({}, "geo2018", classes.SCHEMES["msg2012"]) == [1, 2, 3, 4, 11, 12, 13]
     assert rainless({}, None, classes.SCHEMES["msg2012"]) == [1, 2, 3, 4, 15, 16, 17]
     phases = {"flag_meanings": "clear fog water opaque_ice cirrus", "flag_values": np.arange(5)}
-    with pytest.raises(InputError, match="cannot be established"):
+    with pytest.raises(InputError, match=r"(?s)f\.nc.*rainless_classes"):
         rainless(phases, None, None)
 
 
@@ -190,20 +190,22 @@ def test_a_real_image_in_other_units_and_without_its_nominal_time(here, projecti
 @pytest.mark.parametrize(
     "projection, axes, words",
     [
-        (None, 1000, "3e+06 m, an impossible size"),
-        (None, 0.001, "3 m, an impossible size"),
-        ("+a=63781.37 +b=63567.52 +h=357858.63", 1, "earth of an impossible size"),
+        (None, 1000, "3e+06 m"),
+        (None, 0.001, " 3 m"),
+        ("+a=63781.37 +b=63567.52 +h=357858.63", 1, "earth"),
     ],
 )
 def test_pixels_of_an_impossible_size_are_refused(here, projection, axes, words):
     found, (problem,) = real_geo(here / "changed", projection, axes)
-    assert not found and words in problem.cause
+    assert not found and problem.kind == "broken" and words in problem.cause
 
 
 def test_degrees_of_an_impossible_size_are_refused(here):
     data = cf_file("lat/lon")[0].isel(lat=[0, 299], lon=[0, 499])
     data.to_netcdf(here / "clouds.nc")
-    assert "impossible size" in clouds_in(here, rainless_classes=[1])[1][0].cause
+    problem = clouds_in(here, rainless_classes=[1])[1][0]
+    assert problem.kind == "broken" and problem.file.endswith("clouds.nc")
+    assert "5.539e+05 x 3.319e+05 m" in problem.cause
 
 
 def claas_cut(folder, edition, start, unit, axes_shift_m=0.0):

@@ -2,6 +2,7 @@
 
 import io
 import json
+import re
 import zipfile
 from datetime import date, datetime
 
@@ -54,7 +55,7 @@ def test_retries_and_resumes_until_every_file_is_whole(bucket, tmp_path):
 @pytest.mark.parametrize("listing", [True, False])
 def test_a_failed_request_is_never_a_missing_slot(bucket, tmp_path, status, listing):
     bucket.faults = {"" if listing else next(iter(bucket.wanted)): [status]}
-    with pytest.raises(InputError, match=f"{status}.*run again"):
+    with pytest.raises(InputError, match=f"{re.escape(bucket.url)}.*{status}"):
         download_day(bucket.url, DAY, tmp_path / "day", 0)
 
 
@@ -68,7 +69,7 @@ def test_the_workflow_leaves_no_partial_day_as_done(bucket, tmp_path):
     hours = run("products").hours()
     assert [name for name, _ in bucket.requests if name in bucket.wanted] == [last]
     assert hours.count(["y", "x"]).values.tolist() == [0] * 23 + [SMALL.rows * SMALL.cols]
-    assert "92 of the period's 96 composites are missing" in run.output
+    assert re.search(r"\b92 of .*\b96 composites", run.output)
 
 
 def ecad_zip(amount):
@@ -84,7 +85,7 @@ def test_ecad_is_resumed_and_verified_and_stays_until_a_newer_one_is_asked_for(b
     settings, paths = Gauges(download="ecad", url=f"{bucket.url}/rr.zip"), Layout(tmp_path)
     bucket.objects["rr.zip"] = first = ecad_zip(1)
     bucket.faults = {"rr.zip": ["cut"]}
-    with pytest.raises(InputError, match="run again"):
+    with pytest.raises(InputError, match=re.escape(bucket.url)):
         download.fetch(settings, paths, 0)
     assert download.is_due(settings, paths) and not paths.ecad.path.exists()
     download.fetch(settings, paths, 0)
@@ -96,7 +97,7 @@ def test_ecad_is_resumed_and_verified_and_stays_until_a_newer_one_is_asked_for(b
         Gauges(**settings.model_dump() | {"download_after": "2020-01-02"}), paths
     )
     bucket.objects["rr.zip"] = first.replace(b"20200101", b"20200102")
-    with pytest.raises(InputError, match="fails its checksum"):
+    with pytest.raises(InputError, match="checksum"):
         download.fetch(settings, paths, 0)
     assert paths.ecad.path.read_bytes() == first
 
@@ -117,7 +118,7 @@ def test_one_line_gives_an_adjusted_product_and_a_dry_run_fetches_nothing(bucket
     assert run.hours()[:, 10, 10].sum() > 450 and "non-commercial" in run.output
     # The gauge has far more than the radar, as if its unit were wrong.
     notices = json.loads((run.results / "manifest.json").read_text())["notices"]
-    (net,) = (notice for notice in notices if "times the radar's total" in notice)
-    assert "ECA&D" in net and net in run.output
+    (warning,) = (notice for notice in notices if "times the radar's total" in notice)
+    assert "ECA&D" in warning and warning in run.output
     bucket.requests.clear()
     assert not run("results/manifest.json", "products").jobs() and not bucket.requests

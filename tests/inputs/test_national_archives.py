@@ -110,9 +110,9 @@ def check_hour(folder, **radar):
 
 @pytest.mark.parametrize("folder", AS_PUBLISHED)
 def test_as_published(here, folder):
-    told, radar = AS_PUBLISHED[folder]
+    notice, radar = AS_PUBLISHED[folder]
     survey = take_survey(validate(config_of(folder, expected(folder)[0], **radar)))
-    assert re.search(told, " ".join(survey.notices)) and not survey.problems
+    assert re.search(notice, " ".join(survey.notices)) and not survey.problems
     recorded = check_hour(folder, **radar).settings.get("composites", {})
     assert recorded.get("late_minutes") == (-10 if "_rw" in folder else None)
 

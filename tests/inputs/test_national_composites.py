@@ -16,7 +16,7 @@ from euradclim.config.load import validate
 from euradclim.core.errors import BrokenFile, InputError
 from euradclim.core.grid import Grid
 from euradclim.demo.files import write_composite
-from euradclim.inputs.grids import placement
+from euradclim.inputs.grids.corners import CORNERS, from_corners
 from euradclim.planning.survey import take_survey
 
 NOON = datetime(2020, 1, 1, 12)
@@ -33,20 +33,20 @@ def notices(config):
 
 @needs_data
 @pytest.mark.parametrize(
-    "pattern, end, step, cells, total, largest, told",
+    "pattern, end, step, cells, total, largest, reported",
     [
         ("comp4*", "2014-03-25T09:00", 15, 1227780, 29181.0, 5.15, "1917.00 x 1023.00"),
         ("RAD_CU*", "2022-08-30T22:35", 5, 407437, 6175.5, 23.01, "716.69 x 721.07"),
-        ("belgium*", "2019-06-06T00:00", 60, 355626, 689465.1, 23.02, "only the corners UR and LL"),
-        ("composite_rs*", "2026-07-03T08:00", 60, 700096, 2927.9, 6.31, "They end at :50"),
+        ("belgium*", "2019-06-06T00:00", 60, 355626, 689465.1, 23.02, "UR and LL"),
+        ("composite_rs*", "2026-07-03T08:00", 60, 700096, 2927.9, 6.31, ":50"),
     ],
 )
-def test_real_composites(here, pattern, end, step, cells, total, largest, told):
+def test_real_composites(here, pattern, end, step, cells, total, largest, reported):
     (here / "radar").mkdir()
     source, end = next((DATA / "composites").glob(pattern)), datetime.fromisoformat(end)
     path, day = shutil.copyfile(source, here / "radar" / source.name), end - timedelta(minutes=1)
     config = config_for(day)
-    assert told in notices(config)
+    assert reported in notices(config)
     with xr.open_dataset(made(config, f"intermediate/filtered/{day:%Y/%Y%m%d}.nc")[0]) as data:
         rate, grid = data["rate"].sel(time=end).values, Grid.from_json(data.attrs["grid"])
         assert data.sizes["time"] == 1440 // step
@@ -63,16 +63,16 @@ KNMI = "+proj=stere +lat_0=90 +lon_0=0 +lat_ts=60 +a=6378.137 +b=6356.752 +x_0=0
 METRES = KNMI.replace("6378.137", "6378137").replace("6356.752", "6356752")
 
 
-def corners_of(cols, rows, inset=0.0, names=placement.CORNERS):
+def corners_of(cols, rows, inset=0.0, names=CORNERS):
     def corner(east, south):
         x, y = (east * cols + inset * (1 - 2 * east), south * rows + inset * (1 - 2 * south))
         return Proj(METRES)(1000 * x, -3650_000 - 1000 * y, inverse=True)
 
-    return {name: corner(*placement.CORNERS[name]) for name in names}
+    return {name: corner(*CORNERS[name]) for name in names}
 
 
 @pytest.mark.parametrize(
-    "projdef, size, corners, span, told",
+    "projdef, size, corners, span, reported",
     [
         (METRES, 1000, corners_of(800, 800), (800, 800), ""),
         (KNMI, 1, corners_of(800, 800), (800, 800), "kilometre"),
@@ -81,12 +81,12 @@ def corners_of(cols, rows, inset=0.0, names=placement.CORNERS):
         (METRES, 1000, corners_of(800, 800, 0.5), (800, 800), "centres"),
         (METRES, 1000, corners_of(801, 801), (801, 801), "801.00 x 801.00"),
         (METRES, 1000, corners_of(804.27, 793.65), (804.27, 793.65), "793.65 x 804.27"),
-        (METRES, 1010, corners_of(800, 800, names=["UL", "LR"]), (800, 800), "only the corners"),
+        (METRES, 1010, corners_of(800, 800, names=["UL", "LR"]), (800, 800), "UL and LR"),
     ],
 )
-def test_the_corners_give_the_grid(projdef, size, corners, span, told):
-    grid, remark, *_ = placement.from_corners(projdef, corners, (size, size), (800, 800))
-    assert told in remark and bool(told) == bool(remark) and grid.ground_scale is None
+def test_the_corners_give_the_grid(projdef, size, corners, span, reported):
+    grid, remark, *_ = from_corners(projdef, corners, (size, size), (800, 800))
+    assert reported in remark and bool(reported) == bool(remark) and grid.ground_scale is None
     assert (grid.left, grid.top) == pytest.approx((0, -3650_000), abs=0.1)
     assert (grid.dx * 0.8, grid.dy * 0.8) == pytest.approx(span, abs=1e-3)
     point = 5.2, 52.1
@@ -97,14 +97,14 @@ def test_the_corners_give_the_grid(projdef, size, corners, span, told):
 @pytest.mark.parametrize(
     "corners, words",
     [
-        (corners_of(840, 800), "span 800.00 x 840.00 of its stated cells of 1000 x 1000 m"),
-        (corners_of(800, -800), "span -800.00 x 800.00"),
-        (corners_of(800, 800) | corners_of(806, 800, names=["UR"]), "off a rectangle"),
+        (corners_of(840, 800), "800.00 x 840.00.*1000 x 1000 m"),
+        (corners_of(800, -800), "-800.00 x 800.00"),
+        (corners_of(800, 800) | corners_of(806, 800, names=["UR"]), "rectangle"),
     ],
 )
 def test_a_misfit_too_large_is_refused_with_its_figures(corners, words):
     with pytest.raises(BrokenFile, match=words):
-        placement.from_corners(METRES, corners, (1000, 1000), (800, 800))
+        from_corners(METRES, corners, (1000, 1000), (800, 800))
 
 
 @pytest.mark.parametrize("method", ["paper", "improved"])
@@ -210,18 +210,18 @@ def misplaced(data):
 @pytest.mark.parametrize(
     "change, words",
     [
-        (lambda d: d.assign(rain=d.rain.drop_attrs()), "rain in no stated unit.*radar.unit"),
-        (lambda d: d.assign(more=d.rain), "rain, more. Choose one, like radar.variable"),
-        (lambda d: d.drop_vars("crs"), "which projection.*radar.crs"),
-        (lambda d: d.drop_vars("time"), "no time coordinate"),
-        (lambda d: d.isel(x=[0, 1, 5]), "not evenly spaced"),
-        (lambda d: d.assign_coords(x=d.x / 1000, y=d.y / 1000), "cells come out at 2 x 2 m"),
+        (lambda d: d.assign(rain=d.rain.drop_attrs()), "rain.nc.*radar.unit"),
+        (lambda d: d.assign(more=d.rain), "rain, more.*radar.variable"),
+        (lambda d: d.drop_vars("crs"), "rain.nc.*projection.*radar.crs"),
+        (lambda d: d.drop_vars("time"), "rain.nc.*time coordinate"),
+        (lambda d: d.isel(x=[0, 1, 5]), "rain.nc.*axis x"),
+        (lambda d: d.assign_coords(x=d.x / 1000, y=d.y / 1000), "rain.nc.* 2 x 2 m"),
         (
             lambda d: d.assign(rain=d.rain.assign_attrs(units="mm")),
-            "set radar.step_minutes to their",
+            "radar.step_minutes",
         ),
-        (in_degrees, "cells come out at 1 x 1 m.*radar.crs"),
-        (misplaced, "lat and lon are 3[0-9.]+ cells from"),
+        (in_degrees, " 1 x 1 m.*radar.crs"),
+        (misplaced, "lat and lon.* 3[0-9.]+ cells"),
     ],
 )
 def test_what_a_stack_lacks_is_named(here, change, words):

@@ -2,6 +2,7 @@
 
 import errno
 import gzip
+import re
 import tarfile
 import zipfile
 from datetime import date, datetime
@@ -183,13 +184,16 @@ def test_broken_files_become_missing_slots_with_a_cause(here):
         "truncated",
         "9 x 9",
         "another place",
-        "name says",
+        "01:15.*02:30",
         "damaged",
         f"{placement.MAX_CELLS:,}",
         "damaged",
     ]
-    assert all(words in problem.cause for words, problem in zip(causes, problems, strict=True))
-    with pytest.raises(InputError, match="it is empty.*strict"):
+    assert kinds(problems) == {"broken": 8}
+    assert [problem.file for problem in problems[:7]] == [str(path) for path in paths[:7]]
+    for pattern, problem in zip(causes, problems, strict=True):
+        assert re.search(pattern, problem.cause)
+    with pytest.raises(InputError, match=f"{paths[0].name}.*empty.*strict"):
         read_day(here, strict=True)
 
 
@@ -197,7 +201,8 @@ def test_an_oversized_member_is_refused_unread(here, monkeypatch):
     write(composite_path(here / "loose", ENDS[0]))
     pack(here / "loose", here / "packed/day.zip")
     monkeypatch.setattr(archive, "MAX_MEMBER_BYTES", 1000)
-    assert "past the limit" in read_day(here / "packed")[1][0].cause
+    problem = read_day(here / "packed")[1][0]
+    assert problem.kind == "broken" and "day.zip" in problem.file and "1,000" in problem.cause
 
 
 @pytest.mark.parametrize("name", ["", "day.zip", "day.tar"])
@@ -210,7 +215,8 @@ def test_a_failing_disk_is_never_taken_for_a_broken_file(here, monkeypatch, name
         def readinto(self, buffer):
             raise OSError(errno.EIO, "Input/output error")
 
-    monkeypatch.setattr(archive, "_Watched", type("Watched", (archive._Watched, Failing), {}))
+    failing_file = type("FailingFile", (archive.MonitoredFile, Failing), {})
+    monkeypatch.setattr(archive, "MonitoredFile", failing_file)
     with pytest.raises(OSError, match="Input/output error"):
         read_day(folder)
 
@@ -222,6 +228,6 @@ def test_a_fault_of_our_own_is_never_taken_for_a_broken_file(here, monkeypatch):
         raise EOFError("Ran out of input")
 
     failing.signatures = ["loaded"]
-    monkeypatch.setitem(vars(radar_odim._decode), "compiled", failing)
-    with pytest.raises(InternalError, match="the kernel _decode failed"):
+    monkeypatch.setitem(vars(radar_odim._decode_chunk), "compiled", failing)
+    with pytest.raises(InternalError, match="_decode_chunk"):
         read_day(here)

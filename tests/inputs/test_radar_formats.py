@@ -4,6 +4,7 @@ import gzip
 import io
 import json
 import random
+import re
 import shutil
 import tarfile
 from datetime import datetime, timedelta
@@ -116,14 +117,14 @@ def test_a_month_of_daily_archives_is_opened_where_it_is_needed(radar, monkeypat
     (radar / "RW202001.tar").write_bytes(
         packed([day(0), day(1), ("RW-20200120.tar", b"x"), deeper])
     )
-    ((*_, cause, _),) = survey().problems
-    assert "two levels deep" in cause
+    (problem,) = survey().problems
+    assert "deep.tar" in str(problem)
     field = noon()
     assert field[5, 5] == pytest.approx(1.1)
     np.testing.assert_allclose(field[-1, :3], [np.nan, np.nan, 0.7], 1e-6)
     monkeypatch.setattr(archive, "MAX_MEMBER_BYTES", 1000)
     shutil.rmtree("results"), shutil.rmtree(".snakemake")
-    with pytest.raises(InputError, match="RW-20200101.tar.gz.*past the limit"):
+    with pytest.raises(InputError, match="RW-20200101.tar.gz.*1,000"):
         survey()
 
 
@@ -194,7 +195,7 @@ def test_a_large_area_of_one_impossible_value_stops_and_shows_its_code(radar):
     write_bytes(radar, -1)
     assert np.isnan(noon()[0]).sum() == 4
     write_bytes(radar, -9999)
-    with pytest.raises(InputError, match="25% of its cells hold the number 255.*radar.nodata: 255"):
+    with pytest.raises(InputError, match="25%.*radar.nodata: 255"):
         survey()
     assert np.isnan(noon(nodata=255)[0]).sum() == 4
     assert noon(undetect=255, scale=0.5, offset=1)[0, [0, 9]].tolist() == [0, 2]
@@ -222,8 +223,8 @@ def test_a_plain_geotiff_through_settings(radar):
             image.write(np.stack([np.zeros((16, 16)), np.arange(256).reshape(16, 16)]).astype("i2"))
     given = {}
     for words, more in (
-        ("band 1 in no stated unit.*radar.unit", {"unit": "1/100 mm", "step_minutes": 30}),
-        ("several variables.*radar.variable: band 1", {"variable": "band 2"}),
+        ("band 1.*radar.unit", {"unit": "1/100 mm", "step_minutes": 30}),
+        ("radar.variable: band 1", {"variable": "band 2"}),
         ("radar.crs.*radar.extent", {"crs": TINY.projdef}),
         ("radar.extent", {"extent": [TINY.left, TINY.top - 32e3, TINY.left + 32e3, TINY.top]}),
     ):
@@ -251,11 +252,12 @@ def test_check_describes_and_draws_a_frame(radar, capsys):
     write_bytes(radar, 255)
     (radar.parent / "c.json").write_text(json.dumps(config()))
     main(["check", "c.json", "--plot", "frame.png"])
-    told, (lon, lat) = capsys.readouterr().out, TINY.corners["UL"]
+    printed, (lon, lat) = capsys.readouterr().out, TINY.corners["UL"]
     assert (
-        f"UL {lat:.3f} N {lon:.3f} E" in told and (radar.parent / "frame.png").stat().st_size > 9999
+        f"UL {lat:.3f} N {lon:.3f} E" in printed
+        and (radar.parent / "frame.png").stat().st_size > 9999
     )
-    assert "Valid: 75.0% of the cells. Wet: 100.0% of those. Maximum: 4.0 mm/h" in told
+    assert re.search(r"75\.0%.*100\.0%.* 4\.0 mm/h", printed)
 
 
 def test_requests_grow_with_the_grid():

@@ -1,14 +1,27 @@
-"""Which scan goes with a composite."""
+"""Choosing the satellite scan that goes with a composite.
+
+A scan is labelled with its start, and passes Europe some 11 minutes later. The paper takes the scan
+that starts 15 minutes before the composite. If there is none, as with MTG's 10-minute scans or with
+5-minute composites, the scan that passes Europe nearest to the composite's time is taken.
+
+Only scans that start 4 to 18 minutes before the composite count. That window is one cycle of SEVIRI
+wide, so a missing scan of SEVIRI's is never replaced by its neighbour.
+"""
 
 from collections.abc import Container
 from datetime import datetime, timedelta
 
-# The paper takes the scan that starts 15 minutes before the composite. Without that one, take the
-# scan that passes Europe nearest to the composite, which is some 11 minutes after its start. None
-# is far enough off for a neighbour to stand in for one of SEVIRI's that is missing.
-_LEADS = [timedelta(minutes=m) for m in (15, *sorted(range(4, 19), key=lambda m: abs(m - 11)))]
-USUAL_LEAD = _LEADS[0]
+# A lead is how long before the composite a scan starts.
+USUAL_LEAD = timedelta(minutes=15)
+_MINUTES_TO_EUROPE = 11
+_OTHER_LEAD_MINUTES = sorted(range(4, 19), key=lambda minutes: abs(minutes - _MINUTES_TO_EUROPE))
+_LEADS_BY_PREFERENCE = [USUAL_LEAD, *(timedelta(minutes=lead) for lead in _OTHER_LEAD_MINUTES)]
 
 
 def scan_for(end: datetime, starts: Container[datetime]) -> datetime | None:
-    return next((start for lead in _LEADS if (start := end - lead) in starts), None)
+    """Return which of the scans' `starts` goes with the composite of time `end`, or None."""
+    for lead in _LEADS_BY_PREFERENCE:
+        start = end - lead
+        if start in starts:
+            return start
+    return None

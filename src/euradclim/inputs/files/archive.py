@@ -1,11 +1,13 @@
-"""Input files wherever they lie: loose, or inside tar and zip archives that stay packed.
+"""Listing and opening input files, in folders or inside tar and zip archives that stay packed.
 
-The one place that tells a failing disk from a broken file. An error of the operating system is
-raised as it is and fails the job. So is a fault of our own. Anything else that goes wrong while a
-file is open is `BrokenFile`, so do nothing but decode it then.
+An `InputFile` says where one file is. A *loose* file lies on disk by itself, and a *member* lies
+in an archive. That archive may itself be a member of another, as in a month of daily tars, but no
+deeper. `walk` and `members` find the files, and an `InputOpener` opens any of them as a stream.
+
+While a file is open, an exception counts as damage to that file and becomes `BrokenFile`, with
+the exceptions that `damage` describes. So do nothing but decode while a file is open.
 """
 
-import errno
 import gzip
 import io
 import os
@@ -16,29 +18,40 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import IO, Any, NamedTuple, Self, cast
 
-from euradclim.core.errors import BrokenFile, InputError, InternalError
+from euradclim.core.errors import BrokenFile
 from euradclim.inputs.files import zarr_archive
+from euradclim.inputs.files.damage import MonitoredFile, classify_errors
 
+# Members and gzipped files are unpacked into memory, so their size is limited, to 1 GiB.
 MAX_MEMBER_BYTES = 1 << 30
-_PACKED_TARS = (".tar.gz", ".tgz", ".tar.bz2", ".tbz2", ".tar.xz", ".txz")
-ARCHIVES = (".zip", ".tar", *_PACKED_TARS)
-# In place of an offset, for a time in a Zarr store.
-IN_STORE, _WITHIN = -1, "!/"
-_NOT_THE_FILES = (
-    InputError,
-    InternalError,
-    MemoryError,
-    ImportError,
-    NameError,
-    SyntaxError,
-    AssertionError,
-)
+# The `offset` of an `InputFile` that stands for a Zarr store, or for one time in it.
+IN_STORE = -1
+
+_COMPRESSED_TAR_ENDINGS = (".tar.gz", ".tgz", ".tar.bz2", ".tbz2", ".tar.xz", ".txz")
+_ARCHIVE_ENDINGS = (".zip", ".tar", *_COMPRESSED_TAR_ENDINGS)
+# Stands between an inner archive and its member, as in `inner.tar!/name`.
+_INNER_SEPARATOR = "!/"
+_MAX_OPEN_ARCHIVES = 8
+_GUNZIP_BLOCK_BYTES = 1 << 20
 
 
 class InputFile(NamedTuple):
-    """`stamp` changes with the content: a modification time, or a zip member's CRC.
+    """Where an input file is, with a size and a stamp that show when it has changed.
 
-    The member of an archive in an archive is named like `inner.tar!/name`.
+    Attributes
+    ----------
+    path
+        The path on disk of the file itself, or of the archive or Zarr store that holds it.
+    member
+        Its name within that archive, or "" for a loose file. A member of an archive in an archive
+        is named like `inner.tar!/name`.
+    size
+        In bytes, or -1 for a file that does not exist.
+    stamp
+        A number that changes with the content: a modification time (in nanoseconds for a loose
+        file, in seconds in a tar), a zip member's CRC, or a digest for a time in a Zarr store.
+    offset
+        Where a tar member's content starts, in bytes, or `IN_STORE`.
     """
 
     path: str
@@ -49,21 +62,23 @@ class InputFile(NamedTuple):
 
     @property
     def name(self) -> str:
+        """The file's name, without any folder or archive."""
         return (self.member or self.path).rpartition("/")[2]
 
     @property
     def is_in_store(self) -> bool:
+        """Whether this is a Zarr store or one time in it."""
         return self.offset == IN_STORE
 
     @property
     def inner(self) -> str:
-        """The archive that holds it within the outer one, if any."""
-        inner, mark, _ = self.member.partition(_WITHIN)
-        return inner if mark and is_archive(inner) else ""
+        """The name of the inner archive that holds the file, or "" if it is not nested."""
+        inner, separator, _ = self.member.partition(_INNER_SEPARATOR)
+        return inner if separator and is_archive(inner) else ""
 
     @property
     def archive(self) -> str:
-        """The one that holds it directly."""
+        """The archive that holds the file directly: `path`, or `path!inner.tar` if it is nested."""
         return f"{self.path}!{self.inner}" if self.inner else self.path
 
     def __str__(self) -> str:
@@ -71,15 +86,25 @@ class InputFile(NamedTuple):
 
 
 def is_archive(name: str) -> bool:
-    return name.lower().endswith(ARCHIVES)
+    """Return whether a file name ends like that of a zip or a tar, compressed or not."""
+    return name.lower().endswith(_ARCHIVE_ENDINGS)
 
 
-def _hidden(name: str) -> bool:
+def _is_zip(name: str) -> bool:
+    return name.lower().endswith(".zip")
+
+
+def _is_hidden(name: str) -> bool:
+    """Whether it is a dot file, macOS's metadata folder, or a lock file of Microsoft Office."""
     return name.startswith((".", "__MACOSX", "~$"))
 
 
 def loose(path: str) -> InputFile:
-    """A link to nothing gets size -1, and fails the job that needs it like any I/O error."""
+    """Describe a file on disk by its present size and modification time.
+
+    A missing file, or a link to nothing, gets size -1. The job that opens it then fails, as it
+    would on any other I/O error.
+    """
     try:
         status = os.stat(path)
     except (FileNotFoundError, NotADirectoryError):
@@ -88,10 +113,10 @@ def loose(path: str) -> InputFile:
 
 
 def watched(path: str) -> InputFile:
-    """A file or folder with a stamp that changes when it does.
+    """Describe a file or a folder with a stamp that changes when it does.
 
-    For a folder that is the time of its last change of status, since rsync and tar set its time of
-    modification back after they have added files.
+    A folder's stamp is the time of its last change of status (ctime). Its modification time would
+    not do, since rsync and tar set that back after they have added files.
     """
     if not os.path.isdir(path):
         return loose(path)
@@ -104,264 +129,349 @@ def walk(
     keeps_stores: bool = False,
     seen: list[InputFile] | None = None,
 ) -> Iterator[str]:
-    """Every file below `roots`, once. Links are followed; hidden names are not.
+    """Yield the path of every file below `roots`.
 
-    A Zarr store that is kept whole ends in a slash. `seen` gains each folder, with the time that
-    it had before it was listed.
+    Links are followed, but no folder is listed twice. Hidden files and folders are left out, and
+    archives are not entered.
+
+    Parameters
+    ----------
+    roots
+        Folders, or single files.
+    skip
+        Folders to leave out, such as the results folder.
+    keeps_stores
+        Whether to yield a Zarr store as one path, ending in a slash, in place of its files.
+    seen
+        A list to which each folder is appended, with the stamp that it had before it was listed.
+        A later look at these stamps tells whether files have come or gone.
     """
     visited = {os.path.realpath(path) for path in skip}
     pending = sorted(set(roots), reverse=True)
     while pending:
         path = pending.pop()
-        if (real := os.path.realpath(path)) in visited:
+        real_path = os.path.realpath(path)
+        if real_path in visited:
             continue
-        visited.add(real)
+        visited.add(real_path)
         if not os.path.isdir(path):
             yield path
             continue
         if seen is not None:
             seen.append(watched(path))
         with os.scandir(path) as listing:
-            items = sorted((item.name, item.is_dir()) for item in listing)
-        if keeps_stores and any(name in zarr_archive.MARKS for name, _ in items):
-            if seen is not None:  # its arrays, which gain chunks
-                seen += [watched(f"{path}/{name}") for name, _ in items]
+            children = sorted((child.name, child.is_dir()) for child in listing)
+        if keeps_stores and any(name in zarr_archive.METADATA_NAMES for name, _ in children):
+            if seen is not None:
+                # Appending to a store adds chunks to the folders of its arrays.
+                seen += [watched(f"{path}/{name}") for name, _ in children]
             yield f"{path}/"
             continue
-        for name, is_folder in items:
-            if is_folder and not _hidden(name):
+        for name, is_folder in children:
+            if _is_hidden(name):
+                continue
+            if is_folder:
                 pending.append(f"{path}/{name}")
-            elif not _hidden(name):
+            else:
                 yield f"{path}/{name}"
 
 
-class _Watched(io.FileIO):
-    """Remembers an error of the system, which a library above may swallow or rename."""
-
-    failure: OSError | None = None
-
-    def readinto(self, buffer: Any) -> int | None:
-        try:
-            return super().readinto(buffer)
-        except OSError as error:
-            self.failure = error
-            raise
-
-    def readall(self) -> bytes:
-        try:
-            return super().readall()
-        except OSError as error:
-            self.failure = error
-            raise
-
-
-def _is_system_error(error: BaseException) -> bool:
-    # Offsets taken from damaged content lead to impossible seeks, which say nothing of the disk.
-    bad_seek = (None, errno.EINVAL, errno.EOVERFLOW)
-    return isinstance(error, OSError) and error.errno not in bad_seek
-
-
-@contextmanager
-def _blaming(file: _Watched | None) -> Iterator[None]:
-    try:
-        yield
-    except _NOT_THE_FILES:
-        raise
-    except Exception as error:
-        if file and file.failure:
-            raise OSError(file.failure.errno, file.failure.strerror, file.name) from error
-        if isinstance(error, BrokenFile) or _is_system_error(error):
-            raise
-        detail = " ".join(str(error).split())[:160] or type(error).__name__
-        raise BrokenFile(f"it is truncated or damaged ({detail})") from error
-
-
 def members(path: str) -> tuple[list[InputFile], str]:
-    """An archive's files, as far as they can be listed, and what stopped that, if anything."""
-    with _Watched(path) as raw:
-        return _listed(raw, io.BufferedReader(raw), path, "")
+    """List the files in a tar or zip archive, without hidden ones.
+
+    Returns
+    -------
+    files
+        The members. Of a damaged archive, those that could be listed before the damage.
+    damage
+        What stopped the listing, as the cause of a `BrokenFile`, or "" if it is complete.
+    """
+    with MonitoredFile(path) as disk_file:
+        return _list_members(disk_file, io.BufferedReader(disk_file), path, inner="")
 
 
-def _listed(
-    raw: _Watched | None, stream: IO[bytes], path: str, inner: str
+def _list_members(
+    disk_file: MonitoredFile | None, stream: IO[bytes], path: str, inner: str
 ) -> tuple[list[InputFile], str]:
-    found, within, damage = [], inner and inner + _WITHIN, ""
+    """List the archive in `stream`, which is the file at `path` or its member `inner`."""
+    prefix = inner + _INNER_SEPARATOR if inner else ""
+    list_files = _zip_members if _is_zip(inner or path) else _tar_members
+    files = []
+    damage = ""
     try:
-        with _blaming(raw):
-            if (inner or path).lower().endswith(".zip"):
-                for item in zipfile.ZipFile(stream).infolist():
-                    if not item.is_dir():
-                        found.append(
-                            InputFile(path, within + item.filename, item.file_size, item.CRC)
-                        )
-            else:
-                tar = tarfile.open(fileobj=stream)  # noqa: SIM115
-                for info in tar:
-                    if info.isfile():
-                        name, stamp = within + info.name, int(info.mtime)
-                        found.append(InputFile(path, name, info.size, stamp, info.offset_data))
-                _require_end_mark(tar)
+        with classify_errors(disk_file):
+            for file in list_files(stream, path, prefix):
+                if not _is_hidden(file.name) and "__MACOSX/" not in file.member:
+                    files.append(file)
     except BrokenFile as error:
         damage = error.cause
-    return [e for e in found if not _hidden(e.name) and "__MACOSX/" not in e.member], damage
+    return files, damage
+
+
+def _zip_members(stream: IO[bytes], path: str, prefix: str) -> Iterator[InputFile]:
+    for info in zipfile.ZipFile(stream).infolist():
+        if not info.is_dir():
+            yield InputFile(path, prefix + info.filename, info.file_size, info.CRC)
+
+
+def _tar_members(stream: IO[bytes], path: str, prefix: str) -> Iterator[InputFile]:
+    tar = tarfile.open(fileobj=stream)  # noqa: SIM115
+    for info in tar:
+        if info.isfile():
+            yield InputFile(path, prefix + info.name, info.size, int(info.mtime), info.offset_data)
+    _require_end_mark(tar)
 
 
 def _require_end_mark(tar: Any) -> None:
-    """tarfile takes a cut or garbled header for the end of the archive."""
+    """Check that a tar was listed up to the block of zeros that ends it.
+
+    tarfile silently takes a cut or garbled header for the end of the archive.
+    """
     tar.fileobj.seek(tar.offset)
     if tar.fileobj.read(tarfile.BLOCKSIZE) != bytes(tarfile.BLOCKSIZE):
         raise BrokenFile("it is truncated or damaged (no end-of-archive mark)")
 
 
-def _too_large(size: str) -> BrokenFile:
+def _too_large_error(size_text: str) -> BrokenFile:
     return BrokenFile(
-        f"it unpacks to {size} bytes, past the limit of {MAX_MEMBER_BYTES:,} for a packed file",
+        f"it unpacks to {size_text} bytes, past the limit of {MAX_MEMBER_BYTES:,} for a packed "
+        "file",
         "Unpack it yourself if it really is input.",
     )
 
 
-class InputOpener(ExitStack):
-    """Opens entries, keeping their archives open.
+def _gunzip(stream: IO[bytes]) -> IO[bytes]:
+    """Decompress a gzipped stream into memory, stopping at the size limit."""
+    content = io.BytesIO()
+    with gzip.GzipFile(fileobj=stream) as compressed:
+        while block := compressed.read(_GUNZIP_BLOCK_BYTES):
+            content.write(block)
+            if content.tell() > MAX_MEMBER_BYTES:
+                raise _too_large_error(f"over {MAX_MEMBER_BYTES:,}")
+    content.seek(0)
+    return content
 
-    A compressed tar can only be read forwards. Name the `wanted` entries, and those in such a
-    tar are fetched in one pass, through a temporary file.
+
+class _OpenArchive(NamedTuple):
+    """An archive that is kept open between reads of its members."""
+
+    disk_file: MonitoredFile | None  # None for an inner archive, which is held in memory
+    content: Any  # a `ZipFile`, or the decompressed stream of a tar
+
+
+class _KeptFile(NamedTuple):
+    """The file that `InputOpener.keep` holds open."""
+
+    key: InputFile | str  # the file, or the path of a Zarr store
+    disk_file: MonitoredFile | None
+    opened: Any
+
+
+class InputOpener(ExitStack):
+    """A context manager that opens input files, and keeps their archives open until it exits.
+
+    Parameters
+    ----------
+    wanted
+        The files that will be opened, if they are known. A compressed tar can only be read
+        forwards, so a step back means decompressing it from its start. The wanted members of
+        such a tar are therefore copied to a temporary file (the spool) as they are passed.
     """
 
     def __init__(self, wanted: Sequence[InputFile] = ()) -> None:
         super().__init__()
         self._wanted = wanted
-        self._archives: dict[str, tuple[_Watched | None, Any]] = {}
+        self._archives: dict[str, _OpenArchive] = {}
         self._store: zarr_archive.ZarrArchive | None = None
-        self._inner: dict[str, dict[str, InputFile]] = {}
-        self._spooled: dict[InputFile, int] = {}
+        # For each outer archive's path, its members by name.
+        self._outer_listings: dict[str, dict[str, InputFile]] = {}
         self._spool: IO[bytes] | None = None
-        self._last: tuple[InputFile | None, bytes] = None, b""
-        self._kept: tuple[InputFile | str, _Watched | None, Any] | None = None
-        self._keeping = self.enter_context(ExitStack())
+        self._spool_offsets: dict[InputFile, int] = {}
+        # A member is often opened twice in a row, to decode it and for its checksum.
+        self._last_member: InputFile | None = None
+        self._last_content = b""
+        self._kept: _KeptFile | None = None
+        self._kept_resources = self.enter_context(ExitStack())
 
     def __enter__(self) -> Self:
         return self
 
     @contextmanager
     def open(self, entry: InputFile, lazily: bool = False) -> Iterator[IO[bytes]]:
-        """A seekable stream. Errors in the `with` block are judged as the module describes.
+        """Open a file as a seekable binary stream, which is decompressed if it is gzipped.
 
-        What is zipped or gzipped is unpacked at once, or `lazily` as it is read.
+        Parameters
+        ----------
+        entry
+            The file to open.
+        lazily
+            Whether to unpack a zip member or a gzipped file bit by bit as it is read, without a
+            size limit. Otherwise it is unpacked into memory at once.
+
+        Raises
+        ------
+        BrokenFile
+            If the file is empty, too large or damaged. Exceptions in the `with` block count as
+            damage too, as `damage.classify_errors` describes.
         """
-        with ExitStack() as stack:
-            raw, stream = self._stream(entry, lazily, stack)
-            with _blaming(raw):
+        with ExitStack() as resources:
+            disk_file, stream = self._open_stream(entry, lazily, resources)
+            with classify_errors(disk_file):
                 yield stream
 
     @contextmanager
     def keep(
         self, entry: InputFile, opener: Callable[[Any], AbstractContextManager]
     ) -> Iterator[Any]:
-        """Like `open`, but for what `opener` makes of it, which stays open for the next call.
+        """Open a file with `opener`, and keep the result open until another file is kept.
 
-        Of a time in a store, it gets the store, and serves for the days around that time.
+        A file that holds many frames is thus parsed once. Errors are treated as in `open`.
+
+        Parameters
+        ----------
+        entry
+            The file to open.
+        opener
+            Takes the file's stream, and returns a context manager whose value is yielded. For a
+            time in a Zarr store it takes the `ZarrArchive`. Its value is then reused for the
+            store's other times, so it must serve for the days around the first one.
         """
         key = entry.path if entry.is_in_store else entry
-        if self._kept is None or self._kept[0] != key:
+        if self._kept is None or self._kept.key != key:
             self._kept = None
-            self._keeping.close()
-            raw, source = (
-                (None, self.store(entry.path))
-                if entry.is_in_store
-                else self._stream(entry, False, self._keeping)
-            )
-            with _blaming(raw):
-                self._kept = key, raw, self._keeping.enter_context(opener(source))
-        with _blaming(self._kept[1]):
-            yield self._kept[2]
+            self._kept_resources.close()
+            source: zarr_archive.ZarrArchive | IO[bytes]
+            if entry.is_in_store:
+                disk_file = None
+                source = self.store(entry.path)
+            else:
+                disk_file, source = self._open_stream(entry, False, self._kept_resources)
+            with classify_errors(disk_file):
+                opened = self._kept_resources.enter_context(opener(source))
+            self._kept = _KeptFile(key, disk_file, opened)
+        with classify_errors(self._kept.disk_file):
+            yield self._kept.opened
 
     def store(self, path: str) -> zarr_archive.ZarrArchive:
+        """Open the Zarr store at `path`. The most recent one stays open."""
         if self._store is None or self._store.path != path:
-            with _blaming(None):
+            with classify_errors(None):
                 self._store = zarr_archive.ZarrArchive(path)
         return self._store
 
     def members_of(self, inner: InputFile) -> tuple[list[InputFile], str]:
-        """Like `members`, for an archive in an archive."""
+        """List the files of an archive that is a member of another. Returns what `members` does."""
         try:
             with self.open(inner) as stream:
-                return _listed(None, stream, inner.path, inner.member)
+                return _list_members(None, stream, inner.path, inner.member)
         except BrokenFile as error:
             return [], error.cause
 
-    def _stream(
-        self, entry: InputFile, lazily: bool, stack: ExitStack
-    ) -> tuple[_Watched | None, IO[bytes]]:
+    def _open_stream(
+        self, entry: InputFile, lazily: bool, resources: ExitStack
+    ) -> tuple[MonitoredFile | None, IO[bytes]]:
+        """Return the disk file that holds `entry`, if any, and a stream of its plain content.
+
+        Whatever must be closed afterwards is put on `resources`.
+        """
         if entry.size == 0:
             raise BrokenFile("it is empty")
         if entry.is_in_store:
-            with _blaming(None):
+            with classify_errors(None):
                 return None, io.BytesIO(self.store(entry.path).content(entry.member))
-        streamed = lazily and entry.path.lower().endswith(".zip")
-        if entry.member and entry.size > MAX_MEMBER_BYTES and not streamed:
-            raise _too_large(f"{entry.size:,}")
+
         stream: IO[bytes]
-        if entry.member and streamed:
-            raw, packed = self._archive(entry)
-            with _blaming(raw):
-                stream = stack.enter_context(packed.open(entry.member))
-        elif entry.member:
-            if self._last[0] != entry or entry.archive not in self._archives:
-                self._last = entry, self._member(entry)
-            stream = io.BytesIO(self._last[1])
-            raw = self._archives[entry.archive][0]
+        if entry.member:
+            disk_file, stream = self._open_member(entry, lazily, resources)
         else:
-            raw = stack.enter_context(_Watched(entry.path))
-            stream = io.BufferedReader(raw)
+            disk_file = resources.enter_context(MonitoredFile(entry.path))
+            stream = io.BufferedReader(disk_file)
+
+        # tarfile decompresses a .tar.gz itself.
         if not entry.name.lower().endswith(".gz") or is_archive(entry.name):
-            return raw, stream
-        with _blaming(raw):
-            return raw, cast(IO[bytes], gzip.GzipFile(fileobj=stream)) if lazily else _gunzipped(
-                stream
-            )
+            return disk_file, stream
+        with classify_errors(disk_file):
+            if lazily:
+                return disk_file, cast(IO[bytes], gzip.GzipFile(fileobj=stream))
+            return disk_file, _gunzip(stream)
 
-    def _inner_archive(self, entry: InputFile) -> IO[bytes]:
-        """It is held in memory, so only one is."""
-        self._archives = {key: own for key, own in self._archives.items() if own[0]}
-        if entry.path not in self._inner:
-            self._inner[entry.path] = {each.member: each for each in members(entry.path)[0]}
-        if (inner := self._inner[entry.path].get(entry.inner)) is None:
-            raise BrokenFile(f"its archive no longer holds {entry.inner}")
-        if inner.size > MAX_MEMBER_BYTES:
-            raise _too_large(f"{inner.size:,}")
-        return io.BytesIO(self._member(inner))
+    def _open_member(
+        self, entry: InputFile, lazily: bool, resources: ExitStack
+    ) -> tuple[MonitoredFile | None, IO[bytes]]:
+        """Open a member of an archive. Only a zip's members can be read lazily."""
+        if lazily and _is_zip(entry.path):
+            disk_file, zip_file = self._archive_of(entry)
+            with classify_errors(disk_file):
+                return disk_file, resources.enter_context(zip_file.open(entry.member))
+        if entry.size > MAX_MEMBER_BYTES:
+            raise _too_large_error(f"{entry.size:,}")
+        if self._last_member != entry or entry.archive not in self._archives:
+            self._last_content = self._read_member(entry)
+            self._last_member = entry
+        return self._archives[entry.archive].disk_file, io.BytesIO(self._last_content)
 
-    def _archive(self, entry: InputFile) -> tuple[_Watched | None, Any]:
-        if (key := entry.archive) not in self._archives:
-            if len(self._archives) >= 8 and (
-                old := self._archives.pop(next(iter(self._archives)))[0]
-            ):
-                old.close()
-            raw = None if entry.inner else self.enter_context(_Watched(entry.path))
-            stream = io.BufferedReader(raw) if raw else self._inner_archive(entry)
-            is_zip = key.lower().endswith(".zip")
-            with _blaming(raw):
-                opened = zipfile.ZipFile(stream) if is_zip else tarfile.open(fileobj=stream).fileobj  # noqa: SIM115
-            self._archives[key] = raw, opened
+    def _archive_of(self, entry: InputFile) -> _OpenArchive:
+        """Return the archive that holds `entry` directly, and open it if need be."""
+        key = entry.archive
+        if key in self._archives:
+            return self._archives[key]
+        if len(self._archives) >= _MAX_OPEN_ARCHIVES:
+            oldest = self._archives.pop(next(iter(self._archives)))
+            if oldest.disk_file:
+                oldest.disk_file.close()
+
+        if entry.inner:
+            disk_file = None
+            stream = self._load_inner_archive(entry)
+        else:
+            disk_file = self.enter_context(MonitoredFile(entry.path))
+            stream = io.BufferedReader(disk_file)
+        content: Any
+        with classify_errors(disk_file):
+            if _is_zip(key):
+                content = zipfile.ZipFile(stream)
+            else:
+                content = tarfile.open(fileobj=stream).fileobj  # noqa: SIM115
+        self._archives[key] = _OpenArchive(disk_file, content)
         return self._archives[key]
 
-    def _member(self, entry: InputFile) -> bytes:
-        (raw, archive), kind = self._archive(entry), entry.archive.lower()
-        with _blaming(raw):
-            if kind.endswith(".zip"):
-                name = entry.member.removeprefix(entry.inner + _WITHIN)
-                with archive.open(name) as member:
+    def _load_inner_archive(self, entry: InputFile) -> IO[bytes]:
+        """Read the inner archive that holds `entry` into memory, in place of any earlier one."""
+        self._archives = {
+            key: archive for key, archive in self._archives.items() if archive.disk_file
+        }
+        if entry.path not in self._outer_listings:
+            files, _damage = members(entry.path)
+            self._outer_listings[entry.path] = {file.member: file for file in files}
+        inner = self._outer_listings[entry.path].get(entry.inner)
+        if inner is None:
+            raise BrokenFile(f"its archive no longer holds {entry.inner}")
+        if inner.size > MAX_MEMBER_BYTES:
+            raise _too_large_error(f"{inner.size:,}")
+        return io.BytesIO(self._read_member(inner))
+
+    def _read_member(self, entry: InputFile) -> bytes:
+        """Read the whole of a member from its archive."""
+        disk_file, source = self._archive_of(entry)
+        with classify_errors(disk_file):
+            if _is_zip(entry.archive):
+                name = entry.member.removeprefix(entry.inner + _INNER_SEPARATOR)
+                with source.open(name) as member:
                     return member.read(entry.size + 1)
             offset = entry.offset
-            if kind.endswith(_PACKED_TARS) and entry in self._wanted:
-                archive, offset = self._spooled_at(entry, archive)
-            archive.seek(offset)
-            content = archive.read(entry.size)
+            if entry.archive.lower().endswith(_COMPRESSED_TAR_ENDINGS) and entry in self._wanted:
+                source, offset = self._spool_up_to(entry, source)
+            source.seek(offset)
+            content = source.read(entry.size)
             if len(content) < entry.size:
                 raise BrokenFile("its archive ends in the middle of it")
             return content
 
-    def _spooled_at(self, entry: InputFile, archive: IO[bytes]) -> tuple[IO[bytes], int]:
+    def _spool_up_to(self, entry: InputFile, tar: IO[bytes]) -> tuple[IO[bytes], int]:
+        """Copy a tar's wanted members, up to and including `entry`, to the spool.
+
+        Returns the spool, and the offset of `entry` in it.
+        """
         if self._spool is None:
             self._spool = self.enter_context(tempfile.TemporaryFile())  # noqa: SIM115
         earlier = {
@@ -371,21 +481,10 @@ class InputOpener(ExitStack):
             and other.offset <= entry.offset
             and other.inner == entry.inner
         }
-        for other in sorted(earlier - self._spooled.keys(), key=lambda other: other.offset):
+        for other in sorted(earlier - self._spool_offsets.keys(), key=lambda file: file.offset):
             if other.size <= MAX_MEMBER_BYTES:
-                archive.seek(other.offset)
-                position = self._spool.seek(0, os.SEEK_END)
-                self._spool.write(archive.read(other.size))
-                self._spooled[other] = position
-        return self._spool, self._spooled[entry]
-
-
-def _gunzipped(stream: IO[bytes]) -> IO[bytes]:
-    content = io.BytesIO()
-    with gzip.GzipFile(fileobj=stream) as packed:
-        while block := packed.read(1 << 20):
-            content.write(block)
-            if content.tell() > MAX_MEMBER_BYTES:
-                raise _too_large(f"over {MAX_MEMBER_BYTES:,}")
-    content.seek(0)
-    return content
+                tar.seek(other.offset)
+                spool_offset = self._spool.seek(0, os.SEEK_END)
+                self._spool.write(tar.read(other.size))
+                self._spool_offsets[other] = spool_offset
+        return self._spool, self._spool_offsets[entry]

@@ -1,8 +1,16 @@
-"""Placing a field that has even axes. One in degrees gets an equal-area grid."""
+"""Georeferencing a field from its evenly spaced x and y axes.
+
+A reader describes what its file states as `Axes`, and `place` turns that into a `Placement`.
+
+- A projected field keeps its cells, and is only flipped to have north up and west on the left. If
+  the file also has latitudes and longitudes, they must agree with its axes.
+- A field in degrees, also about a rotated pole, is resampled to an equal-area grid of about its
+  own cell size, because the filters and the merge measure in metres.
+"""
 
 import math
 from functools import lru_cache, partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,153 +20,260 @@ from euradclim.core.projections import in_metres, is_in_degrees
 from euradclim.inputs.grids import placement
 from euradclim.inputs.grids.placement import Extent, Placement
 
-Ends = tuple[float, float]
-_SET_EXTENT = "radar.extent: [left, bottom, right, top], the outer edges in that system"
-_KM_PER_DEGREE, _MOST_DEGREES = 111.2, 100
-# How far a file's own latitudes and longitudes may be off. They can be on a local datum.
-_OFF_CELLS, _OFF_M = 1.5, 200.0
+# The coordinates of the centres of an axis's first and last cell, in the stored order.
+AxisEnds = tuple[float, float]
+
+_EXTENT_SETTING = "radar.extent: [left, bottom, right, top], the outer edges in that system"
+_KM_PER_DEGREE = 111.2
+# Axes that span more longitude than this, or reach a higher latitude, are no region in degrees.
+_MAX_DEGREES = 100
+# A file's own latitudes and longitudes may be off by this many cells plus this many metres, as
+# they can be on a local datum.
+_TOLERANCE_CELLS = 1.5
+_TOLERANCE_M = 200.0
+
+
+class ControlPoint(NamedTuple):
+    """A stored cell with the position that its file gives it, in degrees. NaN is unknown."""
+
+    row: int
+    col: int
+    lon: float
+    lat: float
 
 
 class Axes(NamedTuple):
-    """`x` and `y` are the first and last stored centres, in `unit_m` or the system's own unit.
+    """What a file states about its grid. Whatever it does not state is None.
 
-    `marks` are the row, column, longitude and latitude of some cells, where the file has those
-    too. `hint` gives the settings for a kind of file that is known to lack its system.
+    Attributes
+    ----------
+    shape
+        The numbers of stored rows and columns.
+    crs
+        The coordinate system, as a PROJ string, WKT or a code like "EPSG:4326".
+    x, y
+        The centres of the first and the last stored column, and row.
+    unit_m
+        The length of one unit of `x` and `y`. Without it they are in the unit of `crs`.
+    control_points
+        A few cells to check the axes against, if the file has latitudes and longitudes too.
+    crs_remedy
+        What to tell the user if `crs` is lacking, for a kind of file whose projection is known.
     """
 
     shape: tuple[int, int]
     crs: str | None = None
-    x: Ends | None = None
-    y: Ends | None = None
+    x: AxisEnds | None = None
+    y: AxisEnds | None = None
     unit_m: float | None = None
-    marks: tuple[tuple[int, int, float, float], ...] = ()
-    hint: str = ""
+    control_points: tuple[ControlPoint, ...] = ()
+    crs_remedy: str = ""
 
 
-def centres(first_edge: float, step: float, count: int) -> Ends:
+def end_centres(first_edge: float, step: float, count: int) -> AxisEnds:
+    """Return the first and last centre of `count` cells, from the first one's outer edge.
+
+    `step` is the distance from one cell to the next, and is negative along a falling axis.
+    """
     return first_edge + step / 2, first_edge + step * (count - 0.5)
 
 
-def _within(extent: Extent, axes: Axes) -> Axes:
-    """The axes keep their directions. Without any, row 0 is north."""
-    (left, bottom, right, top), (rows, cols) = extent, axes.shape
-    x, y = centres(left, (right - left) / cols, cols), centres(top, (bottom - top) / rows, rows)
-    x = x[::-1] if axes.x and axes.x[0] > axes.x[1] else x
-    return axes._replace(x=x, y=y[::-1] if axes.y and axes.y[0] < axes.y[1] else y, unit_m=None)
+@lru_cache(16)
+def place(axes: Axes, crs: str | None = None, extent: Extent | None = None) -> Placement:
+    """Work out the grid of a field, and how its stored values get onto that grid.
+
+    Parameters
+    ----------
+    axes
+        What the file states.
+    crs, extent
+        The user's `radar.crs` and `radar.extent`, which overrule the file.
+
+    Raises
+    ------
+    BrokenFile
+        If the projection or the axes are lacking, impossible, or at odds with the control points.
+    """
+    placement.require_size(axes.shape)
+    if extent:
+        axes = _with_extent(axes, extent)
+    crs = crs or axes.crs
+    if not crs:
+        and_extent = f", and {_EXTENT_SETTING}" if axes.x is None else ""
+        raise BrokenFile(
+            "it does not say which projection it is in",
+            axes.crs_remedy or f"Set radar.crs, like EPSG:3035 or a PROJ string{and_extent}.",
+        )
+    if axes.x is None or axes.y is None:
+        raise BrokenFile("it lacks the axes x and y", f"Set {_EXTENT_SETTING}.")
+    if is_in_degrees(crs):
+        return _place_by_resampling(axes, crs)
+    placed = _place_projected(axes, crs)
+    return _check_control_points(axes, placed, crs, has_extent=extent is not None)
 
 
-def _projected(axes: Axes, crs: str) -> Placement:
-    projdef, own_unit = in_metres(crs)
-    ends, count = np.array([axes.x, axes.y]) * (axes.unit_m or own_unit), np.array(axes.shape[::-1])
-    cell = (np.ptp(ends, axis=1) / np.maximum(count - 1, 1)).round(4)
-    # Axes in float32 miss a whole number of metres by a little.
-    is_whole = np.abs(cell - cell.round()) < np.minimum(0.02, 0.05 * cell / count)
-    cell = np.where(is_whole, cell.round(), cell)
-    corner = np.array([ends[0].min(), ends[1].max()]) + cell * [-0.5, 0.5]
-    steps = (-1 if ends[1, 0] < ends[1, 1] else 1), (1 if ends[0, 0] < ends[0, 1] else -1)
-    return Placement(placement.grid_at(projdef, corner, cell, axes.shape), steps=steps)
+def _with_extent(axes: Axes, extent: Extent) -> Axes:
+    """Replace the axes by ones that fill `extent`.
+
+    They keep their directions. If the file gives none, row 0 is north and column 0 is west.
+    """
+    left, bottom, right, top = extent
+    rows, cols = axes.shape
+    x = end_centres(left, (right - left) / cols, cols)
+    y = end_centres(top, (bottom - top) / rows, rows)
+    if axes.x and axes.x[0] > axes.x[1]:
+        x = x[::-1]
+    if axes.y and axes.y[0] < axes.y[1]:
+        y = y[::-1]
+    return axes._replace(x=x, y=y, unit_m=None)
 
 
-def _resampled(axes: Axes, crs: str) -> Placement:
-    """Each cell takes the value of the stored cell that holds its centre."""
-    from pyproj import Transformer
+def _place_projected(axes: Axes, crs: str) -> Placement:
+    """Place a projected field on its own cells. The pairs in here are (x, y)."""
+    projdef, crs_unit_m = in_metres(crs)
+    ends_m = np.array([axes.x, axes.y]) * (axes.unit_m or crs_unit_m)
+    counts = np.array(axes.shape[::-1])
+    cell_m = (np.ptp(ends_m, axis=1) / np.maximum(counts - 1, 1)).round(4)
+    # Axes in float32 miss a whole number of metres by a little. Round the cell size if that
+    # changes it by under 2 cm, and moves the far edge by under a twentieth of a cell.
+    is_whole = np.abs(cell_m - cell_m.round()) < np.minimum(0.02, 0.05 * cell_m / counts)
+    cell_m = np.where(is_whole, cell_m.round(), cell_m)
 
+    x_m, y_m = ends_m
+    upper_left_m = np.array([x_m.min(), y_m.max()]) + cell_m * [-0.5, 0.5]
+    row_step = -1 if y_m[0] < y_m[1] else 1
+    col_step = 1 if x_m[0] < x_m[1] else -1
+    grid = placement.grid_at(projdef, upper_left_m, cell_m, axes.shape)
+    return Placement(grid, steps=(row_step, col_step))
+
+
+def _place_by_resampling(axes: Axes, crs: str) -> Placement:
+    """Place a field in degrees on an equal-area grid that covers it.
+
+    Each new cell takes the value of the stored cell that holds its centre.
+    """
     assert axes.x and axes.y
-    (rows, cols), (x0, x1), (y0, y1) = axes.shape, axes.x, axes.y
-    dx, dy = (x1 - x0) / max(cols - 1, 1), (y1 - y0) / max(rows - 1, 1)
-    if not (dx and dy) or max(abs(x1 - x0), abs(y0), abs(y1)) > _MOST_DEGREES:
+    rows, cols = axes.shape
+    x0, x1 = axes.x
+    y0, y1 = axes.y
+    dx = (x1 - x0) / max(cols - 1, 1)
+    dy = (y1 - y0) / max(rows - 1, 1)
+    if dx == 0 or dy == 0 or max(abs(x1 - x0), abs(y0), abs(y1)) > _MAX_DEGREES:
         raise BrokenFile(
             f"its axes run from {x0:g} to {x1:g} and from {y0:g} to {y1:g}, which is no region in "
             "degrees",
             "If they are not in degrees, set radar.crs. Otherwise cut it to your region.",
         )
-    degrees = Transformer.from_crs(crs, 4326, always_xy=True)
-    lon0, lat0 = degrees.transform((x0 + x1) / 2, (y0 + y1) / 2)
-    size = 1000 * _KM_PER_DEGREE * math.sqrt(abs(dx * dy) * math.cos(math.radians((y0 + y1) / 2)))
-    cell = float(f"{size:.2g}")
-    projdef = f"+proj=laea +lat_0={lat0:.1f} +lon_0={(lon0 + 180) % 360 - 180:.1f} +ellps=WGS84"
-    outline = np.meshgrid(
-        np.linspace(x0 - dx / 2, x1 + dx / 2, 101), np.linspace(y0 - dy / 2, y1 + dy / 2, 101)
-    )
-    origin = placement.grid_at(f"{projdef} +units=m", np.zeros(2), np.full(2, cell), (1, 1))
-    x, y = (values / cell for values in origin.project(*degrees.transform(*outline)))
-    left, top = math.floor(x.min()), math.ceil(y.max())
-    placement.require_size(shape := (top - math.floor(y.min()), math.ceil(x.max()) - left))
-    grid = Grid.build(origin.projdef, left * cell, top * cell, cell, cell, *shape)
+    grid = _equal_area_grid(crs, axes.x, axes.y, dx, dy)
     remark = (
         f"their {rows} x {cols} cells of {abs(dy):.3g} x {abs(dx):.3g} degrees are resampled to "
         "this equal-area grid, by the nearest cell"
     )
-    return Placement(
-        grid, remark, resampling=partial(_nearest_cells, grid, crs, axes.shape, (x0, y0), (dx, dy))
+    resampling = partial(_nearest_cells, grid, crs, axes.shape, (x0, y0), (dx, dy))
+    return Placement(grid, remark, resampling=resampling)
+
+
+def _equal_area_grid(crs: str, x_ends: AxisEnds, y_ends: AxisEnds, dx: float, dy: float) -> Grid:
+    """Build a Lambert azimuthal equal-area grid around axes in degrees, with steps `dx`, `dy`."""
+    from pyproj import Transformer
+
+    x0, x1 = x_ends
+    y0, y1 = y_ends
+    to_lonlat = Transformer.from_crs(crs, 4326, always_xy=True)
+    lon0, lat0 = to_lonlat.transform((x0 + x1) / 2, (y0 + y1) / 2)
+    projdef = f"+proj=laea +lat_0={lat0:.1f} +lon_0={(lon0 + 180) % 360 - 180:.1f} +ellps=WGS84"
+
+    # Square cells with the area of the central stored cell, to two significant digits.
+    area_degrees2 = abs(dx * dy) * math.cos(math.radians((y0 + y1) / 2))
+    exact_cell_m = 1000 * _KM_PER_DEGREE * math.sqrt(area_degrees2)
+    cell_m = float(f"{exact_cell_m:.2g}")
+
+    # Project a lattice over the whole field, to find how many cells it reaches from the centre.
+    lattice_x, lattice_y = np.meshgrid(
+        np.linspace(x0 - dx / 2, x1 + dx / 2, 101), np.linspace(y0 - dy / 2, y1 + dy / 2, 101)
     )
+    one_cell = placement.grid_at(f"{projdef} +units=m", np.zeros(2), np.full(2, cell_m), (1, 1))
+    lon, lat = to_lonlat.transform(lattice_x, lattice_y)
+    x_cells, y_cells = (metres / cell_m for metres in one_cell.project(lon, lat))
+    left = math.floor(x_cells.min())
+    top = math.ceil(y_cells.max())
+    rows = top - math.floor(y_cells.min())
+    cols = math.ceil(x_cells.max()) - left
+    placement.require_size((rows, cols))
+    return Grid.build(one_cell.projdef, left * cell_m, top * cell_m, cell_m, cell_m, rows, cols)
 
 
 @lru_cache(2)
 def _nearest_cells(
-    grid: Grid, crs: str, shape: tuple[int, int], first: Ends, step: Ends
+    grid: Grid,
+    crs: str,
+    stored_shape: tuple[int, int],
+    first_centre: tuple[float, float],
+    step: tuple[float, float],
 ) -> np.ndarray:
+    """For each cell of `grid`, the flat index of the stored cell at its centre, or -1.
+
+    `first_centre` and `step` are (x, y), in the degrees of `crs`.
+    """
     from pyproj import Transformer
 
-    x, y = Transformer.from_crs(4326, crs, always_xy=True).transform(*grid.lonlat())
-    col, row = (
-        np.rint(((x - first[0] + 180) % 360 - 180) / step[0]),
-        np.rint((y - first[1]) / step[1]),
-    )
-    inside = (row >= 0) & (row < shape[0]) & (col >= 0) & (col < shape[1])
-    return np.where(inside, row * shape[1] + col, -1).astype(np.int32)
+    lon, lat = grid.lonlat()
+    x, y = Transformer.from_crs(4326, crs, always_xy=True).transform(lon, lat)
+    col = np.rint(((x - first_centre[0] + 180) % 360 - 180) / step[0])
+    row = np.rint((y - first_centre[1]) / step[1])
+    rows, cols = stored_shape
+    inside = (row >= 0) & (row < rows) & (col >= 0) & (col < cols)
+    return np.where(inside, row * cols + col, -1).astype(np.int32)
 
 
-def _misfit_m(axes: Axes, placed: Placement) -> float:
-    """How far the marks are from their cells, beyond what is tolerated."""
-    (row, col, lon, lat), grid = np.array(axes.marks).T, placed.grid
-    y, x = grid.y[:: placed.steps[0]][row.astype(int)], grid.x[:: placed.steps[1]][col.astype(int)]
-    own_lon, own_lat = grid.unproject(x, y)
-    east = ((lon - own_lon + 180) % 360 - 180) * np.cos(np.radians(own_lat))
-    off_m = (
-        1000 * _KM_PER_DEGREE * np.hypot(np.nan_to_num(east), np.nan_to_num(lat - own_lat)).max()
-    )
-    return off_m if off_m > _OFF_CELLS * grid.cell_m + _OFF_M else 0.0
+def _misfit_m(points: tuple[ControlPoint, ...], placed: Placement) -> float:
+    """The largest distance from a control point to its cell, or 0 if that is within tolerance."""
+    row, col, lon, lat = np.array(points).T
+    grid = placed.grid
+    row_step, col_step = placed.steps
+    x = grid.x[::col_step][col.astype(int)]
+    y = grid.y[::row_step][row.astype(int)]
+    cell_lon, cell_lat = grid.unproject(x, y)
+    east_degrees = ((lon - cell_lon + 180) % 360 - 180) * np.cos(np.radians(cell_lat))
+    north_degrees = lat - cell_lat
+    misfit_degrees = np.hypot(np.nan_to_num(east_degrees), np.nan_to_num(north_degrees)).max()
+    misfit_m = 1000 * _KM_PER_DEGREE * misfit_degrees
+    return misfit_m if misfit_m > _TOLERANCE_CELLS * grid.cell_m + _TOLERANCE_M else 0.0
 
 
-def _agreeing(axes: Axes, placed: Placement, crs: str, has_extent: bool) -> Placement:
-    """With an extent from the user, the file's degrees decide only which way up it is."""
-    if not (axes.marks and (off_m := _misfit_m(axes, placed))):
+def _check_control_points(axes: Axes, placed: Placement, crs: str, has_extent: bool) -> Placement:
+    """Return the placement if the file's latitudes and longitudes agree with it, else refuse it.
+
+    If the user has given the extent, they decide only whether the rows are flipped.
+    """
+    misfit_m = _misfit_m(axes.control_points, placed) if axes.control_points else 0.0
+    if not misfit_m:
         return placed
-    turned = placed._replace(steps=(-placed.steps[0], placed.steps[1]))
-    # A file can have its latitudes turned over, and not its longitudes.
-    latitudes = tuple((row, col, math.nan, lat) for row, col, _, lat in axes.marks)
-    fits = [not _misfit_m(axes._replace(marks=latitudes), each) for each in (placed, turned)]
-    is_turned, grid = fits == [False, True], placed.grid
+
+    # A file can have its latitudes flipped and not its longitudes, so judge by the former alone.
+    flipped = placed._replace(steps=(-placed.steps[0], placed.steps[1]))
+    latitudes = tuple(point._replace(lon=math.nan) for point in axes.control_points)
+    is_flipped = _misfit_m(latitudes, placed) > 0 and _misfit_m(latitudes, flipped) == 0
     if has_extent:
-        words = "its rows are in the order of its latitudes, against its y"
-        return turned._replace(remark=words) if is_turned else placed
-    edges: Any = (
-        np.array([0, -grid.rows * grid.dy, grid.cols * grid.dx, 0]) + [grid.left, grid.top] * 2
-    )
-    setting = placement.extent_in_words(edges / in_metres(crs)[1])
-    raise BrokenFile(
-        f"its lat and lon are {off_m / grid.cell_m:.1f} cells from where its x, y and projection "
-        f"put them{', as its latitudes run against its y' * is_turned}",
-        f"If the latitudes are right, set {setting}. If y is, drop the latitudes from the file."
-        if is_turned
-        else f"If the projection is wrong, set radar.crs. If lat and lon are, set {setting}.",
-    )
+        remark = "its rows are in the order of its latitudes, against its y"
+        return flipped._replace(remark=remark) if is_flipped else placed
 
-
-@lru_cache(16)
-def place(axes: Axes, crs: str | None = None, extent: Extent | None = None) -> Placement:
-    """`crs` and `extent` overrule what the axes state."""
-    placement.require_size(axes.shape)
-    own = _within(extent, axes) if extent else axes
-    if not (system := crs or axes.crs):
-        more = f", and {_SET_EXTENT}" * (own.x is None)
+    grid = placed.grid
+    bottom = grid.top - grid.rows * grid.dy
+    right = grid.left + grid.cols * grid.dx
+    _, crs_unit_m = in_metres(crs)
+    edges = np.array([grid.left, bottom, right, grid.top]) / crs_unit_m
+    setting = placement.format_extent_setting(edges)
+    cause = (
+        f"its lat and lon are {misfit_m / grid.cell_m:.1f} cells from where its x, y and "
+        "projection put them"
+    )
+    if is_flipped:
         raise BrokenFile(
-            "it does not say which projection it is in",
-            axes.hint or f"Set radar.crs, like EPSG:3035 or a PROJ string{more}.",
+            f"{cause}, as its latitudes run against its y",
+            f"If the latitudes are right, set {setting}. If y is, drop the latitudes from the "
+            "file.",
         )
-    if own.x is None or own.y is None:
-        raise BrokenFile("it lacks the axes x and y", f"Set {_SET_EXTENT}.")
-    if is_in_degrees(system):
-        return _resampled(own, system)
-    return _agreeing(own, _projected(own, system), system, extent is not None)
+    raise BrokenFile(
+        cause, f"If the projection is wrong, set radar.crs. If lat and lon are, set {setting}."
+    )

@@ -1,4 +1,25 @@
-"""Reading Cartesian ODIM HDF5 composites, in the layouts of both OPERA eras and national ones."""
+"""Finding the fields, times and grid in a Cartesian composite in ODIM HDF5.
+
+ODIM is OPERA's format, which many national services use too. A file is a tree of groups, and its
+metadata are attributes of the groups named `what`, `where` and `how`:
+
+    /what                   the nominal date and time
+    /where                  the projection, the cell size and the corners
+    /how                    the contributing radars
+    /dataset1/what          the start and end of the interval
+    /dataset1/data1/data    a field, here called a layer
+    /dataset1/data1/what    its quantity, gain, offset, nodata and undetect
+
+An attribute may stand at any level, and an inner one overrides an outer one. Producers differ:
+
+- OPERA's ODYSSEY has the coding in `dataset1/what`, and its quality index in `dataset2`.
+- OPERA's NIMBUS has it in `dataset1/data1/what`, and the quality in `dataset1/data1/quality1`.
+- DMI has it in the root's `what`, and gives the quantity as the `product`.
+- Belgium has its cell size in `dataset1/where`, and only two corners.
+
+So a layer is always found by its quantity, and never by its position. This module serves both the
+radar input (`radar.odim`) and the reading of finished products.
+"""
 
 import math
 import re
@@ -15,75 +36,104 @@ from euradclim.core.grid import Grid
 from euradclim.core.projections import is_in_degrees
 from euradclim.inputs.grids import axes, placement
 from euradclim.inputs.grids.coding import Coding
-from euradclim.inputs.grids.placement import CORNERS, SAME_PLACE_M, Extent, Placement
+from euradclim.inputs.grids.corners import CORNERS, from_corners
+from euradclim.inputs.grids.placement import SAME_PLACE_M, Extent, Placement
 from euradclim.store.hdf5 import plain, read_attrs
 
-_WANTED = {
+# The attributes that are read from each kind of group.
+_ATTRIBUTES = {
     "what": ("quantity", "gain", "offset", "nodata", "undetect", "product", "date", "time"),
     "where": (
         "projdef",
         "xscale",
         "yscale",
-        *(f"{c}_{a}" for c in CORNERS for a in ("lon", "lat")),
+        *(f"{corner}_{axis}" for corner in CORNERS for axis in ("lon", "lat")),
     ),
     "how": ("task", "simulated"),
 }
+_INTERVAL_ATTRIBUTES = ("startdate", "starttime", "enddate", "endtime")
+_METRES_PER_DEGREE = 111_000
 
 
 @dataclass(frozen=True)
 class OdimLayer:
-    """One quantity's dataset with the attributes that decode it."""
+    """One field of an open file, with the attributes that decode it.
+
+    Attributes
+    ----------
+    dataset
+        The h5py dataset with the stored numbers, as (rows, cols).
+    what
+        The `what` attributes that apply to it, from all levels.
+    """
 
     dataset: Any
     what: dict[str, Any]
 
-    def coding(self) -> Coding:
-        gain, offset = float(self.what.get("gain", 1)), float(self.what.get("offset", 0))
-        nodata, undetect = (float(self.what.get(key, math.nan)) for key in ("nodata", "undetect"))
-        return Coding(gain, offset, (nodata,), undetect)
-
     @property
     def quantity(self) -> str:
-        """DMI gives it as the product."""
+        """ODIM's name for what the layer holds, like RATE, ACRR or DBZH."""
         return str(self.what.get("quantity") or self.what.get("product") or "no quantity").upper()
 
+    @property
+    def dataset_group(self) -> Any:
+        """The group `datasetN` that the layer lies in."""
+        return self.dataset.parent.parent
+
+    def coding(self) -> Coding:
+        """Return the meaning of the stored numbers. A code that is not stated is NaN."""
+        return Coding(
+            scale=float(self.what.get("gain", 1)),
+            offset=float(self.what.get("offset", 0)),
+            nodata=(float(self.what.get("nodata", math.nan)),),
+            undetect=float(self.what.get("undetect", math.nan)),
+        )
+
     def read(self, window: Any = ...) -> np.ndarray:
+        """Read the field, or a window of it, as float64 with NaN for nodata and 0 for undetect."""
         return self.coding().decode(self.dataset[window])
 
 
-def _numbered(group: Any, stem: str) -> Iterator[Any]:
-    for name in sorted(group, key=lambda name: (len(name), name)):
+def _numbered_groups(parent: Any, stem: str) -> Iterator[Any]:
+    """Yield the groups like `data1`, `data2`, ..., `data10` in the order of their numbers."""
+    for name in sorted(parent, key=lambda name: (len(name), name)):
         if re.fullmatch(rf"{stem}\d+", name):
-            yield group[name]
+            yield parent[name]
 
 
-def _attrs(group: Any, name: str) -> dict[str, Any]:
-    return read_attrs(group[name], _WANTED[name]) if name in group else {}
+def _attrs(parent: Any, group: str) -> dict[str, Any]:
+    """The attributes of the `what`, `where` or `how` group under `parent`, if it has one."""
+    return read_attrs(parent[group], _ATTRIBUTES[group]) if group in parent else {}
 
 
 def layers(file: Any) -> Iterator[OdimLayer]:
-    """All quantities, wherever they lie. Inner attributes override outer ones."""
-    root = _attrs(file, "what")
-    for dataset in _numbered(file, "dataset"):
-        outer = root | _attrs(dataset, "what")
-        for data in _numbered(dataset, "data"):
-            yield OdimLayer(data.get("data"), outer | _attrs(data, "what"))
+    """Yield every layer of an open HDF5 file. Pass one through `checked` before reading it."""
+    root_what = _attrs(file, "what")
+    for dataset_group in _numbered_groups(file, "dataset"):
+        dataset_what = root_what | _attrs(dataset_group, "what")
+        for data_group in _numbered_groups(dataset_group, "data"):
+            yield OdimLayer(data_group.get("data"), dataset_what | _attrs(data_group, "what"))
 
 
 def find_layer(file: Any, quantity: str) -> OdimLayer | None:
+    """Return the first layer that holds a quantity, such as "RATE", or None."""
     return next((checked(layer) for layer in layers(file) if layer.quantity == quantity), None)
 
 
-def find_quality(rate: OdimLayer, others: Iterable[OdimLayer]) -> OdimLayer | None:
-    """OPERA's quality index: ODYSSEY's QIND layer, or the total quality under NIMBUS's rate."""
-    for quality in _numbered(rate.dataset.parent, "quality"):
-        what = _attrs(quality, "what")
-        if what.get("quantity") == "QIND" or "qi_total" in _attrs(quality, "how").get("task", ""):
-            return checked(OdimLayer(quality["data"], what))
-    return next((checked(layer) for layer in others if layer.quantity == "QIND"), None)
+def find_quality(rate: OdimLayer, all_layers: Iterable[OdimLayer]) -> OdimLayer | None:
+    """Return OPERA's quality index for a layer, or None.
+
+    That is the total quality under NIMBUS's rate, or else ODYSSEY's QIND among `all_layers`.
+    """
+    for group in _numbered_groups(rate.dataset.parent, "quality"):
+        what = _attrs(group, "what")
+        if what.get("quantity") == "QIND" or "qi_total" in _attrs(group, "how").get("task", ""):
+            return checked(OdimLayer(group["data"], what))
+    return next((checked(layer) for layer in all_layers if layer.quantity == "QIND"), None)
 
 
 def checked(layer: OdimLayer) -> OdimLayer:
+    """Return the layer if it is a field within the size limit, and raise `BrokenFile` if not."""
     if not isinstance(layer.dataset, h5py.Dataset) or layer.dataset.ndim != 2:
         raise BrokenFile("its data are not a two-dimensional field")
     placement.require_size(layer.dataset.shape, layer.dataset.chunks)
@@ -91,6 +141,7 @@ def checked(layer: OdimLayer) -> OdimLayer:
 
 
 def require_composite(file: Any) -> None:
+    """Raise `BrokenFile` for an HDF5 file that is not ODIM, or that holds polar data."""
     if "what" not in file or "dataset1" not in file:
         raise BrokenFile(
             f"it is HDF5 but not ODIM, with the groups {', '.join(list(file)[:4]) or 'missing'}",
@@ -102,44 +153,50 @@ def require_composite(file: Any) -> None:
         )
 
 
-def _time(what: dict[str, Any], prefix: str = "") -> datetime:
-    text = f"{what[f'{prefix}date']}{what[f'{prefix}time']}"
-    return datetime.strptime(text.ljust(14, "0")[:14], "%Y%m%d%H%M%S")
+def _nearest_minute(date_text: Any, time_text: Any) -> datetime:
+    """Parse ODIM's YYYYMMDD and HHMMSS, whose seconds may be lacking, and round to a minute."""
+    digits = f"{date_text}{time_text}".ljust(14, "0")[:14]
+    time = datetime.strptime(digits, "%Y%m%d%H%M%S")
+    return (time + timedelta(seconds=30)).replace(second=0)
 
 
 def interval(layer: OdimLayer) -> tuple[datetime, datetime] | None:
-    """The start and end of a sum, to the nearest minute."""
-    keys = [f"{side}{part}" for side in ("start", "end") for part in ("date", "time")]
+    """Return the start and end of a layer's interval to the nearest minute, if both are stated."""
     what: dict[str, Any] = {}
-    for group in (layer.dataset.parent.parent, layer.dataset.parent):
-        what |= read_attrs(group["what"], keys) if "what" in group else {}
-    if len(what) < len(keys):
+    for group in (layer.dataset_group, layer.dataset.parent):
+        if "what" in group:
+            what |= read_attrs(group["what"], _INTERVAL_ATTRIBUTES)
+    if len(what) < len(_INTERVAL_ATTRIBUTES):
         return None
-    start, end = (_time(what, side) + timedelta(seconds=30) for side in ("start", "end"))
-    return start.replace(second=0), end.replace(second=0)
+    start = _nearest_minute(what["startdate"], what["starttime"])
+    end = _nearest_minute(what["enddate"], what["endtime"])
+    return start, end
 
 
 def is_forecast(file: Any) -> bool:
+    """Return whether the file is marked as simulated, as forecasts are."""
     return str(_attrs(file, "how").get("simulated")).lower() == "true"
 
 
 def nominal_time(file: Any) -> datetime:
+    """Return the time that the file as a whole is labelled with, without its seconds."""
     what = _attrs(file, "what")
     return datetime.strptime(f"{what['date']}{what['time']}"[:12], "%Y%m%d%H%M")
 
 
 def radar_names(file: Any) -> list[str]:
-    """The radars in `how/nodes`, whichever way the era spells the list."""
+    """Return the contributing radars from `how/nodes`, which OPERA's eras format differently."""
     nodes = plain(file["how"].attrs.get("nodes", "")) if "how" in file else ""
     return sorted(set(re.findall(r"\w+", str(nodes).replace("NOD:", ""))))
 
 
 def _where(layer: OdimLayer) -> dict[str, Any]:
-    dataset = layer.dataset
-    return _attrs(dataset.file, "where") | _attrs(dataset.parent.parent, "where")
+    """The `where` attributes that apply to a layer."""
+    return _attrs(layer.dataset.file, "where") | _attrs(layer.dataset_group, "where")
 
 
-def _corners(where: dict[str, Any]) -> dict[str, tuple[float, float]]:
+def _stated_corners(where: dict[str, Any]) -> dict[str, tuple[float, float]]:
+    """The longitude and latitude of each corner that the file states."""
     return {
         name: (float(where[f"{name}_lon"]), float(where[f"{name}_lat"]))
         for name in CORNERS
@@ -148,32 +205,45 @@ def _corners(where: dict[str, Any]) -> dict[str, tuple[float, float]]:
 
 
 def place(layer: OdimLayer, crs: str | None = None, extent: Extent | None = None) -> Placement:
-    """`crs` and `extent` overrule the file."""
-    where, shape = _where(layer), layer.dataset.shape
-    corners, system = _corners(where), crs or where.get("projdef")
-    if system and corners and not extent and is_in_degrees(system):
+    """Work out a layer's grid. The user's `crs` and `extent` overrule the file."""
+    where = _where(layer)
+    shape = layer.dataset.shape
+    corners = _stated_corners(where)
+    crs = crs or where.get("projdef")
+    if crs and corners and not extent and is_in_degrees(crs):
         lon, lat = np.array(list(corners.values())).T
         extent = lon.min(), lat.min(), lon.max(), lat.max()
-    if extent or not system:
-        return axes.place(axes.Axes(shape, system, x=(0, 1) if corners else None), None, extent)
-    if lacking := sorted({"xscale", "yscale"} - where.keys()) + ["corners"] * (not corners):
+    if extent or not crs:
+        # Without a projection, `axes.place` refuses the file. A placeholder for x keeps it from
+        # asking for an extent too, which the corners make needless.
+        placeholder_x = (0, 1) if corners else None
+        return axes.place(axes.Axes(shape, crs, x=placeholder_x), None, extent)
+
+    lacking = sorted({"xscale", "yscale"} - where.keys())
+    if not corners:
+        lacking.append("corners")
+    if lacking:
         raise BrokenFile(
             f"/where lacks {', '.join(lacking)}", "Set radar.extent: [left, bottom, right, top]."
         )
-    stated = float(where["xscale"]), float(where["yscale"])
-    return placement.from_corners(system, corners, stated, shape)
+    cell_size = float(where["xscale"]), float(where["yscale"])
+    return from_corners(crs, corners, cell_size, shape)
 
 
 def is_surely_on(layer: OdimLayer, grid: Grid) -> bool:
-    """Corners a few metres apart are the same place."""
-    corners = _corners(_where(layer))
-    near = all(
-        math.dist(lonlat, grid.corners[name]) * 111_000 < SAME_PLACE_M
+    """Return whether a layer has the grid's shape, and its corners to within a few metres.
+
+    This is a quick test that needs no projection. False means that `place` must decide.
+    """
+    corners = _stated_corners(_where(layer))
+    corners_agree = all(
+        math.dist(lonlat, grid.corners[name]) * _METRES_PER_DEGREE < SAME_PLACE_M
         for name, lonlat in corners.items()
     )
-    return bool(layer.dataset.shape == grid.shape and corners and near)
+    return layer.dataset.shape == grid.shape and len(corners) > 0 and corners_agree
 
 
 def require_grid(layer: OdimLayer, grid: Grid) -> None:
+    """Raise `BrokenFile` unless the layer lies on `grid`."""
     if not is_surely_on(layer, grid):
         placement.require_same(place(layer).grid, grid)

@@ -1,33 +1,45 @@
-"""Where a composite's cells lie, from what its file states."""
+"""The placement of a stored field: its grid, and how to rearrange its values to lie on that grid.
+
+A `Grid` has row 0 in the north, column 0 in the west, and lengths in metres. Files store their
+fields in any order, and some in degrees. `axes` and `corners` work out a `Placement` from what a
+file states. This module has that result, and the checks that they share.
+"""
 
 import math
-from collections.abc import Callable, Iterable, Mapping
-from itertools import combinations, product
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
 
 from euradclim.core.errors import BrokenFile
 from euradclim.core.grid import Grid
-from euradclim.core.projections import in_metres
 
+# A larger field counts as broken, before its data are read. OPERA's has 4.2 million cells.
 MAX_CELLS = 64_000_000
-# Each corner's side: 1 is east, and south.
-CORNERS = {"UL": (0, 0), "UR": (1, 0), "LL": (0, 1), "LR": (1, 1)}
+# Points closer than this count as the same. OPERA's corners differ by metres between its eras.
 SAME_PLACE_M = 10.0
-_CELL_M = (10.0, 50_000.0)
-# How far the corners may span more or less than the shape: in cells, or as a share if that is more.
-_MISFIT_CELLS, _MISFIT_SHARE = 1.5, 0.02
-_SET_BOTH = "Set radar.crs, and radar.extent: [left, bottom, right, top] in that system."
-# The outer edges: left, bottom, right and top.
+# A cell size outside this range points to a wrong unit.
+MIN_CELL_M = 10.0
+MAX_CELL_M = 50_000.0
+
+# A grid's outer edges in its own coordinate system: left, bottom, right and top.
 Extent = tuple[float, float, float, float]
 
 
 class Placement(NamedTuple):
-    """`remark` tells what was not taken as it is stated.
+    """A stored field's grid, and the way from the stored order to that grid's.
 
-    `steps` turn the stored rows and columns north up. For a grid that is not the stored one,
-    `resampling()` gives each cell's position in the flat stored field, or -1.
+    Attributes
+    ----------
+    grid
+        The grid that the field lies on after `arrange`.
+    remark
+        A clause that tells the user what was not taken as the file states it, or "".
+    steps
+        For the rows and for the columns: 1 if they are stored in the grid's order, -1 if reversed.
+    resampling
+        Only for a field that is resampled to another grid. It returns an array of the grid's shape
+        with each cell's index in the flattened stored field, or -1 for a cell outside that field.
     """
 
     grid: Grid
@@ -37,120 +49,103 @@ class Placement(NamedTuple):
 
     @property
     def is_as_stored(self) -> bool:
+        """Whether the stored field lies on the grid as it is."""
         return self.steps == (1, 1) and self.resampling is None
 
     @property
-    def turn(self) -> tuple[slice, slice]:
+    def north_up_slices(self) -> tuple[slice, slice]:
+        """The index that puts the stored rows and columns in the grid's order."""
         return slice(None, None, self.steps[0]), slice(None, None, self.steps[1])
 
     def arrange(self, stored: np.ndarray) -> np.ndarray:
-        return stored.take(self.resampling()) if self.resampling else stored[self.turn]
+        """Return a stored field, of any type, on the grid.
+
+        After resampling, the cells outside the stored field hold an arbitrary value. Call
+        `blank_outside` once the field is decoded to floats.
+        """
+        if self.resampling:
+            return stored.take(self.resampling())
+        return stored[self.north_up_slices]
 
     def blank_outside(self, values: np.ndarray) -> None:
+        """Set the cells that lie outside the stored field to NaN, in place."""
         if self.resampling:
             values[self.resampling() < 0] = np.nan
 
 
-def extent_in_words(edges: Iterable[float]) -> str:
-    return f"radar.extent: [{', '.join(f'{round(edge, 3) + 0.0:.12g}' for edge in edges)}]"
+def format_extent_setting(edges: Iterable[float]) -> str:
+    """Format the left, bottom, right and top edges as a setting that the user can copy."""
+    # Adding 0.0 turns -0.0 into 0.0.
+    numbers = ", ".join(f"{round(edge, 3) + 0.0:.12g}" for edge in edges)
+    return f"radar.extent: [{numbers}]"
 
 
 def require_size(shape: tuple[int, ...], chunks: tuple[int, ...] | None = None) -> None:
-    if max(math.prod(shape[-2:]), math.prod((chunks or ())[-2:])) > MAX_CELLS:
+    """Raise `BrokenFile` if a field, or one of its chunks, has more than `MAX_CELLS` cells.
+
+    Only the last two dimensions count. A damaged header could otherwise exhaust the memory.
+    """
+    field_cells = math.prod(shape[-2:])
+    chunk_cells = math.prod((chunks or ())[-2:])
+    if max(field_cells, chunk_cells) > MAX_CELLS:
         raise BrokenFile(
             f"its grid of {shape[-2]} x {shape[-1]} cells is past the limit of {MAX_CELLS:,} cells",
             "Cut the composites to a smaller grid.",
         )
 
 
-def require_same(own: Grid, grid: Grid) -> None:
-    if not own.is_like(grid):
-        place = " in another place" if str(own) == str(grid) else ""
+def require_same(file_grid: Grid, run_grid: Grid) -> None:
+    """Raise `BrokenFile` unless a file's grid has the same cells as the run's."""
+    if not file_grid.is_like(run_grid):
+        # A grid prints as its shape and cell size, which may be equal for both.
+        elsewhere = " in another place" if str(file_grid) == str(run_grid) else ""
         raise BrokenFile(
-            f"its grid ({own}{place}) is not the run's ({grid})",
+            f"its grid ({file_grid}{elsewhere}) is not the run's ({run_grid})",
             "Keep each grid's files in a folder of their own.",
         )
 
 
-def _tidy(edge: float, cell: float) -> float:
-    """Edges that come from degrees wobble by metres; snap to whole cells where they agree."""
-    whole = round(edge / cell) * cell
-    return float(whole if abs(edge - whole) < SAME_PLACE_M else round(edge, 2)) + 0.0
+def _snap_edge(edge_m: float, cell_m: float) -> float:
+    """Move an edge to a whole number of cells if it is close to one, else round it to 1 cm.
+
+    Edges that were projected from degrees are off by a few metres.
+    """
+    snapped_m = round(edge_m / cell_m) * cell_m
+    is_close = abs(edge_m - snapped_m) < SAME_PLACE_M
+    return float(snapped_m if is_close else round(edge_m, 2)) + 0.0  # never -0.0
 
 
-def grid_at(projdef: str, corner: np.ndarray, cell: np.ndarray, shape: tuple[int, ...]) -> Grid:
-    """From the upper left corner and the cell's size, each as x and y in metres."""
-    dx, dy = (float(size) for size in cell)
-    if not all(_CELL_M[0] <= size <= _CELL_M[1] for size in (dx, dy)):
+def grid_at(
+    projdef: str, upper_left_m: np.ndarray, cell_m: np.ndarray, shape: tuple[int, ...]
+) -> Grid:
+    """Build a grid from its upper left corner, and check that it is possible.
+
+    Parameters
+    ----------
+    projdef
+        A PROJ string in metres.
+    upper_left_m
+        The x and y of the grid's outer corner.
+    cell_m
+        A cell's size along x and y, both positive.
+    shape
+        The numbers of rows and columns.
+
+    Raises
+    ------
+    BrokenFile
+        If the cells have an impossible size, or the grid's centre is not on the earth.
+    """
+    dx, dy = (float(size) for size in cell_m)
+    if not all(MIN_CELL_M <= size <= MAX_CELL_M for size in (dx, dy)):
         raise BrokenFile(
             f"its cells come out at {dx:.4g} x {dy:.4g} m, which no composite has",
             "Correct the units of its coordinates, or set radar.crs and radar.extent.",
         )
-    grid = Grid.build(projdef, _tidy(corner[0], dx), _tidy(corner[1], dy), dx, dy, *shape)
+    left = _snap_edge(upper_left_m[0], dx)
+    top = _snap_edge(upper_left_m[1], dy)
+    rows, cols = shape
+    grid = Grid.build(projdef, left, top, dx, dy, rows, cols)
     if not np.isfinite(grid.unproject(grid.x.mean(), grid.y.mean())).all():
         raise BrokenFile("its grid is not on the earth", "Set radar.crs or radar.extent.")
     return grid
-
-
-def _likeliest(
-    points: np.ndarray, sides: np.ndarray, count: np.ndarray, cell: np.ndarray, unit: float
-) -> str:
-    """The remedy for corners that do not fit: what three of them and the cell size agree on."""
-    low, high, source = points.min(axis=0), points.max(axis=0), "its outermost corners"
-    for inset, three in product((0.0, 0.5), map(list, combinations(range(len(points)), 3))):
-        origins = (points - sides * (count - 2 * inset) * cell - inset * cell)[three]
-        if (np.ptp(origins, axis=0) < cell / 20).all():
-            low, high = origins[0], origins[0] + count * cell
-            source = "three corners and its cell size"
-    setting = extent_in_words(np.array([low[0], -high[1], high[0], -low[1]]) / unit)
-    return f"By {source}, it needs {setting}. See that on a map: euradclim check --plot FILE."
-
-
-def from_corners(
-    projdef: str,
-    corners: Mapping[str, tuple[float, float]],
-    stated: tuple[float, float],
-    shape: tuple[int, int],
-) -> Placement:
-    """The stated cell size is kept if the corners, in degrees, fit it. Otherwise they decide."""
-    from pyproj import Proj
-
-    projdef, unit = in_metres(projdef)
-    # With y turned over, both axes rise from the upper left.
-    points = np.array([Proj(projdef)(*lonlat) for lonlat in corners.values()]) * [1, -1]
-    sides, count = np.array([CORNERS[name] for name in corners]), np.array(shape[::-1])
-    if not (np.isfinite(points).all() and min(stated) > 0):
-        raise BrokenFile("its corners or cell size are impossible in its projection", _SET_BOTH)
-    spanned = np.ptp(sides, axis=0) > 0
-    span = np.array(
-        [np.polyfit(sides[:, i], points[:, i], 1)[0] if spanned[i] else np.nan for i in (0, 1)]
-    )
-    # ODIM asks for metres, but some give the projection's own unit.
-    cell = np.array(stated) * (max(unit, 1000) if max(stated) < _CELL_M[0] else 1)
-    remarks = ["its unit is the kilometre"] * (unit == 1000 or max(stated) < _CELL_M[0])
-    remarks += [f"it has only the corners {' and '.join(corners)}"] * (len(corners) < 4)
-
-    def placed(origin: np.ndarray, size: np.ndarray, *more: str) -> Placement:
-        return Placement(
-            grid_at(projdef, origin * [1, -1], size, shape), "; ".join([*remarks, *more])
-        )
-
-    for inset, words in ((0.0, []), (0.5, ["its corners are taken for cells' centres"])):
-        origins = points - sides * (count - 2 * inset) * cell - inset * cell
-        if (np.ptp(origins, axis=0) < cell / 2).all():
-            return placed(origins[0], cell, *words)
-    cells, ask = np.where(spanned, span / cell, count), _likeliest(points, sides, count, cell, unit)
-    figures = (
-        f"its corners span {cells[1]:.2f} x {cells[0]:.2f} of its stated cells of {cell[1]:.6g} x "
-        f"{cell[0]:.6g} m, for a shape of {shape[0]} x {shape[1]}"
-    )
-    if (np.abs(cells - count) > np.maximum(_MISFIT_CELLS, _MISFIT_SHARE * count)).any():
-        raise BrokenFile(f"{figures}, which is too far off to trust either", ask)
-    origins = points - sides * cells * cell
-    if (askew := np.ptp(origins, axis=0) / cell).max() >= 0.5:
-        raise BrokenFile(
-            f"its corners are {askew.max():.1f} cells off a rectangle in its projection", ask
-        )
-    size = (cells * cell / count).round(4)
-    taken = f"{figures}, so cells of {size[1]:.6g} x {size[0]:.6g} m are taken"
-    return placed(origins.mean(axis=0), size, taken)

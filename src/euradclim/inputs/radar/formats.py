@@ -1,4 +1,4 @@
-"""The table of radar formats. A file goes to the first that may hold it, by its name."""
+"""The table of radar formats. A file goes to the first one that may hold it, by its name."""
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -13,12 +13,14 @@ from euradclim.inputs.radar.variable import RadarFormat, Variable
 
 @contextmanager
 def _open_hdf5(stream: IO[bytes], name: str) -> Iterator[Sequence[Variable]]:
+    """Open ODIM or KNMI's HDF5. Their names end alike, so the content decides."""
     with h5py.File(stream, "r") as file:
-        yield knmi.variables(file, name) if knmi.knows(file) else odim.variables(file)
+        yield knmi.variables(file, name) if knmi.recognises(file) else odim.variables(file)
 
 
+HDF5 = RadarFormat(odim.may_hold, names.time_in, _open_hdf5, odim.lacks_rates)
 FORMATS = [
-    RadarFormat(odim.may_hold, names.time_in, _open_hdf5, odim.lacks_rates),
+    HDF5,
     cf.FORMAT,
     radolan.FORMAT,
     raster.FORMAT,
@@ -26,4 +28,5 @@ FORMATS = [
 
 
 def format_of(name: str) -> RadarFormat | None:
+    """Return the format that a file's name points to, or None if no reader takes it."""
     return next((format for format in FORMATS if format.may_hold(name)), None)

@@ -1,7 +1,10 @@
-"""Downloading rates from EUMETNET's open archive, an anonymous S3 bucket.
+"""Downloading OPERA's rain rates from EUMETNET's open archive, an S3 bucket without a login.
 
-A slot is missing only if a complete, well-formed listing lacks it. Every other trouble is a
-failed request: it is tried again, and then it fails the day.
+A file's key is `YYYY/MM/DD/OPERA/COMP/OPERA@YYYYMMDDTHHMM@0@<product>.h5`. The rates are the
+product `QIND_RATE` under ODYSSEY and `RATE` under NIMBUS, and other products lie beside them.
+
+The archive has gaps. A slot counts as missing only if a complete, well-formed listing lacks it.
+Any other trouble is a failed request, which is repeated and then fails the day.
 """
 
 import re
@@ -15,24 +18,44 @@ from euradclim.inputs.files.archive import MAX_MEMBER_BYTES
 from euradclim.inputs.files.bucket import Bucket
 from euradclim.inputs.radar import odim
 
-_NAME = re.compile(r"OPERA@\d{8}T\d{4}@0@\w+\.h5")
+_COMPOSITE_NAME = re.compile(r"OPERA@\d{8}T\d{4}@0@\w+\.h5")
 
 
 def download_day(url: str, day: date, folder: Path, retries: int) -> list[Path]:
-    """Fetch the rates of the day's 96 slots that exist. The last lies under the next date."""
-    bucket, slots = Bucket(url, retries), set(QUARTERS.ends(day))
-    prefixes = (f"{day:%Y/%m/%d}/OPERA/COMP/", f"{day + DAY:%Y/%m/%d/OPERA/COMP/OPERA@%Y%m%dT0000}")
-    keys = [
-        key
+    """Download the rates for those of a day's 96 slots that the archive has.
+
+    Parameters
+    ----------
+    url
+        The address of the bucket.
+    day
+        The day, whose slots end from 00:15 to the next midnight.
+    folder
+        Where the files go. Complete files that are there already are not fetched again.
+    retries
+        How many times a failed request is repeated.
+
+    Returns
+    -------
+    The paths of the day's files.
+    """
+    bucket = Bucket(url, retries)
+    slot_ends = set(QUARTERS.ends(day))
+    prefixes = (
+        f"{day:%Y/%m/%d}/OPERA/COMP/",
+        f"{day + DAY:%Y/%m/%d/OPERA/COMP/OPERA@%Y%m%dT0000}",  # the last slot has the next date
+    )
+    files = [
+        file
         for prefix in prefixes
-        for key in bucket.list(prefix)
-        if _NAME.fullmatch(key.name)
-        and not odim.lacks_rates(key.name)
-        and names.time_in(key.name) in slots
+        for file in bucket.list(prefix)
+        if _COMPOSITE_NAME.fullmatch(file.name)
+        and not odim.lacks_rates(file.name)
+        and names.time_in(file.name) in slot_ends
     ]
     folder.mkdir(parents=True, exist_ok=True)
-    for key in keys:
-        if key.size > MAX_MEMBER_BYTES:
-            raise InputError(f"{url}{key.key}: {key.size:,} bytes is too large for a composite.")
-        bucket.fetch(key, folder / key.name)
-    return [folder / key.name for key in keys]
+    for file in files:
+        if file.size > MAX_MEMBER_BYTES:
+            raise InputError(f"{url}{file.key}: {file.size:,} bytes is too large for a composite.")
+        bucket.fetch(file, folder / file.name)
+    return [folder / file.name for file in files]
