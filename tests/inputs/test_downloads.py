@@ -106,23 +106,23 @@ def test_following_the_advice(here, name, alone):
 
 
 @pytest.mark.parametrize(
-    "name, year, words",
+    "name, year, named",
     [
-        ("long-parameter", 2019, "parameter names no rain.*wind_speed.*gauges.where"),
-        ("long-parameter-one", 2019, "parameter names no rain"),
-        *(("geosphere-yearly", year, "a year apart") for year in (2019, 2023)),
+        ("long-parameter", 2019, r"wind_speed.*gauges.where: {parameter: \.\.\.}"),
+        ("long-parameter-one", 2019, r"gauges.where: {parameter: \.\.\.}"),
+        *(("geosphere-yearly", year, r"\byear\b.*gauges.hours") for year in (2019, 2023)),
     ],
 )
-def test_what_holds_no_usable_rain_stops(here, name, year, words):
-    with pytest.raises(InputError, match=words):
+def test_what_holds_no_usable_rain_stops(here, name, year, named):
+    with pytest.raises(InputError, match=named):
         ingested([DOWNLOADS / name], year)
 
 
 def test_temperature_stops_also_without_a_column_that_says_so(here):
     table = pd.read_csv(DOWNLOADS / "long-parameter-one/test_simple.csv").assign(lat=52, lon=7)
-    for rows, words in ((720, "14,458 mm in 30 days"), (72, "never dry in 3 days")):
+    for rows, named in ((720, "14,458 mm.*30 days"), (72, "dry.* 3 days")):
         table[:rows].drop(columns="parameter").to_csv("t.csv")
-        with pytest.raises(InputError, match=words):
+        with pytest.raises(InputError, match=f"t.csv.*{named}.*gauges.unit"):
             ingested(["t.csv"], 2019)
 
 

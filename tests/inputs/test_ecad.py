@@ -54,7 +54,7 @@ def test_real_series_in_every_layout(here, zipped):
 
 @needs_data
 def test_series_with_missing_metadata_are_counted_and_named(here):
-    with pytest.raises(InputError, match="no station lies on the radar grid.*STAID"):
+    with pytest.raises(InputError, match="grid.*STAID"):
         ingested([ECAD / "blended-2025"], 2018)
     (here / "one.csv").write_text(
         "station,lat,lon,end,hours,precip_mm\na,52,5,2018-07-01T06:00Z,24,1\n"

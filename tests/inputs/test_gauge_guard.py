@@ -29,8 +29,8 @@ def read(**settings):
     return ingested(["t.csv"], 2020, **settings)[0]
 
 
-def refused(words, **settings):
-    with pytest.raises(InputError, match=f"t.csv.*{words}"):
+def refused(named, **settings):
+    with pytest.raises(InputError, match=f"t.csv.*{named}"):
         read(**settings)
 
 
@@ -60,14 +60,14 @@ def test_rain_passes(here, climate):
 
 
 def test_a_series_that_is_too_wet_or_never_dry_stops_until_its_unit_is_stated(here):
-    for values, step, words in (
-        (rain(0, 400, 0.5, 60).clip(0, 200), "h", "no climate gives.*gauges.unit: mm"),
-        (rain(0, 400) + 0.1, "h", "never dry in 17 days"),
-        (rain(0, 150) + 0.1, "D", "never dry in 150 days"),
+    for values, step, named in (
+        (rain(0, 400, 0.5, 60).clip(0, 200), "h", r"\d mm.*17 days.*gauges.unit: mm"),
+        (rain(0, 400) + 0.1, "h", "dry.*17 days.*gauges.unit: mm"),
+        (rain(0, 150) + 0.1, "D", "dry.*150 days.*gauges.unit: mm"),
     ):
         write(values, step, name="precip_mm")
-        refused(words)
-        refused(words, unit="inch")  # which is for other tables
+        refused(named)
+        refused(named, unit="inch")  # which is for other tables
         assert len(read(unit="mm")) == len(values)
 
 
@@ -84,7 +84,7 @@ def test_a_running_total_is_noticed_and_undone(here, seed, step, count, every):
     write(
         amounts.groupby(np.arange(count) // every).cumsum().round(1).to_numpy(), ends=amounts.index
     )
-    refused("running total.*gauges.counter: true.*gauges.counter: false")
+    refused("gauges.counter: true.*gauges.counter: false")
     expected = amounts[1:].resample(step.replace("5min", "h"), closed="right", label="right").sum()
     found = read(counter=True)["precip_mm"]
     np.testing.assert_allclose(found, expected[: len(found)], atol=1e-6)
@@ -107,19 +107,19 @@ def test_short_running_totals_of_many_gauges_count_together(here):
         for day, total in enumerate(rain(k, 7, 0.6, 5).cumsum())
     ]
     pd.DataFrame(rows, columns=["station", "lat", "lon", "end_time", "precip_mm"]).to_csv("t.csv")
-    refused("running total")
+    refused("gauges.counter: true.*gauges.counter: false")
 
 
 def test_metres(here):
     amounts = rain(0, 240)
     write(amounts / 1000)
-    refused("only be metres.*gauges.unit: m,")
+    refused("gauges.unit: m,")
     np.testing.assert_allclose(read(unit="m")["precip_mm"], amounts)
     assert read(unit="mm")["precip_mm"].max() < 0.02
     write(amounts / 1000, name="rain (m)")
     np.testing.assert_allclose(read()["precip_mm"], amounts)
     write(amounts / 1000, name="precip_mm")
-    refused("only be metres.*{path: t.csv, unit: m}", unit="m")
+    refused("{path: t.csv, unit: m}", unit="m")
     table, summary = ingested([{"path": "t.csv", "unit": "m"}], 2020)
     assert table["precip_mm"].max() == amounts.max() and kinds(summary["problems"]) == {"unit": 1}
 
@@ -134,21 +134,24 @@ def test_an_m_for_missing_in_the_first_row_is_no_unit(here):
 )
 def test_a_rate_needs_a_word_and_is_then_a_mean(here, name):
     write([6.0, 0, 3], "20min", "2020-07-01 00:20", name)
-    refused("is a rate.*gauges.unit: mm/h")
+    refused("gauges.unit: mm/h")
     assert [read(unit=unit)["precip_mm"][0] for unit in ("mm/h", "mm")] == [3, 9]
 
 
 def test_rows_of_several_quantities(here):
     ends = pd.date_range("2020-07-01", periods=30, freq="h").repeat(2)
     values = np.column_stack([rain(0, 30), np.full(30, 17.5)]).ravel()
-    for column, words in (("element", "mixes.*{element: PRCP}"), ("code", "several values.*where")):
+    for column, named in (
+        ("element", "TAVG.*{element: PRCP}"),
+        ("code", "station a.*gauges.where"),
+    ):
         write(values, ends=ends, name="value", **{column: ["PRCP", "TAVG"] * 30})
-        refused(words, unit="mm")
+        refused(named, unit="mm")
         assert read(where={column: "PRCP"})["precip_mm"].tolist() == rain(0, 30).tolist()
-    with pytest.raises(InputError, match="no table has a row with code: RAIN"):
+    with pytest.raises(InputError, match="gauges.where.*code: RAIN"):
         read(where={"code": "RAIN"})
     write([1.5, 2.5], name="value", parameter=7)
-    refused("names no rain")
+    refused(r"gauges.where: {parameter: \.\.\.}")
     assert len(read(where={"parameter": 7})) == 2
 
 
@@ -160,7 +163,7 @@ def test_local_time_shows_at_the_clock_change(here, zone, day, verb, step):
     write(rain(0, 289), ends=utc.tz_localize(None))
     right = read()
     write(rain(0, 289), ends=utc.tz_convert(zone).tz_localize(None))
-    refused(f"{verb} the hour.*gauges.timezone")
+    refused(f"{verb}.*gauges.timezone")
     columns = ["end_time", "precip_mm"]
     pd.testing.assert_frame_equal(read(timezone=zone)[columns], right[columns])
     assert len(read(timezone="UTC")) >= len(right) - 3
@@ -178,13 +181,13 @@ def test_local_time_shows_at_the_clock_change(here, zone, day, verb, step):
 def test_a_header_that_names_another_zone(here, name, above, zone):
     write([1.5, 2.5], start="2020-07-01 08:00", time=name)
     (here / "t.csv").write_text(above + (here / "t.csv").read_text())
-    refused(f"gives its times as.*gauges.timezone: {zone}")
+    refused(f"gauges.timezone: {zone}")
     assert [read(timezone=each)["end_time"][0].hour for each in (zone, "UTC")] == [6, 8]
 
 
 def test_days_a_month_apart_pass_if_their_length_is_stated(here):
     write([1.5, 2.5, 3.5], "MS", "2020-01-01 06:00")
-    refused("a month apart")
+    refused("month.*gauges.hours")
     assert len(read(hours=24)) == 3
 
 
@@ -196,7 +199,7 @@ def test_the_guard_holds_for_services_and_netcdf_too(here):
     place = {"id": ["7"], "time": ends, "lat": ("id", [52.0]), "lon": ("id", [9.0])}
     xr.Dataset({"rainfall": (("id", "time"), [totals])}, place).to_netcdf("t.nc")
     for path in ("t.csv", "t.nc"):
-        with pytest.raises(InputError, match=f"running total.*{{path: {path}, counter: true}}"):
+        with pytest.raises(InputError, match=f"{{path: {path}, counter: true}}"):
             ingested([path], 2020)
         table = ingested([{"path": path, "counter": True}], 2020)[0]
         assert table["precip_mm"].sum() == pytest.approx(totals[-1] - totals[0])

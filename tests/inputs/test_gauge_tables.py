@@ -101,27 +101,30 @@ BARE_DATES = "station,lat,lon,date,rr\na,52,5,2020-03-29,1\na,52,5,2020-10-25,2\
 
 
 @pytest.mark.parametrize(
-    "content, words",
+    "content, named",
     [
-        (AMBIGUOUS, "row 2.*ambiguous.*gauges.date_order"),
-        (BARE_DATES, "row 2.*no end hour"),
-        (CLEAN.replace("3.4", "3,4"), "row 2.*more values"),
-        (CLEAN.replace("12.5", "trace"), "row 4.*not a number"),
-        (CLEAN.replace("07-14", "13-14"), "row 3.*not a valid date"),
-        (CLEAN.replace("precip_mm", "depth"), "no column for precip_mm.*gauges.columns"),
-        (CLEAN.replace("precip_mm", "PRCP"), "does not say its unit.*gauges.unit"),
-        (CLEAN.replace("hours", "rain").replace("precip_mm", "rr"), "two columns for precip_mm"),
-        (CLEAN.replace(",24,0.0", ",,0.0"), "row 3.*hours is empty"),
+        (AMBIGUOUS, "row 2.*gauges.date_order"),
+        (BARE_DATES, "row 2.*gauges.default_interval"),
+        (CLEAN.replace("3.4", "3,4"), "row 2.*separator"),
+        (CLEAN.replace("12.5", "trace"), "row 4.*'trace'.*gauges.trace"),
+        (CLEAN.replace("07-14", "13-14"), "row 3.*2020-13-14"),
+        (CLEAN.replace("precip_mm", "depth"), "gauges.columns: {precip_mm"),
+        (CLEAN.replace("precip_mm", "PRCP"), "PRCP.*gauges.unit"),
+        (
+            CLEAN.replace("hours", "rain").replace("precip_mm", "rr"),
+            "rain and rr.*columns: {precip_mm",
+        ),
+        (CLEAN.replace(",24,0.0", ",,0.0"), "row 3.*hours"),
         ("", "empty"),
-        (rows_at([1, 4, 9, 17]), "do not show how long a reading is"),
-        (MONTHS, "a month apart.*gauges.hours"),
-        (MONTHS.replace("-01,", "-01 06:00,"), "a month apart.*gauges.hours"),
-        (rows_at(range(20), "rr", 3), "whole numbers may be tenths"),
-        (rows_at(range(20), "rain", 0.31), "hundredths may be inches"),
+        (rows_at([1, 4, 9, 17]), "station a.*gauges.hours"),
+        (MONTHS, "month.*gauges.hours"),
+        (MONTHS.replace("-01,", "-01 06:00,"), "month.*gauges.hours"),
+        (rows_at(range(20), "rr", 3), "tenths.*gauges.unit"),
+        (rows_at(range(20), "rain", 0.31), "inches.*gauges.unit"),
     ],
 )
-def test_what_is_unclear_is_refused_with_its_cause(here, content, words):
-    with pytest.raises(InputError, match=f"gauges.csv.*{words}"):
+def test_what_is_unclear_is_refused_with_its_cause(here, content, named):
+    with pytest.raises(InputError, match=f"gauges.csv.*{named}"):
         read(here, content)
 
 
@@ -278,9 +281,9 @@ def test_a_list_places_tables_and_follows_a_station_that_moves(here):
 
 def test_input_without_a_usable_gauge_stops(here):
     (here / "notes.txt").write_text("Ask the water board.")
-    with pytest.raises(InputError, match="no readable file.*notes.txt"):
+    with pytest.raises(InputError, match="notes.txt"):
         ingested([here], 2020)
-    with pytest.raises(InputError, match="no station lies on the radar grid.*gauges.csv"):
+    with pytest.raises(InputError, match="grid.*gauges.csv"):
         read(here, CLEAN.replace("lat,lon", "lon,lat"))
 
 
@@ -303,7 +306,7 @@ def test_a_large_year_in_pieces_equals_the_year_at_once(here, monkeypatch):
 @pytest.mark.parametrize("limit", ["MAX_STATIONS", "MAX_READINGS"])
 def test_too_much_is_refused(here, monkeypatch, limit):
     monkeypatch.setattr(limits, limit, 1)
-    with pytest.raises(InputError, match="gauges.csv.*past the limit.*bbox"):
+    with pytest.raises(InputError, match="gauges.csv.*limit.*bbox"):
         read(here, CLEAN)
 
 

@@ -126,7 +126,7 @@ def test_geospheres_hours_are_told_from_its_days_also_with_a_damaged_row(here):
 
     assert ends("01T00", "01T01", "01T02") == ["01 00", "01 01", "01 02"]
     assert ends("01T00", "02T00") == ["02 06", "03 06"]
-    with pytest.raises(InputError, match="row 3.*not a time"):
+    with pytest.raises(InputError, match="row 3.*2020-07-02T01:00"):
         ends("01T00", "02T01", "03T00")
 
 
@@ -140,7 +140,7 @@ def test_equal_ids_of_two_services_stay_apart(here):
     ]
     (here / "de/stations.txt").unlink()
     (here / "nl/stations.txt").rename(here / "stations.txt")
-    with pytest.raises(InputError, match="station 260 could be of KNMI or of DWD"):
+    with pytest.raises(InputError, match="stations.txt.*260.*KNMI.*DWD"):
         ingested([here], 2020)
 
 
@@ -252,6 +252,6 @@ def test_layouts_without_a_real_sample(here, kind):
 
 def test_a_services_local_time_needs_its_zone(here):
     put(here, rain=f"{FMI}2020,7,1,05:00,EEST,1.5\n", stations="station,lat,lon\nrain,60,20\n")
-    with pytest.raises(InputError, match="as EEST.*timezone: Europe/Helsinki"):
+    with pytest.raises(InputError, match="EEST.*timezone: Europe/Helsinki"):
         ingested([here], 2020)
     assert ingested([here], 2020, timezone="Europe/Helsinki")[0]["end_time"][0].hour == 2

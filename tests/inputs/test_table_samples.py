@@ -48,17 +48,17 @@ def test_one_stations_readings(here, name, settings, hours, readings):
 
 
 @pytest.mark.parametrize(
-    "name, settings, words",
+    "name, settings, named",
     [
         ("tables/tenths.csv", NEXT_MORNING, "gauges.unit"),
-        ("tables/row-number.csv", {}, "only number the rows.*gauges.columns"),
+        ("tables/row-number.csv", {}, "gauges.columns: {station"),
         ("tables/row-number.csv", {"columns": {"station": "station_name"}}, "duration.*columns"),
         ("tables/projected.csv", {}, "gauges.crs"),
-        ("services/noaa-order", NEXT_MORNING, "PRCP does not say its unit.*gauges.unit"),
+        ("services/noaa-order", NEXT_MORNING, "PRCP.*gauges.unit"),
     ],
 )
-def test_a_stop_names_the_setting(here, name, settings, words):
-    with pytest.raises(InputError, match=words):
+def test_a_stop_names_the_setting(here, name, settings, named):
+    with pytest.raises(InputError, match=named):
         ingested([DATA / name], 2018, **settings)
 
 

@@ -1,4 +1,4 @@
-"""The table of gauge formats. A file goes to the first that knows it."""
+"""The table of gauge formats. To add a format, write its module and list it here."""
 
 from euradclim.inputs.gauges import ecad
 from euradclim.inputs.gauges.services import (
@@ -18,6 +18,7 @@ from euradclim.inputs.gauges.services import (
 )
 from euradclim.inputs.gauges.tables import plain
 
+# A file goes to the first format that knows it. Plain tables accept any file, and must come last.
 FORMATS = [
     ecad.FORMAT,
     opensense.FORMAT,
@@ -35,4 +36,5 @@ FORMATS = [
     wetterdienst.FORMAT,
     plain.FORMAT,
 ]
+# When the daily readings of each element end, for the formats that have elements.
 ELEMENTS = {name: element for format in FORMATS for name, element in format.elements.items()}

@@ -1,91 +1,167 @@
-"""The rows that `gauges.where` chooses, and tables whose rows are of several quantities."""
+"""Selecting a table's rows with `gauges.where`, and refusing tables that mix quantities.
+
+A long table may hold rain, temperature and wind in one column of values, with a column like
+`parameter` to tell them apart. Such a table stops the run until the user selects the rain.
+"""
 
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from euradclim.core.errors import InputError
 from euradclim.inputs.tables.sheets import Sheet
-from euradclim.inputs.tables.text_table import among, as_text, data_rows, key_of
+from euradclim.inputs.tables.text_table import as_text, column_key, data_rows, matches_code
 
+# The accepted values, by the title of their column.
 Where = Mapping[str, Sequence[str]]
-_QUANTITY = re.compile(
+# The key of a column that says which quantity a row holds.
+_QUANTITY_COLUMN = re.compile(
     r"(param(eter)?|element|variable|quantity|datatype|phenomenon|observedproperty)(id|name|code)?"
 )
+# Words and codes for precipitation, in several languages.
 _RAIN = re.compile(
     r"precip|rain|prcp|nieder|neerslag|nederb|nedb|pluie|lluvia|pioggia|sade|^(rr|rs|rws|r1|tp)"
     r"(?![a-df-jl-z])",
     re.I,
 )
-_ABOUT_RAIN = re.compile(r"dura|dauer|form|type|ind(ex|icator|$)|probab|intens|rate|max", re.I)
+# Words for a property of precipitation other than its amount.
+_NOT_AN_AMOUNT = re.compile(r"dura|dauer|form|type|ind(ex|icator|$)|probab|intens|rate|max", re.I)
+_SHOWN_QUANTITIES = 8
+
+
+class _Condition(NamedTuple):
+    """The accepted values of one column. `label` shows them, like "code: RR or RS"."""
+
+    label: str
+    values: Sequence[str]
 
 
 class Selection:
-    """`sheet` has only the chosen rows. A column that the table lacks is meant for another.
+    """The rows of a sheet that meet all conditions of a `where` setting.
 
-    `tally` counts the rows that have been read, for each of the conditions.
+    A condition on a column that the sheet lacks is meant for another table, and is ignored.
+
+    Parameters
+    ----------
+    row_counts
+        A counter to which the number of selected rows is added as they are read, under the label
+        of each condition. See `require_rows`.
+
+    Attributes
+    ----------
+    sheet
+        A sheet that yields only the selected rows.
+    conditions
+        The conditions that apply, by the position of their column.
     """
 
-    def __init__(self, sheet: Sheet, where: Where, tally: Counter[str]) -> None:
-        names = [name.lower() for name in sheet.header]
-        self.whole, self.tally, self.wanted = sheet, tally, dict[int, tuple[str, Sequence[str]]]()
-        for name, values in where.items():
-            tally[words := f"{name}: {' or '.join(values)}"] += 0
-            if name.lower() in names:
-                self.wanted[names.index(name.lower())] = words, values
-        self.sheet = replace(sheet, pieces=self._pieces) if self.wanted else sheet
+    def __init__(self, sheet: Sheet, where: Where, row_counts: Counter[str]) -> None:
+        self._whole_sheet = sheet
+        self._row_counts = row_counts
+        self.conditions: dict[int, _Condition] = {}
+        titles = [title.lower() for title in sheet.header]
+        for title, values in where.items():
+            label = f"{title}: {' or '.join(values)}"
+            row_counts[label] += 0  # so that a condition which never selects a row is noticed
+            if title.lower() in titles:
+                self.conditions[titles.index(title.lower())] = _Condition(label, values)
+        self.sheet = replace(sheet, pieces=self._pieces) if self.conditions else sheet
 
-    def decides(self, name: str) -> bool:
-        return any(self.whole.header[i].lower() == name.lower() for i in self.wanted)
+    def has_condition_on(self, title: str) -> bool:
+        """Tell whether a condition applies to the column with this title, in any letter case."""
+        return any(self._whole_sheet.header[i].lower() == title.lower() for i in self.conditions)
 
-    def _pieces(self, positions: list[int] | None) -> Iterator[pd.DataFrame]:
-        for cells in self.whole.pieces(positions and sorted({*positions, *self.wanted})):
-            chosen = np.ones(len(cells), bool)
-            for i, (_, values) in self.wanted.items():
+    def _pieces(self, wanted: list[int] | None) -> Iterator[pd.DataFrame]:
+        if wanted:
+            wanted = sorted({*wanted, *self.conditions})
+        for cells in self._whole_sheet.pieces(wanted):
+            is_selected = np.ones(len(cells), bool)
+            for i, condition in self.conditions.items():
                 column = as_text(cells[i])
-                chosen &= column.isin([text for text in column.categories if among(text, values)])
-            self.tally.update({words: int(chosen.sum()) for words, _ in self.wanted.values()})
-            yield cells[chosen]
+                is_selected &= column.isin(
+                    [text for text in column.categories if matches_code(text, condition.values)]
+                )
+            for condition in self.conditions.values():
+                self._row_counts[condition.label] += int(is_selected.sum())
+            yield cells[is_selected]
 
-    def require_rain(self, path: str, station: int | None, amount: int, only: bool = False) -> None:
-        """A column like `parameter` must give each station one quantity, and that must be rain.
+    def require_rain(
+        self, path: str, station_column: int | None, amount_column: int, must_select: bool = False
+    ) -> None:
+        """Raise InputError unless a column like `parameter` gives each station one kind of rain.
 
-        With `only`, no quantity counts until it is chosen.
+        A sheet passes without being read if it has no such column, or has a condition on it.
+
+        Parameters
+        ----------
+        path
+            What an entry in `gauges.path` calls the file.
+        station_column, amount_column
+            Positions in the sheet. A sheet of one station may have no column for it.
+        must_select
+            Whether to refuse even a quantity that looks like rain, until the user selects it.
         """
-        sheet = self.sheet
-        for i, name in enumerate(sheet.header):
-            if i in (*self.wanted, amount, station) or not _QUANTITY.fullmatch(key_of(name)):
+        exempt = (*self.conditions, amount_column, station_column)
+        for position, title in enumerate(self.sheet.header):
+            if position in exempt or not _QUANTITY_COLUMN.fullmatch(column_key(title)):
                 continue
-            chosen = {"station": i if station is None else station, "kind": i, "amount": amount}
-            parts = (
-                data_rows(cells, sheet.header, chosen).drop_duplicates(["station", "kind"])
-                for cells in sheet.pieces(sorted({0, *chosen.values()}))
-            )
-            found = {(s, k) for part in parts for s, k, _ in part.to_numpy() if k}
-            kinds = sorted({kind for _, kind in found})
-            rain = [kind for kind in kinds if _RAIN.search(kind) and not _ABOUT_RAIN.search(kind)]
-            stations = len({s for s, _ in found}) if station is not None else 1
-            if rain != kinds or len(found) > stations or (only and kinds):
-                raise _refusal(sheet.file, path, name, kinds, rain)
+            pairs = self._stations_and_quantities(station_column, position, amount_column)
+            quantities = sorted({quantity for _, quantity in pairs})
+            rain = [name for name in quantities if _is_rain_amount(name)]
+            station_count = 1 if station_column is None else len({station for station, _ in pairs})
+            if rain != quantities or len(pairs) > station_count or (must_select and quantities):
+                raise _quantity_error(self.sheet.file, path, title, quantities, rain)
+
+    def _stations_and_quantities(
+        self, station_column: int | None, quantity_column: int, amount_column: int
+    ) -> set[tuple[str, str]]:
+        """Collect the distinct pairs of station and quantity among the selected rows."""
+        positions = {
+            "station": quantity_column if station_column is None else station_column,
+            "quantity": quantity_column,
+            "amount": amount_column,
+        }
+        pairs = set()
+        for cells in self.sheet.pieces(sorted({0, *positions.values()})):
+            rows = data_rows(cells, self.sheet.header, positions)
+            for station, quantity, _ in rows.drop_duplicates(["station", "quantity"]).to_numpy():
+                if quantity:
+                    pairs.add((station, quantity))
+        return pairs
 
 
-def require_rows(tally: Counter[str]) -> None:
-    for words in (words for words, count in tally.items() if not count):
-        raise InputError(f"gauges.where: no table has a row with {words}. Correct the setting.")
+def require_rows(row_counts: Counter[str]) -> None:
+    """Raise InputError if a condition of `gauges.where` has selected no row in any table.
+
+    `row_counts` has the number of selected rows for each condition, summed over all sources.
+    """
+    for label, count in row_counts.items():
+        if not count:
+            raise InputError(f"gauges.where: no table has a row with {label}. Correct the setting.")
 
 
-def _refusal(file: str, path: str, name: str, kinds: list[str], rain: list[str]) -> InputError:
-    listed = ", ".join(kinds[:8]) + ", ..." * (len(kinds) > 8)
-    where = f"where: {{{name}: {rain[0] if rain else '...'}}}"
+def _is_rain_amount(quantity: str) -> bool:
+    return bool(_RAIN.search(quantity)) and not _NOT_AN_AMOUNT.search(quantity)
+
+
+def _quantity_error(
+    file: str, path: str, title: str, quantities: list[str], rain: list[str]
+) -> InputError:
+    """Build the error for a column that names several quantities, or none that is rain."""
+    listing = ", ".join(quantities[:_SHOWN_QUANTITIES])
+    if len(quantities) > _SHOWN_QUANTITIES:
+        listing += ", ..."
+    where = f"where: {{{title}: {rain[0] if rain else '...'}}}"
     setting = f"gauges.{where}, or with {{path: {path}, {where}}} in gauges.path"
     if rain:
-        cause = f"its column {name} mixes quantities ({listed})"
+        cause = f"its column {title} mixes quantities ({listing})"
         return InputError(f"{file}: {cause}. Choose the rain with {setting}.")
     return InputError(
-        f"{file}: its column {name} names no rain ({listed}). Take the file out, and export the "
+        f"{file}: its column {title} names no rain ({listing}). Take the file out, and export the "
         f"precipitation. If one of these is the rain, choose it with {setting}."
     )

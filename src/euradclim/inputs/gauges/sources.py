@@ -1,14 +1,14 @@
 """Reading gauge sources of any format: first all lists of stations, then the readings.
 
-A source is a file in `gauges.path`. An archive is one source with many members.
+A source is one file on disk that `gauges.path` leads to. An archive is one source with many
+members. The lists come first because a list in one source may place the stations of another.
 """
 
 import re
 from collections import defaultdict
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import suppress
-from functools import cache as memoized
-from functools import partial
+from functools import cache, partial
 
 import pandas as pd
 
@@ -19,12 +19,15 @@ from euradclim.inputs.gauges.checking import plausibility
 from euradclim.inputs.gauges.formats import FORMATS
 from euradclim.inputs.gauges.read_context import HEAD_BYTES, ReadContext
 
-_ENDINGS = re.compile(r"\.(csv|tsv|txt|dat|tab|dly|parquet|pq|xls[xmb]?|ods|nc4?)(\.gz)?$", re.I)
+_TABLE_SUFFIX = re.compile(
+    r"\.(csv|tsv|txt|dat|tab|dly|parquet|pq|xls[xmb]?|ods|nc4?)(\.gz)?$", re.I
+)
+# The index in FORMATS of the format that takes every file which no other knows.
 _PLAIN_TABLES = len(FORMATS) - 1
 
 
-def entries(paths: Iterable[str]) -> Iterator[InputFile]:
-    """Each loose file, and each member of an archive."""
+def input_files(paths: Iterable[str]) -> Iterator[InputFile]:
+    """Yield the files of these sources: each loose file, and each member of an archive."""
     for path in paths:
         if not archive.is_archive(path):
             yield archive.loose(path)
@@ -36,80 +39,110 @@ def entries(paths: Iterable[str]) -> Iterator[InputFile]:
 
 
 class SourceReader:
-    """Call `read_lists` for every source that is to be read or may hold a list, and then `tables`.
+    """Hands each gauge file to the reader of its format.
 
-    `unnamed` are the paths of files that only lie beside a named one. They serve as lists alone.
+    Call `read_lists` for every source that is to be read or may hold a list, and then `tables`.
+
+    Parameters
+    ----------
+    context
+        Opens the files and collects the findings. It stays available as the attribute `intake`.
+    unnamed
+        The paths of files that `gauges.path` does not name, but that lie beside one that it does.
+        They serve as station lists only.
     """
 
-    def __init__(self, intake: ReadContext, unnamed: Collection[str]) -> None:
-        self.intake = intake
+    def __init__(self, context: ReadContext, unnamed: Collection[str]) -> None:
+        self.intake = context
         self._unnamed = set(unnamed)
+        # The keys are indices in FORMATS.
         self._files_by_format: dict[int, list[InputFile]] = defaultdict(list)
         self._sharing_lists: set[str] = set()
 
-    def _may_be_table(self, entry: InputFile) -> bool:
-        return bool(_ENDINGS.search(entry.name)) or str(entry) in self.intake.settings.paths
-
-    def _head(self, entry: InputFile) -> bytes:
-        if not self._may_be_table(entry):
-            return b""
-        with self.intake.stream(entry) as stream:
-            return stream.read(HEAD_BYTES)
-
-    def _format_number(self, entry: InputFile) -> int:
-        head = memoized(partial(self._head, entry))
-        return next(i for i, format in enumerate(FORMATS) if format.knows(entry.name, head))
-
     def note_other_readings(self, files: Iterable[str]) -> None:
-        """Name the files of readings that are not read now. They decide which lists serve where."""
+        """Register files of readings that are not read now, each as "path" or "archive!member".
+
+        Which folders hold readings decides which station lists serve where.
+        """
         for file in files:
             path, _, member = file.partition("!")
             self.intake.lists.note_readings_in([InputFile(path, member, 0, 0)])
 
     def read_lists(self, paths: list[str]) -> None:
-        """Find the format of each file in these sources, and read the lists among them."""
-        intake = self.intake
-        for entry in (archive.loose(path) for path in paths if path in self._unnamed):
-            intake.lists.unnamed.add(entry)
-            with suppress(InputError):  # nobody has named it, so it is no reason to stop
-                FORMATS[self._format_number(entry)].read_lists([entry], intake)
+        """Find the format of each file in these sources, and read the station lists among them."""
+        context = self.intake
+        for path in paths:
+            if path in self._unnamed:
+                self._read_unnamed_list(archive.loose(path))
 
-        picked = defaultdict(list)
-        for entry in entries(path for path in paths if path not in self._unnamed):
-            intake.start_on(entry)
-            number = self._format_number(entry)
-            if number != _PLAIN_TABLES or self._may_be_table(entry):
-                picked[number].append(entry)
-            elif archive.is_archive(entry.name):
-                intake.pass_over(
-                    entry, "its name is not that of a table", "Unpack the outer archive."
-                )
-            else:
-                remedy = "If it is a table, end its name in .csv."
-                intake.pass_over(entry, "its name is not that of a table", remedy)
-        for number in sorted(picked, reverse=True):
-            FORMATS[number].read_lists(picked[number], intake)
-            self._files_by_format[number] += picked[number]
-            intake.lists.note_readings_in(e for e in picked[number] if e not in intake.lists.lists)
-        self._sharing_lists = intake.lists.shared_paths() | intake.sources_of_notes
+        by_format = self._group_by_format(path for path in paths if path not in self._unnamed)
+        for index in sorted(by_format, reverse=True):
+            files = by_format[index]
+            FORMATS[index].read_lists(files, context)
+            self._files_by_format[index] += files
+            context.lists.note_readings_in(
+                file for file in files if file not in context.lists.by_file
+            )
+        self._sharing_lists = context.lists.shared_paths() | context.sources_of_notes
 
     def sharing_lists(self) -> set[str]:
-        """The paths of the sources seen so far that other sources may depend on."""
+        """Return the paths of the sources seen so far whose lists or notes may serve others."""
         return self._sharing_lists
 
     def tables(self, paths: Collection[str]) -> Iterator[pd.DataFrame]:
-        """The readings of these sources, in pieces as `science.gauges.readings` describes them."""
-        intake, wanted = self.intake, set(paths)
-        files = {
-            number: [entry for entry in self._files_by_format[number] if entry.path in wanted]
-            for number in sorted(self._files_by_format, reverse=True)
+        """Yield the readings of these sources in pieces, as the module `readings` describes them.
+
+        After the last piece, a file whose rows lie months or years apart raises InputError.
+        """
+        context = self.intake
+        wanted = set(paths)
+        by_format = {
+            index: [file for file in self._files_by_format[index] if file.path in wanted]
+            for index in sorted(self._files_by_format, reverse=True)
         }
-        intake.progress.total = sum(map(len, files.values()))
-        for number, own in files.items():
-            for table in FORMATS[number].read(own, intake):
+        context.progress.total = sum(map(len, by_format.values()))
+        for index, files in by_format.items():
+            for table in FORMATS[index].read(files, context):
                 if not table.empty:
-                    intake.progress.set_postfix_str(f"row {table['row'].max():,}", refresh=False)
-                    intake.progress.update(0)
+                    # Show progress within a long file too.
+                    context.progress.set_postfix_str(f"row {table['row'].max():,}", refresh=False)
+                    context.progress.update(0)
                     yield table
-        intake.progress.close()
-        plausibility.require_days(intake)
+        context.progress.close()
+        plausibility.refuse_monthly_totals(context)
+
+    def _read_unnamed_list(self, file: InputFile) -> None:
+        self.intake.lists.unnamed.add(file)
+        with suppress(InputError):  # nobody has named the file, so it is no reason to stop
+            FORMATS[self._format_index(file)].read_lists([file], self.intake)
+
+    def _group_by_format(self, paths: Iterable[str]) -> dict[int, list[InputFile]]:
+        """Group the files of these sources by format, and report those that cannot be tables."""
+        by_format = defaultdict(list)
+        for file in input_files(paths):
+            self.intake.start_on(file)
+            index = self._format_index(file)
+            if index != _PLAIN_TABLES or self._may_be_table(file):
+                by_format[index].append(file)
+                continue
+            if archive.is_archive(file.name):
+                remedy = "Unpack the outer archive."
+            else:
+                remedy = "If it is a table, end its name in .csv."
+            self.intake.report_skipped(file, "its name is not that of a table", remedy)
+        return by_format
+
+    def _format_index(self, file: InputFile) -> int:
+        """Find the first format that knows a file, whose start is read once at most."""
+        head = cache(partial(self._head, file))
+        return next(i for i, format in enumerate(FORMATS) if format.knows(file.name, head))
+
+    def _may_be_table(self, file: InputFile) -> bool:
+        """Whether a file has the suffix of a table, or `gauges.path` names it by itself."""
+        return bool(_TABLE_SUFFIX.search(file.name)) or str(file) in self.intake.settings.paths
+
+    def _head(self, file: InputFile) -> bytes:
+        if not self._may_be_table(file):
+            return b""
+        with self.intake.stream(file) as stream:
+            return stream.read(HEAD_BYTES)

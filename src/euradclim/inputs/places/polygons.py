@@ -1,4 +1,8 @@
-"""Catchments as users bring them: their names, and their polygons in degrees."""
+"""Reading a user's catchments as named polygons in degrees of longitude and latitude.
+
+Invalid outlines are repaired, other coordinate systems are converted, and features without an area
+are left out with a warning. `vector_files` reads the file formats.
+"""
 
 import os
 import warnings
@@ -12,20 +16,31 @@ from pyproj import CRS, Transformer
 from pyproj.exceptions import ProjError
 
 from euradclim.core.errors import Caveat, InputError
-from euradclim.inputs.places.place_names import names_from
+from euradclim.inputs.places.place_names import choose_names
 from euradclim.inputs.places.vector_files import GIVE_CRS, from_geojson, read_layer
 from euradclim.science.catchments import repaired
 
+# An edge is straight only in its own projection, so it is cut into pieces of at most this length
+# before it is converted.
+_MAX_EDGE_M = 2000
 
-def _area_of(geometry: Any) -> Any:
-    """A collection, as KML has them, may hold a label's point beside its polygons."""
-    if geometry is not None and geometry.geom_type == "GeometryCollection":
-        return shapely.union_all([_area_of(part) for part in geometry.geoms])
-    is_area = geometry is not None and geometry.geom_type in ("Polygon", "MultiPolygon")
-    return repaired(geometry) if is_area else shapely.Polygon()
+
+def _polygonal_part(geometry: Any) -> Any:
+    """Return the repaired polygons of a geometry, or an empty polygon if it has none.
+
+    A geometry collection, as KML has them, may hold a label's point beside its polygons.
+    """
+    if geometry is None:
+        return shapely.Polygon()
+    if geometry.geom_type == "GeometryCollection":
+        return shapely.union_all([_polygonal_part(part) for part in geometry.geoms])
+    if geometry.geom_type in ("Polygon", "MultiPolygon"):
+        return repaired(geometry)
+    return shapely.Polygon()
 
 
 def _in_degrees(polygons: np.ndarray, crs: Any, origin: str) -> np.ndarray:
+    """Convert polygons to longitude and latitude. `crs` is as in `VectorLayer`."""
     if crs is None:
         if np.abs(shapely.bounds(polygons)).max() > 360:
             raise InputError(f"{origin}: it is not in degrees. {GIVE_CRS}")
@@ -34,36 +49,59 @@ def _in_degrees(polygons: np.ndarray, crs: Any, origin: str) -> np.ndarray:
         raise InputError(f"{origin}: it names no coordinate system (.prj). {GIVE_CRS}")
     try:
         system = CRS.from_user_input(crs)
-        convert = Transformer.from_crs(system, 4326, always_xy=True).transform
+        to_degrees = Transformer.from_crs(system, 4326, always_xy=True).transform
     except ProjError:
         raise InputError(f"{origin}: {str(crs)[:60]} is no place on earth. {GIVE_CRS}") from None
-    if system.is_projected:  # an edge is straight in its own system
-        step = 2000 / system.axis_info[0].unit_conversion_factor
-        polygons = shapely.segmentize(polygons, step)
-    degrees = shapely.transform(polygons, convert, interleaved=False)
-    if not (np.abs(shapely.get_coordinates(degrees)) <= 360).all():
+    if system.is_projected:
+        metres_per_unit = system.axis_info[0].unit_conversion_factor
+        polygons = shapely.segmentize(polygons, _MAX_EDGE_M / metres_per_unit)
+    converted = shapely.transform(polygons, to_degrees, interleaved=False)
+    if not (np.abs(shapely.get_coordinates(converted)) <= 360).all():
         raise InputError(f"{origin}: its coordinates do not fit {system.name}. {GIVE_CRS}")
-    return repaired(degrees)
+    return repaired(converted)
 
 
 def read_polygons(
-    given: Mapping[str, Any] | str | os.PathLike[str],
+    source: Mapping[str, Any] | str | os.PathLike[str],
     name_property: str | None = None,
     layer: str | None = None,
     crs: Any = None,
 ) -> tuple[list[str], np.ndarray]:
-    """The features' names, and their polygons in degrees. `crs` overrides the file's own."""
-    origin = "The GeoJSON" if isinstance(given, Mapping) else str(given)
-    if isinstance(given, Mapping):
-        found = from_geojson(dict(given), origin)
+    """Read the names and the outlines of catchments.
+
+    Parameters
+    ----------
+    source
+        The path of a GIS file, or GeoJSON that has been parsed already.
+    name_property
+        The attribute that holds the names. By default `choose_names` picks one.
+    layer
+        The layer to read, if the file has several with polygons.
+    crs
+        A coordinate system in any form that pyproj accepts. It overrides the file's own.
+
+    Returns
+    -------
+    The names, and an array with a Shapely geometry in degrees for each name.
+    """
+    if isinstance(source, Mapping):
+        origin = "The GeoJSON"
+        features = from_geojson(dict(source), origin)
     else:
-        found = read_layer(Path(given), layer)
+        origin = str(source)
+        features = read_layer(Path(source), layer)
     remedy = "name_property (--name-property) chooses one."
-    names = np.array(names_from(found.columns, found.ids, origin, remedy, name_property), object)
-    polygons = np.array(list(map(_area_of, found.geometries)))
-    if (empty := shapely.is_empty(polygons)).all():
+    names = np.array(
+        choose_names(features.columns, features.ids, origin, remedy, name_property), object
+    )
+    polygons = np.array(list(map(_polygonal_part, features.geometries)))
+    is_empty = shapely.is_empty(polygons)
+    if is_empty.all():
         raise InputError(f"{origin}: it holds no polygon with an area. Give polygons.")
-    if empty.any():
-        words = f"{empty.sum()} feature(s) like {names[empty][0]} have no polygon with an area"
-        warnings.warn(f"{origin}: {words}, and are left out.", Caveat, stacklevel=1)
-    return names[~empty].tolist(), _in_degrees(polygons[~empty], crs or found.crs, origin)
+    if is_empty.any():
+        message = (
+            f"{origin}: {is_empty.sum()} feature(s) like {names[is_empty][0]} have no polygon with "
+            "an area, and are left out."
+        )
+        warnings.warn(message, Caveat, stacklevel=1)
+    return names[~is_empty].tolist(), _in_degrees(polygons[~is_empty], crs or features.crs, origin)

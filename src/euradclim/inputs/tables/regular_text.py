@@ -1,8 +1,8 @@
-"""A quick way through long delimited files, for as long as their lines are regular.
+"""A fast reader for long delimited files, which works for as long as their lines are regular.
 
 PyArrow splits text several times faster than pandas, and gives each column as categories. But it
-knows no short rows, stray quotes or notes between the rows. At the first block with any such thing,
-the caller's general reader takes over, so both give the same cells.
+cannot handle short rows, stray quotes or notes between the rows. At the first block with any of
+these, the general reader in `sheets` takes over, so both ways give the same cells.
 """
 
 from collections.abc import Iterator
@@ -11,21 +11,44 @@ from typing import IO
 import pandas as pd
 
 _BYTES_AT_ONCE = 24 << 20
-_MOST_COLUMNS = 100
+_MAX_LINE_BYTES = 1 << 20
+# In a wider table, reading the columns as categories would gain nothing.
+_MAX_COLUMNS = 100
 
 
 def regular_pieces(
-    stream: IO[bytes], skipped_lines: int, separator: str, columns: int, wanted: list[int] | None
+    stream: IO[bytes],
+    skipped_lines: int,
+    separator: str,
+    column_count: int,
+    wanted: list[int] | None,
 ) -> Iterator[pd.DataFrame | None]:
-    """Yield the cells of UTF-8 text as `sheets.Sheet.pieces` does, or last None to hand over."""
+    """Yield the cells of a UTF-8 text file block by block, until a block is irregular.
+
+    Parameters
+    ----------
+    skipped_lines
+        The number of lines before the first row of values.
+    column_count
+        The number of values that every line must have.
+    wanted
+        The positions of the columns to return, or None for all.
+
+    Yields
+    ------
+    Cells as `sheets.Sheet.pieces` gives them. A final None means that the remaining lines need
+    the general reader.
+    """
     stream.seek(0)
-    head = b"".join(stream.readline(1 << 20) for _ in range(skipped_lines))
-    if len(head.splitlines()) != skipped_lines or columns > _MOST_COLUMNS:
-        yield None  # lines end in a bare carriage return, or categories would gain nothing
+    head = b"".join(stream.readline(_MAX_LINE_BYTES) for _ in range(skipped_lines))
+    # The counts differ if lines end in a bare carriage return.
+    if len(head.splitlines()) != skipped_lines or column_count > _MAX_COLUMNS:
+        yield None
         return
     next_row = skipped_lines + 1
     while block := stream.read(_BYTES_AT_ONCE):
-        cells = _cells(block + stream.readline(), separator, columns, wanted)
+        # The block is completed to the end of its last line.
+        cells = _split_block(block + stream.readline(), separator, column_count, wanted)
         if cells is None:
             yield None
             return
@@ -34,15 +57,19 @@ def regular_pieces(
         yield cells
 
 
-def _cells(
-    block: bytes, separator: str, columns: int, wanted: list[int] | None
+def _split_block(
+    block: bytes, separator: str, column_count: int, wanted: list[int] | None
 ) -> pd.DataFrame | None:
-    """None unless every line is valid UTF-8 with one value for each column, and no odd quote."""
+    """Split whole lines into categorical columns, or return None if any line is irregular.
+
+    A regular line is valid UTF-8 and has one value for each column. None of its values contains a
+    quote, a line break or a NUL.
+    """
     import pyarrow as pa
     import pyarrow.compute as pc
     from pyarrow import csv
 
-    names = [str(position) for position in range(columns)]
+    names = [str(position) for position in range(column_count)]
     as_categories = dict.fromkeys(names, pa.dictionary(pa.int32(), pa.string()))
     try:
         table = csv.read_csv(
@@ -57,5 +84,5 @@ def _cells(
         for chunk in column.chunks:
             if pc.any(pc.match_substring_regex(chunk.dictionary, r'["\r\n\x00]')).as_py():
                 return None
-    positions = wanted or range(columns)
+    positions = wanted or range(column_count)
     return pd.DataFrame({i: table.column(i).to_pandas(use_threads=False) for i in positions})

@@ -1,6 +1,11 @@
-"""Tables as people save them: text in any encoding and dialect, workbooks, or Parquet.
+"""Opening a table as people save it: delimited text, a workbook, or Parquet.
 
-A sheet is read in pieces, so that its size does not matter. Cells stay as they are written.
+Text may come in any encoding, with commas, semicolons, tabs, bars or spaces between the values, and
+with a title or notes above the header. The caller says what a header looks like by scoring
+candidate rows, and the best row also decides the separator.
+
+Text and Parquet are read in pieces, so that their size does not matter. Cells stay as they are
+written; `text_table` interprets them.
 """
 
 import csv
@@ -10,6 +15,7 @@ import warnings
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date, datetime, time
+from functools import partial
 from itertools import islice
 from typing import IO, Any
 
@@ -20,18 +26,44 @@ from euradclim.core.errors import InputError
 from euradclim.core.text import find_encoding
 from euradclim.inputs.tables.regular_text import regular_pieces
 
+# What is stripped from both ends of a cell: white space, and invisible marks that editors leave.
 BLANKS = " \t\r\n\xa0\ufeff\u200b\u202f\x1a\0"
+# The header is looked for in this many lines from the top.
 _HEADER_LINES = 200
+_MAX_LINE_LENGTH = 1 << 20
 _CELLS_AT_ONCE = 4_000_000
-_SPARE = 2
-Score = Callable[[list[str]], float]
+# Columns read beyond the header's, to notice extra values while allowing trailing separators.
+_SPARE_COLUMNS = 2
+# The first bytes of a zip (.xlsx, .ods), of an old Excel file (.xls), and of a Parquet file.
+_WORKBOOK_SIGNATURES = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
+_PARQUET_SIGNATURE = b"PAR1"
+_TWO_LETTERS = re.compile(r"[^\W\d_]{2}")
+
+# Rates a row of cells as a header. The higher the score, the more of the expected names it has.
+HeaderScore = Callable[[list[str]], float]
 
 
 @dataclass
 class Sheet:
-    """`pieces(wanted)` yields cells by column position, indexed by row number in the file.
+    """One table of a file, whose header has been found and whose rows are read on demand.
 
-    With `wanted` None it has all columns, and a row with more values than those is refused.
+    Attributes
+    ----------
+    file
+        The name for messages. It includes the sheet's name if a workbook has several.
+    header
+        The names of the columns, as written.
+    pieces
+        `pieces(wanted)` yields the cells below the header as DataFrames. Their columns are labelled
+        by position, and their index is the row number in the file, from 1. They have at least the
+        columns at the positions `wanted`. With None they have all columns, and a row with more
+        values than the header is refused.
+    preamble
+        The lines above the header of a text file.
+    second_row
+        The cells just below the header, which may hold units. Parquet files have none.
+    encoding
+        The encoding in which a text file is read.
     """
 
     file: str
@@ -42,190 +74,285 @@ class Sheet:
     encoding: str = "utf-8"
 
 
+def open_sheets(
+    stream: IO[bytes],
+    file: str,
+    score: HeaderScore,
+    fallback_encoding: str | None = None,
+    names: Sequence[str] | None = None,
+) -> Iterator[Sheet]:
+    """Yield the one sheet of a text or Parquet file, or each sheet of a workbook that has cells.
+
+    Parameters
+    ----------
+    stream
+        The file's content. It must stay open while the sheets are read.
+    file
+        The file's name, for messages.
+    score
+        The row that scores best is the header.
+    fallback_encoding
+        The encoding of text that is not Unicode.
+    names
+        The names of the first columns, for a file without a header: one where no row scores 2.
+    """
+    signature = stream.read(4)
+    stream.seek(0)
+    if signature in _WORKBOOK_SIGNATURES:
+        yield from _workbook_sheets(stream, file, score, names)
+    elif signature == _PARQUET_SIGNATURE:
+        yield _parquet_sheet(stream, file)
+    else:
+        yield _text_sheet(stream, file, score, fallback_encoding, names)
+
+
+def cell_text(value: Any) -> str:
+    """Format a cell of any type as text, without blanks around it.
+
+    Whole floats lose their decimal point. Pass a float32 as a NumPy scalar, so that it keeps its
+    short form: 3.4, not 3.4000001.
+    """
+    if isinstance(value, float | np.floating) and value.is_integer():
+        value = int(value)
+    return str(value).strip(BLANKS)
+
+
+def find_header(lines: Sequence[str], score: HeaderScore) -> tuple[int, str, list[str]]:
+    """Find the line and the separator that score best as a header. The first of equals wins.
+
+    Returns the line's index, the separator, and the line's cells.
+    """
+    candidates = []
+    for index, line in enumerate(lines or [""]):
+        if index > 0 and not _TWO_LETTERS.search(line):
+            continue  # a row of numbers
+        for separator in ",;\t| ":
+            if separator in line or separator == ",":
+                candidates.append((index, separator, _split(line, separator)))
+    return max(candidates, key=lambda candidate: score(candidate[2]))
+
+
 def _split(line: str, separator: str) -> list[str]:
+    """Split one line into stripped cells. A line that is no valid CSV has none."""
+    if separator == " ":
+        line = line.strip()
     try:
-        line = line.strip() if separator == " " else line
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
     except csv.Error:
         return []
     return [cell.strip(BLANKS) for cell in cells]
 
 
-def find_header(lines: Sequence[str], score: Score) -> tuple[int, str, list[str]]:
-    """The first line that scores best, with its separator and its cells."""
-    found = [
-        (i, separator, _split(line, separator))
-        for i, line in enumerate(lines or [""])
-        if i == 0 or re.search(r"[^\W\d_]{2}", line)
-        for separator in ",;\t| "
-        if separator in line or separator == ","
-    ]
-    return max(found, key=lambda candidate: score(candidate[2]))
+def _is_header(cells: list[str], score: HeaderScore) -> bool:
+    """Whether a file has a header of its own, as a station list beside headerless files may."""
+    return score(cells) >= 2
 
 
-def _lacks_header(best: list[str], score: Score, names: Sequence[str] | None) -> bool:
-    """Names that are given serve only a file that has none, and not a list beside it."""
-    return bool(names) and score(best) < 2
-
-
-def _padded(names: Sequence[str], row: Sequence[str], file: str) -> list[str]:
-    if len(row) < len(names):
+def _header_from_names(names: Sequence[str], first_row: Sequence[str], file: str) -> list[str]:
+    """Make a header of the user's names, with empty names for the row's further columns."""
+    if len(first_row) < len(names):
         raise InputError(
-            f"{file}: its first row has {len(row)} values, but gauges.header has {len(names)} "
-            "names. Correct gauges.header."
+            f"{file}: its first row has {len(first_row)} values, but gauges.header has "
+            f"{len(names)} names. Correct gauges.header."
         )
-    return [*names, *[""] * (len(row) - len(names))]
+    return [*names, *[""] * (len(first_row) - len(names))]
+
+
+def _first_data_line(lines: Sequence[str]) -> int:
+    """Return the index of the first line that is neither blank nor a comment, or else 0."""
+    for index, line in enumerate(lines):
+        text = line.strip(BLANKS)
+        if text and not text.startswith("#"):
+            return index
+    return 0
 
 
 def _text_sheet(
-    stream: IO[bytes], file: str, score: Score, fallback: str | None, names: Sequence[str] | None
+    stream: IO[bytes],
+    file: str,
+    score: HeaderScore,
+    fallback_encoding: str | None,
+    names: Sequence[str] | None,
 ) -> Sheet:
-    encoding = find_encoding(stream, fallback)
+    """Find the encoding, the header and the separator of a text file."""
+    encoding = find_encoding(stream, fallback_encoding)
     text = io.TextIOWrapper(stream, encoding, errors="replace")
-    lines = list(islice(iter(lambda: text.readline(1 << 20), ""), _HEADER_LINES))
-    text.detach()
-    line, separator, header = find_header(lines, score)
-    first = line + 1
-    if names and lines and _lacks_header(header, score, names):
-        first = line = next(
-            (i for i, each in enumerate(lines) if each.strip(BLANKS)[:1] not in "#"), 0
-        )
-        separator = max(";\t|, ", key=lambda s: min(len(_split(lines[line], s)), len(names)))
-        header = _padded(names, _split(lines[line], separator), file)
+    read_line = partial(text.readline, _MAX_LINE_LENGTH)
+    lines = list(islice(iter(read_line, ""), _HEADER_LINES))
+    text.detach()  # or it would close the stream
 
-    def refusal(
-        row: int, cause: str = "it has more values than the header has columns"
-    ) -> InputError:
-        remedy = "Put values that contain the separator, like decimal commas, in quotes."
-        return InputError(f"{file}, row {row}: {cause}. {remedy}")
+    preamble_lines, separator, header = find_header(lines, score)
+    lines_before_data = preamble_lines + 1
+    if names and lines and not _is_header(header, score):
+        preamble_lines = lines_before_data = _first_data_line(lines)
+        first_row = lines[lines_before_data]
+        # Take the first separator that gives a value for every name.
+        separator = max(";\t|, ", key=lambda sep: min(len(_split(first_row, sep)), len(names)))
+        header = _header_from_names(names, _split(first_row, separator), file)
 
-    def pieces(wanted: list[int] | None) -> Iterator[pd.DataFrame]:
-        last_row = first
-        is_long = len(lines) == _HEADER_LINES
-        if is_long and encoding.startswith("utf-8") and separator != " ":
-            for cells in regular_pieces(stream, first, separator, len(header), wanted):
+    body = _TextBody(
+        stream,
+        file,
+        encoding,
+        separator,
+        column_count=len(header),
+        preamble_lines=preamble_lines,
+        lines_before_data=lines_before_data,
+        is_long=len(lines) == _HEADER_LINES,
+    )
+    has_data = lines_before_data < len(lines)
+    second_row = _split(lines[lines_before_data], separator) if has_data else []
+    return Sheet(file, header, body.pieces, lines[:preamble_lines], second_row, encoding)
+
+
+@dataclass
+class _TextBody:
+    """The rows of a delimited text file whose layout is known.
+
+    `lines_before_data` counts the preamble, and the header if there is one. Only a file that
+    `is_long` is worth starting the fast reader for.
+    """
+
+    stream: IO[bytes]
+    file: str
+    encoding: str
+    separator: str
+    column_count: int
+    preamble_lines: int
+    lines_before_data: int
+    is_long: bool
+
+    def pieces(self, wanted: list[int] | None) -> Iterator[pd.DataFrame]:
+        """Yield the cells from the fast reader as far as it gets, and the rest from pandas."""
+        last_row = self.lines_before_data
+        if self.is_long and self.encoding.startswith("utf-8") and self.separator != " ":
+            for cells in regular_pieces(
+                self.stream, self.lines_before_data, self.separator, self.column_count, wanted
+            ):
                 if cells is None:
                     break
                 last_row = cells.index[-1]
                 yield cells
             else:
-                return
-        yield from any_pieces(wanted, last_row)
+                return  # every line was regular
+        yield from self._general_pieces(wanted, after_row=last_row)
 
-    def any_pieces(wanted: list[int] | None, after_row: int) -> Iterator[pd.DataFrame]:
-        stream.seek(0)
-        text = io.TextIOWrapper(stream, encoding, errors="replace")
-        for _ in range(line):
+    def _general_pieces(self, wanted: list[int] | None, after_row: int) -> Iterator[pd.DataFrame]:
+        """Yield the cells after a given row with pandas, which accepts irregular lines."""
+        self.stream.seek(0)
+        text = io.TextIOWrapper(self.stream, self.encoding, errors="replace")
+        for _ in range(self.preamble_lines):
             text.readline()
+        padded_count = self.column_count + _SPARE_COLUMNS
         try:
-            parts = pd.read_csv(
+            chunks = pd.read_csv(
                 text,
-                sep=r"\s+" if separator == " " else separator,
-                names=range(len(header) + (0 if wanted else _SPARE)),
+                sep=r"\s+" if self.separator == " " else self.separator,
+                names=range(self.column_count if wanted else padded_count),
                 usecols=wanted,
                 index_col=False,
                 dtype=object,
                 na_filter=False,
                 skip_blank_lines=False,
                 skipinitialspace=True,
-                chunksize=max(_CELLS_AT_ONCE // (len(header) + _SPARE), 2),
+                chunksize=max(_CELLS_AT_ONCE // padded_count, 2),
                 low_memory=False,
             )
             while True:
                 with warnings.catch_warnings(action="error", category=pd.errors.ParserWarning):
-                    cells = next(parts, None)
+                    cells = next(chunks, None)
                 if cells is None:
                     return
-                cells.index += line + 1
-                for spare in () if wanted else range(len(header), len(header) + _SPARE):
-                    filled = cells[cells[spare].to_numpy() != ""]
-                    for row, lead, value in zip(
-                        filled.index, filled[0], filled[spare], strict=True
-                    ):
-                        if value.strip(BLANKS) and not lead.startswith("#"):
-                            raise refusal(row)
+                cells.index += self.preamble_lines + 1
+                if not wanted:
+                    self._refuse_extra_values(cells)
                 yield cells.loc[after_row + 1 :]
         except (pd.errors.ParserError, pd.errors.ParserWarning) as error:
             number = re.search(r"(?:line|row) (\d+)", str(error))
-            row = line + (int(number[1]) if number else 2)
-            raise (
-                refusal(row, "a quote is never closed") if "EOF" in str(error) else refusal(row)
-            ) from None
+            row = self.preamble_lines + (int(number[1]) if number else 2)
+            if "EOF" in str(error):
+                raise self._row_error(row, "a quote is never closed") from None
+            raise self._row_error(row) from None
         finally:
-            if not stream.closed:
+            if not self.stream.closed:
                 text.detach()
 
-    second = _split(lines[first], separator) if first < len(lines) else []
-    return Sheet(file, header, pieces, lines[:line], second, encoding)
+    def _refuse_extra_values(self, cells: pd.DataFrame) -> None:
+        """Raise InputError if a row that is no comment has a value in a spare column."""
+        for spare in range(self.column_count, self.column_count + _SPARE_COLUMNS):
+            filled = cells[cells[spare].to_numpy() != ""]
+            for row, first_cell, value in zip(filled.index, filled[0], filled[spare], strict=True):
+                if value.strip(BLANKS) and not first_cell.startswith("#"):
+                    raise self._row_error(row)
+
+    def _row_error(
+        self, row: int, cause: str = "it has more values than the header has columns"
+    ) -> InputError:
+        remedy = "Put values that contain the separator, like decimal commas, in quotes."
+        return InputError(f"{self.file}, row {row}: {cause}. {remedy}")
 
 
 def _parquet_sheet(stream: IO[bytes], file: str) -> Sheet:
+    """Open a Parquet file. Its cells keep their types, and its rows are numbered from 1."""
     import pyarrow.parquet as pq
 
     content = pq.ParquetFile(stream, pre_buffer=False)
     header = content.schema_arrow.names
 
     def pieces(wanted: list[int] | None) -> Iterator[pd.DataFrame]:
-        positions, first = wanted or range(len(header)), 1
-        size, names = max(_CELLS_AT_ONCE // len(header), 1), [header[i] for i in positions]
-        for batch in content.iter_batches(size, columns=names, use_threads=False):
+        positions = wanted or range(len(header))
+        names = [header[i] for i in positions]
+        rows_at_once = max(_CELLS_AT_ONCE // len(header), 1)
+        next_row = 1
+        for batch in content.iter_batches(rows_at_once, columns=names, use_threads=False):
             columns = {
                 i: batch.column(header[i]).to_pandas(integer_object_nulls=True) for i in positions
             }
-            yield pd.DataFrame(columns).set_axis(range(first, first := first + len(batch)))
+            yield pd.DataFrame(columns).set_axis(range(next_row, next_row + len(batch)))
+            next_row += len(batch)
 
     return Sheet(file, header, pieces)
 
 
 def _workbook_sheets(
-    stream: IO[bytes], file: str, score: Score, names: Sequence[str] | None
+    stream: IO[bytes], file: str, score: HeaderScore, names: Sequence[str] | None
 ) -> Iterator[Sheet]:
+    """Yield the sheets of a workbook. Each is read whole, and has its own header."""
     from python_calamine import CalamineWorkbook
 
     book = CalamineWorkbook.from_filelike(stream)
-    for name in book.sheet_names:
-        if not (rows := book.get_sheet_by_name(name).to_python(skip_empty_area=False)):
+    for sheet_name in book.sheet_names:
+        rows = book.get_sheet_by_name(sheet_name).to_python(skip_empty_area=False)
+        if not rows:
             continue
-        top = [list(map(spell, row)) for row in rows[:_HEADER_LINES]]
-        line = max(range(len(top)), key=lambda i: score(top[i]))
-        header = top[line]
-        if names and _lacks_header(header, score, names):
-            line, header = -1, _padded(names, top[0], file)
-        cells = pd.DataFrame(rows[line + 1 :], columns=range(len(header)), dtype=object)
-        cells.index += line + 2
-        for i in cells:
-            # Midnight comes as a bare date, also among times of day.
-            if {date, datetime} <= set(map(type, cells[i])):
-                timed = [datetime.combine(v, time()) if type(v) is date else v for v in cells[i]]
-                cells[i] = pd.Series(timed, cells.index, object)
-        label = f"{file}, sheet {name}" if len(book.sheet_names) > 1 else file
-        second = top[line + 1] if line + 1 < len(top) else []
-        yield Sheet(label, header, lambda _, cells=cells: iter([cells]), (), second)  # type: ignore[misc]
+        top_rows = [list(map(cell_text, row)) for row in rows[:_HEADER_LINES]]
+        header_index = max(range(len(top_rows)), key=lambda i: score(top_rows[i]))
+        header = top_rows[header_index]
+        data_index = header_index + 1
+        if names and not _is_header(header, score):
+            header = _header_from_names(names, top_rows[0], file)
+            data_index = 0
+        cells = pd.DataFrame(rows[data_index:], columns=range(len(header)), dtype=object)
+        cells.index += data_index + 1
+        _restore_midnights(cells)
+        label = f"{file}, sheet {sheet_name}" if len(book.sheet_names) > 1 else file
+        second_row = top_rows[data_index] if data_index < len(top_rows) else []
+        yield Sheet(label, header, partial(_single_piece, cells), second_row=second_row)
 
 
-def spell(value: Any) -> str:
-    """A typed cell as text. As NumPy scalars, floats keep their short form: 3.4, not 3.4000001."""
-    if isinstance(value, float | np.floating) and value.is_integer():
-        value = int(value)
-    return str(value).strip(BLANKS)
+def _single_piece(cells: pd.DataFrame, wanted: list[int] | None) -> Iterator[pd.DataFrame]:
+    yield cells
 
 
-def open_sheets(
-    stream: IO[bytes],
-    file: str,
-    score: Score,
-    fallback_encoding: str | None = None,
-    names: Sequence[str] | None = None,
-) -> Iterator[Sheet]:
-    """A file's one sheet, or a workbook's several.
+def _restore_midnights(cells: pd.DataFrame) -> None:
+    """Give bare dates the time 00:00, in place, in columns that also hold times of day.
 
-    The header is the row that scores best. If none scores 2, it is `names`, where those are given.
+    The workbook library returns midnight as a bare date.
     """
-    head = stream.read(4)
-    stream.seek(0)
-    if head in (b"PK\x03\x04", b"\xd0\xcf\x11\xe0"):
-        yield from _workbook_sheets(stream, file, score, names)
-    elif head == b"PAR1":
-        yield _parquet_sheet(stream, file)
-    else:
-        yield _text_sheet(stream, file, score, fallback_encoding, names)
+    for i in cells:
+        if {date, datetime} <= set(map(type, cells[i])):
+            times = [
+                datetime.combine(value, time()) if type(value) is date else value
+                for value in cells[i]
+            ]
+            cells[i] = pd.Series(times, cells.index, object)

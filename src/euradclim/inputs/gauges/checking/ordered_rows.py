@@ -1,4 +1,4 @@
-"""Each gauge's rows in order of time, and amounts from running totals and rates."""
+"""Comparing each reading with the one before it, and converting running totals and rates to mm."""
 
 from collections.abc import Collection
 from typing import Any
@@ -11,73 +11,97 @@ from euradclim.inputs.gauges.checking.steps import end_minutes
 from euradclim.inputs.gauges.readings import problems_with
 from euradclim.science.gauges.sites import number_sites
 
+# The columns that tell one gauge's series from another's.
+GAUGE_KEYS = ["station", "network", "lat"]
 # A weighing gauge's total wavers by this much with wind and temperature.
 _WAVER_MM = 0.3
 
 
 class OrderedRows:
-    """`order` sorts the chosen rows by gauge and time. The other arrays are in that order."""
+    """The readings for which the mask `chosen` is true, as arrays sorted by gauge and time.
+
+    Attributes
+    ----------
+    order
+        The position in the table of each sorted row.
+    minutes
+        Each row's end, in minutes since 1970.
+    precip_mm, hours, file
+        The table's columns. `file` holds the codes of its categories.
+    is_first, firsts
+        Whether each row is the first of its gauge, and the indices of those that are.
+    repeats
+        Whether each row has the same gauge and time as the row before.
+    follows
+        Whether each row is its gauge's next reading after the row before, with none missing.
+    """
 
     def __init__(self, table: pd.DataFrame, chosen: np.ndarray) -> None:
-        gauge = number_sites(table, ["station", "network", "lat"])[0].astype(np.int64)
+        gauge = number_sites(table, GAUGE_KEYS)[0].astype(np.int64)
         minutes = end_minutes(table)
         rows = np.flatnonzero(chosen)
+        # Gauge and time are packed into one integer, so that a single sort orders both.
         self.order = rows[np.argsort(((gauge << 32) + minutes)[rows], kind="stable")]
-        self.minutes, self.is_first = (
-            minutes[self.order],
-            np.diff(gauge[self.order], prepend=-1) != 0,
-        )
+        self.minutes = minutes[self.order]
+        self.is_first = np.diff(gauge[self.order], prepend=-1) != 0
         self.firsts = np.flatnonzero(self.is_first)
-        self.mm, self.hours = (
-            table[name].to_numpy()[self.order] for name in ("precip_mm", "hours")
-        )
+        self.precip_mm = table["precip_mm"].to_numpy()[self.order]
+        self.hours = table["hours"].to_numpy()[self.order]
         self.file = table["file"].cat.codes.to_numpy()[self.order]
-        gap = np.diff(self.minutes, prepend=0)
-        # Whether a row has the time of the one before, or is the next reading after it.
-        self.repeats = ~self.is_first & (gap == 0)
-        self.follows = ~self.is_first & (gap > 0) & (gap < 90 * self.hours)
+        gap_minutes = np.diff(self.minutes, prepend=0)
+        self.repeats = ~self.is_first & (gap_minutes == 0)
+        # The gap may be up to one and a half times the length: 90 minutes for each hour.
+        self.follows = ~self.is_first & (gap_minutes > 0) & (gap_minutes < 90 * self.hours)
 
-    def sums(self, values: np.ndarray) -> np.ndarray:
-        kind: Any = np.int32 if values.dtype == bool else float
-        return np.add.reduceat(values, self.firsts, dtype=kind)
+    def sum_by_gauge(self, values: np.ndarray) -> np.ndarray:
+        """Sum an array in the sorted order over each gauge's rows. A mask gives counts."""
+        dtype: Any = np.int32 if values.dtype == bool else float
+        return np.add.reduceat(values, self.firsts, dtype=dtype)
 
 
 def from_counters(
     table: pd.DataFrame, files: Collection[str]
 ) -> tuple[pd.DataFrame, list[Problem]]:
-    """The rise of the running totals in these files. It is unknown after a gap in the rows.
+    """Replace the running totals in these files by their rise since the reading before.
 
-    A fall to half or less is a reset to zero. A slight one is no rain, and the total must pass
-    its earlier height again. Any other fall leaves its reading unknown.
+    A fall to half or less is a reset to zero, so the new total is the amount. A slight fall is no
+    rain, and the total must pass its earlier peak before rain counts again. The amount is NaN for
+    a gauge's first reading, after a gap, and after any other fall.
+
+    Returns the readings, and problems for those lost to a gap or a fall.
     """
     if not files:
         return table, []
-    chosen = (table["file"].isin(files) & (table["precip_mm"] >= 0)).to_numpy()
-    if not chosen.any():
+    is_total = (table["file"].isin(files) & (table["precip_mm"] >= 0)).to_numpy()
+    if not is_total.any():
         return table, []
-    series = OrderedRows(table, chosen)
-    total, before = series.mm, np.roll(series.mm, 1)
-    is_reset = (total < before) & (total <= before / 2)
-    wavers = before - total <= np.minimum(_WAVER_MM, before / 10) + 1e-9
-    is_unclear = (total < before) & ~is_reset & ~wavers
-    run = np.cumsum(series.is_first | is_reset | is_unclear)
-    height = pd.Series(total).groupby(run).cummax().to_numpy()
-    rise = np.where(is_reset, total, height - np.roll(height, 1)).round(6)
-    amounts = table["precip_mm"].to_numpy().copy()
-    amounts[series.order] = np.where(series.follows & ~is_unclear, rise, np.nan)
-    unknown = ~series.is_first & ~series.repeats & (is_unclear | ~series.follows)
+    rows = OrderedRows(table, is_total)
+    total_mm = rows.precip_mm
+    previous_mm = np.roll(total_mm, 1)
+    falls = total_mm < previous_mm
+    is_reset = falls & (total_mm <= previous_mm / 2)
+    is_slight = previous_mm - total_mm <= np.minimum(_WAVER_MM, previous_mm / 10) + 1e-9
+    is_unexplained = falls & ~is_reset & ~is_slight
+
+    # Within a run, the total only rises or wavers, and the rain is the rise of its peak so far.
+    run = np.cumsum(rows.is_first | is_reset | is_unexplained)
+    peak_mm = pd.Series(total_mm).groupby(run).cummax().to_numpy()
+    rise_mm = np.where(is_reset, total_mm, peak_mm - np.roll(peak_mm, 1)).round(6)
+    precip_mm = table["precip_mm"].to_numpy().copy()
+    precip_mm[rows.order] = np.where(rows.follows & ~is_unexplained, rise_mm, np.nan)
+
+    is_lost = ~rows.is_first & ~rows.repeats & (is_unexplained | ~rows.follows)
     cause = "the running total follows a gap, or falls without being reset; left out"
-    found = problems_with(
-        table.iloc[series.order[unknown]], "counter", cause, "Nothing: that reading is missing."
-    )
-    return table.assign(precip_mm=amounts), list(found)
+    remedy = "Nothing: that reading is missing."
+    problems = problems_with(table.iloc[rows.order[is_lost]], "counter", cause, remedy)
+    return table.assign(precip_mm=precip_mm), list(problems)
 
 
 def from_rates(table: pd.DataFrame, files: Collection[str]) -> pd.DataFrame:
-    """Amounts from the mean rates in these files."""
+    """Replace the mean rates in these files, in mm/h, by the amounts over their readings."""
     if not files:
         return table
+    # Lengths are float32. Rounding to whole seconds makes a third of an hour exact again.
     hours = (table["hours"].to_numpy(float) * 3600).round() / 3600
-    return table.assign(
-        precip_mm=table["precip_mm"] * np.where(table["file"].isin(files), hours, 1)
-    )
+    factor = np.where(table["file"].isin(files), hours, 1)
+    return table.assign(precip_mm=table["precip_mm"] * factor)

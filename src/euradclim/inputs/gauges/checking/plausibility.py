@@ -1,6 +1,8 @@
-"""Stopping at readings that cannot be rain, whichever reader gave them.
+"""Stopping the run at readings that cannot be rain, whichever reader gave them.
 
-Each stop shows the setting that cures it, and the one that overrules it.
+`symptoms` finds the signs. Here each is weighed against what its file and the settings declare. A
+stop shows the setting that cures it, and the one that overrules it if the readings are right after
+all. In these functions, `declared` holds the `Declarations` of every file, by the file's name.
 """
 
 from collections.abc import Iterable, Mapping
@@ -11,53 +13,81 @@ import pandas as pd
 
 from euradclim.core.errors import InputError, Problem
 from euradclim.inputs.gauges.checking import ordered_rows, symptoms
-from euradclim.inputs.gauges.read_context import Declarations, ReadContext, advice
+from euradclim.inputs.gauges.checking.symptoms import Symptom
+from euradclim.inputs.gauges.read_context import Declarations, ReadContext
 from euradclim.inputs.gauges.readings import problems_with
+from euradclim.inputs.gauges.remedies import setting_advice
 
+# A record must be this long before it is taken for metres against the unit that it states.
 # A day of drizzle in a gauge that weighs finely looks like metres, but a week does not.
 _HOURS_AGAINST_A_STATED_UNIT = 7 * 24
-_ALTERED = (
+_ALTERED_SERVICE_FILE = (
     "The service does not write that, so take this station out, or use the file as it was given."
 )
 
 
-def _is_overruled(sign: symptoms.Symptom, said: Declarations) -> bool:
-    if sign.kind == symptoms.COUNTER:
-        return said.counter is not None
-    if sign.kind == symptoms.SKIPPED_HOUR:
-        return not said.zone_is_open
-    if sign.kind == symptoms.REPEATED_HOUR:
-        return not said.zone_is_open and (said.confirms_zone or not said.is_service)
-    if sign.kind == symptoms.METRES and said.unit and sign.hours < _HOURS_AGAINST_A_STATED_UNIT:
+def _is_overruled(symptom: Symptom, declarations: Declarations) -> bool:
+    """Whether the file or the settings have already settled what the symptom puts in doubt."""
+    if symptom.kind == symptoms.MIXED:
+        return False
+    if symptom.kind == symptoms.COUNTER:
+        return declarations.counter is not None
+    if symptom.kind == symptoms.SKIPPED_HOUR:
+        return not declarations.zone_is_open
+    if symptom.kind == symptoms.REPEATED_HOUR:
+        # A service's file may lack an hour, but it repeats none unless it has been altered.
+        is_trusted = declarations.confirms_zone or not declarations.is_service
+        return not declarations.zone_is_open and is_trusted
+    is_short = symptom.hours < _HOURS_AGAINST_A_STATED_UNIT
+    if symptom.kind == symptoms.METRES and declarations.unit and is_short:
         return True
-    return sign.kind != symptoms.MIXED and said.confirms_unit
+    return declarations.confirms_unit
 
 
-def _remedy(kind: str, said: Declarations) -> str:
-    path, unit = said.path, said.unit or "mm"
+def _remedy(kind: str, declarations: Declarations) -> str:
+    """Word the advice for a kind of symptom in a file."""
+    path = declarations.path
+    unit = declarations.unit or "mm"
     if kind == symptoms.MIXED:
         return (
             "If the rows hold several quantities, choose the rain with gauges.where: {column: "
             "value}. If a column holds the time of day, name it with gauges.columns: {time: ...}."
         )
     if kind == symptoms.COUNTER:
-        unless = "these are single amounts"
-        return advice(path, "counter: true", "counter: false", unless, only_here=said.is_service)
-    if kind in (symptoms.SKIPPED_HOUR, symptoms.REPEATED_HOUR):
-        if said.is_service:
-            return f"{_ALTERED} If the times are UTC, confirm that with gauges.timezone: UTC."
-        return advice(path, "timezone: Europe/Berlin", "timezone: UTC", "the times are UTC", True)
-    if kind == symptoms.METRES and not said.is_service:
-        return advice(
-            path, "unit: m", f"unit: {unit}", "the unit is right", only_here=bool(said.unit)
+        return setting_advice(
+            path,
+            cure="counter: true",
+            overrule="counter: false",
+            unless="these are single amounts",
+            only_here=declarations.is_service,
         )
-    cure = (
-        _ALTERED
-        if said.is_service
-        else "If the column is not the rain, name the right one with gauges.columns: {precip_mm: "
-        "...}. If it has another unit or is a running total, set gauges.unit or gauges.counter: "
-        "true. If only this gauge is broken, take its rows out."
-    )
+    if kind in (symptoms.SKIPPED_HOUR, symptoms.REPEATED_HOUR):
+        if declarations.is_service:
+            confirmation = "If the times are UTC, confirm that with gauges.timezone: UTC."
+            return f"{_ALTERED_SERVICE_FILE} {confirmation}"
+        return setting_advice(
+            path,
+            cure="timezone: Europe/Berlin",
+            overrule="timezone: UTC",
+            unless="the times are UTC",
+            is_example=True,
+        )
+    if kind == symptoms.METRES and not declarations.is_service:
+        return setting_advice(
+            path,
+            cure="unit: m",
+            overrule=f"unit: {unit}",
+            unless="the unit is right",
+            only_here=bool(declarations.unit),
+        )
+    if declarations.is_service:
+        cure = _ALTERED_SERVICE_FILE
+    else:
+        cure = (
+            "If the column is not the rain, name the right one with gauges.columns: {precip_mm: "
+            "...}. If it has another unit or is a running total, set gauges.unit or "
+            "gauges.counter: true. If only this gauge is broken, take its rows out."
+        )
     return (
         f"{cure} If it is rain, confirm that with gauges.unit: {unit}, or list the file in "
         f"gauges.path as {{path: {path}, unit: {unit}}}."
@@ -65,51 +95,74 @@ def _remedy(kind: str, said: Declarations) -> str:
 
 
 def as_amounts(
-    table: pd.DataFrame, statements: Mapping[str, Declarations]
+    table: pd.DataFrame, declared: Mapping[str, Declarations]
 ) -> tuple[pd.DataFrame, list[Problem]]:
-    """Running totals and rates as the amounts of their readings."""
-    said = {file: statements[file] for file in table["file"].cat.categories}
-    table = ordered_rows.from_rates(table, [f for f, own in said.items() if own.unit == "mm/h"])
-    return ordered_rows.from_counters(table, [f for f, own in said.items() if own.counter])
+    """Convert the values of files declared as rates or running totals to amounts in mm.
+
+    The readings must have their lengths. Returns them, and the problems of the running totals.
+    """
+    files = table["file"].cat.categories
+    rate_files = [file for file in files if declared[file].unit == "mm/h"]
+    counter_files = [file for file in files if declared[file].counter]
+    table = ordered_rows.from_rates(table, rate_files)
+    return ordered_rows.from_counters(table, counter_files)
 
 
-def stop_at(found: Iterable[symptoms.Symptom], statements: Mapping[str, Declarations]) -> None:
-    """Raise InputError for the first of these signs that no setting overrules."""
-    for sign in found:
-        said = statements[sign.file]
-        if not _is_overruled(sign, said):
-            remedy = _remedy(sign.kind, said)
-            raise InputError(f"{sign.file}: station {sign.station} {sign.words}. {remedy}")
+def stop_at(found: Iterable[Symptom], declared: Mapping[str, Declarations]) -> None:
+    """Raise InputError for the first of these symptoms that no setting overrules."""
+    for symptom in found:
+        declarations = declared[symptom.file]
+        if not _is_overruled(symptom, declarations):
+            remedy = _remedy(symptom.kind, declarations)
+            raise InputError(
+                f"{symptom.file}: station {symptom.station} {symptom.description}. {remedy}"
+            )
 
 
 def guarded(
-    table: pd.DataFrame, year: int, max_24h_mm: float, statements: Mapping[str, Declarations]
+    table: pd.DataFrame, year: int, max_24h_mm: float, declared: Mapping[str, Declarations]
 ) -> tuple[pd.DataFrame, list[Problem]]:
-    """Stop at any sign in a year of whole gauges, but leave out such a series of a collection.
+    """Look for all symptoms in a table that holds its gauges' whole year, and act on them.
 
-    A series in a collection like ECA&D cannot be mended by a setting.
+    A symptom that is not overruled raises InputError. A series of a collection like ECA&D is left
+    out instead, because no setting could repair it. Returns the remaining readings, and a problem
+    for each series left out.
     """
-    problems, wanted = list[Problem](), np.ones(len(table), bool)
-    found = symptoms.signs_in(symptoms.figures(table, max_24h_mm), max_24h_mm)
-    for sign in chain(found, symptoms.clock_changes(table, year)):
-        said = statements[sign.file]
-        if not said.is_collection:
-            stop_at([sign], statements)
-        elif not _is_overruled(sign, said):
-            own = ((table["file"] == sign.file) & (table["station"] == sign.station)).to_numpy()
+    problems: list[Problem] = []
+    is_kept = np.ones(len(table), bool)
+    in_amounts = symptoms.signs_in(symptoms.figures(table, max_24h_mm), max_24h_mm)
+    in_times = symptoms.clock_changes(table, year)
+    for symptom in chain(in_amounts, in_times):
+        declarations = declared[symptom.file]
+        if not declarations.is_collection:
+            stop_at([symptom], declared)
+        elif not _is_overruled(symptom, declarations):
+            in_series = (table["file"] == symptom.file) & (table["station"] == symptom.station)
+            rows = in_series.to_numpy()
+            cause = f"it {symptom.description}; left out"
             remedy = "If it is rain, confirm that with gauges.unit, or with gauges.counter: false."
-            problems += problems_with(table[own], "not rain", f"it {sign.words}; left out", remedy)
-            wanted &= ~own
-    return table if wanted.all() else table[wanted], problems
+            problems += problems_with(table[rows], "not rain", cause, remedy)
+            is_kept &= ~rows
+    if not is_kept.all():
+        table = table[is_kept]
+    return table, problems
 
 
-def require_days(intake: ReadContext) -> None:
-    """Judged on all of a file's dates, as a year may have only one of them."""
-    for file, times in intake.first_times.items():
+def refuse_monthly_totals(context: ReadContext) -> None:
+    """Raise InputError for a file whose rows lie a month or a year apart and state no length.
+
+    This is judged after reading, on a sample of the file's times from any year, because one year
+    may hold only one of its rows.
+    """
+    for file, times in context.first_times.items():
         step = symptoms.calendar_step(np.array(sorted(times), "datetime64[s]"))
-        if step and not (said := intake.statements[file]).confirms_hours:
+        if step is None:
+            continue
+        declarations = context.statements[file]
+        if not declarations.confirms_hours:
             raise InputError(
                 f"{file}: its rows lie {step} apart, and totals of {step} cannot be split into "
                 "hours. Take the file out, and use daily or hourly values. If each row is one day "
-                f"after all, set gauges.hours: 24, or list it as {{path: {said.path}, hours: 24}}."
+                "after all, set gauges.hours: 24, or list it as "
+                f"{{path: {declarations.path}, hours: 24}}."
             )

@@ -1,4 +1,11 @@
-"""AEMET's daily values, and their list of stations, maestro.csv."""
+"""AEMET, Spain: daily values in CSV files, and the station list maestro.csv.
+
+A row has the station (Indicativo), the date in three columns, and the amount in mm with a decimal
+comma. The day is taken to end at D+1 07:00, which is unconfirmed.
+
+"Ip" is a trace. "Acum" marks a day whose rain is included in the next value. That day is therefore
+missing, and the next value is suspect.
+"""
 
 import re
 from collections.abc import Sequence
@@ -8,36 +15,42 @@ from euradclim.inputs.gauges.read_context import ReadContext
 from euradclim.inputs.gauges.service import Service, service_format
 from euradclim.inputs.gauges.station_lists import StationPeriod
 
-_LISTED = re.compile(r"^(\w+);.*;(\d{6}[NS]);(\d{6}[EW])", re.M)
+# A row of maestro.csv: the id, other columns, the latitude and the longitude.
+_LIST_ROW = re.compile(r"^(\w+);.*;(\d{6}[NS]);(\d{6}[EW])", re.M)
 
 
 def _degrees(text: str) -> float:
-    """From ddmmssN."""
+    """Convert degrees, minutes, seconds and hemisphere, written as ddmmssN, to degrees."""
     value = int(text[:2]) + int(text[2:4]) / 60 + int(text[4:6]) / 3600
     return round(-value if text[6] in "SW" else value, 5)
 
 
-def _read_lists(files: Sequence[InputFile], intake: ReadContext) -> None:
-    for entry in (entry for entry in files if entry.name.lower().startswith("maestro.")):
-        rows = _LISTED.findall(intake.text(entry))
-        intake.lists.add(
-            entry, (StationPeriod(n, _degrees(lat), _degrees(lon)) for n, lat, lon in rows)
-        )
+def _read_lists(files: Sequence[InputFile], context: ReadContext) -> None:
+    for file in files:
+        if file.name.lower().startswith("maestro."):
+            periods = [
+                StationPeriod(station, _degrees(lat), _degrees(lon))
+                for station, lat, lon in _LIST_ROW.findall(context.text(file))
+            ]
+            context.lists.add(file, periods)
 
 
-FORMAT = service_format(
-    Service(
-        "AEMET daily",
-        "AEMET",
-        "ES",
-        {"station": "Indicativo", "year": "Año", "month": "Mes", "day": "Dia", "amount": "Prec."},
-        ends_after_h=31,
-        hours=24,
-        # The rain of a day marked Acum is in the next value.
-        missing=["Acum"],
-        zero=["Ip"],
-        suspect=lambda table: table["amount"].shift() == "Acum",
-    ),
-    companions=r"(?i:maestro\.csv)",
-    read_lists=_read_lists,
+_DAILY = Service(
+    name="AEMET daily",
+    network="AEMET",
+    country="ES",
+    columns={
+        "station": "Indicativo",
+        "year": "Año",
+        "month": "Mes",
+        "day": "Dia",
+        "amount": "Prec.",
+    },
+    ends_after_h=24 + 7,
+    hours=24,
+    missing=["Acum"],
+    zero=["Ip"],
+    suspect=lambda table: table["amount"].shift() == "Acum",
 )
+
+FORMAT = service_format(_DAILY, companions=r"(?i:maestro\.csv)", read_lists=_read_lists)

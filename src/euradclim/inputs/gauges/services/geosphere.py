@@ -1,27 +1,42 @@
-"""GeoSphere Austria's station data. Its metadata file is read as any other list."""
+"""GeoSphere Austria: station data in CSV files, by day or at shorter steps.
+
+The amounts are in mm::
+
+    time,station,rr
+    2020-07-01T00:00+00:00,5,1.0
+
+All steps have these columns, so the times of day tell them apart. Days are stamped with their
+midnight and are taken to end at D+1 06:00, which is unconfirmed. A dry day is -1. Shorter readings
+end at their stamp, and the spacing of the rows gives their length.
+
+Positions come from a separate metadata file, which is read as a plain station list.
+"""
 
 from dataclasses import replace
 
 from euradclim.inputs.gauges.service import Service, service_format
 
+# The header, followed by a row with a time and a numeric id. With positions it is a user's table.
 _HEADER = r"\A\W*time,station,(?!.*\b(lat|lon)).*\n(?=[\d-]{10}T\d\d:\d\d\+00:00,\d+,)"
-_SHORTER = Service(
-    "GeoSphere",
-    "GeoSphere",
-    "AT",
-    {"date": "time", "station": "station", "amount": "rr"},
-    "%Y-%m-%dT%H:%M+00:00",
-    start=_HEADER + r"(?s:.*?T(?!00:00)\d\d:\d\d\+){2}",
+# It takes two, so that one damaged row does not turn a file of days into one of hours.
+_TWO_TIMES_OFF_MIDNIGHT = r"(?s:.*?T(?!00:00)\d\d:\d\d\+){2}"
+
+_SUBDAILY = Service(
+    name="GeoSphere",
+    network="GeoSphere",
+    country="AT",
+    columns={"date": "time", "station": "station", "amount": "rr"},
+    time_format="%Y-%m-%dT%H:%M+00:00",
+    head_pattern=_HEADER + _TWO_TIMES_OFF_MIDNIGHT,
 )
-# Days are stamped with their midnight, and a dry one is -1.
 _DAILY = replace(
-    _SHORTER,
+    _SUBDAILY,
     name="GeoSphere daily",
     time_format="%Y-%m-%dT00:00+00:00",
-    ends_after_h=30,
+    ends_after_h=24 + 6,
     hours=24,
     zero=["-1"],
-    start=_HEADER,
+    head_pattern=_HEADER,
 )
 
-FORMAT = service_format(_SHORTER, _DAILY)
+FORMAT = service_format(_SUBDAILY, _DAILY)

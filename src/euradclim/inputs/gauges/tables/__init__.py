@@ -1,1 +1,5 @@
-"""Users' own tables, in any layout that their names or the settings describe."""
+"""Reading users' own tables, in any layout that their header or the settings describe.
+
+`plain` is the format, and decides what each sheet holds. `columns` gives the columns their roles,
+`rows` converts the rows to readings, and `ambiguities` stops where a guess could be wrong.
+"""

@@ -1,4 +1,8 @@
-"""What a plain table's names leave open, and whether its values settle that."""
+"""Testing the guesses that a plain table's column names need, against its values.
+
+A name like `rain`, `id` or `duration` has a usual meaning, which is taken. If the values speak for
+another meaning, the run stops and names the setting that settles it.
+"""
 
 import numpy as np
 import pandas as pd
@@ -10,49 +14,79 @@ _SET_UNIT = "Set gauges.unit (mm, 0.1 mm, inch or m), or write it in the header,
 
 
 class UnstatedUnit:
-    """Amounts without a unit are millimetres, unless they look like tenths or inches."""
+    """Checks that amounts without a stated unit can be taken as millimetres.
 
-    def __init__(self, file: str, name: str, header_keys: list[str]) -> None:
-        self.words = f"{file}: {name} does not say its unit"
+    Pass all amounts to `add`, and then call `require_millimetres`. A column whose title is in use
+    for several units raises InputError at once.
+
+    Parameters
+    ----------
+    title
+        The title of the column of amounts.
+    header_keys
+        The `column_key` of every column in the table.
+    """
+
+    def __init__(self, file: str, title: str, header_keys: list[str]) -> None:
+        self._lead = f"{file}: {title} does not say its unit"
         # NOAA writes tenths, millimetres and inches under PRCP, and ECA&D writes tenths under RR.
-        if name.lower().strip() == "prcp" or (name.lower() == "rr" and "qrr" in header_keys):
-            raise InputError(f"{self.words}, and that name is used for several. {_SET_UNIT}")
-        self.wet, self.largest, self.decimals = 0, 0.0, 0
+        if title.lower().strip() == "prcp" or (title.lower() == "rr" and "qrr" in header_keys):
+            raise InputError(f"{self._lead}, and that name is used for several. {_SET_UNIT}")
+        self._wet_count = 0
+        self._largest = 0.0
+        # The number of decimals that the amounts need, where 3 stands for any more too.
+        self._decimals = 0
 
     def add(self, amounts: np.ndarray) -> None:
+        """Take account of the amounts in one piece of the table."""
         wet = amounts[amounts > 0]
-        self.wet, self.largest = self.wet + len(wet), max(self.largest, wet.max(initial=0))
-        while self.decimals < 3 and not np.allclose(wet, wet.round(self.decimals), 0, 1e-6):
-            self.decimals += 1
+        self._wet_count += len(wet)
+        self._largest = max(self._largest, wet.max(initial=0))
+        while self._decimals < 3:
+            if np.allclose(wet, wet.round(self._decimals), rtol=0, atol=1e-6):
+                break
+            self._decimals += 1
 
     def require_millimetres(self) -> None:
-        if self.decimals == 0 and (self.largest >= 10 or self.wet >= 20):
-            raise InputError(f"{self.words}, and whole numbers may be tenths. {_SET_UNIT}")
-        if self.decimals == 2 and self.largest < 10:
-            raise InputError(f"{self.words}, and small hundredths may be inches. {_SET_UNIT}")
+        """Raise InputError if the amounts look like tenths of a millimetre or like inches."""
+        if self._decimals == 0 and (self._largest >= 10 or self._wet_count >= 20):
+            raise InputError(f"{self._lead}, and whole numbers may be tenths. {_SET_UNIT}")
+        if self._decimals == 2 and self._largest < 10:
+            raise InputError(f"{self._lead}, and small hundredths may be inches. {_SET_UNIT}")
 
 
-def require_station_ids(readings: pd.DataFrame, file: str, name: str) -> None:
-    """A column `id` may only number the rows."""
+def require_station_ids(readings: pd.DataFrame, file: str, title: str) -> None:
+    """Raise InputError if the column taken as the station, like `id`, seems to number the rows.
+
+    That is so if no id repeats, while at least half of the rows repeat a position, each time at
+    another moment.
+    """
     if len(readings) < 2 or not readings["station"].is_unique:
         return
-    moments = readings.duplicated(["lat", "lon", "date", "end_time"])
-    if readings.duplicated(["lat", "lon"]).mean() >= 0.5 and not moments.any():
+    repeats_moment = readings.duplicated(["lat", "lon", "date", "end_time"])
+    repeats_position = readings.duplicated(["lat", "lon"])
+    if repeats_position.mean() >= 0.5 and not repeats_moment.any():
         raise InputError(
-            f"{file}: {name} differs in every row, also at one position, so it may only number the "
-            "rows. Name the station's column: gauges.columns: {station: ...}."
+            f"{file}: {title} differs in every row, also at one position, so it may only number "
+            "the rows. Name the station's column: gauges.columns: {station: ...}."
         )
 
 
-def require_hours(readings: pd.DataFrame, file: str, name: str) -> None:
-    """A column `duration` is a reading's length in hours only if the rows' spacing agrees."""
+def require_hours(readings: pd.DataFrame, file: str, title: str) -> None:
+    """Raise InputError unless a column like `duration` can be the readings' length in hours.
+
+    Most lengths must be no more than a day, and at least half must be within 5% of the time since
+    the station's previous row.
+    """
     ordered = readings.sort_values("end_time")
+    length_h = ordered["hours"]
     steps = ordered.groupby("station", observed=True)["end_time"].diff()
-    gap = pd.to_timedelta(steps).dt.total_seconds() / 3600
-    agrees = (gap - ordered["hours"]).abs()[gap > 0] <= ordered["hours"][gap > 0] / 20
-    if (ordered["hours"] > LONGEST_DAY_H).mean() >= 0.5 or agrees.mean() < 0.5:
+    gap_h = pd.to_timedelta(steps).dt.total_seconds() / 3600
+    has_gap = gap_h > 0
+    agrees = (gap_h - length_h).abs()[has_gap] <= length_h[has_gap] / 20
+    if (length_h > LONGEST_DAY_H).mean() >= 0.5 or agrees.mean() < 0.5:
         raise InputError(
-            f"{file}: {name} does not fit the rows' spacing as a length in hours. Say what it is "
-            f"in gauges.columns: {{hours: {name}}}, {{minutes: {name}}}, or {{hours: null}} if it "
-            "is something else."
+            f"{file}: {title} does not fit the rows' spacing as a length in hours. Say what it is "
+            f"in gauges.columns: {{hours: {title}}}, {{minutes: {title}}}, or {{hours: null}} if "
+            "it is something else."
         )
