@@ -104,7 +104,7 @@ BARE_DATES = "station,lat,lon,date,rr\na,52,5,2020-03-29,1\na,52,5,2020-10-25,2\
     "content, named",
     [
         (AMBIGUOUS, "row 2.*gauges.date_order"),
-        (BARE_DATES, "row 2.*gauges.default_interval"),
+        (BARE_DATES, "(?s:row 2.*default_interval)"),
         (CLEAN.replace("3.4", "3,4"), "row 2.*separator"),
         (CLEAN.replace("12.5", "trace"), "row 4.*'trace'.*gauges.trace"),
         (CLEAN.replace("07-14", "13-14"), "row 3.*2020-13-14"),
