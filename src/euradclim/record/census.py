@@ -1,4 +1,4 @@
-"""The state of every result in a folder."""
+"""Listing the state of every result in a folder, for `status` and for the end of a run."""
 
 import glob
 import re
@@ -12,68 +12,80 @@ from euradclim.record.reasons import Cause, Reason
 from euradclim.record.states import State, StateKind, States
 from euradclim.store.layout import Layout, Pattern
 
-# Folders, and files that no job makes.
+# The attributes of `Layout` that are folders, or files that no job makes.
 _NO_OUTPUTS = ("record", "ecad", "ecad_record", "superseded", "odim", "intermediate", "series")
 
+# The record's name of a file, and its state.
 Finding = tuple[str, State]
 
 
 def outputs(record: Record) -> list[str]:
-    """All that the record has an entry for, and all files that lie where one of ours would."""
-    found = set(record.names())
+    """Name all outputs that have an entry, and all files that lie where an output would."""
+    names = set(record.names())
     for key, pattern in vars(Layout).items():
         if isinstance(pattern, Pattern) and key not in _NO_OUTPUTS and key != "odim_file":
-            found.update(
-                glob.glob(re.sub(r"\{\w+\}", "[0-9]*", pattern), root_dir=record.paths.root)
-            )
-    return sorted(found)
+            glob_pattern = re.sub(r"\{\w+\}", "[0-9]*", pattern)
+            names.update(glob.glob(glob_pattern, root_dir=record.paths.root))
+    return sorted(names)
+
+
+def _damaged(explanation: str) -> State:
+    return State(StateKind.DAMAGED, Reason(Cause.DAMAGED, explanation))
 
 
 def findings(
     states: States, names: Iterable[str], skipped: Collection[str] = ()
 ) -> Iterator[Finding]:
-    """Each file of these outputs, then each other ODIM file, and each damaged note."""
-    record, listed = states.record, set[str]()
+    """Yield the state of each file of the named outputs, except the `skipped` ones.
+
+    After these come the ODIM files that belong to none of them, and the record's damaged notes.
+    """
+    record = states.record
+    accounted_for: set[str] = set()
     for name in names:
         entry = record.entry(name)
-        listed.update(entry.files if entry and entry.files else record.files_of(name))
+        recorded_files = entry.files if entry else {}
+        files = recorded_files or record.files_of(name)
+        accounted_for.update(files)
         if name not in skipped:
-            own = states.of_output(name)
-            others = () if entry and entry.files else record.files_of(name)
-            own |= {file: states.of(file, name) for file in others}
-            yield from own.items()
+            file_states = states.of_output(name)
+            if not recorded_files:
+                file_states |= {file: states.of(file, name) for file in files}
+            yield from file_states.items()
     for file in sorted(glob.glob(f"{Layout.odim}/*/*/*/*.h5", root_dir=record.paths.root)):
-        if file not in listed:
+        if file not in accounted_for:
             yield file, states.of(file)
     for note, path in record.damaged.items():
-        if not note.startswith("made/"):
-            yield (
-                record.name(path),
-                State(
-                    StateKind.DAMAGED,
-                    Reason(Cause.DAMAGED, "it is a note of the record, and unreadable"),
-                ),
-            )
+        if not note.startswith("made/"):  # a damaged entry shows as its output being unrecorded
+            yield record.name(path), _damaged("it is a note of the record, and unreadable")
 
 
 def gauge_store_findings(record: Record, thorough: bool) -> Iterator[Finding]:
-    """The files of the gauge store that are damaged or gone. With `thorough`, all are read."""
+    """Yield the files of the gauge store that are damaged or gone.
+
+    With `thorough` every file is read; otherwise only those with a new modification time.
+    """
     page = Ledger(record).gauges()
-    for name, was in page.stamps.items() if page else ():
+    if page is None:
+        return
+    for name, recorded in page.stamps.items():
         path = str(kept_folder(record.paths) / name)
-        now = was.now(path, thorough)
-        if now is None or not now.holds_the_same(was):
-            words = now.difference_from(was) if now else "it is a file of the gauge store, and gone"
-            yield record.name(path), State(StateKind.DAMAGED, Reason(Cause.DAMAGED, words))
+        current = recorded.now(path, thorough)
+        if current is None:
+            yield record.name(path), _damaged("it is a file of the gauge store, and gone")
+        elif not current.holds_the_same(recorded):
+            yield record.name(path), _damaged(current.difference_from(recorded))
 
 
 def summary(record: Record, found: Iterable[Finding]) -> Iterator[str]:
-    """A line for each state and folder, of those that are not right."""
+    """Yield a line for each state and folder that has stale, damaged or unrecorded files."""
     groups = defaultdict(list)
     for file, state in found:
         if not state.is_right and state.kind is not StateKind.MISSING:
-            folder = "/".join(file.split("/")[: 2 if file.startswith("netcdf/") else 1])
+            depth = 2 if file.startswith("netcdf/") else 1
+            folder = "/".join(file.split("/")[:depth])
             groups[state.kind, folder].append((record.path(file), state.words))
     for (kind, _), files in sorted(groups.items()):
-        more = f" and {len(files) - 1} more there" * (len(files) > 1)
-        yield f"{kind}: {files[0][0]} ({files[0][1]}){more}"
+        first_path, explanation = files[0]
+        more = f" and {len(files) - 1} more there" if len(files) > 1 else ""
+        yield f"{kind}: {first_path} ({explanation}){more}"

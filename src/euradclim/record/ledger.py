@@ -6,7 +6,7 @@ The published lists of checksums stand in for a page that is lost.
 """
 
 import os
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from datetime import date
 from typing import Any
@@ -19,6 +19,7 @@ from euradclim.record.raw_files import DAILY_INPUTS, DayFiles, FileSet, RawFile,
 from euradclim.record.stamps import FileStamp
 from euradclim.store.layout import Layout
 
+# The names of the ledger's notes, other than those of the days.
 _GAUGES = "ledger/gauges"
 _SINGLE_FILES = "ledger/single_files"
 _WATCHED = "ledger/watched"
@@ -30,8 +31,16 @@ _UNKNOWN_KEY = "unrecorded"
 class GaugeFiles:
     """The ledger's page for the gauges.
 
-    `state` is the gauge store's `StoreState` as JSON, and `stamps` has each of its files. That
-    state holds for as long as the digest `situation` of the sources and the settings does.
+    Attributes
+    ----------
+    files
+        The gauge source files that were read.
+    situation
+        A digest of the sources and the settings. `state` is valid while this stays the same.
+    state
+        The gauge store's `StoreState`, as JSON.
+    stamps
+        The stamp of each file of the gauge store, by its name in the store.
     """
 
     files: list[RawFile]
@@ -41,10 +50,13 @@ class GaugeFiles:
 
 
 def day_note(day: date) -> str:
+    """Name the note that holds a day's page."""
     return f"days/{day.year}/{day}"
 
 
 class Ledger:
+    """Reads and writes the ledger's pages in a record."""
+
     def __init__(self, record: Record) -> None:
         self.record = record
 
@@ -57,11 +69,15 @@ class Ledger:
     # Days
 
     def day(self, day: date) -> DayFiles | None:
+        """Read a day's page. Return None if it is absent or damaged."""
         note = self.record.read(day_note(day))
         return DayFiles.from_json(note) if note else None
 
     def rebuilt_day(self, day: date, listed: Mapping[str, Any]) -> DayFiles:
-        """A page from a list like `intermediate/inputs`: by input and slot, a file and its hash."""
+        """Make a day's page from a list of its files, such as those in `intermediate/inputs`.
+
+        `listed` has a path and a SHA-256 by input and slot. It lacks the files' sizes and times.
+        """
         entry = self.record.entry(Layout.files_used.day(day))
         inputs = {}
         for kind in DAILY_INPUTS:
@@ -74,15 +90,25 @@ class Ledger:
         return DayFiles(inputs, listed.get("composites", {}))
 
     def place_of_listed(self, file: str) -> str:
+        """Return the place of a file that is listed as its path, or as `archive!member`."""
         return self.record.place(file.partition("!")[0]) if file else ""
 
     def write_day(self, day: date, files: DayFiles) -> None:
+        """Write a day's page."""
         self.record.write(day_note(day), files.to_json())
 
     def write_slots(
         self, day: date, read: Iterable[tuple[Slots, str | None]], composites: dict[str, Any]
     ) -> None:
-        """Enter what a day's job has just read: each input's slots, with the key of their files."""
+        """Write a day's page from what its job has just read.
+
+        Parameters
+        ----------
+        read
+            For each daily input, its slots and the key of their files (see `FileSet`).
+        composites
+            The quantity and step of the composites.
+        """
         inputs = {}
         broken_for = None
         for slots, key in read:
@@ -106,6 +132,7 @@ class Ledger:
     # Gauges and single files
 
     def gauges(self) -> GaugeFiles | None:
+        """Read the gauges' page. Return None if it is absent or damaged."""
         note = self.record.read(_GAUGES)
         if note is None:
             return None
@@ -119,40 +146,51 @@ class Ledger:
         return _GAUGES in self.record.damaged
 
     def write_gauges(self, page: GaugeFiles) -> None:
+        """Write the gauges' page, if it has changed."""
         self.record.update(_GAUGES, vars(page))
 
     def single_files(self) -> list[RawFile]:
+        """Read the list of single input files, such as the mask."""
         note = self.record.read(_SINGLE_FILES)
         return [RawFile(*row) for row in note["files"]] if note else []
 
     def write_single_files(self, files: Iterable[RawFile]) -> None:
+        """Write the list of single input files, if it has changed."""
         self.record.update(_SINGLE_FILES, {"files": list(files)})
 
-    # A quick look, for readers
+    # A quick check for readers, which spares them planning the run again
 
     def write_watched(self, seen: Iterable[archive.InputFile]) -> None:
-        """Note the input folders, archives and single files as planning has seen them."""
+        """Note the sizes and times of input folders, archives and single files as planned."""
         watched = {self.record.place(entry.path): [entry.size, entry.stamp] for entry in seen}
         self.record.update(_WATCHED, {"watched": watched, "versions": versions.digest_of_all()})
 
     def has_todays_versions(self) -> bool:
-        """Whether the last run had the step versions of this release."""
+        """Tell whether the last run had the step versions of this release."""
         return (self.record.read(_WATCHED) or {}).get("versions") == versions.digest_of_all()
 
     def signs_of_change(self, days: Iterable[date]) -> list[archive.InputFile]:
-        """What has another size or time than planning saw: watched places, and these days' files.
+        """List the watched places, and the raw files of `days`, that have a new size or time.
 
-        It takes no listing of the archives, as a file that comes or goes changes its folder's time.
+        No archive is listed for this, as a file that comes or goes changes its folder's time.
         """
         note = self.record.read(_WATCHED)
         if note is None:
             return []
-        now = {place: archive.watched(self.record.path_at(place)) for place in note["watched"]}
-        found = [now[p] for p, was in note["watched"].items() if [now[p].size, now[p].stamp] != was]
+        changed = []
+        for place, size_and_stamp in note["watched"].items():
+            current = archive.watched(self.record.path_at(place))
+            if [current.size, current.stamp] != size_and_stamp:
+                changed.append(current)
         for page in filter(None, map(self.day, days)):
-            for file in (file for own in page.inputs.values() for file in own.files):
-                if os.path.basename(file.place) == file.name:  # not a member of an archive
-                    entry = archive.loose(self.record.path_at(file.place))
-                    if entry.size > 0 and (entry.size, entry.stamp) != (file.size, file.stamp):
-                        found.append(entry)
-        return found
+            for file_set in page.inputs.values():
+                changed += self._overwritten(file_set)
+        return changed
+
+    def _overwritten(self, file_set: FileSet) -> Iterator[archive.InputFile]:
+        """Yield the files, other than members of archives, that have a new size or time."""
+        for file in file_set.files:
+            if os.path.basename(file.place) == file.name:
+                current = archive.loose(self.record.path_at(file.place))
+                if current.size > 0 and (current.size, current.stamp) != (file.size, file.stamp):
+                    yield current

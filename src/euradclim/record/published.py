@@ -1,4 +1,7 @@
-"""What a run publishes of its own config and inputs, and the digests that stand for those."""
+"""Reading what a run has published of its config and inputs, and digesting those.
+
+The manifest and the lists of checksums stand in for the record where that is lost.
+"""
 
 import csv
 from collections import defaultdict
@@ -16,6 +19,7 @@ from euradclim.record.entries import Record
 from euradclim.record.raw_files import DAILY_INPUTS
 from euradclim.store.provenance import read_json
 
+# The config keys that cannot change a product's values, in the form of pydantic's `exclude`.
 _NOT_FOR_VALUES: dict[str, Any] = {
     **dict.fromkeys(("period", "results", "strict", "keep", "accept_missing_inputs"), True),
     **dict.fromkeys(("products", "verification", "climatology"), True),
@@ -25,17 +29,22 @@ _NOT_FOR_VALUES: dict[str, Any] = {
 
 
 def config_digest(config: Config) -> str:
-    """A digest of all settings that decide the products' values."""
+    """Digest all settings that decide the products' values."""
     return digest(config.model_dump(exclude=_NOT_FOR_VALUES, exclude_defaults=True))
 
 
 def manifest_settings(
     config: Config, other_files: Iterable[tuple[str, str, str]], problems: Iterable[Problem]
 ) -> dict[str, str]:
-    """What the manifest depends on besides the days: the config, and inputs that are of no day.
+    """Digest what the manifest depends on besides the days, as its job's settings.
 
-    `other_files` has the input, the path and the checksum of gauge sources and single files. Of the
-    `problems`, those with whole archives count. The words of messages do not.
+    Parameters
+    ----------
+    other_files
+        The input, the path and the checksum of each gauge source and single file.
+    problems
+        Of these, only the names of radar and cloud archives that are damaged as a whole count.
+        The wording of messages does not.
     """
     damaged = {p.file for p in problems if p.input in DAILY_INPUTS and not p.where}
     return {
@@ -45,14 +54,14 @@ def manifest_settings(
 
 
 def published_json(record: Record, path: str) -> dict[str, Any] | None:
-    """None if the file is gone or damaged."""
+    """Read a JSON result. Return None if the file is gone or damaged."""
     with suppress(DamagedFile):
         return read_json(Path(path)) if record.is_whole(path) else None
     return None
 
 
 def published_rows(record: Record, path: str) -> list[dict[str, str]]:
-    """A CSV file's rows; none if it is gone or damaged."""
+    """Read the rows of a CSV result. Return no rows if the file is gone or damaged."""
     if not record.is_whole(path):
         return []
     with open(path, encoding="utf-8", newline="") as file:
@@ -60,11 +69,12 @@ def published_rows(record: Record, path: str) -> list[dict[str, str]]:
 
 
 def slot_end(row: dict[str, str]) -> datetime:
+    """Return the end of the slot in a row of input_checksums.csv, as a naive UTC time."""
     return datetime.fromisoformat(row["slot_end"].removesuffix("Z"))
 
 
 def checksum_rows(record: Record) -> dict[Any, list[dict[str, str]]]:
-    """The rows of input_checksums.csv by day, and those of no day by their input."""
+    """Group the rows of input_checksums.csv by day, and those of no day by their input."""
     rows = defaultdict(list)
     for row in published_rows(record, record.paths.checksums):
         rows[day_of(slot_end(row)) if row["slot_end"] else row["input"]].append(row)

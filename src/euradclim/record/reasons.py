@@ -1,11 +1,11 @@
-"""Why a result is not right, or why a job must run. Code asks for the cause; users get words."""
+"""Why a result is not right, or why a job must run: a cause for code, and a text for users."""
 
 from enum import StrEnum
 from typing import NamedTuple
 
 
 class Cause(StrEnum):
-    """Each value is the heading under which Snakemake counts such jobs."""
+    """The kinds of reason. Each value is the heading under which Snakemake counts such jobs."""
 
     SETTING = "a setting or a raw file has changed"
     INPUT_SET = "the set of input files has changed"
@@ -26,9 +26,16 @@ CHANGES = frozenset({Cause.SETTING, Cause.INPUT_SET, Cause.UPSTREAM, Cause.VERSI
 
 
 class Reason(NamedTuple):
-    """`files` are the results concerned, as the record names them.
+    """Why one result is not right, or why one job must run.
 
-    A job that only makes what another lacks has that job's reason as its `origin`.
+    Attributes
+    ----------
+    words
+        The explanation that users see.
+    files
+        The results concerned, as the record names them.
+    origin
+        For a job that only makes a missing file for another job, that other job's reason.
     """
 
     cause: Cause

@@ -1,4 +1,4 @@
-"""What a job is asked to make, and digests of all that lies behind it."""
+"""Specs and recipes: what a job is asked to make, and digests of all that lies behind it."""
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 from euradclim.core.digests import digest
 from euradclim.record.versions import FIRST
 
+# Separates the file from the day in the name of a share.
 _SHARE_MARK = "#"
 
 
@@ -51,24 +52,29 @@ class JobSpec:
 
     @cached_property
     def raised_versions(self) -> dict[str, int]:
-        """Without those at the first version, so that declaring a new part changes nothing."""
+        """The versions other than the first. Only these count, so a new part changes nothing."""
         return {name: version for name, version in self.versions.items() if version != FIRST}
 
     @property
     def input_files(self) -> list[str]:
+        """The names of the inputs, with each share replaced by its file."""
         return [split_share(name)[0] for name in self.inputs]
 
     @property
     def takes_share(self) -> bool:
+        """Whether any input is one day's share of a file."""
         return any(split_share(name)[1] for name in self.inputs)
 
     def recipe(self, inputs: Mapping[str, Recipe]) -> Recipe:
-        """The recipe of its outputs, from that of each input."""
-        data = digest([self._settings_digest, {name: r.data for name, r in inputs.items()}])
-        earlier = {name: recipe.versions for name, recipe in inputs.items() if recipe.versions}
-        if not (self.raised_versions or earlier):
+        """Compute the recipe of the job's outputs from the recipe of each input."""
+        input_data = {name: recipe.data for name, recipe in inputs.items()}
+        input_versions = {
+            name: recipe.versions for name, recipe in inputs.items() if recipe.versions
+        }
+        data = digest([self._settings_digest, input_data])
+        if not (self.raised_versions or input_versions):
             return Recipe(data)
-        return Recipe(data, digest([self.raised_versions, earlier]))
+        return Recipe(data, digest([self.raised_versions, input_versions]))
 
 
 def share_of(file: str, day: str) -> str:
@@ -81,13 +87,13 @@ def share_of(file: str, day: str) -> str:
 
 
 def split_share(name: str) -> tuple[str, str]:
-    """The file and the day of an input. The day is empty if it is the whole file."""
+    """Split an input's name into its file and its day. The day is empty for a whole file."""
     file, mark, day = name.rpartition(_SHARE_MARK)
     return (file, day) if mark and day.isdigit() else (name, "")
 
 
 def differences(old: Any, new: Any, name: str = "") -> Iterator[tuple[str, Any, Any]]:
-    """The dotted name of each setting that differs, and its two values."""
+    """Yield the dotted name, old value and new value of each nested setting that differs."""
     if isinstance(old, Mapping) and isinstance(new, Mapping):
         for key in {**old, **new}:
             yield from differences(old.get(key), new.get(key), f"{name}.{key}".lstrip("."))
@@ -95,11 +101,17 @@ def differences(old: Any, new: Any, name: str = "") -> Iterator[tuple[str, Any, 
         yield name, old, new
 
 
-def change_in_words(name: str, old: Any, new: Any) -> str:
-    """Long values are not shown. A part's own settings are shown as "on"."""
-    was, now = (
-        "none" if value is None else "on" if isinstance(value, Mapping) else str(value)
-        for value in (old, new)
-    )
-    values = f" from {was} to {now}" if len(was + now) < 80 else ""
-    return f"{name} has changed{values}"
+def _format_value(value: Any) -> str:
+    """Format a setting's value. The settings of a whole part are shown as "on"."""
+    if value is None:
+        return "none"
+    return "on" if isinstance(value, Mapping) else str(value)
+
+
+def describe_change(name: str, old: Any, new: Any) -> str:
+    """Say that a setting has changed, with both values unless they are long."""
+    old_text = _format_value(old)
+    new_text = _format_value(new)
+    if len(old_text + new_text) < 80:
+        return f"{name} has changed from {old_text} to {new_text}"
+    return f"{name} has changed"

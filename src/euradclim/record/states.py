@@ -14,13 +14,13 @@ from typing import NamedTuple
 from euradclim.record.entries import FOREIGN, Record, RecordEntry
 from euradclim.record.reasons import Cause, Reason
 from euradclim.record.requested import OF_GAUGES, OTHER_CONFIG, RequestedState
-from euradclim.record.specs import JobSpec, Recipe, change_in_words, differences, split_share
+from euradclim.record.specs import JobSpec, Recipe, describe_change, differences, split_share
 from euradclim.record.stamps import FileStamp
 from euradclim.record.versions import FIRST
 from euradclim.store.layout import Layout, date_in
 
-# Settings whose values are digests, which would tell a user nothing.
-_DIGESTS_IN_WORDS = {
+# What to say when a setting changes whose values are digests, which would tell a user nothing.
+_DIGEST_CHANGE_TEXTS = {
     "radar.files": "the day's radar files have changed",
     "cloud.files": "the day's cloud files have changed",
     "gauges.readings": "the gauge readings have changed",
@@ -32,6 +32,8 @@ _DIGESTS_IN_WORDS = {
 
 
 class StateKind(StrEnum):
+    """The states that a result can be in. docs/cluster.md says what a run does with each."""
+
     CURRENT = "current"
     STANDING = "standing without raw files"
     STALE = "stale"
@@ -41,31 +43,34 @@ class StateKind(StrEnum):
 
 
 class State(NamedTuple):
-    """A result that is not right has a `reason`."""
+    """The verdict on one file. Every file that is not right has a `reason`."""
 
     kind: StateKind
     reason: Reason | None = None
 
     @property
     def cause(self) -> Cause | None:
+        """The kind of reason why the file is not right, or None if it is right."""
         return self.reason.cause if self.reason else None
 
     @property
     def words(self) -> str:
+        """The explanation for users of why the file is not right; empty if it is right."""
         return self.reason.words if self.reason else ""
 
     @property
     def is_right(self) -> bool:
+        """Whether the file is what was requested, with or without its raw files."""
         return self.kind in (StateKind.CURRENT, StateKind.STANDING)
 
     @property
     def needs_no_job(self) -> bool:
-        """It is right, or will be unless a job before it decides otherwise."""
+        """Whether the file is right, or will be unless detected intervals turn out different."""
         return self.is_right or self.cause is Cause.UNDECIDED
 
     @property
     def may_be_read(self) -> bool:
-        """Nothing is known against it."""
+        """Whether nothing is known against the file: it is right, or merely has no entry."""
         return self.is_right or self.cause is Cause.NO_ENTRY
 
 
@@ -77,15 +82,22 @@ _UNDECIDED = Reason(
 
 
 class States:
-    """Judges results by what is `requested`, which by default is what the last run asked.
+    """Judges the results of one folder. Verdicts are cached, so make a new one after jobs ran.
 
-    A result that only a newer step version would change stands if it cannot be made again, or
-    without `follow_versions`. With `thorough`, every file is read.
+    Parameters
+    ----------
+    requested
+        What to judge by. The default is what the last run asked for.
+    follow_versions
+        Whether a new step version makes results stale. Even then, a result that only a new version
+        would change stands if it cannot be made again.
+    thorough
+        Whether to read every file, and not only those with a new modification time.
 
     Attributes
     ----------
     of_other_versions
-        Collects the outputs that stand in that way.
+        Collects the outputs that stand although another version of a step made them.
     deciding
         Collects the outputs whose shares (`specs.share_of`) others wait for. Until their jobs have
         run, those others are stale with the cause UNDECIDED, and no job is due for them.
@@ -111,144 +123,155 @@ class States:
         self._makeable: dict[str, bool] = {}
 
     def of(self, file: str, output: str | None = None) -> State:
-        """A file that comes with an `output`, as an ODIM file does with its list, goes by that."""
-        return next(self._judged(output or file, [file]))[1]
+        """Judge one file.
+
+        A file without an entry of its own is judged by that of the `output` that it comes with, as
+        an ODIM file comes with its day's list.
+        """
+        return next(self._judge_files(output or file, [file]))[1]
 
     def of_output(self, name: str) -> dict[str, State]:
-        """The state of each of its files."""
+        """Judge each file of an output, and return the states by file name."""
         if name not in self._outputs:
             entry = self.record.entry(name)
             files = list(entry.files) if entry and entry.files else [name]
-            self._outputs[name] = dict(self._judged(name, files))
+            self._outputs[name] = dict(self._judge_files(name, files))
         return self._outputs[name]
 
     def serves(self, name: str) -> bool:
+        """Tell whether an output can be used as it is, so that its job need not run."""
         return all(state.needs_no_job for state in self.of_output(name).values())
 
     def is_outdated(self, name: str) -> bool:
-        """Whether it has been made, and would now come out differently. Its file may be gone."""
+        """Tell whether an output has an entry that is unfinished, or not of the wanted recipe.
+
+        It does not matter whether its file is still there.
+        """
         entry = self.record.entry(name)
         return entry is not None and not (entry.files and entry.recipe == self.wanted(name))
 
     def retimed(self) -> Iterator[tuple[str, RecordEntry]]:
-        """Entries with the new times of files that have been found unchanged."""
+        """Yield updated entries for the outputs whose files were found touched but unchanged."""
         for name, stamps in self._retimed.items():
             if entry := self.record.entry(name):
                 yield name, replace(entry, files={**entry.files, **stamps})
 
-    def _judged(self, name: str, files: list[str]) -> Iterator[tuple[str, State]]:
+    def _judge_files(self, name: str, files: list[str]) -> Iterator[tuple[str, State]]:
+        """Check each file of an output for presence and damage, and then for its recipe."""
         entry = self.record.entry(name)
-        if_whole = None
+        state_if_undamaged = None
         for file in files:
             path = self.record.path(file)
-            was = entry.files.get(file) if entry else None
-            now = was.now(path, self.thorough) if was else None
-            if not (now or os.path.exists(path)):
+            recorded = entry.files.get(file) if entry else None
+            current = recorded.now(path, self.thorough) if recorded else None
+            if not (current or os.path.exists(path)):
                 yield file, _MISSING
-            elif was and now and not now.holds_the_same(was):
-                yield (
-                    file,
-                    State(StateKind.DAMAGED, Reason(Cause.DAMAGED, now.difference_from(was))),
-                )
+            elif recorded and current and not current.holds_the_same(recorded):
+                reason = Reason(Cause.DAMAGED, current.difference_from(recorded))
+                yield file, State(StateKind.DAMAGED, reason)
             else:
-                if now and now != was:
-                    self._retimed.setdefault(name, {})[file] = now
-                if_whole = if_whole or self._by_recipe(name, entry)
-                yield file, if_whole
+                if current and current != recorded:
+                    self._retimed.setdefault(name, {})[file] = current
+                if state_if_undamaged is None:
+                    state_if_undamaged = self._judge_recipe(name, entry)
+                yield file, state_if_undamaged
 
-    def _by_recipe(self, name: str, entry: RecordEntry | None) -> State:
+    def _judge_recipe(self, name: str, entry: RecordEntry | None) -> State:
+        """Judge an output by its entry alone, given that its files are there and undamaged."""
         if not entry:
             damaged = self.record.damaged.get(f"made/{name}")
-            words = (
+            explanation = (
                 f"its entry {damaged} is damaged" if damaged else "the record has no entry for it"
             )
-            return State(StateKind.UNRECORDED, Reason(Cause.NO_ENTRY, words))
+            return State(StateKind.UNRECORDED, Reason(Cause.NO_ENTRY, explanation))
         if not entry.spec and name in self.requested.specs:
-            words = "an earlier release made it from other settings or files"
-            return State(StateKind.STALE, Reason(Cause.SETTING, words))
+            explanation = "an earlier release made it from other settings or files"
+            return State(StateKind.STALE, Reason(Cause.SETTING, explanation))
         if not entry.spec:
-            words = "an earlier release made it, and no run has checked it"
-            return State(StateKind.UNRECORDED, Reason(Cause.NO_ENTRY, words))
+            explanation = "an earlier release made it, and no run has checked it"
+            return State(StateKind.UNRECORDED, Reason(Cause.NO_ENTRY, explanation))
         if not entry.files:
-            words = "a run is making it, or was stopped while doing so"
-            return State(StateKind.UNRECORDED, Reason(Cause.UNFINISHED, words))
+            explanation = "a run is making it, or was stopped while doing so"
+            return State(StateKind.UNRECORDED, Reason(Cause.UNFINISHED, explanation))
         if entry.recipe != self.wanted(name):
             return State(StateKind.STALE, self._why_stale(name, entry, entry.spec))
         if name in self._undecided:
             return State(StateKind.STALE, _UNDECIDED)
-        return State(
-            StateKind.STANDING if date_in(name) in self.requested.lost_days else StateKind.CURRENT
-        )
+        if date_in(name) in self.requested.lost_days:
+            return State(StateKind.STANDING)
+        return State(StateKind.CURRENT)
 
     # Recipes
 
     def wanted(self, name: str) -> Recipe:
-        """The recipe that an output should have."""
-        if name not in self._wanted:
-            spec = self.requested.spec(name)
-            recipe = (
-                spec.recipe(self.inputs_wanted(name, spec)) if spec else self.record.recipe(name)
-            )
-            entry = self.record.entry(name)
-            only_versions_differ = (
-                entry and entry.recipe != recipe and entry.recipe.data == recipe.data
-            )
-            if (
-                entry
-                and only_versions_differ
-                and not (self.follow_versions and self.can_be_made(name))
-            ):
+        """Return the recipe that an output should have, traced back through all its inputs."""
+        if name in self._wanted:
+            return self._wanted[name]
+        spec = self.requested.spec(name)
+        recipe = spec.recipe(self.inputs_wanted(name, spec)) if spec else self.record.recipe(name)
+        entry = self.record.entry(name)
+        if entry and entry.recipe != recipe and entry.recipe.data == recipe.data:
+            # Only step versions differ. The result stands unless it will be made again.
+            is_to_be_remade = self.follow_versions and self.can_be_made(name)
+            if not is_to_be_remade:
                 recipe = entry.recipe
                 self.of_other_versions.add(name)
-            self._wanted[name] = recipe
-        return self._wanted[name]
+        self._wanted[name] = recipe
+        return recipe
 
     def inputs_wanted(self, name: str, spec: JobSpec) -> dict[str, Recipe]:
-        """Where the record has lost an input's entry, the output's own entry knows its recipe."""
+        """Return the recipe that each input of an output should have.
+
+        Where the record has lost an input's entry, the output's own entry supplies its recipe.
+        """
         entry = self.record.entry(name)
         recipes = {}
-        for each in spec.inputs:
-            was = entry.inputs.get(each) if entry else None
-            file, day = split_share(each)
+        for input_name in spec.inputs:
+            recorded = entry.inputs.get(input_name) if entry else None
+            file, day = split_share(input_name)
             if day:
-                recipes[each] = self._share_wanted(each, was)
-            elif each in self.requested.specs or self.record.entry(each):
-                recipes[each] = self.wanted(each)
+                recipes[input_name] = self._share_wanted(input_name, recorded)
+            elif input_name in self.requested.specs or self.record.entry(input_name):
+                recipes[input_name] = self.wanted(input_name)
+            elif recorded and not recorded.data.startswith(FOREIGN):
+                recipes[input_name] = recorded
             else:
-                recipes[each] = (
-                    was if was and not was.data.startswith(FOREIGN) else self.wanted(each)
-                )
-            if each in self._undecided or (day and file in self.deciding):
+                recipes[input_name] = self.wanted(input_name)
+            if input_name in self._undecided or (day and file in self.deciding):
                 self._undecided.add(name)
         return recipes
 
-    def _share_wanted(self, share: str, was: Recipe | None) -> Recipe:
-        """Until its job has run again, a share is taken to stay as it is."""
+    def _share_wanted(self, share: str, recorded: Recipe | None) -> Recipe:
+        """Return a share's recipe, which is taken to stay as it is until its job has run again."""
         file, _ = split_share(share)
-        spec, entry = self.requested.spec(file), self.record.entry(file)
+        spec = self.requested.spec(file)
+        entry = self.record.entry(file)
         if spec and not spec.inputs:
             return Recipe("")  # a job with nothing to judge by decides nothing
         if spec and (entry is None or self.is_outdated(file)):
             self.deciding.add(file)
-        return was if was and not entry else self.record.recipe(share)
+        return recorded if recorded and not entry else self.record.recipe(share)
 
     def can_be_made(self, name: str) -> bool:
+        """Tell whether an output's job could run: each input is available or can be made too."""
         if name not in self._makeable:
             spec = self.requested.spec(name)
             self._makeable[name] = (
                 spec is not None
                 and not self.lacks_raw_files(name)
                 and all(
-                    self.can_be_made(each) or self._is_at_hand(each) for each in spec.input_files
+                    self.can_be_made(file) or self._is_available(file) for file in spec.input_files
                 )
             )
         return self._makeable[name]
 
     def lacks_raw_files(self, name: str) -> bool:
+        """Tell whether an output is made directly from raw files, of which some are gone."""
         is_of_raw_files = any(pattern.covers(name) for pattern in Layout.of_raw_files())
         return is_of_raw_files and date_in(name) in self.requested.lost_days
 
-    def _is_at_hand(self, name: str) -> bool:
+    def _is_available(self, name: str) -> bool:
+        """Tell whether an input can be read as it is. One without a spec only has to exist."""
         if self.requested.spec(name):
             return self.serves(name)
         return os.path.exists(self.record.path(name))
@@ -256,39 +279,45 @@ class States:
     # Reasons
 
     def _why_stale(self, name: str, entry: RecordEntry, made: JobSpec) -> Reason:
+        """Find the first difference: in settings, the set of inputs, their data, or versions."""
         spec = self.requested.spec(name) or made
         changes = [
-            self._in_words(name, *each) for each in differences(made.settings, spec.settings)
+            self._describe_setting_change(name, key, old, new)
+            for key, old, new in differences(made.settings, spec.settings)
         ]
         if changes:
             return Reason(Cause.SETTING, "; ".join(list(dict.fromkeys(changes))[:3]))
-        if odd := sorted({*spec.inputs} ^ {*made.inputs}):
-            verb = "now" if odd[0] in spec.inputs else "no longer"
-            path = self.record.path(split_share(odd[0])[0])
-            return Reason(Cause.INPUT_SET, f"it is {verb} made from {path}")
-        for each, recipe in self.inputs_wanted(name, spec).items():
-            if recipe.data != entry.inputs[each].data:
-                return Reason(Cause.UPSTREAM, self._upstream(each))
-        for part, was, now in differences(made.raised_versions, spec.raised_versions):
-            was, now = (FIRST if number is None else number for number in (was, now))
-            return Reason(Cause.VERSION, f"the step {part} has version {now}, and had {was}")
+        if added_or_dropped := sorted(set(spec.inputs) ^ set(made.inputs)):
+            first = added_or_dropped[0]
+            when = "now" if first in spec.inputs else "no longer"
+            path = self.record.path(split_share(first)[0])
+            return Reason(Cause.INPUT_SET, f"it is {when} made from {path}")
+        for input_name, recipe in self.inputs_wanted(name, spec).items():
+            if recipe.data != entry.inputs[input_name].data:
+                return Reason(Cause.UPSTREAM, self._describe_upstream_change(input_name))
+        for part, old, new in differences(made.raised_versions, spec.raised_versions):
+            old = FIRST if old is None else old
+            new = FIRST if new is None else new
+            return Reason(Cause.VERSION, f"the step {part} has version {new}, and had {old}")
         return Reason(Cause.VERSION, "an earlier step has a new version")
 
-    def _in_words(self, name: str, key: str, old: object, new: object) -> str:
-        if key not in _DIGESTS_IN_WORDS:
-            return change_in_words(key, old, new)
+    def _describe_setting_change(self, name: str, key: str, old: object, new: object) -> str:
+        """Describe a changed setting. For a digest of raw files, name the files if known."""
+        if key not in _DIGEST_CHANGE_TEXTS:
+            return describe_change(key, old, new)
         raw_changes = self.requested.raw_changes
         if key.endswith(".files"):
-            return raw_changes.get(date_in(name), _DIGESTS_IN_WORDS[key])
+            return raw_changes.get(date_in(name), _DIGEST_CHANGE_TEXTS[key])
         if key.startswith("gauges."):
-            return raw_changes.get(OF_GAUGES, _DIGESTS_IN_WORDS[key])
-        return _DIGESTS_IN_WORDS[key]
+            return raw_changes.get(OF_GAUGES, _DIGEST_CHANGE_TEXTS[key])
+        return _DIGEST_CHANGE_TEXTS[key]
 
-    def _upstream(self, name: str) -> str:
-        """The first cause, which may lie behind files that have been deleted."""
+    def _describe_upstream_change(self, name: str) -> str:
+        """Describe the first cause of an input's change, which may lie behind deleted files."""
         if split_share(name)[1]:
             return "the detected measuring intervals have changed"
-        entry, path = self.record.entry(name), self.record.path(name)
+        entry = self.record.entry(name)
+        path = self.record.path(name)
         if not (entry and entry.spec) or entry.recipe.data == self.wanted(name).data:
             return f"{path} has changed"
         reason = self._why_stale(name, entry, entry.spec)

@@ -79,16 +79,17 @@ GAUGE_CHECKS = 1
 
 
 def _is_on(part: str, settings: Mapping[str, Any]) -> bool:
+    """Tell whether a part is a key of the settings, or a choice under one, as `merge.kriging`."""
     key, _, choice = part.rpartition(".")
     return part in settings or choice in settings.get(key, ())
 
 
 def versions_of(step: str, settings: Mapping[str, Any]) -> dict[str, int]:
-    """The versions that count for a job of this step with these settings."""
+    """Return the versions that count for a job: its step's, and those of its active parts."""
     parts = {part: version for part, version in PARTS.items() if _is_on(part, settings)}
     return {step: STEPS[step], **parts}
 
 
 def digest_of_all() -> str:
-    """It differs between two releases if either may find the other's results stale."""
+    """Digest all versions. Releases with equal digests find each other's results current."""
     return digest([STEPS, PARTS, COMPOSITE_READERS, GAUGE_READERS, GAUGE_CHECKS])

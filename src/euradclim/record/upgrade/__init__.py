@@ -8,6 +8,9 @@ No other code knows how those releases kept their records:
 | 0.2 (aca7901)  | Format 1: one digest for each output                    | `adoption`   |
 | 0.1 (a7b3d79)  | None                                                    | `unrecorded` |
 
+Entries of 0.3 hold enough to be *converted* as they are read. Results of 0.1 and 0.2 are *adopted*:
+they get today's entry once a run's jobs are known, if they prove to be what those would make.
+
 `settings` translates between their names and today's keys, and `gauges` takes over their yearly
 gauge tables. Everything is converted in memory, and written only once a run is sure to start.
 """

@@ -36,8 +36,17 @@ from euradclim.store.provenance import Provenance
 from euradclim.store.stack import open_stack
 
 # The settings that release 0.2 worked out for each job, and digested with the wildcards.
-_PER_JOB = {"radar_listing", "cloud_listing", "parsed", "ends", "short_record", "choice"}
-_PER_JOB |= {"first_day", "last_day"}
+_PER_JOB = {
+    "radar_listing",
+    "cloud_listing",
+    "parsed",
+    "ends",
+    "short_record",
+    "choice",
+    "first_day",
+    "last_day",
+}
+# Release 0.2 made the radar's quality index in a job of its own, which had these settings.
 _OF_THE_QUALITY_INDEX = ("cadence", "radar_listing", "radar_reading")
 
 
@@ -60,60 +69,90 @@ def adopt(
     sample: Iterable[InputFile],
     lost_days: Iterable[date],
 ) -> list[str]:
-    """Let the record assume whole entries. Returns their names, for `save_adoptions`.
+    """Give today's entries, in memory, to earlier results that are what their jobs would make.
 
-    `outputs` come after their inputs. `sample` has a few of the composites, and `lost_days` are
-    those that stand without their raw files.
+    Parameters
+    ----------
+    outputs
+        The run's outputs, each after its inputs.
+    cadence, reading
+        The composites' time step, and how they are read.
+    sample
+        A few of the composites, which show whether release 0.2 has misread them.
+    lost_days
+        The days that stand without their raw files.
+
+    Returns
+    -------
+    The names of the adopted outputs, for `save_adoptions`.
     """
-    beyond = {name for name in _out_of_reach(record, lost_days) if not record.entry(name)}
-    entries = [record.entry(output.name) for output in outputs]
+    irreplaceable = {name for name in _out_of_reach(record, lost_days) if not record.entry(name)}
+    earlier_entries = [record.entry(output.name) for output in outputs]
     adopted: list[str] = []
-    if not beyond and all(entry is None or entry.spec for entry in entries):
+    if not irreplaceable and all(entry is None or entry.spec for entry in earlier_entries):
         return adopted
 
     filters = _filter_settings(config, cadence, reading)
     was_misread = any(_was_misread(entry, reading, cadence) for entry in sample)
     digests_of_0_2: dict[str, str] = {}
     recipes: dict[str, Recipe] = {}
-    for output, found in zip(outputs, entries, strict=True):
-        name, spec = output.name, output.spec
+    for output, earlier in zip(outputs, earlier_entries, strict=True):
+        name = output.name
+        spec = output.spec
         digests_of_0_2[name] = _digest_of_0_2(record, output, domain, digests_of_0_2)
-        if found and not found.spec and spec.step == "manifest":
-            # Its digest covered the words of messages. Its own files show what it was made with.
-            is_same = record.manifest_settings.items() <= spec.settings.items()
-            if record.manifest_settings and is_same and {*spec.inputs} <= {*adopted}:
-                digests_of_0_2[name] = found.recipe.data
-        if found:
-            fits = found.spec is None and found.recipe.data == digests_of_0_2[name]
+        if earlier and not earlier.spec and _is_unchanged_manifest(record, spec, adopted):
+            digests_of_0_2[name] = earlier.recipe.data
+        if earlier:
+            is_adoptable = earlier.spec is None and earlier.recipe.data == digests_of_0_2[name]
         else:
-            fits = name in beyond and _vouched_for(record, name, domain, filters)
+            is_adoptable = name in irreplaceable and _vouched_for(record, name, domain, filters)
 
-        # Release 0.2 gave other values with kriging, and from composites that it misread.
-        gave_other_values = "kriging" in spec.settings.get("merge", ())
-        gave_other_values |= was_misread and spec.step == "filter"
-        is_first = found is not None and not found.recipe.versions and not gave_other_values
-        if fits:
-            version = versions.FIRST if is_first else versions.BEFORE_FIRST
-            spec = replace(spec, versions={spec.step: version})
-        inputs = {each: recipes.get(each) or record.recipe(each) for each in spec.inputs}
-        entry = RecordEntry.of(spec, inputs, found.config if found else "")
+        if is_adoptable:
+            spec = replace(spec, versions={spec.step: _version_of(earlier, spec, was_misread)})
+        inputs = {file: recipes.get(file) or record.recipe(file) for file in spec.inputs}
+        entry = RecordEntry.of(spec, inputs, earlier.config if earlier else "")
         recipes[name] = entry.recipe
-        if fits:
+        if is_adoptable:
             if spec.step == "gauge_table" and spec.inputs:
                 entry = replace(entry, shares=record.gauge_tables.shares(int(date_in(name))) or {})
-            files = found.files if found and found.files else _sizes(record, name)
+            files = earlier.files if earlier and earlier.files else _sizes(record, name)
             record.assume(name, replace(entry, files=files))
             adopted.append(name)
     return adopted
 
 
+def _is_unchanged_manifest(record: ConvertingRecord, spec: JobSpec, adopted: list[str]) -> bool:
+    """Tell whether this is the manifest's job, with the same settings and inputs as before.
+
+    The manifest's digest of 0.2 covered the wording of messages, and cannot be reproduced. Its
+    own files show what it was made with.
+    """
+    if spec.step != "manifest" or not record.manifest_settings:
+        return False
+    has_same_settings = record.manifest_settings.items() <= spec.settings.items()
+    return has_same_settings and set(spec.inputs) <= set(adopted)
+
+
+def _version_of(earlier: RecordEntry | None, spec: JobSpec, was_misread: bool) -> int:
+    """Choose the step version of an adopted result: the first, unless its values may differ."""
+    is_of_0_1 = earlier is None or bool(earlier.recipe.versions)
+    # Release 0.2 gave other values with kriging, and from composites that it misread.
+    used_kriging = "kriging" in spec.settings.get("merge", ())
+    if is_of_0_1 or used_kriging or (was_misread and spec.step == "filter"):
+        return versions.BEFORE_FIRST
+    return versions.FIRST
+
+
 def _digest_of_0_2(
-    record: ConvertingRecord, output: Planned, domain: Domain, before: Mapping[str, str]
+    record: ConvertingRecord, output: Planned, domain: Domain, input_digests: Mapping[str, str]
 ) -> str:
+    """Compute the digest that release 0.2 would have entered for this output."""
     name, spec, wildcards, options = output
     script = spec.step
     settings = earlier_settings(script, spec.settings, options)
     inputs = set(spec.input_files)
+
+    # Undo what has changed since in particular jobs' settings and inputs.
     if script in ("gauge_table", "interval_evidence"):
         year = int(date_in(name)[:4])
         label = "year" if script == "gauge_table" else date_in(name)
@@ -129,17 +168,18 @@ def _digest_of_0_2(
         inputs.discard(Layout.domain)
     if script == "merge":
         settings["by_interval"] = None
-        own_day = (each for each in inputs if date_in(each) in ("", wildcards["day"]))
-        inputs = {each for each in own_day if not Layout.filtered.covers(each)}
-    varying = _PER_JOB - {"first_day"} if script == "series_store" else _PER_JOB
-    fixed = without_unset({key: value for key, value in settings.items() if key not in varying})
-    own = without_unset({**wildcards, **{key: settings[key] for key in varying & settings.keys()}})
-    data = sorted({before.get(each, "") for each in inputs})
-    return digest([digest([script, digest(fixed), own]), data])
+        same_day = (file for file in inputs if date_in(file) in ("", wildcards["day"]))
+        inputs = {file for file in same_day if not Layout.filtered.covers(file)}
+
+    per_job_keys = _PER_JOB - {"first_day"} if script == "series_store" else _PER_JOB
+    of_rule = {key: value for key, value in settings.items() if key not in per_job_keys}
+    of_job = {**wildcards, **{key: settings[key] for key in per_job_keys & settings.keys()}}
+    job_digest = digest([script, digest(without_unset(of_rule)), without_unset(of_job)])
+    return digest([job_digest, sorted({input_digests.get(file, "") for file in inputs})])
 
 
 def _was_misread(entry: InputFile, reading: RadarReading, cadence: Cadence) -> bool:
-    """Release 0.2 decoded stored numbers only in the plainest way."""
+    """Tell whether a composite has a coding of numbers that release 0.2 did not decode."""
     try:
         with InputOpener() as reader, reading.open(reader, entry) as file:
             frames = reading.frames(file, cadence).values()
@@ -149,19 +189,19 @@ def _was_misread(entry: InputFile, reading: RadarReading, cadence: Cadence) -> b
 
 
 def _filter_settings(config: Config, cadence: Cadence, reading: RadarReading) -> dict[str, Any]:
-    """The settings that a filtered day's provenance must show."""
+    """Return the settings that a filtered day's provenance must show under this config."""
     gabella = config.gabella.model_dump(exclude={"enabled"})
     limit = config.improved.model_dump(include={"max_rate_mm_h"})
     return {
         "composites": reading.describe(cadence),
         "gabella": gabella if config.gabella.enabled else None,
-        "cloud_mask": config.cloud and config.cloud.model_dump(exclude={"path"}),
+        "cloud_mask": config.cloud.model_dump(exclude={"path"}) if config.cloud else None,
         "rate_limit": limit if config.uses("outliers") else None,
     }
 
 
 def _opens(path: str) -> bool:
-    """HDF5 and Parquet know when they have been cut short."""
+    """Tell whether a file can be opened. HDF5, JSON and Parquet show if they are cut short."""
     try:
         if path.endswith((".nc", ".h5")):
             h5py.File(path, "r", locking=False).close()
@@ -177,7 +217,7 @@ def _opens(path: str) -> bool:
 
 
 def _sizes(record: Record, name: str) -> dict[str, FileStamp]:
-    """An output's files as they are, without checksums. `save_adoptions` adds those."""
+    """Stamp an output's files without checksums, which `save_adoptions` adds later."""
     files = {}
     for file in record.files_of(name):
         path = record.path(file)
@@ -190,7 +230,10 @@ def _sizes(record: Record, name: str) -> dict[str, FileStamp]:
 
 
 def save_adoptions(record: Record, adopted: list[str]) -> None:
-    """Write what `adopt` has assumed. Results that no run has reached at least get checksums."""
+    """Write the entries that `adopt` has assumed, with their files' checksums.
+
+    Results of release 0.2 that no run has adopted yet also get checksums.
+    """
     entries = {name: entry for name in adopted if (entry := record.entry(name))}
     for name in record.names():
         entry = record.entry(name)
@@ -200,8 +243,10 @@ def save_adoptions(record: Record, adopted: list[str]) -> None:
         return
 
     def with_checksums(entry: RecordEntry) -> RecordEntry:
-        bare = (file for file, was in entry.files.items() if was != UNREADABLE and not was.crc32)
-        return replace(entry, files={**entry.files, **record.stamps(bare)})
+        unread = (
+            file for file, stamp in entry.files.items() if stamp != UNREADABLE and not stamp.crc32
+        )
+        return replace(entry, files={**entry.files, **record.stamps(unread)})
 
     say(f"Recording the checksums of {len(entries)} results of an earlier release.")
     with ThreadPoolExecutor(8) as pool:
@@ -210,7 +255,11 @@ def save_adoptions(record: Record, adopted: list[str]) -> None:
 
 
 def _vouched_for(record: Record, name: str, domain: Domain, filters: dict[str, Any]) -> bool:
-    """Whether a day's file of release 0.1 has the present grid and filters."""
+    """Tell whether a day's file of release 0.1 has the present grid and filters.
+
+    A file that is gone passes. Motion fields and lists of files are judged by another file of
+    their day.
+    """
     if not os.path.exists(record.path(name)):
         return True
     if Layout.motion.covers(name) or Layout.files_used.covers(name):
@@ -226,7 +275,7 @@ def _vouched_for(record: Record, name: str, domain: Domain, filters: dict[str, A
 
 
 def _out_of_reach(record: Record, days: Iterable[date]) -> Iterator[str]:
-    """The outputs that could not be made again without these days' raw files."""
+    """Name the outputs that could not be made again without these days' raw files."""
     for day in days:
         stages = [*Layout.of_raw_files()]
         if not os.path.exists(record.paths.filtered.day(day)):

@@ -25,9 +25,19 @@ _RELEASES_WITHOUT_STORE = ("0.1.0", "0.2.0", "0.3.0")
 class EarlierGauges:
     """What a folder without a usable gauge store knows of its gauges.
 
-    `paths` says how the config spelt each of the `files`, by place. `tables` has each year's table
-    of checked readings, or None if that is lost. With `may_have_stood`, the tables may hold
-    readings that had rolled off files which are unchanged since.
+    Attributes
+    ----------
+    files
+        The gauge source files that were read.
+    paths
+        The path that the config gave for each of those files, by its place.
+    tables
+        The path of each year's table of checked readings, or None if that is lost.
+    problems
+        The input problems that were found in each year.
+    may_have_stood
+        Whether the tables may hold readings that their source files no longer held, as happens
+        with files that cover only the latest months.
     """
 
     files: list[RawFile] = field(default_factory=list)
@@ -38,12 +48,19 @@ class EarlierGauges:
 
 
 def has_had_gauge_store(manifest: Mapping[str, Any]) -> bool:
-    """Whether readings may have stood in a store that no list of files accounts for."""
+    """Tell whether a manifest is of a release with a gauge store.
+
+    Such a store may have held readings that no list of files accounts for.
+    """
     return manifest.get("software_version") not in _RELEASES_WITHOUT_STORE
 
 
 class YearlyTables:
-    """Reads those tables and notes. `sums` and `shares` read a year whole, so they are cached."""
+    """Reads the yearly gauge tables of an earlier release, and their notes.
+
+    `note`, `sums` and `shares` are the cached forms of `_note`, `_sums` and `_shares`. The last two
+    read a year's whole table.
+    """
 
     def __init__(self, record: Record) -> None:
         self.record = record
@@ -52,57 +69,64 @@ class YearlyTables:
         self.shares = cache(self._shares)
 
     def __reduce__(self) -> tuple[type, tuple[Record]]:
-        """A lazy field takes its record to other processes, and these caches cannot be pickled."""
+        """Pickle it without its caches, as a lazy field takes its record to other processes."""
         return YearlyTables, (self.record,)
 
     def years(self) -> list[int]:
+        """List the years that have a note."""
         return sorted(int(note) for note in self.record.notes(_FOLDER) if note.isdigit())
 
     def _note(self, year: int) -> dict[str, Any] | None:
+        """Read a year's note. Return None if it is absent or incomplete."""
         note = self.record.load(f"{_FOLDER}/{year}")
         return note if note and {"files", "summary"} <= note.keys() else None
 
     def key(self, year: int) -> str | None:
-        """What stood for the year's readings in the settings of its jobs."""
+        """Return the key that identified the year's readings in the settings of its jobs."""
         note = self.note(year)
         return note["summary"]["table"] if note else None
 
     def _published(self, year: int) -> str | None:
-        """Judged on its entry as it was written, as converting that entry asks here."""
+        """Return the path of the year's published table, if that is undamaged.
+
+        This reads the table's entry unconverted, because converting it calls this method.
+        """
         path = self.record.paths.gauges.year(year)
         name = self.record.name(path)
         stamp = (self.record.load(f"made/{name}") or {}).get("files", {}).get(name)
         return path if (FileStamp(*stamp).fits(path) if stamp else Path(path).exists()) else None
 
     def table(self, year: int) -> str | None:
-        """The kept table if it is whole, or else the published one."""
+        """Return the path of the kept table if it is undamaged, or else the published one's."""
         kept = f"{self.record.paths.record}/{_FOLDER}/{year}.parquet"
         stamp = (self.note(year) or {}).get("kept")
         is_whole = FileStamp(*stamp).fits(kept) if stamp else Path(kept).exists()
         return kept if is_whole else self._published(year)
 
     def _sums(self, year: int) -> Counter[str] | None:
+        """Return the hash sums of the year's readings, or None if its table is lost."""
         table = self.table(year)
         return _hash_sums(table) if table else None
 
     def digests(self, year: int) -> dict[str, str] | None:
-        """As `gauge_store.digests` gives them for the same readings today."""
+        """Digest the year's readings as `gauge_store.digests` would today."""
         from euradclim.gauge_store.digests import as_digests
 
         sums = self.sums(year)
         return None if sums is None else as_digests(sums)
 
     def _shares(self, year: int) -> dict[str, str] | None:
-        """How detected intervals have moved each day's readings in the published table."""
+        """Digest, by day, how detected intervals have moved readings in the published table."""
         from euradclim.gauge_store.digests import changes_by_day
 
-        sums, published = self.sums(year), self._published(year)
+        sums = self.sums(year)
+        published = self._published(year)
         if sums is None or published is None:
             return None
         return changes_by_day(sums, _hash_sums(published))
 
     def delete(self) -> None:
-        """Once the gauge store has taken their place, unless results still wait for adoption."""
+        """Delete the tables, now in the gauge store, unless results still wait for adoption."""
         entries = map(self.record.entry, self.record.names())
         if self.years() and all(entry is None or entry.spec for entry in entries):
             shutil.rmtree(f"{self.record.paths.record}/{_FOLDER}")
@@ -117,16 +141,17 @@ def _hash_sums(path: str) -> Counter[str]:
 
 
 def earlier_gauges(record: Record) -> EarlierGauges | None:
-    """None if the folder has no readable note of those releases."""
-    tables, found = YearlyTables(record), EarlierGauges()
+    """Collect what the notes of 0.2 or 0.3 say of the gauges. Return None without such notes."""
+    tables = YearlyTables(record)
+    gauges = EarlierGauges()
     for year in tables.years():
-        found.tables[year] = tables.table(year)
+        gauges.tables[year] = tables.table(year)
         if note := tables.note(year):
-            found.problems[year] = [Problem(*row) for row in note["summary"]["problems"]]
+            gauges.problems[year] = [Problem(*row) for row in note["summary"]["problems"]]
             for place, (path, size, stamp, sha256) in note["files"].items():
-                found.files.append(
+                gauges.files.append(
                     RawFile(place, name_in(path), size or None, stamp or None, sha256, place)
                 )
-                found.paths[place] = path
-    found.files = list(dict.fromkeys(found.files))
-    return found if found.files else None
+                gauges.paths[place] = path
+    gauges.files = list(dict.fromkeys(gauges.files))
+    return gauges if gauges.files else None

@@ -30,14 +30,14 @@ _UNKNOWN = "unknown"
 def open_record(paths: Layout, for_planning: bool = False) -> "ConvertingRecord":
     """Open the record of a results folder, whichever release wrote it.
 
-    Only `for_planning` are digests of gauge readings and input lists worked out, which takes
-    reading whole tables. A reader only compares entries with each other, and needs none.
+    With `for_planning`, converted entries also get the digests of gauge readings and input lists,
+    which takes reading whole tables. A reader only compares entries, and needs none.
     """
     return ConvertingRecord(paths, for_planning)
 
 
 class ConvertingRecord(Record):
-    """A record that gives every note in today's format. `save_conversions` makes that lasting."""
+    """A record that converts earlier notes in memory. `save_conversions` writes them."""
 
     def __init__(self, paths: Layout, for_planning: bool) -> None:
         super().__init__(paths)
@@ -45,9 +45,11 @@ class ConvertingRecord(Record):
         self._for_planning = for_planning
         # Each output's inputs are converted before it, and so come earlier here.
         self._converted: dict[str, dict[str, Any]] = {}
+        # The digests of data and of code in each output's entry before it was converted.
         self._earlier_recipes: dict[str, list[str]] = {}
 
     def read(self, note: str) -> dict[str, Any] | None:
+        """Read a note in today's format, converting it if need be."""
         if note in self._converted:
             return self._converted[note]
         content = self.load(note)
@@ -62,10 +64,12 @@ class ConvertingRecord(Record):
         return converted
 
     def write(self, note: str, content: Mapping[str, Any], durable: bool = True) -> None:
+        """Write a note, and drop its conversion from memory."""
         self._converted.pop(note, None)
         super().write(note, content, durable)
 
     def forget(self, name: str) -> None:
+        """Delete an output's entry, and drop its conversion from memory."""
         self._converted.pop(f"made/{name}", None)
         super().forget(name)
 
@@ -86,42 +90,49 @@ class ConvertingRecord(Record):
                 self.write(note, self._converted[note], durable=False)
 
     def _convert(self, note: str, old: dict[str, Any]) -> dict[str, Any]:
+        """Convert a note of format 1: an entry, a day's page, the request, or the run's note."""
         if note.startswith("made/"):
-            return self._entry(note.removeprefix("made/"), old).to_json()
+            return self._convert_entry(note.removeprefix("made/"), old).to_json()
         if note.startswith("days/"):
-            return self._day(date.fromisoformat(note.rpartition("/")[2]), old).to_json()
+            return self._convert_day(date.fromisoformat(note.rpartition("/")[2]), old).to_json()
         if note == requested.NOTE:
-            changes = {name: {"settings": {"run.config": _UNKNOWN}} for name in self._stale(old)}
+            changes = {
+                name: {"settings": {"run.config": _UNKNOWN}} for name in self._stale_outputs(old)
+            }
             return {"changes": changes, "lost_days": old["lost"], "raw_changes": {}}
         return old | {key: old[key] for key in ("archives", "grid")}
 
-    def _stale(self, asked: dict[str, Any]) -> list[str]:
-        """The outputs that the last run asked for with other settings or inputs, but left."""
+    def _stale_outputs(self, request: dict[str, Any]) -> list[str]:
+        """List the outputs that the last run asked for with other settings or inputs, but left."""
         stale = []
-        for name, change in asked["changes"].items():
+        for name, change in request["changes"].items():
             entry = self.load(f"made/{name}") or {}
             settings = entry.get("settings", {})
             asked_settings = change.get("settings", {})
-            if any(settings.get(key) != value for key, value in asked_settings.items()) or (
-                "inputs" in change and set(change["inputs"]) != set(entry.get("inputs", ()))
-            ):
+            inputs = entry.get("inputs", ())
+            settings_differ = any(
+                settings.get(key) != value for key, value in asked_settings.items()
+            )
+            if settings_differ or set(change.get("inputs", inputs)) != set(inputs):
                 stale.append(name)
         return stale
 
     # Days
 
-    def _day(self, day: date, old: dict[str, Any]) -> DayFiles:
-        """Those notes had no paths, and those of 0.2 no checksums. The day's list has both."""
+    def _convert_day(self, day: date, old: dict[str, Any]) -> DayFiles:
+        """Convert a day's page of the ledger.
+
+        The earlier pages had no paths, and those of 0.2 no checksums. The day's list has both.
+        """
         listed = published_json(self, self.paths.files_used.day(day)) or {}
         inputs = {}
         for kind in DAILY_INPUTS:
             files = []
-            for slot, (name, size, stamp, *sha256) in old[kind]["used"].items():
+            for slot, (name, size, stamp, *sha256_if_any) in old[kind]["used"].items():
                 path, listed_sha256 = listed.get(kind, {}).get(slot, ("", ""))
                 place = self.place(path.partition("!")[0]) if path else ""
-                files.append(
-                    RawFile(slot, name, size, stamp, "".join(sha256) or listed_sha256, place)
-                )
+                sha256 = "".join(sha256_if_any) or listed_sha256
+                files.append(RawFile(slot, name, size, stamp, sha256, place))
             for name, size, stamp, sha256 in old[kind].get("others", ()):
                 files.append(RawFile("", name, size, stamp, sha256, "", is_used=False))
             inputs[kind] = FileSet(old[kind]["listing"], files)
@@ -135,9 +146,11 @@ class ConvertingRecord(Record):
 
     @cached_property
     def _single_files(self) -> dict[str, list]:
+        """The size, stamp and checksum of each single file of the last run, by its name."""
         return (self.load("run") or {}).get("files", {})
 
-    def _entry(self, name: str, old: dict[str, Any]) -> RecordEntry:
+    def _convert_entry(self, name: str, old: dict[str, Any]) -> RecordEntry:
+        """Convert an output's entry. One of release 0.2 has no spec until it is adopted."""
         files = {file: FileStamp(*stamp) for file, stamp in old.get("files", {}).items()}
         self._earlier_recipes[name] = [old["data"], old["code"]]
         is_of_unknown_code = old["code"] == _UNKNOWN_CODE
@@ -147,7 +160,7 @@ class ConvertingRecord(Record):
 
         step = old["script"]
         settings = todays_settings(step, old["settings"], self._single_files)
-        inputs = {each: self._input(each, pair) for each, pair in old["inputs"].items()}
+        inputs = {file: self._convert_input(file, pair) for file, pair in old["inputs"].items()}
         shares: dict[str, str] = {}
         if step in ("gauge_table", "interval_evidence") and "parsed" in old["settings"]:
             digests = self._gauge_digests(int(date_in(name)[:4]), old["settings"]["parsed"])
@@ -158,7 +171,7 @@ class ConvertingRecord(Record):
             if step == "gauge_table" and inputs and self._for_planning:
                 shares = self.gauge_tables.shares(int(date_in(name))) or {}
         elif step in ("disaggregate", "merge"):
-            self._by_day(step, date_in(name), old, settings, inputs)
+            self._depend_on_day(step, date_in(name), old, settings, inputs)
         elif step == "manifest":
             settings |= self.manifest_settings
             inputs = self._merge_logs_of_the_period() | inputs
@@ -168,11 +181,11 @@ class ConvertingRecord(Record):
         return replace(RecordEntry.of(spec, inputs, old["config"]), files=files, shares=shares)
 
     def _is_unchanged(self, name: str, recipe: list[str]) -> bool:
-        """Whether an input still had this recipe when the folder was last used."""
+        """Tell whether an input still had this earlier recipe when the folder was last used."""
         return self.entry(name) is not None and self._earlier_recipes.get(name) == recipe
 
-    def _input(self, name: str, recipe: list[str]) -> Recipe:
-        """Today's form of the recipe that an input had. An outdated one stays outdated."""
+    def _convert_input(self, name: str, recipe: list[str]) -> Recipe:
+        """Convert the recipe that an input had. One that was outdated stays outdated."""
         entry = self.entry(name)
         if entry is None:
             return Recipe(FOREIGN + recipe[0] if recipe[1] == _UNKNOWN_CODE else recipe[0])
@@ -182,12 +195,12 @@ class ConvertingRecord(Record):
         return Recipe(entry.recipe.data, _UNKNOWN) if has_same_data else Recipe(_UNKNOWN)
 
     def _gauge_digests(self, year: int, key: str) -> dict[str, str] | None:
-        """Of the readings that `key` stood for; None if the folder no longer has those."""
+        """Digest the readings that `key` identified, or return None if those are gone."""
         if self._for_planning and key == self.gauge_tables.key(year):
             return self.gauge_tables.digests(year)
         return None
 
-    def _by_day(
+    def _depend_on_day(
         self,
         step: str,
         day: str,
@@ -195,7 +208,10 @@ class ConvertingRecord(Record):
         settings: dict[str, Any],
         inputs: dict[str, Recipe],
     ) -> None:
-        """Let a job depend on its day's readings, where it depended on the whole year's table."""
+        """Let a job depend on its day's readings, where it depended on the whole year's table.
+
+        This changes `settings` and `inputs` in place.
+        """
         table = Layout.gauges.year(int(day[:4]))
         if inputs.pop(table, None) is None:
             return
@@ -214,7 +230,10 @@ class ConvertingRecord(Record):
             inputs[share_of(table, day)] = self.recipe(share_of(table, day))
 
     def _merge_logs_of_the_period(self) -> dict[str, Recipe]:
-        """Today's manifest reads them also in a run without gauges, where they held nothing."""
+        """Return the recipes of the period's merge logs, as inputs of the manifest.
+
+        Today's manifest reads them also in a run without gauges, where they held nothing.
+        """
         manifest = published_json(Record(self.paths), self.paths.manifest)
         if manifest is None:
             return {}
@@ -224,17 +243,17 @@ class ConvertingRecord(Record):
 
     @cached_property
     def manifest_settings(self) -> dict[str, str]:
-        """Those that the published manifest and its lists would be made with today."""
+        """Today's settings for the manifest as it was published; empty if they are unknown."""
         if not self._for_planning:
             return {}
-        plain = Record(self.paths)  # the entries of these very files are being converted
+        unconverted = Record(self.paths)  # the entries of these very files are being converted
         try:
-            config = config_in(published_json(plain, self.paths.manifest) or {}, self.paths)
-            rows = published_rows(plain, self.paths.checksums)
+            config = config_in(published_json(unconverted, self.paths.manifest) or {}, self.paths)
+            rows = published_rows(unconverted, self.paths.checksums)
             files = [
                 (row["input"], row["file"], row["sha256"]) for row in rows if not row["slot_end"]
             ]
-            problems = [Problem(**row) for row in published_rows(plain, self.paths.problems)]
+            problems = [Problem(**row) for row in published_rows(unconverted, self.paths.problems)]
         except (ValueError, KeyError, TypeError):  # they are damaged, and will be made again
             return {}
         return manifest_settings(config, files, problems) if config else {}

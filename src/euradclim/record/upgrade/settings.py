@@ -39,38 +39,45 @@ _ARGUMENTS = {
     "url": (None, "radar.url"),
     "withholding": ("Withholding", "gauges.withhold"),
 }
+# Today's keys of the static mask's methods, by their class.
 _MASK_METHODS = {"HistogramMask": "static_mask.histogram", "LocalMask": "static_mask.local"}
+# Today's keys of the arguments that named a single input file.
 _GIVEN_FILES = {
     "file": "static_mask.file",
     "eobs": "climatology.eobs",
     "radar_sites": "climatology.radar_sites",
 }
-# These held a message. Today only its presence counts, and its words are under KEY.reason.
+# These held a message. Today only its presence counts, and its text is under KEY.reason.
 _LEFT_OUT = {"no_cloud_mask": "cloud_mask.left_out", "no_motion": "motion.left_out"}
+# The steps whose `min_hours_fraction` was the gauges' setting, and not that of the sums.
 _STEPS_ON_GAUGES = ("disaggregate", "interval_evidence", "day_summary")
 
 
 def _fraction_key(step: str) -> str:
+    """Return today's key for this step's argument `min_hours_fraction`."""
     return f"{'gauges' if step in _STEPS_ON_GAUGES else 'sums'}.min_hours_fraction"
 
 
 def _fields(value: Any) -> Any:
-    """A value without the names of its classes."""
+    """Replace each [class name, fields] in a value by its fields."""
     if isinstance(value, list) and [type(item) for item in value] == [str, dict]:
         return {name: _fields(item) for name, item in value[1].items()}
     return value
 
 
 def _from_repr(node: ast.expr) -> Any:
+    """Turn the parsed `repr` of nested dataclasses into dictionaries of their fields."""
     if isinstance(node, ast.Call):
         return {keyword.arg: _from_repr(keyword.value) for keyword in node.keywords}
     return ast.literal_eval(node)
 
 
-def todays_settings(step: str, old: Mapping[str, Any], given: Mapping[str, list]) -> dict[str, Any]:
-    """Translate the settings of an entry of 0.3, but for those of the gauges and the manifest.
+def todays_settings(
+    step: str, old: Mapping[str, Any], single_files: Mapping[str, list]
+) -> dict[str, Any]:
+    """Translate an entry's settings of 0.3 to today's keys, except for gauges and manifest.
 
-    `given` has the size, stamp and checksum of each single file of the last run, by its name.
+    `single_files` has the size, stamp and checksum of each single file of the last run, by name.
     """
     new: dict[str, Any] = {}
     for argument, value in old.items():
@@ -80,7 +87,7 @@ def todays_settings(step: str, old: Mapping[str, Any], given: Mapping[str, list]
         elif argument in _LEFT_OUT:
             new[_LEFT_OUT[argument]] = True
         elif argument in _GIVEN_FILES:
-            size, stamp, sha256 = given.get(fields["name"], (None, None, ""))
+            size, stamp, sha256 = single_files.get(fields["name"], (None, None, ""))
             is_that_file = (size, stamp) == (fields["size"], fields["stamp"])
             content = sha256 if is_that_file else "unknown"
             new[_GIVEN_FILES[argument]] = {"name": fields["name"], "sha256": content}
@@ -103,7 +110,7 @@ def todays_settings(step: str, old: Mapping[str, Any], given: Mapping[str, list]
 def earlier_settings(
     step: str, settings: Mapping[str, Any], options: Mapping[str, Any]
 ) -> dict[str, Any]:
-    """The reverse, from a job's recorded `settings` and its other `options`."""
+    """Translate a job's recorded `settings` and unrecorded `options` to the earlier form."""
     old: dict[str, Any] = {}
     for argument, (kind, key) in _ARGUMENTS.items():
         if key in settings:

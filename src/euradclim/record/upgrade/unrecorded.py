@@ -1,4 +1,4 @@
-"""What can be told of results without a record, as release 0.1 made them, from their own files."""
+"""What the files themselves tell of results that have no record, as those of release 0.1."""
 
 import os
 import re
@@ -17,8 +17,8 @@ from euradclim.record.raw_files import DAILY_INPUTS
 from euradclim.store.layout import Layout
 from euradclim.store.stack import open_stack
 
-# Before release 0.4, only their words told the topics of notices.
-_TOPICS_BY_WORDS = {
+# Before release 0.4, notices had no topics. These patterns recognise them by their text.
+_TOPIC_PATTERNS = {
     Topic.UNADJUSTED: "not adjusted|unadjusted|radar only",
     Topic.SETUP: "^The static mask of|^No cloud input|^No radar.path|^With a bbox",
     Topic.GAPS: r"^\d+ (of|suspect|gauge series) |no cloud image|NIMBUS|is gone",
@@ -26,7 +26,7 @@ _TOPICS_BY_WORDS = {
 
 
 def config_in(manifest: Mapping[str, Any], paths: Layout) -> Config | None:
-    """The config in a manifest of any release."""
+    """Read the config in a manifest of any release. Return None if it has none."""
     if "config" not in manifest:
         return None
     config = {key: dict(v) if isinstance(v, dict) else v for key, v in manifest["config"].items()}
@@ -38,7 +38,10 @@ def config_in(manifest: Mapping[str, Any], paths: Layout) -> Config | None:
 
 
 def _drop_first_defaults(config: dict[str, Any]) -> None:
-    """Release 0.1 wrote out defaults that have changed since. These changed none of its values."""
+    """Remove the defaults that release 0.1 wrote out and that have changed since.
+
+    None of them had an effect on its values.
+    """
     if gauges := config["gauges"]:
         gauges["detect_intervals"] = gauges["detect_intervals"] or None
     improved = config["improved"]
@@ -52,13 +55,13 @@ def _drop_first_defaults(config: dict[str, Any]) -> None:
 
 
 def notices_in(manifest: Mapping[str, Any]) -> Notices:
-    """The notices in a manifest of any release."""
+    """Read the notices in a manifest of any release."""
     texts = manifest.get("notices", ())
     if "notice_topics" in manifest:
         return Notices.from_json(texts, manifest["notice_topics"])
     notices = Notices()
     for text in texts:
-        matching = (topic for topic, words in _TOPICS_BY_WORDS.items() if re.search(words, text))
+        matching = (topic for topic, pattern in _TOPIC_PATTERNS.items() if re.search(pattern, text))
         notices.add(next(matching, Topic.INPUT), text)
     notices.add(Topic.GAPS, unscreened_notice("the period's days"))
     return notices
@@ -71,10 +74,11 @@ def files_used_on(
     has_composites: bool,
     composites: dict[str, Any],
 ) -> dict[str, Any] | None:
-    """A day's list of its raw files, where `intermediate/inputs` lacks it.
+    """Rebuild a day's list of its raw files, where `intermediate/inputs` lacks it.
 
     It comes from the run's `checksums`. If those lack the day too, and no composite of it is left
     but its product holds values, the list has nameless files, so that the day counts as lost.
+    Returns None if nothing shows that the day was made.
     """
     paths = record.paths
     made = (pattern.day(day) for pattern in (paths.netcdf_1h, paths.merged, paths.hourly))
@@ -93,30 +97,35 @@ def files_used_on(
 def config_digest_of(
     record: Record, name: str, day: date | None, config: Config | None
 ) -> str | None:
-    """The digest of the config behind a product without an entry; None if that is unknown.
+    """Infer the digest of the config behind a product without an entry, or None if unknown.
 
     It is that of the manifest's `config`, unless the file shows another grid or other settings than
-    the first day of that config's period.
+    the first day of that config's period. `day` is None for a product of a month or longer.
     """
     if config is None:
         return None
     hours = [record.paths.netcdf_1h, record.paths.merged]
-    own = [pattern.day(day) for pattern in hours] if day else [record.path(name)]
+    own_files = [pattern.day(day) for pattern in hours] if day else [record.path(name)]
     first_day = [pattern.day(config.period.start) for pattern in hours]
-    one_path = next(filter(record.is_whole, own), None)
-    other_path = next(filter(record.is_whole, first_day), None)
-    if not (one_path and other_path):
+    own_path = next(filter(record.is_whole, own_files), None)
+    first_day_path = next(filter(record.is_whole, first_day), None)
+    if not (own_path and first_day_path):
         return None
-    with open_stack(Path(one_path)) as one, open_stack(Path(other_path)) as other:
-        made = one.provenance
+    with (
+        open_stack(Path(own_path)) as own_stack,
+        open_stack(Path(first_day_path)) as first_day_stack,
+    ):
+        provenance = own_stack.provenance
         for own_step in ("period_sum", "sliding_maxima"):
-            made.settings.pop(own_step, None)
-        is_alike = one.grid == other.grid and not made.clash_with(other.provenance)
+            provenance.settings.pop(own_step, None)
+        is_alike = own_stack.grid == first_day_stack.grid and not provenance.clash_with(
+            first_day_stack.provenance
+        )
     return config_digest(config) if is_alike else None
 
 
 def is_as_new_as_its_hours(paths: Layout, day: date) -> bool:
-    """Whether a quality layer without an entry was written after the day's product."""
+    """Tell whether a quality layer without an entry was written after its day's product."""
     for pattern in (paths.netcdf_1h, paths.merged, paths.odim_1h):
         if os.path.exists(pattern.day(day)):
             return os.path.getmtime(pattern.day(day)) <= os.path.getmtime(paths.quality.day(day))
