@@ -3,13 +3,14 @@
 import os
 from collections import Counter, defaultdict
 from collections.abc import Iterator
+from datetime import date
 from itertools import groupby
 from typing import Any
 
 from tabulate import tabulate
 
 from euradclim.config.model import Config
-from euradclim.core.errors import BrokenFile, InputError
+from euradclim.core.errors import BrokenFile, InputError, Problem
 from euradclim.core.grid import Domain, Grid
 from euradclim.core.notices import Topic
 from euradclim.core.timeline import ENOUGH
@@ -20,13 +21,18 @@ from euradclim.inputs.files import archive
 from euradclim.planning import disk
 from euradclim.planning.plan import Plan
 from euradclim.planning.survey import take_survey
-from euradclim.store.layout import Layout
+from euradclim.store.layout import Layout, Pattern
 from euradclim.survey import masks, sample
+from euradclim.survey.inventory import Inventory
 
 # Gauge input up to this size is parsed at once; a larger download is described from its lists.
-_PARSED_ZIP_BYTES, _PARSED_SERIES = 10e6, 500
-_SHOWN, _SHOWN_SOURCES = 15, 50
+_PARSED_ZIP_BYTES = 10e6
+_PARSED_SERIES = 500
+# The most input problems and gauge sources that are listed.
+_SHOWN_PROBLEMS = 15
+_SHOWN_SOURCES = 50
 _DAYS_A_YEAR = 365.25
+# A gauge source that averages more than this probably has a wrong unit.
 _WETTEST_MM_A_YEAR = 8000
 _TOO_WET = (
     "\n    No place in Europe is that wet for a year. Unless these are a few wet days, check "
@@ -34,45 +40,57 @@ _TOO_WET = (
 )
 
 
-def _slots(plan: Plan) -> str:
+def _slots_with_files(inventory: Inventory, days: list[date]) -> set[tuple[date, int]]:
+    """Return the day and slot of each file of these days that is not empty."""
+    return {
+        (day, candidate.slot)
+        for day in days
+        for candidate in inventory.days.get(day, ())
+        if candidate.entry.size > 0
+    }
+
+
+def _describe_slots(plan: Plan) -> str:
+    """Tabulate, by month, the slots that have a composite and those that have a cloud image."""
     rows = []
     for month, group in groupby(plan.days, lambda day: f"{day:%Y-%m}"):
         days = list(group)
-        radar = {(d, c.slot) for d in days for c in plan.radar.days.get(d, ()) if c.entry.size > 0}
-        cloud = {(d, c.slot) for d in days for c in plan.cloud.days.get(d, ()) if c.entry.size > 0}
-        covered = f"{len(radar & cloud)} ({len(radar & cloud) / len(radar):.0%})" if radar else "0"
+        radar = _slots_with_files(plan.radar, days)
+        with_cloud = radar & _slots_with_files(plan.cloud, days)
+        covered = f"{len(with_cloud)} ({len(with_cloud) / len(radar):.0%})" if radar else "0"
         missing = plan.form.cadence.per_day * len(days) - len(radar)
         rows.append([month, len(radar), missing, covered if plan.config.cloud else "-"])
     return tabulate(rows, ["Month", "Slots present", "Missing", "With a cloud image"])
 
 
 def _try_cloud_scheme(plan: Plan, grid: Grid) -> None:
-    """Raises now what the first job would raise about an unknown class scheme."""
+    """Open a few cloud images, to raise now what the first job would about their classes."""
     reading = CloudReading.of(plan.config.cloud)
     if reading is None:
         return
-    claims = [claims[0] for claims in plan.cloud.days.values()]
+    first_of_each_day = [candidates[0] for candidates in plan.cloud.days.values()]
     with archive.InputOpener() as reader:
-        for claim in claims[:: max(len(claims) // 4, 1)]:
+        for candidate in first_of_each_day[:: max(len(first_of_each_day) // 4, 1)]:
             try:
                 with (
-                    reader.open(claim.entry) as stream,
-                    open_cloud(claim.entry.name, stream, grid, reading.variable) as file,
+                    reader.open(candidate.entry) as stream,
+                    open_cloud(candidate.entry.name, stream, grid, reading.variable) as file,
                 ):
-                    is_mask = reading.scheme_of(file, str(claim.entry)).clear_sky_only
+                    is_mask = reading.scheme_of(file, str(candidate.entry)).clear_sky_only
                 if is_mask:
                     plan.notices.add(Topic.INPUT, CLEAR_SKY_ONLY)
             except BrokenFile as error:
-                plan.notices.add(Topic.INPUT, f"{claim.entry}: {error.cause}. {error.remedy}")
+                plan.notices.add(Topic.INPUT, f"{candidate.entry}: {error.cause}. {error.remedy}")
 
 
-def _gauges(plan: Plan, domain: Domain) -> str:
+def _describe_gauges(plan: Plan, domain: Domain) -> str:
+    """Tabulate the gauges on the grid by network, element and measuring interval."""
     settings = plan.config.gauges
     if settings is None:
         return "Gauges: none."
     if plan.awaits_download:
         return "Gauges: not known until they are downloaded."
-    title = "Gauges on the grid (the most in any year):"
+    title = "Gauges on the grid (the most_stations in any year):"
     rows: list[dict[str, Any]] = [
         row for year in plan.gauges.years.values() for row in year.networks
     ]
@@ -81,7 +99,7 @@ def _gauges(plan: Plan, domain: Domain) -> str:
 
         title = "ECA&D sources on the grid, from the lists alone (the first run reads the series):"
         rows = networks_from_lists(plan.gauges.paths, settings, domain, plan.days)
-    most: Counter[tuple] = Counter()
+    most_stations: Counter[tuple] = Counter()
     for row in rows:
         key = (
             row["network"] or "-",
@@ -89,26 +107,33 @@ def _gauges(plan: Plan, domain: Domain) -> str:
             row["interval"],
             row["interval_source"],
         )
-        most[key] = max(most[key], row["stations"])
+        most_stations[key] = max(most_stations[key], row["stations"])
     header = ["Network", "Element", "Interval or its end", "From", "Stations"]
-    table = tabulate([[*key, n] for key, n in sorted(most.items())], header, disable_numparse=True)
+    table = tabulate(
+        [[*key, n] for key, n in sorted(most_stations.items())], header, disable_numparse=True
+    )
     return f"{title}\n{table}"
 
 
-def _amount_in_words(total_mm: float, days: float, station_years: int) -> str:
-    """A source's total over all its stations. Only nearly whole years are scaled to a year."""
+def _describe_amount(total_mm: float, days: float, station_years: int) -> str:
+    """Describe a gauge source's mean amount, and warn if it is implausibly high.
+
+    `total_mm` and `days` are summed over all its stations and years. Only nearly whole years are
+    scaled to a yearly total.
+    """
     yearly_mm = total_mm / days * _DAYS_A_YEAR
     if days / station_years >= ENOUGH * _DAYS_A_YEAR:
-        words = f"Mean yearly total: {yearly_mm:,.0f} mm."
+        text = f"Mean yearly total: {yearly_mm:,.0f} mm."
     else:
-        words = (
+        text = (
             f"A station has {total_mm / station_years:,.1f} mm in {days / station_years:.3g} "
             "day(s) of a year's readings, on average."
         )
-    return words + _TOO_WET if yearly_mm > _WETTEST_MM_A_YEAR else words
+    return text + _TOO_WET if yearly_mm > _WETTEST_MM_A_YEAR else text
 
 
-def _gauge_sources(plan: Plan) -> str:
+def _describe_gauge_sources(plan: Plan) -> str:
+    """Describe how each gauge source was read, and how much precipitation it holds."""
     years_by_source = defaultdict(list)
     for year in plan.gauges.years.values():
         for name, reader, columns, unit, *figures in year.sources:
@@ -116,9 +141,9 @@ def _gauge_sources(plan: Plan) -> str:
     lines = ["Gauge sources, with their readings in the period's years:"]
     for (name, reader, columns, unit), years in sorted(years_by_source.items())[:_SHOWN_SOURCES]:
         ends_by_year, stations, totals_mm, hours = zip(*years, strict=True)
-        ends = list(dict.fromkeys(end for own in ends_by_year for end in own))
+        ends = list(dict.fromkeys(end for ends_of_year in ends_by_year for end in ends_of_year))
         shown_ends = ", ".join(ends if len(ends) <= 4 else [*ends[:4], "..."])
-        amount = _amount_in_words(sum(totals_mm), sum(hours) / 24, sum(stations))
+        amount = _describe_amount(sum(totals_mm), sum(hours) / 24, sum(stations))
         lines.append(
             f"  {name}\n    Reader: {reader}. Columns: {columns}. Unit: {unit}.\n    "
             f"Interval or its end: {shown_ends}. Stations: {max(stations)}. {amount}"
@@ -128,68 +153,91 @@ def _gauge_sources(plan: Plan) -> str:
     return "\n".join(lines)
 
 
-def _masks(plan: Plan) -> Iterator[str]:
+def _describe_masks(plan: Plan) -> Iterator[str]:
+    """Say where each year's static mask comes from."""
     for year, choice in plan.masks.items():
-        own = "made from its annual sum" + (f" ({choice.note})" if choice.note else "")
-        words = {"own": own, "empty": f"empty: {choice.note}"}.get(
-            choice.kind, f"taken {choice.note}"
-        )
-        yield f"Static mask of {year}: {words}."
+        if choice.kind == "own":
+            origin = "made from its annual sum"
+            if choice.note:
+                origin += f" ({choice.note})"
+        elif choice.kind == "empty":
+            origin = f"empty: {choice.note}"
+        else:
+            origin = f"taken {choice.note}"
+        yield f"Static mask of {year}: {origin}."
 
 
-def _disk(plan: Plan, domain: Domain) -> str:
-    config, days, radar_days = plan.config, len(plan.days), len(plan.radar_days)
-    wanted, downloads = config.products, config.radar.path is None
-    sums_24h = Layout.netcdf_24h if wanted.netcdf else Layout.merged_24h
-    files = {
-        **dict.fromkeys((Layout.filtered, Layout.hourly, Layout.cleaned), radar_days),
-        **dict.fromkeys((Layout.disaggregated, Layout.merged, sums_24h, Layout.day_grids), days),
-        **dict.fromkeys((Layout.radar_quality, Layout.quality), days * wanted.quality),
-        **dict.fromkeys((Layout.odim_1h, Layout.odim_24h), days * wanted.odim),
-        Layout.netcdf_1h: days * wanted.netcdf,
-        Layout.downloads: radar_days * downloads,
-        Layout.motion: radar_days * config.uses("motion"),
-        Layout.netcdf_15min: days * wanted.quarter_hourly,
-        Layout.month_grids: len({day.replace(day=1) for day in plan.days}),
+def _file_counts(plan: Plan) -> dict[Pattern, int]:
+    """Count the files of each kind that a run from scratch would make."""
+    config = plan.config
+    products = config.products
+    sums_24h = Layout.netcdf_24h if products.netcdf else Layout.merged_24h
+
+    per_radar_day = [Layout.filtered, Layout.hourly, Layout.cleaned]
+    if config.radar.path is None:
+        per_radar_day.append(Layout.downloads)
+    if config.uses("motion"):
+        per_radar_day.append(Layout.motion)
+
+    per_day = [Layout.disaggregated, Layout.merged, sums_24h, Layout.day_grids]
+    if products.quality:
+        per_day += [Layout.radar_quality, Layout.quality]
+    if products.odim:
+        per_day += [Layout.odim_1h, Layout.odim_24h]
+    if products.netcdf:
+        per_day.append(Layout.netcdf_1h)
+    if products.quarter_hourly:
+        per_day.append(Layout.netcdf_15min)
+
+    return {
+        **dict.fromkeys(per_radar_day, len(plan.radar_days)),
+        **dict.fromkeys(per_day, len(plan.days)),
+        Layout.month_grids: len(plan.months),
         Layout.climatology: 1,
     }
-    need, free = (
-        disk.need(config, domain, plan.form.cadence.per_hour, files),
-        disk.free_gb(config),
+
+
+def _describe_disk(plan: Plan, domain: Domain) -> str:
+    """Compare the disk space that a run from scratch needs with the space that is free."""
+    config = plan.config
+    estimate = disk.need(config, domain, plan.form.cadence.per_hour, _file_counts(plan))
+    free_gb = disk.free_gb(config)
+    peak = disk.in_words(estimate.peak_gb)
+    cluster_peak = disk.in_words(estimate.cluster_peak_gb)
+    on_cluster = f" ({cluster_peak} on a cluster)" if cluster_peak != peak else ""
+    text = (
+        f"Disk space: about {peak} at the peak{on_cluster} and {disk.in_words(estimate.final_gb)} "
+        f"at the end, more in wet weather. {disk.in_words(free_gb)} are free."
     )
-    final, peak, cluster_peak, room = map(disk.in_words, (*need, free))
-    on_cluster = f" ({cluster_peak} on a cluster)" * (cluster_peak != peak)
-    verdict = f" That is NOT ENOUGH for a run from scratch. {disk.remedy(config)}"
-    return (
-        f"Disk space: about {peak} at the peak{on_cluster} and {final} at the end, more in wet "
-        f"weather. {room} are free.{verdict * (need.peak_gb > free)}"
+    if estimate.peak_gb > free_gb:
+        text += f" That is NOT ENOUGH for a run from scratch. {disk.remedy(config)}"
+    return text
+
+
+def _gauges_are_quick_to_parse(config: Config) -> bool:
+    """Tell whether the gauge input is small, unlike a whole download of ECA&D."""
+    if not config.gauges:
+        return True
+    roots = filter(os.path.exists, [*config.gauges.paths, Layout(config.results).ecad])
+    files = [archive.loose(path) for path in archive.walk(roots)]
+    zipped_bytes = sum(
+        file.size for file in files if archive.is_archive(file.path) and "ECA" in file.name.upper()
     )
+    series_count = sum("_STAID" in file.name or "_SOUID" in file.name for file in files)
+    return zipped_bytes < _PARSED_ZIP_BYTES and series_count < _PARSED_SERIES
 
 
 def survey_quickly(config: Config) -> Plan:
-    """Raises InputError for what would stop the run."""
-    files = [
-        archive.loose(path)
-        for path in archive.walk(
-            filter(os.path.exists, [*config.gauges.paths, Layout(config.results).ecad])
-            if config.gauges
-            else []
-        )
-    ]
-    zipped = sum(
-        entry.size
-        for entry in files
-        if archive.is_archive(entry.path) and "ECA" in entry.name.upper()
-    )
-    many = sum("_STAID" in entry.name or "_SOUID" in entry.name for entry in files)
-    plan = take_survey(config, parse_gauges=zipped < _PARSED_ZIP_BYTES and many < _PARSED_SERIES)
+    """Make a plan without parsing large gauge inputs. Raise InputError if a run would stop."""
+    plan = take_survey(config, parse_gauges=_gauges_are_quick_to_parse(config))
     if plan.domain is None:
         raise InputError(plan.failure)
     _try_cloud_scheme(plan, plan.domain.source)
     return plan
 
 
-def _frame(plan: Plan, grid: Grid) -> str:
+def _describe_sample(plan: Plan, grid: Grid) -> str:
+    """Describe the wettest sampled composite, by which a user can check units and placement."""
     shown = sample.wettest(plan.sample)
     corners = ", ".join(
         f"{name} {lat:.3f} N {lon:.3f} E" for name, (lon, lat) in grid.corners.items()
@@ -202,31 +250,42 @@ def _frame(plan: Plan, grid: Grid) -> str:
     )
 
 
+def _describe_problems(problems: list[Problem]) -> str:
+    """Count the input problems by kind, and list the first ones."""
+    counts = Counter(problem.kind for problem in problems)
+    kinds = ", ".join(f"{count} {kind}" for kind, count in counts.items())
+    lines = [f"Input problems ({kinds}):"]
+    lines += [f"  {problem}" for problem in problems[:_SHOWN_PROBLEMS]]
+    if len(problems) > _SHOWN_PROBLEMS:
+        lines.append("  ...")
+    return "\n".join(lines)
+
+
 def describe_run(plan: Plan) -> Iterator[str]:
-    """Paragraphs to print."""
-    config, domain = plan.config, plan.domain
+    """Yield the paragraphs that `euradclim check` prints for a plan of `survey_quickly`."""
+    config = plan.config
+    domain = plan.domain
     assert domain
-    region = (
-        f"; the region is {domain.product}, with its margin {domain.work}" if config.bbox else ""
-    )
+    region = ""
+    if config.bbox:
+        region = f"; the region is {domain.product}, with its margin {domain.work}"
     yield (
         f"Period: {plan.days[0]} to {plan.days[-1]}, {len(plan.days)} day(s). "
         f"Method: {config.method}.\nGrid: {domain.source}{region}.\n"
         f"Composites: {plan.form.quantity}, every {plan.form.step_minutes} minutes."
     )
     if plan.sample:
-        yield _frame(plan, domain.source)
+        yield _describe_sample(plan, domain.source)
     if config.radar.path:
-        yield f"{_slots(plan)}\nSlots are counted by name and size; a run reports damage."
+        yield f"{_describe_slots(plan)}\nSlots are counted by name and size; a run reports damage."
     if plan.gauges.years:
-        yield _gauge_sources(plan)
-    yield _gauges(plan, domain)
-    yield "\n".join(_masks(plan))
-    yield _disk(plan, domain)
-    of_masks = masks.notices(plan.masks)  # they have been told above
-    if notices := [n for n in (*plan.notices, *plan.remarks) if n not in of_masks]:
+        yield _describe_gauge_sources(plan)
+    yield _describe_gauges(plan, domain)
+    yield "\n".join(_describe_masks(plan))
+    yield _describe_disk(plan, domain)
+    reported_above = masks.notices(plan.masks)
+    notices = [text for text in (*plan.notices, *plan.remarks) if text not in reported_above]
+    if notices:
         yield "\n".join(f"Note: {notice}" for notice in notices)
     if problems := plan.problems:
-        kinds = ", ".join(f"{n} {kind}" for kind, n in Counter(p.kind for p in problems).items())
-        lines = "".join(f"\n  {problem}" for problem in problems[:_SHOWN])
-        yield f"Input problems ({kinds}):{lines}" + "\n  ..." * (len(problems) > _SHOWN)
+        yield _describe_problems(problems)

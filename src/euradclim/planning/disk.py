@@ -1,4 +1,7 @@
-"""How much disk a run takes, from the sizes in docs/performance.md."""
+"""Estimating the disk space of a run, from the file sizes in docs/performance.md.
+
+Sizes were measured on OPERA's grid, and are scaled by the number of cells in the run's domain.
+"""
 
 import shutil
 from collections.abc import Mapping
@@ -14,8 +17,8 @@ from euradclim.store.layout import Layout, Pattern
 # needs all of its days at once, and the end of the year before waits for that mask.
 DAYS_AHEAD = 370
 _OPERA_CELLS = 2200 * 1900
-# Megabytes of a file on the full grid: for good, and as a daily intermediate. Those of downloads,
-# of the 15-minute product and of the last three are estimates.
+# Megabytes of a file on OPERA's grid: (kept for good, removed by `keep: products`). Those of
+# downloads, of the 15-minute product and of the last three are estimates.
 _MB = {
     Layout.downloads: (0, 130),
     Layout.filtered: (0, 90),
@@ -41,15 +44,22 @@ _MB = {
     Layout.depths: (460, 0),
 }
 # What the improved method adds, as its fields are less sparse or come with a range.
-_MOTION_MB, _RANGE_MB = 32, 60
+_MOTION_MB = 32
+_RANGE_MB = 60
+# These files include the margin around a region.
 _ON_THE_WORK_GRID = (Layout.filtered, Layout.hourly, Layout.motion, Layout.cleaned)
 # These wait for the year's mask. The others stay for a month or so.
-_WAITING, _MONTH_DAYS = (Layout.hourly, Layout.motion, Layout.radar_quality), 35
+_WAITING = (Layout.hourly, Layout.motion, Layout.radar_quality)
+_MONTH_DAYS = 35
+# What a file takes however small its grid is.
 _LEAST_MB = 0.1
 
 
 class DiskEstimate(NamedTuple):
-    """`cluster_peak_gb` is for a cluster, which may run a stage for a whole year at once."""
+    """The disk space of a run at its end, and at its peak on one machine or on a cluster.
+
+    A cluster needs more, as it may run a stage for a whole year at once.
+    """
 
     final_gb: float
     peak_gb: float
@@ -57,62 +67,87 @@ class DiskEstimate(NamedTuple):
 
 
 def _sizes(config: Config, per_hour: int) -> dict[Pattern, tuple[float, float]]:
+    """Adjust `_MB` to the config and to the number of composites in an hour."""
     sizes: dict[Pattern, tuple[float, float]] = dict(_MB)
-    ranges = _RANGE_MB * config.uses("merge")
+    range_mb = _RANGE_MB if config.uses("merge") else 0
+    motion_mb = _MOTION_MB if config.uses("motion") else 0
     sizes[Layout.filtered] = 0, _MB[Layout.filtered][1] * per_hour / 4
-    sizes[Layout.cleaned] = 0, _MB[Layout.cleaned][1] + _MOTION_MB * config.uses("motion")
-    sizes[Layout.merged] = 0, _MB[Layout.merged][1] + ranges
-    sizes[Layout.quality] = _MB[Layout.quality][0] + ranges, 0
+    sizes[Layout.cleaned] = 0, _MB[Layout.cleaned][1] + motion_mb
+    sizes[Layout.merged] = 0, _MB[Layout.merged][1] + range_mb
+    sizes[Layout.quality] = _MB[Layout.quality][0] + range_mb, 0
     if config.keep == "all":
-        sizes[Layout.netcdf_1h] = 0, 0  # a second name of `merged`
+        sizes[Layout.netcdf_1h] = 0, 0  # a hard link to `merged`
     return sizes
+
+
+def _scaled_gb(size_mb: float, cell_ratio: float) -> float:
+    """Scale a file's size on OPERA's grid to one with `cell_ratio` times as many cells."""
+    return (_LEAST_MB + size_mb * cell_ratio) / 1e3 if size_mb else 0
 
 
 def need(
     config: Config, domain: Domain, per_hour: int, files: Mapping[Pattern, int]
 ) -> DiskEstimate:
-    """For this many files of each kind."""
-    lasting = passing = local = cluster = 0.0
-    for kind, sizes in _sizes(config, per_hour).items():
-        grid, count = (
-            domain.work if kind in _ON_THE_WORK_GRID else domain.product,
-            files.get(kind, 0),
-        )
-        share = 1 if kind == Layout.downloads else grid.rows * grid.cols / _OPERA_CELLS
-        kept, removed = (size and (_LEAST_MB + size * share) / 1e3 for size in sizes)
-        lasting, passing = lasting + kept * count, passing + removed * count
-        local += removed * min(count, DAYS_AHEAD + _MONTH_DAYS if kind in _WAITING else _MONTH_DAYS)
-        cluster += removed * min(count, DAYS_AHEAD + 2 * _MONTH_DAYS)
+    """Estimate the disk space that a number of files takes.
+
+    Parameters
+    ----------
+    per_hour
+        The number of composites in an hour.
+    files
+        The number of files of each kind, by its pattern in `Layout`.
+    """
+    kept_gb = 0.0
+    # The intermediates: all of them, and those that exist at once under `keep: products`.
+    intermediate_gb = local_gb = cluster_gb = 0.0
+    for kind, (kept_mb, intermediate_mb) in _sizes(config, per_hour).items():
+        count = files.get(kind, 0)
+        grid = domain.work if kind in _ON_THE_WORK_GRID else domain.product
+        cell_ratio = 1 if kind == Layout.downloads else grid.rows * grid.cols / _OPERA_CELLS
+        kept_gb += _scaled_gb(kept_mb, cell_ratio) * count
+
+        file_gb = _scaled_gb(intermediate_mb, cell_ratio)
+        days_held = DAYS_AHEAD + _MONTH_DAYS if kind in _WAITING else _MONTH_DAYS
+        intermediate_gb += file_gb * count
+        local_gb += file_gb * min(count, days_held)
+        cluster_gb += file_gb * min(count, DAYS_AHEAD + 2 * _MONTH_DAYS)
     if config.keep == "all":
-        return DiskEstimate(*[lasting + passing] * 3)
-    return DiskEstimate(lasting, lasting + local, lasting + cluster)
+        total_gb = kept_gb + intermediate_gb
+        return DiskEstimate(total_gb, total_gb, total_gb)
+    return DiskEstimate(kept_gb, kept_gb + local_gb, kept_gb + cluster_gb)
 
 
 def free_gb(config: Config) -> float:
+    """Return the free space on the disk of the results folder, which need not exist yet."""
     folder = Path(config.results).resolve()
-    return shutil.disk_usage(next(p for p in (folder, *folder.parents) if p.exists())).free / 1e9
+    existing = next(path for path in (folder, *folder.parents) if path.exists())
+    return shutil.disk_usage(existing).free / 1e9
 
 
 def in_words(gb: float) -> str:
+    """Format a size in gigabytes, as "4 MB" or "2.3 GB"."""
     if gb < 1:
         return f"{1000 * gb:.0f} MB" if gb >= 0.001 else "under 1 MB"
     return f"{gb:,.0f} GB" if gb >= 10 else f"{gb:.1f} GB"
 
 
 def remedy(config: Config) -> str:
-    setting = "set `keep: products`, " * (config.keep == "all")
+    """Say what a user can do about a disk that is too small."""
+    setting = "set `keep: products`, " if config.keep == "all" else ""
     return f"Free some space, {setting}turn a format off under products, or shorten the period."
 
 
 def warning(plan: Plan, names: list[str], on_cluster: bool) -> str | None:
-    """For new files of these names below the results folder."""
+    """Return a warning if new results of these names will not fit on the disk, else None."""
     if not (plan.domain and names):
         return None
-    new = {kind: sum(map(kind.covers, names)) for kind in _MB}
-    found, free = need(plan.config, plan.domain, plan.cadence.per_hour, new), free_gb(plan.config)
-    if (peak := found.cluster_peak_gb if on_cluster else found.peak_gb) <= free:
+    counts = {kind: sum(map(kind.covers, names)) for kind in _MB}
+    estimate = need(plan.config, plan.domain, plan.cadence.per_hour, counts)
+    peak_gb = estimate.cluster_peak_gb if on_cluster else estimate.peak_gb
+    available_gb = free_gb(plan.config)
+    if peak_gb <= available_gb:
         return None
     return (
-        f"WARNING: this run needs about {in_words(peak)} more at its peak, and the disk of "
-        f"{plan.paths.root} has {in_words(free)} free. {remedy(plan.config)}"
+        f"WARNING: this run needs about {in_words(peak_gb)} more at its peak, and the disk of "
+        f"{plan.paths.root} has {in_words(available_gb)} free. {remedy(plan.config)}"
     )

@@ -1,4 +1,7 @@
-"""What went into a run: input checksums, input problems, and notices of what was left out."""
+"""What went into a run: input checksums, input problems, and notices of what was left out.
+
+The manifest's job gathers these from the plan's survey and from what each day's jobs wrote.
+"""
 
 import platform
 from collections import Counter
@@ -20,54 +23,90 @@ from euradclim.store.merge_log import MergeLog, describe_suspects, highest_of_ea
 from euradclim.store.provenance import APPLIED, read_json
 from euradclim.store.stack import open_stack
 
+# The libraries whose versions the manifest gives.
 _LIBRARIES = "snakemake numpy numba scipy pandas h5py isal pyproj wradlib opencv-python-headless"
+# The columns of input_checksums.csv.
 CHECKSUMS = ["input", "slot_end", "file", "sha256"]
 _SHOWN_SUSPECTS = 5
 
 
-def versions() -> dict[str, str | None]:
-    def version(library: str) -> str | None:
-        try:
-            return metadata.version(library)
-        except metadata.PackageNotFoundError:
-            return None
+def _installed_version(library: str) -> str | None:
+    try:
+        return metadata.version(library)
+    except metadata.PackageNotFoundError:
+        return None
 
-    return {"python": platform.python_version(), **{n: version(n) for n in _LIBRARIES.split()}}
+
+def versions() -> dict[str, str | None]:
+    """Return the versions of Python and the main libraries; None for one that is absent."""
+    libraries = {name: _installed_version(name) for name in _LIBRARIES.split()}
+    return {"python": platform.python_version(), **libraries}
 
 
 class InputsUsed:
-    """From the plan's stored survey and each day's record of its files."""
+    """The raw files that a run has used, and their problems.
+
+    Raises InputError if no composite of the period was readable, or, with `strict`, if a composite
+    or cloud image was broken.
+
+    Parameters
+    ----------
+    survey
+        The cache key that `Plan.findings` returned.
+    days
+        The path of each day's list of its files, also for the days around the period.
+    cadence
+        The composites' time step.
+
+    Attributes
+    ----------
+    config
+        The run's config, as JSON.
+    slots
+        Counts of the period's slots: all ("expected"), and those with "radar" and with "cloud".
+    clear_sky_only
+        Whether any cloud image only tells clear sky from cloud.
+    problems
+        Those that the days' jobs have found, followed by those of planning.
+    """
 
     def __init__(self, survey: str, days: list[Path], cadence: Cadence) -> None:
-        self.survey, self.days, self.cadence = cache.load("surveys", survey), days, cadence
+        self.survey = cache.load("surveys", survey)
+        self.days = days
+        self.cadence = cadence
         self.config: dict[str, Any] = self.survey["config"]
-        period, found, self.slots = self.config["period"], [], Counter[str]()
+        self.slots = Counter[str]()
         self.clear_sky_only = False
+        period = self.config["period"]
+        problems_of_jobs = []
         for day in map(read_json, days):
-            found += day["problems"]
+            problems_of_jobs += day["problems"]
             self.clear_sky_only |= day.get("clear_sky_only", False)
             if period["start"] <= day["day"] <= period["end"]:
-                counts = {kind: len(day[kind]) for kind in ("radar", "cloud")}
-                self.slots.update(expected=cadence.per_day, **counts)
-        self.problems = [Problem(*row) for row in found + self.survey["problems"]]
+                self.slots.update(
+                    expected=cadence.per_day, radar=len(day["radar"]), cloud=len(day["cloud"])
+                )
+        self.problems = [Problem(*row) for row in problems_of_jobs + self.survey["problems"]]
         broken = [row for row in self.problems if row.kind == "broken" and row.input != "gauges"]
         if broken and self.config["strict"]:
             raise InputError(f"{broken[0]} (strict is set)")
         if not self.slots["radar"]:
             advice = "Check period and the radar source."
-            detail = f"The first problem: {self.problems[0]}" if found else advice
+            detail = f"The first problem: {self.problems[0]}" if problems_of_jobs else advice
             raise InputError(f"No composite of the period is readable. {detail}")
 
     def checksums(self) -> Iterator[tuple]:
+        """Yield a row with the columns CHECKSUMS for each raw file that was used."""
         for day in map(read_json, self.days):
             ends = self.cadence.ends(date.fromisoformat(day["day"]))
             for kind in ("radar", "cloud"):
-                yield from ((kind, ends[int(slot)], *used) for slot, used in day[kind].items())
+                for slot, (path, sha256) in day[kind].items():
+                    yield kind, ends[int(slot)], path, sha256
         for kind, path, sha256 in self.survey["other_files"]:
             yield kind, "", path, sha256
 
     def notices(self, masks: list[Path]) -> Notices:
-        """Those of planning, and those that follow from what the jobs have found."""
+        """Join the notices of planning with those of the jobs. `masks` are the static masks."""
         notices = Notices.from_json(*self.survey["notices"])
         notices.add(Topic.SETUP, *self._masks_left_out(masks))
         if self.clear_sky_only:
@@ -76,17 +115,24 @@ class InputsUsed:
         return notices
 
     def _gaps(self) -> Iterator[str]:
+        """Describe the composites, cloud images and gauge values that the results lack."""
         slots = self.slots
-        if missing := slots["expected"] - slots["radar"]:
+        present = slots["radar"]
+        if missing := slots["expected"] - present:
             yield f"{missing} of the period's {slots['expected']} composites are missing."
-        if self.survey["masks_clouds"] and (bare := slots["radar"] - slots["cloud"]):
-            yield f"{bare} of {slots['radar']} composites have no cloud image and are not masked."
+        unmasked = present - slots["cloud"]
+        if self.survey["masks_clouds"] and unmasked:
+            yield f"{unmasked} of {present} composites have no cloud image and are not masked."
         if suspect := self.survey["suspect"]:
             yield f"{suspect} suspect gauge values in these years are left out."
-        for kind, n in Counter(p.kind for p in self.problems if p.kind.startswith("no ")).items():
-            yield f"{n} gauge series have {kind} in the lists given."
+        unlisted = Counter(
+            problem.kind for problem in self.problems if problem.kind.startswith("no ")
+        )
+        for kind, count in unlisted.items():
+            yield f"{count} gauge series have {kind} in the lists given."
 
     def _masks_left_out(self, masks: list[Path]) -> Iterator[str]:
+        """Describe the static masks that were not applied, unless planning has said so."""
         for path in masks:
             with open_stack(path) as mask:
                 outcome = mask.provenance.steps["static_mask"]
@@ -95,9 +141,16 @@ class InputsUsed:
 
 
 class MergeFindings:
-    """What the merge logs of the period's days add up to.
+    """What the merge logs of the period's days add up to. `logs` are their paths, in order.
 
-    `suspects` has the highest suspect amount of each hour, the highest first.
+    Attributes
+    ----------
+    hours_without_gauges
+        The number of hours that have radar but no gauge value.
+    unscreened_days
+        The number of days that an earlier release merged without looking for suspect amounts.
+    suspects
+        The highest suspect amount of each hour, the highest first.
     """
 
     def __init__(self, logs: list[Path], inputs: InputsUsed) -> None:
@@ -114,11 +167,13 @@ class MergeFindings:
                 self.hours_without_gauges += log.hours_without_gauges
                 self._totals.add(log.readings, sources)
                 self._timing.add(log.fits, sources)
-                self.unscreened_days += log.suspects is None
+                if log.suspects is None:
+                    self.unscreened_days += 1
                 suspects += highest_of_each_hour(log.suspects or ())
         self.suspects = highest_of_each_hour(suspects)
 
     def add_to(self, notices: Notices) -> None:
+        """Add notices of doubtful gauge sources, unadjusted hours and suspect amounts."""
         notices.add(Topic.INPUT, *self._totals.notices(), *self._timing.notices())
         if self.unscreened_days:
             notices.add(Topic.GAPS, unscreened_notice(f"{self.unscreened_days} day(s)"))

@@ -1,4 +1,7 @@
-"""Surveying the inputs, and filling in the plan of a run from what is found."""
+"""Surveying the inputs, and filling in the plan of a run from what is found.
+
+`take_survey` shows the order of the steps. The package `euradclim.survey` looks at each input.
+"""
 
 import math
 import os
@@ -19,7 +22,7 @@ from euradclim.inputs.radar.composite import Overrides
 from euradclim.planning.plan import Plan
 from euradclim.record import raw_files, versions
 from euradclim.record.history import History
-from euradclim.record.raw_files import DayFiles
+from euradclim.record.raw_files import Changes, DayFiles
 from euradclim.record.requested import OF_GAUGES
 from euradclim.science.merge.methods import merge_method
 from euradclim.store import cache
@@ -30,7 +33,8 @@ from euradclim.survey.cloud_files import CloudFiles
 from euradclim.survey.gauges import find_gauges
 from euradclim.survey.radar_files import CompositeKind, RadarFiles, spread_out
 
-_TOLD_AT_ONCE = {
+# The kinds of problem with gauge files that get a notice of their own, and its text.
+_GAUGE_PROBLEM_NOTICES = {
     "not a table": "passed over, as no gauge readings were recognised.",
     "unit": "no unit is stated, so amounts are read as mm. Set gauges.unit to confirm it.",
     "lone": "a station's only row is read as 24 hours. Set gauges.hours to confirm it.",
@@ -55,23 +59,23 @@ def take_survey(config: Config, parse_gauges: bool = True) -> Plan:
 
     plan.masks = masks.choose(config, plan.days)
     mask_years = {choice.source_year for choice in plan.masks.values() if choice.source_year}
-    days = _FinishedDays(plan, history)
-    _find_radar(plan, days, sorted(mask_years - set(plan.years)))
+    finished = _FinishedDays(plan, history)
+    _find_radar(plan, finished, sorted(mask_years - set(plan.years)))
     plan.notices.add(
-        Topic.INPUT, *composite_kind.notices(config, days.radar, plan.form, bool(plan.losses))
+        Topic.INPUT, *composite_kind.notices(config, finished.radar, plan.form, bool(plan.losses))
     )
     grid = _find_grid(plan, history)
     if isinstance(grid, str):
         plan.failure = grid
         plan.notices.add(Topic.INPUT, grid)
-        days.settle_keys()
+        finished.settle_keys()
         return plan
 
     _take_sample(plan)
     plan.domain = domains.make_domain(config, grid, history.domain if plan.losses else None)
-    _find_cloud(plan, days, plan.domain)
-    days.settle_keys()
-    _find_gauges(plan, history, plan.domain, parse_gauges, days.has_given_up_files)
+    _find_cloud(plan, finished, plan.domain)
+    finished.settle_keys()
+    _find_gauges(plan, history, plan.domain, parse_gauges, finished.has_given_up_files)
     plan.notices.add(Topic.SETUP, *masks.notices(plan.masks))
     if config.bbox and mask_years:
         plan.notices.add(
@@ -81,25 +85,39 @@ def take_survey(config: Config, parse_gauges: bool = True) -> Plan:
     plan.remarks = missing_inputs.remarks(plan.losses) + plan.gauges.remarks
     if plan.awaits_download and config.gauges:
         plan.remarks.append(f"A run first downloads {config.gauges.url}. {download.TERMS}")
-    if config.strict and (broken := plan.radar.problems + plan.cloud.problems):
+    broken = plan.radar.problems + plan.cloud.problems
+    if config.strict and broken:
         raise InputError(f"{broken[0]} (strict is set)")
     return plan
 
 
 def _find_single_files(plan: Plan, history: History) -> None:
+    """Enter the inputs that are one file each, such as the mask, with their checksums."""
     paths = loose_files.single_files(plan.config)
     plan.watched += map(archive.loose, paths.values())
     plan.single_files = loose_files.look_at(paths, history.ledger.single_files(), history.record)[0]
 
 
 def edge_days(config: Config) -> list[date]:
-    """A 24-h sum reaches back a day, and a gauge's reading one more either way."""
-    start, end = config.period.start, config.period.end
+    """List the days outside the period whose composites the period's results need.
+
+    A 24-h sum reaches back a day, and a gauge's reading one more either way.
+    """
+    start = config.period.start
+    end = config.period.end
     return [start - DAY, start - 2 * DAY, end + DAY] if config.gauges else [start - DAY]
 
 
 class _FinishedDays:
-    """Compares the ledger's days with today's files, and enters the outcome in the plan."""
+    """Compares the ledger's days with today's files, and enters the outcome in the plan.
+
+    Attributes
+    ----------
+    radar
+        Today's composites. None until they are listed, and if they are downloaded.
+    has_given_up_files
+        Whether `accept_missing_inputs` applies to any missing composite or cloud image.
+    """
 
     def __init__(self, plan: Plan, history: History) -> None:
         self.plan = plan
@@ -110,6 +128,7 @@ class _FinishedDays:
         self._compared: set[str] = set()
 
     def _page(self, day: date) -> DayFiles | None:
+        """Return a day's page of the ledger, rebuilt if it is lost; None for a new day."""
         if day not in self._pages:
             page = self.history.ledger.day(day)
             if page is None:
@@ -121,36 +140,48 @@ class _FinishedDays:
         return self._pages[day]
 
     def compare(self, days: Iterable[date], cloud: CloudFiles | None = None) -> None:
-        """A day is judged by the form of composites that it was made from."""
-        plan = self.plan
-        plan.losses = {}
-        for day in days:
-            if (page := self._page(day)) is None:
-                continue
-            form, claims = CompositeKind(**page.composites), {}
-            if self.radar:
-                claims["radar"] = self.radar.candidates(day, form, page.inputs["radar"].used)
-            if cloud:
-                claims["cloud"] = cloud.claims(day, form.cadence)
-            self._compared.update(claims)
-            changes = {
-                kind: missing_inputs.changes_in(page.inputs[kind], own)
-                for kind, own in claims.items()
-            }
-            if words := raw_files.in_words(changes.values()):
-                plan.raw_changes[f"{day:%Y%m%d}"] = words
-            if retimed := {
-                was: now for own in changes.values() for was, now in own.retimed.items()
-            }:
-                plan.ledger_updates[day] = self._pages[day] = page.with_new_times(retimed)
+        """Find the finished days whose files have changed or gone.
 
-            plan.days_to_retry.discard(day)
-            if loss := missing_inputs.find_loss(page, changes):
-                self._enter_loss(day, loss)
-            elif page.broken_for not in (None, versions.COMPOSITE_READERS):
-                plan.days_to_retry.add(day)
+        This is called for the composites alone, and again once the `cloud` images are listed.
+        """
+        self.plan.losses = {}
+        for day in days:
+            if page := self._page(day):
+                self._enter_changes(day, page, self._changes(day, page, cloud))
+
+    def _changes(self, day: date, page: DayFiles, cloud: CloudFiles | None) -> dict[str, Changes]:
+        """Compare a day's files by input, as composites of the kind that it was made from."""
+        made_from = CompositeKind(**page.composites)
+        candidates = {}
+        if self.radar:
+            candidates["radar"] = self.radar.candidates(day, made_from, page.inputs["radar"].used)
+        if cloud:
+            candidates["cloud"] = cloud.claims(day, made_from.cadence)
+        self._compared.update(candidates)
+        return {
+            kind: missing_inputs.changes_in(page.inputs[kind], files)
+            for kind, files in candidates.items()
+        }
+
+    def _enter_changes(self, day: date, page: DayFiles, changes: dict[str, Changes]) -> None:
+        """Enter a day's changed, touched, missing and formerly broken files in the plan."""
+        plan = self.plan
+        if description := raw_files.in_words(changes.values()):
+            plan.raw_changes[f"{day:%Y%m%d}"] = description
+        retimed = {}
+        for of_one_input in changes.values():
+            retimed.update(of_one_input.retimed)
+        if retimed:
+            plan.ledger_updates[day] = self._pages[day] = page.with_new_times(retimed)
+
+        plan.days_to_retry.discard(day)
+        if loss := missing_inputs.find_loss(page, changes):
+            self._enter_loss(day, loss)
+        elif page.broken_for not in (None, versions.COMPOSITE_READERS):
+            plan.days_to_retry.add(day)
 
     def _enter_loss(self, day: date, loss: missing_inputs.MissingInputs) -> None:
+        """Enter a day's missing files in the plan, unless the config gives them all up."""
         accepted = self.plan.config.accept_missing_inputs
         if accepted and day in accepted:
             # Without `inputs` it is clear what is meant only if one input lacks files.
@@ -163,10 +194,14 @@ class _FinishedDays:
         self.plan.losses[day] = loss
 
     def settle_keys(self) -> None:
-        """Give each day's files their key and their listing. A day that stands keeps its keys."""
+        """Give each day's files their key and their listing; see `Plan.file_keys`.
+
+        A day that stands keeps the keys that it was made with, so that its jobs are not due.
+        """
         plan = self.plan
         for day in plan.radar_days:
-            page, loss = self._pages.get(day), plan.losses.get(day)
+            page = self._pages.get(day)
+            loss = plan.losses.get(day)
             keys: dict[str, str | None] = {}
             listings: dict[str, str | None] = {}
             for kind, inventory in (("radar", plan.radar), ("cloud", plan.cloud)):
@@ -175,30 +210,27 @@ class _FinishedDays:
                 listings[kind] = inventory.store(day) if is_listed else None
                 if recorded and loss and loss.stands and kind in self._compared:
                     keys[kind] = recorded.key
+                elif is_listed:
+                    keys[kind] = missing_inputs.key_of(inventory.days.get(day, []), recorded)
                 else:
-                    claims = inventory.days.get(day, [])
-                    keys[kind] = missing_inputs.key_of(claims, recorded) if is_listed else None
-            plan.file_keys[day], plan.listings[day] = keys, listings
+                    keys[kind] = None
+            plan.file_keys[day] = keys
+            plan.listings[day] = listings
 
 
 def _find_radar(plan: Plan, finished: _FinishedDays, previous_years: list[int]) -> None:
-    config, days = plan.config, plan.days
-    borrowed = {day for year in previous_years for day in days_of_year(year)}
-    edges = edge_days(config)
+    """Enter the composites, their kind, and the days for which they are processed.
+
+    `previous_years` lie outside the period, and are processed only for their static masks.
+    """
+    config = plan.config
+    days = plan.days
+    mask_days = {day for year in previous_years for day in days_of_year(year)}
     if config.radar.path is None:
-        # A day's last composite is that of the next midnight, and uploads take a while.
-        latest = datetime.now(UTC).date() - 2 * DAY
-        if days[-1] > latest:
-            raise InputError(
-                f"The open archive is not complete after {latest}. End the period on that day."
-            )
-        plan.form = composite_kind.choose(config, None)
-        plan.radar_days = sorted({*days, *borrowed, *(day for day in edges if day <= latest)})
-        plan.notices.add(
-            Topic.SETUP, f"No radar.path: composites are downloaded from {config.radar.url}."
-        )
+        _plan_downloads(plan, mask_days)
         return
-    wanted = {*days, *borrowed, *edges}
+    edges = edge_days(config)
+    wanted = {*days, *mask_days, *edges}
     overrides = Overrides.of(config.radar)
     files = RadarFiles(
         config.radar.path, config.results, wanted, days, config.radar.quantity, overrides
@@ -209,18 +241,36 @@ def _find_radar(plan: Plan, finished: _FinishedDays, previous_years: list[int]) 
     earlier = (CompositeKind(**plan.losses[day].composites) for day in days if day in plan.losses)
     plan.form = composite_kind.choose(config, files, next(earlier, None))
     plan.radar = files.inventory(wanted, plan.form)
-    held = {*plan.radar.days, *plan.losses}
     if not (files.ends(plan.form.quantity) or plan.losses.keys() & set(days)):
         raise InputError(
             f"No radar file for {days[0]} to {days[-1]} in {', '.join(config.radar.path)}. "
             f"{files.in_words()}"
         )
+    available = {*plan.radar.days, *plan.losses}
     for year in previous_years:
-        masks.require_previous(year, held, config)
-    plan.radar_days = sorted({*days, *borrowed, *(day for day in edges if day in held)})
+        masks.require_previous(year, available, config)
+    plan.radar_days = sorted({*days, *mask_days, *available.intersection(edges)})
+
+
+def _plan_downloads(plan: Plan, mask_days: set[date]) -> None:
+    """Enter the days whose composites come from the open archive."""
+    config = plan.config
+    # A day's last composite is that of the next midnight, and uploads take a while.
+    latest = datetime.now(UTC).date() - 2 * DAY
+    if plan.days[-1] > latest:
+        raise InputError(
+            f"The open archive is not complete after {latest}. End the period on that day."
+        )
+    plan.form = composite_kind.choose(config, None)
+    edges = [day for day in edge_days(config) if day <= latest]
+    plan.radar_days = sorted({*plan.days, *mask_days, *edges})
+    plan.notices.add(
+        Topic.SETUP, f"No radar.path: composites are downloaded from {config.radar.url}."
+    )
 
 
 def _find_cloud(plan: Plan, finished: _FinishedDays, domain: Domain) -> None:
+    """Enter the cloud images, or a notice of why the cloud type mask is left out."""
     cloud = plan.config.cloud
     if cloud is None:
         plan.notices.add(Topic.SETUP, "No cloud input: the cloud type mask is left out.")
@@ -232,8 +282,8 @@ def _find_cloud(plan: Plan, finished: _FinishedDays, domain: Domain) -> None:
     plan.watched += files.scan.seen
     plan.cloud = files.inventory(wanted, plan.cadence)
     finished.compare(wanted, files)
-    held = {*plan.cloud.days, *(day for day, loss in plan.losses.items() if "cloud" in loss.gone)}
-    if not held.intersection(plan.days):
+    had_images = {day for day, loss in plan.losses.items() if "cloud" in loss.gone}
+    if had_images.union(plan.cloud.days).isdisjoint(plan.days):
         plan.notices.add(
             Topic.GAPS,
             f"{', '.join(cloud.path)} has no cloud image for the period: the cloud type mask is "
@@ -242,24 +292,34 @@ def _find_cloud(plan: Plan, finished: _FinishedDays, domain: Domain) -> None:
 
 
 def _find_grid(plan: Plan, history: History) -> Grid | str:
-    """The composites' grid, or why none can be read."""
-    entries = [claim.entry for day in plan.days for claim in plan.radar.days.get(day, ())]
+    """Return the composites' grid, or a message of why none can be read.
+
+    Where days stand without their raw files, the last run's grid is preferred.
+    """
+    entries = [candidate.entry for day in plan.days for candidate in plan.radar.days.get(day, ())]
     entries = [entry for entry in entries if entry.size >= 0 or not plan.losses]
     placed = domains.source_grid(plan.config, entries, plan.form.quantity)
-    before = history.source_grid if plan.losses else None
+    recorded = history.source_grid if plan.losses else None
     if isinstance(placed, str):
-        return before or placed
+        return recorded or placed
     plan.notices.add(Topic.INPUT, *domains.notices(placed))
     grid = placed.grid
-    if before and grid.is_like(before) and math.isclose(grid.cell_m, before.cell_m, rel_tol=0.01):
-        return before  # the files that are left may spell their projection in another way
+    if (
+        recorded
+        and grid.is_like(recorded)
+        and math.isclose(grid.cell_m, recorded.cell_m, rel_tol=0.01)
+    ):
+        return recorded  # the files that are left may state their projection in another way
     return grid
 
 
 def _take_sample(plan: Plan) -> None:
+    """Read a few composites from up to three days, and stop if their values are impossible."""
+    days_with_files = [day for day in plan.days if day in plan.radar.days]
     frames = []
-    for day in islice(spread_out([day for day in plan.days if day in plan.radar.days], 3), 3):
-        frames += [(plan.cadence.ends(day)[c.slot], c.entry) for c in plan.radar.days[day]]
+    for day in islice(spread_out(days_with_files, 3), 3):
+        ends = plan.cadence.ends(day)
+        frames += [(ends[candidate.slot], candidate.entry) for candidate in plan.radar.days[day]]
     plan.sample = sample.take(sorted(frames), plan.radar_reading, plan.cadence)
     sample.require_possible(plan.sample)
 
@@ -267,6 +327,10 @@ def _take_sample(plan: Plan) -> None:
 def _find_gauges(
     plan: Plan, history: History, domain: Domain, parse: bool, others_given_up: bool
 ) -> None:
+    """Enter the gauge readings of the period's years, and of the day before it.
+
+    `others_given_up` says whether `accept_missing_inputs` applies to composites or cloud images.
+    """
     settings = plan.config.gauges
     if settings is None:
         plan.notices.add(
@@ -283,8 +347,10 @@ def _find_gauges(
             "new one, set gauges.download_after to today.",
         )
     day_before = plan.days[0] - DAY
-    years = sorted({*plan.years, *([day_before.year] if day_before in plan.radar_days else [])})
-    plan.gauges = find_gauges(plan.config, domain, years, history, parse, others_given_up)
+    years = set(plan.years)
+    if day_before in plan.radar_days:
+        years.add(day_before.year)
+    plan.gauges = find_gauges(plan.config, domain, sorted(years), history, parse, others_given_up)
     plan.watched += plan.gauges.watched
     if plan.gauges.changes:
         plan.raw_changes[OF_GAUGES] = plan.gauges.changes
@@ -294,6 +360,7 @@ def _find_gauges(
 
 
 def _require_withheld(plan: Plan) -> None:
+    """Raise InputError if `gauges.withhold` names a station or network that is unknown."""
     assert plan.config.gauges
     summaries = plan.gauges.years.values()
     known = {
@@ -309,6 +376,7 @@ def _require_withheld(plan: Plan) -> None:
 
 
 def _note_gauges(plan: Plan) -> None:
+    """Add notices of unused overrides, assumed intervals and units, and days without gauges."""
     assert plan.config.gauges
     summaries = plan.gauges.years.values()
     for i, override in enumerate(plan.config.gauges.intervals):
@@ -324,22 +392,22 @@ def _note_gauges(plan: Plan) -> None:
             f"The gauge input does not say when the days of {open_ends} station(s) end. They get "
             f"{detected}the default; see verification/intervals.csv.",
         )
-    problems = plan.problems
-    for kind, words in _TOLD_AT_ONCE.items():
-        if files := sorted({p.file for p in problems if (p.input, p.kind) == ("gauges", kind)}):
+    problems = [problem for problem in plan.problems if problem.input == "gauges"]
+    for kind, text in _GAUGE_PROBLEM_NOTICES.items():
+        if files := sorted({problem.file for problem in problems if problem.kind == kind}):
             more = f" and {len(files) - 3} more" if len(files) > 3 else ""
-            plan.notices.add(Topic.INPUT, f"{', '.join(files[:3])}{more}: {words}")
+            plan.notices.add(Topic.INPUT, f"{', '.join(files[:3])}{more}: {text}")
     covered = {day for year in summaries for day in year.days}
-    if bare := sum(day.isoformat() not in covered for day in plan.days):
+    if uncovered := sum(day.isoformat() not in covered for day in plan.days):
         plan.notices.add(
             Topic.UNADJUSTED,
-            f"No usable gauge reading touches {bare} of {len(plan.days)} days; hours without "
+            f"No usable gauge reading touches {uncovered} of {len(plan.days)} days; hours without "
             "gauges are left unadjusted.",
         )
 
 
 def _require_inputs(config: Config, history: History) -> None:
-    """An archive that earlier runs have read may be gone."""
+    """Raise InputError for an input path that does not exist, unless earlier runs read it."""
     for key, paths in config.input_paths().items():
         for path in paths:
             if not os.path.exists(path) and not history.has_read_from(path):
@@ -348,6 +416,7 @@ def _require_inputs(config: Config, history: History) -> None:
 
 
 def _require_separate(config: Config) -> None:
+    """Raise InputError if the results folder is a file, or is also an input."""
     results = Path(config.results).resolve()
     if results.exists() and not results.is_dir():
         raise InputError(f"results: {config.results} is a file. Name a folder.")
