@@ -22,12 +22,13 @@ from euradclim.core.errors import InputError
 from euradclim.core.messages import say
 from euradclim.planning.survey import take_survey
 from euradclim.running import first_pass, internals, job, preview
-from euradclim.running.outcome import tell_at_start, tell_outcome
+from euradclim.running.outcome import report_at_start, report_outcome
 
 TARGET_RULES = ("all", "products", "series", "extremes")
 
 
 def _run_module_here(module, *arguments):
+    """Stand in for `run_module`, without starting another process."""
     with redirect_stdout(io.StringIO()) as printed:
         try:
             import_module(module).main(*arguments)
@@ -36,6 +37,7 @@ def _run_module_here(module, *arguments):
 
 
 def _execute(task):
+    """Fill in a job's shell command as Snakemake would, and run its script here."""
     parts = {name: getattr(task, name) for name in ("input", "output", "params")}
     wildcards = Wildcards(fromdict=task.wildcards_dict)
     command = filled(task.rule.shellcmd, threads=1, log="-", wildcards=wildcards, **parts)
@@ -57,7 +59,7 @@ class QuickRun(Run):
         self._ran, self.failed = [], False
         with (
             chdir(self.folder),
-            redirect_stderr(io.StringIO()) as said,
+            redirect_stderr(io.StringIO()) as messages,
             mock.patch("euradclim.survey.gauges.run_module", _run_module_here),
         ):
             try:
@@ -65,15 +67,16 @@ class QuickRun(Run):
             except InputError as error:
                 self.failed = True
                 say(str(error))
-        self.output = said.getvalue()
+        self.output = messages.getvalue()
         assert fails in (None, self.failed), self.output[-4000:]
         return self
 
     def _run(self, targets, is_dry, omits_report, is_second_pass=False):
+        """Plan and make the targets, in two passes if intervals are to be detected again."""
         plan = take_survey(validate(json.loads(json.dumps(self.config, default=str))))
         plan.wants_extremes |= "extremes" in targets
         if not is_second_pass:
-            tell_at_start(plan, has_an_end=not is_dry)
+            report_at_start(plan, has_an_end=not is_dry)
         with preview.loaded(plan) as launch:
             guard, workflow = launch.guard, launch.workflow
             guard.plan.become(plan)
@@ -84,7 +87,9 @@ class QuickRun(Run):
             paths = [str(p) for p in paths if not (omits_report and p == plan.paths.report)]
             tables = [] if is_dry else first_pass.tables_to_decide(guard, launch.rules, True)
             reached = launch.rules.jobs_for(map(guard.record.name, paths))
-            reached = {guard.record.path(name) for each in reached for name in each.outputs}
+            reached = {
+                guard.record.path(name) for planned_job in reached for name in planned_job.outputs
+            }
             tables = [] if is_second_pass else sorted(reached.intersection(tables))
             try:
                 if not is_dry:
@@ -95,9 +100,10 @@ class QuickRun(Run):
         if tables:
             self._run(targets, is_dry, omits_report, is_second_pass=True)
         elif not is_dry:
-            tell_outcome(plan, planned, has_succeeded=True)
+            report_outcome(plan, planned, has_succeeded=True)
 
     def _make(self, launch, paths, is_dry):
+        """Take the guard through its steps, run the due jobs, and return what is then current."""
         guard, record = launch.guard, launch.guard.record
         rules = [rule for rule in launch.workflow.rules if launch.rules.owns(rule)]
         jobs = launch.rules.jobs_for(map(record.name, paths))
@@ -105,20 +111,25 @@ class QuickRun(Run):
         if not is_dry:
             guard.force_undecided()
         due = guard.due(paths, (), ())
-        running = [each for each in jobs if each in due]
+        running = [planned_job for planned_job in jobs if planned_job in due]
         guard.approve(running, is_dry, on_cluster=False)
         if not is_dry:
-            needed = {*paths, *(record.path(name) for each in due for name in each.inputs)}
+            needed = {
+                *paths,
+                *(record.path(name) for planned_job in due for name in planned_job.inputs),
+            }
             everything = launch.rules.with_recorded_jobs(guard.plan, jobs)
             guard.ready_folder(running, needed, [], everything)
         planned = guard.finished_by(running)
-        for each in running:
-            task = internals.expanded(rules, record.path(each.outputs[0]))
-            self._ran.append((task.rule.name, each.wildcards, due[each].words))
+        for planned_job in running:
+            task = internals.expanded(rules, record.path(planned_job.outputs[0]))
+            self._ran.append((task.rule.name, planned_job.wildcards, due[planned_job].words))
             if not is_dry:
                 _execute(task)
         if not is_dry:
-            temporary = {record.path(name) for each in jobs for name in each.temporary}
+            temporary = {
+                record.path(name) for planned_job in jobs for name in planned_job.temporary
+            }
             for path in temporary - {*paths, *guard.irreplaceable()}:
                 Path(path).unlink(missing_ok=True)
         return planned
@@ -148,10 +159,12 @@ def made(config, *targets):
 
 
 def dataset(config, target):
+    """Make one file below results/ in the current folder, and load it."""
     return xr.load_dataset(made(config, target)[0])
 
 
 def run_in(folder, config, *targets):
+    """Make files below results/ in `folder`, and return a `QuickRun` there."""
     run = QuickRun(folder, config)
     with chdir(folder):
         made(config, *targets)

@@ -5,7 +5,9 @@ import re
 import shlex
 import subprocess
 import sys
+from contextlib import nullcontext
 from datetime import date
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -124,8 +126,46 @@ def test_what_a_bundle_is_submitted_with(config, here, submitted):
 
 
 def test_an_unknown_account_stops_the_run(config, here, submitted):
-    assert "slurm_account: The given account 815" in submit(Run(here, config), 815).output
+    assert re.search(r"euradclim: slurm_account: .*815", submit(Run(here, config), 815).output)
     assert not submitted.exists()
+
+
+def on_snakemake(version, run, *words):
+    """Run in a Snakemake that claims to be this version, and return its exit code and output."""
+    start = (
+        f"import snakemake; snakemake.__version__ = {version!r}; "
+        "from snakemake.cli import main; main()"
+    )
+    done = subprocess.run(
+        [sys.executable, "-c", start, *run.command(*words)[3:]],
+        cwd=run.folder,
+        capture_output=True,
+        text=True,
+    )
+    return done.returncode, done.stdout + done.stderr
+
+
+def test_an_old_snakemake_refuses_to_submit_but_runs_locally(config, here, submitted):
+    run = Run(here, config)
+    code, output = on_snakemake("9.16.2", run, *SLURM)
+    assert code == 1 and "Traceback" not in output
+    assert re.search(r"euradclim: .*slurm.*9\.16\.3.*9\.16\.2", output)
+    assert not submitted.exists() and not run.results.exists()
+
+    target = Layout("results").domain
+    code, output = on_snakemake("9.13.7", run, target)
+    assert code == 0 and (here / target).exists(), output
+
+
+@pytest.mark.parametrize(
+    "version, is_refused",
+    [("9.13.7", True), ("9.16.2", True), ("9.16.3", False), ("9.16.10", False), ("10.0.0", False)],
+)
+def test_the_oldest_snakemake_for_clusters(version, is_refused, monkeypatch):
+    monkeypatch.setattr("snakemake.__version__", version)
+    workflow = SimpleNamespace(local_exec=False, executor_plugin=SimpleNamespace(name="lsf"))
+    with pytest.raises(InputError, match=version) if is_refused else nullcontext():
+        internals.require_version_for_executor(workflow)
 
 
 def test_our_outputs_keep_the_times_that_the_record_has(config, here):
@@ -149,5 +189,5 @@ def test_pacing_offers_early_days_first(config, here):
 
 
 def test_a_snakemake_without_what_we_rely_on_is_named():
-    with pytest.raises(InputError, match="has no Workflow._prepare_dag. Install"):
+    with pytest.raises(InputError, match="Workflow._prepare_dag"):
         internals.attach(object(), None, None)

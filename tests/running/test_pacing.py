@@ -80,7 +80,7 @@ def test_days_that_failures_leave_do_not_stop_the_others():
     assert pace.offered(ready, [], lambda _: False) == ["early"]
 
 
-def test_a_disk_that_is_too_small_is_told(config, monkeypatch):
+def test_a_disk_that_is_too_small_is_reported(config, monkeypatch):
     with loaded_workflow(config) as workflow:
         plan, files = workflow.globals["plan"], [Layout.filtered.day(date(2018, 1, 1))]
     assert disk.warning(plan, files, False) is None

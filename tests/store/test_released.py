@@ -41,7 +41,7 @@ def test_results_of_format_version_1_still_open():
 
 def test_a_newer_format_is_refused(tmp_path):
     (tmp_path / "manifest.json").write_text('{"euradclim_format_version": 2}')
-    with pytest.raises(euradclim.InputError, match="Upgrade euradclim"):
+    with pytest.raises(euradclim.InputError, match="manifest.json: format version 2"):
         euradclim.open_run(tmp_path)
 
 
@@ -67,7 +67,9 @@ def test_its_finished_days_stand_when_their_raw_files_are_gone(released):
     move_away(released.folder, "radar/*_2019*", "gauges.csv")
     (released.results / "intermediate/filtered/2019/20191230.nc").unlink()
     changed = QuickRun(released.folder, released.config | {"gabella": {"step_db": 5}})
-    assert "3 days from 2019-12-29 to 2019-12-31 would be made" in changed.refuses("products")
+    assert "accept_missing_inputs: {start: 2019-12-29, end: 2019-12-31" in changed.refuses(
+        "products"
+    )
     released.config["period"] = period("2019-12-30", "2020-01-01")
     assert released("products").jobs()["filter"] == ["20200101", "20200102"]
     np.testing.assert_array_equal(released.hours()[:48], before)
@@ -83,12 +85,12 @@ def test_its_products_alone_are_never_overwritten_with_nodata(released, deleted)
         *(f"results/{name}" for name in deleted),
     )
     released.config["period"] = period("2019-12-30", "2020-01-01")
-    assert "to 2019-12-31 would be made again" in released.refuses("products")
+    assert "end: 2019-12-31, inputs: [radar" in released.refuses("products")
 
 
 def test_its_leftovers_of_other_settings_move_aside(released):
     released.config["period"] = period("2019-12-31")
-    assert "left from other settings" not in released("products", "-n").output
+    assert "superseded" not in released("products", "-n").output
     released.config["merge"] = {"long_range_km": 5}
     assert "51 file(s)" in released("products", "-n").output
 

@@ -79,7 +79,7 @@ def test_the_documented_rule_follows_its_params_and_our_products(copy):
 def test_a_modules_prefix_is_refused(copy):
     run = with_snakefile(copy, documented().replace("    config:", '    prefix: "x"\n    config:'))
     run.config = {"euradclim": run.config, "least_mm": 1}
-    assert "Leave out the module's `prefix`" in run.refuses("radar_products")
+    assert "`prefix`" in run.refuses("radar_products")
 
 
 def test_included_rules_get_their_threads_and_what_they_lack(copy):

@@ -67,7 +67,7 @@ def test_a_day_stands_when_its_gauge_file_rolls_on_until_it_is_given_up(copy, ju
 
     copy.config["accept_missing_inputs"] = period("2015-07-23") | {"inputs": ["gauges"]}
     assert day_mean(copy("products")) == pytest.approx(1.20, abs=0.005)
-    assert "No usable gauge reading touches 1 of 1 days" in copy.output
+    assert "1 of 1 days" in copy.output and "unadjusted" in copy.output
 
 
 def test_a_day_stands_when_a_historical_file_goes_and_a_rolling_one_moves_on(copy, july):
@@ -104,7 +104,7 @@ def test_an_irreplaceable_day_is_not_set_aside_for_another_radar_path(copy, july
         shutil.copytree(DATA / f"gothenburg/radar/201507{day}", copy.folder / f"other/{day}")
     copy.config |= {"period": period("2015-07-27"), "radar": {"path": "other"}}
     output = copy.refuses("products")
-    assert "2015-07-23" in output and "could not be made again" in output
+    assert "2015-07-23" in output and "superseded" in output and "accept_missing_inputs" in output
 
     copy.config["accept_missing_inputs"] = period("2015-07-23") | {"inputs": ["radar"]}
     copy("products")
@@ -140,7 +140,7 @@ def test_a_flipped_byte_that_verify_has_found_is_refused_and_then_mended(copy, j
     path.write_bytes(content)
     os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
     assert main(["status", str(copy.results), "--verify"]) == 1
-    with pytest.raises(euradclim.InputError, match="is damaged"):
+    with pytest.raises(euradclim.InputError, match="20150723.nc.*damaged"):
         euradclim.open_run(copy.results, "24h")
     assert copy("products").jobs() == {"product_24h": ["20150723"]}
     assert copy.checksums() == july.checksums()

@@ -1,6 +1,7 @@
 """Nothing finished is lost, and nothing stale passes for current. All inputs are generated."""
 
 import os
+import re
 import shutil
 from datetime import date
 
@@ -65,8 +66,8 @@ def test_finished_days_stand_when_all_their_raw_files_are_gone(copy, finished):
     shutil.rmtree(copy.results / "intermediate/filtered")
     shutil.rmtree(copy.folder / ".snakemake")
     assert copy("products").jobs() == {}
-    assert "Raw files of 3 days from 2019-12-29 to 2019-12-31 are gone" in copy.output
-    assert "gauges-2019.csv are gone" in copy.output
+    assert re.search("3 days from 2019-12-29 to 2019-12-31 .*gone", copy.output)
+    assert re.search(r"gauges-2019\.csv .*gone", copy.output)
 
     copy.config["period"] = EXTENDED
     assert copy("products").jobs()["filter"] == ["20200102"]
@@ -120,7 +121,7 @@ def test_a_deleted_intermediate_or_a_replaced_file_of_such_a_day_stops_it_too(co
     assert "radar_quality/2019/20191230.nc" in copy.refuses()
     assert copy.output.index("products.quality to false") < copy.output.rindex("accept_missing")
     path.write_bytes(path.read_bytes() + b"0")
-    assert f"{path.name} has changed" in copy.refuses("products")
+    assert re.search(f"{path.name} .*changed", copy.refuses("products"))
 
 
 def test_new_versions_leave_such_days_and_try_broken_files_again(copy, tmp_path):
@@ -159,7 +160,7 @@ def test_a_change_behind_a_deleted_intermediate_is_seen(copy):
 
 def test_a_second_run_on_a_folder_is_refused(copy):
     held = lock(Layout(str(copy.results)))
-    assert f"in use by another run (process {os.getpid()}" in copy.refuses("products")
+    assert f"process {os.getpid()}" in copy.refuses("products")
     os.close(held)
     assert copy("products").jobs() == {}
 
@@ -188,7 +189,7 @@ def test_leftovers_stay_unless_they_are_of_other_settings(copy, finished):
     copy.config["period"] = period("2019-12-31")
     assert copy("products").checksums() == finished.checksums()
     copy.config |= {"merge": {"long_range_km": 5}, "products": {"odim": False}}
-    assert "98 file(s)" in copy("products", "-n").output and "would be moved" in copy.output
+    assert re.search(r"98 file.*results/superseded/", copy("products", "-n").output)
     copy("products")
     with xr.open_mfdataset(f"{copy.results}/netcdf/1h/*/*.nc", data_vars="all") as hours:
         assert hours.sizes["time"] == 24
@@ -202,9 +203,12 @@ def test_no_run_replaces_one_of_its_inputs(copy):
     mask = "results/intermediate/static_mask/2019.nc"
     (copy.folder / "link.nc").symlink_to(mask)
     table = "results/intermediate/gauges/2019.parquet"
-    for change in ({"static_mask": {"file": "link.nc"}}, {"gauges": {"path": table}}):
+    for change, key, replaced in (
+        ({"static_mask": {"file": "link.nc"}}, "static_mask.file", mask),
+        ({"gauges": {"path": table}}, "gauges.path", table),
+    ):
         run = QuickRun(copy.folder, copy.config | change)
-        assert "is an input, but the run would replace" in run.refuses("products")
+        assert re.search(f"{key}: .* {replaced}", run.refuses("products"))
     copy.config |= {"static_mask": {"file": mask}, "period": period("2020-01-01")}
     assert copy("products", "-n").jobs()["static_mask"] == ["2020"]
     before = copy.state()

@@ -73,7 +73,7 @@ def test_only_a_new_source_is_parsed(copy, monkeypatch):
 def test_readers_warn_as_soon_as_a_gauge_file_has_changed(copy):
     table = pd.read_csv(path := copy.folder / "gauges/2019.csv")
     table.assign(precip_mm=table["precip_mm"] + 1).to_csv(path, index=False)
-    with pytest.warns(Caveat, match="stale.*2019.csv has changed"):
+    with pytest.warns(Caveat, match="stale.*2019.csv"):
         euradclim.open_run(copy.results)
 
 
@@ -111,7 +111,7 @@ def rewrite_amounts(path, change):
 def test_a_corrected_reading_that_leaves_the_detected_end_alone_redoes_only_its_days(detected):
     series = min(detected.folder.glob("ecad/RR_*"))
     rewrite_amounts(series, lambda amounts: [*amounts[:6], amounts[6] + 5, *amounts[7:]])
-    assert "would be detected again first" in detected("products", "-n").output
+    assert "measuring intervals of 2020" in detected("products", "-n").output
     assert detected("products").jobs()["merge"] == ["20200707", "20200708"]
     assert detected.jobs()["gauge_table"] == ["2020"] and "Not current" not in detected.output
     assert detected("products").jobs() == {}

@@ -5,6 +5,7 @@ from scratch checks the sum of them; test_random_changes.py checks after every s
 """
 
 import os
+import re
 import shutil
 from datetime import date, datetime
 
@@ -71,7 +72,7 @@ def test_no_edit_of_the_code_makes_anything_due_but_a_raised_version(run, tmp_pa
         "product_24h",
         "manifest",
     }
-    assert "the step merge.barnes has version" in edited.reasons("merge")[0]
+    assert re.search("merge.barnes.*version", edited.reasons("merge")[0])
     assert edited("products", "-n", "--rerun-triggers", "mtime").jobs() == {}
 
 
@@ -140,11 +141,9 @@ def test_a_new_gauge_download_leaves_radar_and_unchanged_days_alone(run):
 def test_a_merge_setting_reruns_no_radar_step(run):
     run.config["merge"] = {"long_range_km": 40}
     assert set(run("products").jobs()) == {"merge", "product_1h", "product_24h", "manifest"}
-    assert "merge.long_range_km has changed from 500.0 to 40.0" in run.output
+    assert re.search("merge.long_range_km.* 500.0 .* 40.0", run.output)
     for rule in ("merge", "product_24h"):
-        assert all(
-            "long_range_km has changed" in reason for reason in run.reasons(rule)
-        ) and run.reasons(rule)
+        assert all("long_range_km" in reason for reason in run.reasons(rule)) and run.reasons(rule)
 
 
 @pytest.mark.parametrize("change", ["removed", "added", "replaced"])

@@ -1,6 +1,7 @@
 """After any run, each result is current or is named. All inputs are generated."""
 
 import os
+import re
 import shutil
 from datetime import date
 
@@ -50,7 +51,7 @@ def edit_gauges(run, change, name="gauges.csv"):
     change(pd.read_csv(run.folder / "gauges.csv")).to_csv(run.folder / name, index=False)
 
 
-def test_status_tells_each_state_and_fails_on_damage(copy, capsys):
+def test_status_reports_each_state_and_fails_on_damage(copy, capsys):
     assert faults(copy, verify=True) == {}
     move_away(copy.folder, "radar/*_2020011012*")
     states = dict(status(str(copy.results)).files)
@@ -58,17 +59,17 @@ def test_status_tells_each_state_and_fails_on_damage(copy, capsys):
     assert states["intermediate/hourly/2020/20200109.nc"].kind == "current"
     edit_gauges(copy, lambda table: table.assign(precip_mm=table.precip_mm + 1))
     assert faults(copy)[SUMS] == "stale" and main(["status", str(copy.results)]) == 0
-    assert "gauges.csv has changed" in capsys.readouterr().out
+    assert re.search(r"stale: .*gauges\.csv", capsys.readouterr().out)
 
     before = os.stat(path := copy.results / ODIM)
     path.write_bytes(path.read_bytes()[:-1] + b"!")
     os.utime(path, ns=(before.st_atime_ns, before.st_mtime_ns))
     assert main(["status", str(copy.results)]) == 0
     assert main(["status", str(copy.results), "--verify"]) == 1
-    assert f"damaged: {path}: its bytes have changed" in capsys.readouterr().out
+    assert f"damaged: {path}:" in capsys.readouterr().out
 
 
-def test_damage_is_refused_by_readers_and_mended_and_an_edit_is_kept(copy, judged):
+def test_damage_is_refused_by_readers_and_repaired_and_an_edit_is_kept(copy, judged):
     (copy.results / ODIM).write_bytes(b"")
     os.truncate(copy.results / SUMS, 2000)
     with h5py.File(copy.results / HOURS, "r+") as file:
@@ -76,21 +77,21 @@ def test_damage_is_refused_by_readers_and_mended_and_an_edit_is_kept(copy, judge
     edited = sha256(copy.results / HOURS)
     assert faults(copy) == dict.fromkeys([ODIM, SUMS, HOURS, MERGED], "damaged")
     for product, name in (("1h", HOURS), ("24h", SUMS)):
-        with pytest.raises(euradclim.InputError, match=f"{name} is damaged"):
+        with pytest.raises(euradclim.InputError, match=f"{name}.*damaged"):
             euradclim.open_run(copy.results, product)
     assert set(copy(*ALL).jobs()) == {"merge", "product_1h", "product_24h"}
     assert copy.checksums() == judged.checksums() and faults(copy) == {}
     assert sha256(next(copy.results.glob(f"superseded/*/{HOURS}"))) == edited
 
 
-def test_damage_that_cannot_be_mended_is_named_and_stops_only_what_reads_it(copy):
+def test_damage_that_cannot_be_repaired_is_named_and_stops_only_what_reads_it(copy):
     move_away(copy.folder, "radar", "results/intermediate/filtered", "results/intermediate/hourly")
     os.truncate(cleaned := copy.results / "intermediate/cleaned/2020/20200110.nc", 100)
     assert copy("products").jobs() == {} and cleaned.exists()
     assert "damaged: results/intermediate/cleaned/2020/20200110.nc" in copy.output
     copy.config["merge"] = {"long_range_km": 5}
     output = copy.refuses("products")
-    assert "20200110.nc is damaged" in output
+    assert re.search(r"20200110\.nc.*damaged", output)
     assert output.index("Bring the files back") < output.rindex("accept_missing_inputs")
 
 
@@ -120,7 +121,7 @@ def test_the_day_before_is_named_when_it_is_merged_again(copy):
 def test_readers_warn_after_a_killed_run(copy):
     copy.config["merge"] = {"long_range_km": 5}
     assert kill_during_a_job(copy, 0, 0)
-    with pytest.warns(Caveat, match="stale.*long_range_km has changed from 500.0 to 5.0"):
+    with pytest.warns(Caveat, match="stale.*long_range_km.* 500.0 .* 5.0"):
         euradclim.open_run(copy.results, "24h")
 
 
@@ -142,7 +143,7 @@ def test_a_damaged_record_is_rebuilt_or_named(copy, judged):
     )
     assert set(copy("products").jobs()) <= {"product_24h", "manifest"}
     (manifest := copy.results / "manifest.json").write_text(manifest.read_text()[:50])
-    with pytest.raises(euradclim.InputError, match="manifest.json is damaged"):
+    with pytest.raises(euradclim.InputError, match="manifest.json.*damaged"):
         euradclim.open_run(copy.results)
     assert set(copy(*ALL).jobs()) == {"manifest"}
     assert faults(copy) == {} and copy.checksums() == judged.checksums()
@@ -152,7 +153,7 @@ def test_giving_up_a_composite_keeps_the_gauges(copy):
     table = sha256(copy.results / "intermediate/gauges/2020.parquet")
     move_away(copy.folder, "gauges.csv", "radar/*_202001101200*")
     copy.config["accept_missing_inputs"] = period("2020-01-01", "2020-12-31")
-    assert "Name those to give up in its key `inputs`" in copy.refuses("products")
+    assert re.search("accept_missing_inputs.*`inputs`", copy.refuses("products"), re.S)
     copy.config["accept_missing_inputs"] = period(DAYS[2])
     assert copy("products").jobs()["filter"] == ["20200110"]
     assert sha256(copy.results / "intermediate/gauges/2020.parquet") == table
@@ -170,7 +171,7 @@ def test_a_corrected_gauge_file_replaces_the_old_one(copy):
     target = "results/intermediate/gauges/2020.parquet"
     assert "If the new file replaces it" in copy.refuses(target)
     copy.config["gauges"] = {"path": "better.csv"}
-    assert "better.csv takes the place of gauges.csv" in copy(target).output
+    assert re.search(r"better\.csv .* gauges\.csv", copy(target).output)
     counts = pd.read_parquet(copy.folder / target)["station"].astype(str).value_counts()
     assert counts.to_dict() == {"G1": 3, **{f"G{k}": 5 for k in range(2, 6)}}
     assert len(pd.read_parquet(next(copy.results.glob("superseded/*/*/gauges/2020.parquet")))) == 30
@@ -191,7 +192,9 @@ def test_readings_removed_from_a_file_that_is_there_do_not_come_back(copy):
 
 def test_deleting_all_output_takes_the_odim_files_but_nothing_irreplaceable(copy):
     move_away(copy.folder, "radar/*_202001101200*")
-    assert "2020-01-10 could not be made again" in copy.refuses("--delete-all-output")
+    assert "accept_missing_inputs: {start: 2020-01-10, end: 2020-01-10" in copy.refuses(
+        "--delete-all-output"
+    )
     copy.config["accept_missing_inputs"] = period(DAYS[2])
     copy("--delete-all-output")
     assert not [path for end in ("nc", "h5") for path in copy.results.rglob(f"*.{end}")]

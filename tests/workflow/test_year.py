@@ -27,7 +27,7 @@ def test_a_short_period_can_borrow_the_year_before_from_the_archive(tmp_path):
     )
     for path in tmp_path.glob("*_201903*"):
         path.unlink()
-    assert "has only 275 days of that year" in run("products", "-n", fails=True).output
+    assert "275 days" in run("products", "-n", fails=True).output
 
 
 @pytest.mark.slow

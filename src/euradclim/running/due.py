@@ -1,4 +1,4 @@
-"""Which of a run's jobs must run, and why."""
+"""Deciding which of a run's jobs must run, and why, from the states of their outputs."""
 
 from collections.abc import Collection, Mapping, Sequence
 from pathlib import Path
@@ -12,8 +12,11 @@ from euradclim.store.provenance import read_json
 FORCED = Reason(Cause.FORCED, "Forced execution")
 
 
-def _fault(states: States, names: Collection[str]) -> Reason | None:
-    """The first that one of these outputs has. Missing files come last, all in one reason."""
+def _first_fault(states: States, names: Collection[str]) -> Reason | None:
+    """Return the first reason why one of these outputs cannot be used, or None.
+
+    Missing files come last, all in one reason.
+    """
     missing = []
     for name in names:
         for file, state in states.of_output(name).items():
@@ -24,8 +27,8 @@ def _fault(states: States, names: Collection[str]) -> Reason | None:
             elif state.cause in CHANGES:
                 return Reason(state.cause, f"Out of date: {state.words}", (file,))
             else:
-                words = f"{states.record.path(file)} is {state.kind}: {state.words}"
-                return Reason(state.cause, words, (file,))
+                explanation = f"{states.record.path(file)} is {state.kind}: {state.words}"
+                return Reason(state.cause, explanation, (file,))
     if not missing:
         return None
     paths = ", ".join(map(states.record.path, missing))
@@ -33,7 +36,11 @@ def _fault(states: States, names: Collection[str]) -> Reason | None:
 
 
 def _is_to_be_repaired(name: str, states: States) -> bool:
-    """Damage that cannot be repaired stops only a run that would read the file."""
+    """Tell whether an output is to be made again, even if nothing needs it.
+
+    That is so if it is stale or unrecorded, or damaged and can be made. Damage that cannot be
+    repaired stops only a run that would read the file.
+    """
     kinds = {state.kind for state in states.of_output(name).values() if not state.needs_no_job}
     if kinds & {StateKind.STALE, StateKind.UNRECORDED}:
         return True
@@ -48,38 +55,81 @@ def due(
     read: Collection[str],
     renewed: Collection[str],
 ) -> dict[Job, Reason]:
-    """The jobs that must run. `jobs` come after those that they depend on.
+    """Return the jobs that must run, each with its reason.
 
-    Other rules are about to `read` some files, and others will be `renewed` by them. All that
-    follows a forced job or a renewed file runs too. A missing file is made only if it is needed,
-    and as it comes out the same, nothing runs for its sake.
+    All that follows a forced job or a renewed file runs too. A missing file is made only if it is
+    needed, and as it comes out the same, the jobs that follow it do not run for its sake.
+
+    Parameters
+    ----------
+    jobs
+        The run's jobs, each after those that it depends on.
+    forced
+        The jobs that run whatever the state of their outputs.
+    targets
+        The names of the files that the user has asked for.
+    read, renewed
+        The names of the files that a user's own rules are about to read, and to write.
     """
-    found: dict[Job, Reason] = {}
-    new = set(renewed)
+    reasons = _outdated_jobs(jobs, states, forced, renewed)
+    _add_needed_jobs(reasons, jobs, states, targets, read)
+    return reasons
+
+
+def _outdated_jobs(
+    jobs: Sequence[Job], states: States, forced: Mapping[Job, Reason], renewed: Collection[str]
+) -> dict[Job, Reason]:
+    """Go forwards, and find the jobs that are forced, follow one that is, or have a bad output."""
+    reasons: dict[Job, Reason] = {}
+    rewritten = set(renewed)
     for job in jobs:
         reason = forced.get(job)
-        first_new = (
-            next((name for name in job.spec.input_files if name in new), None) if new else None
-        )
-        if first_new and not reason:
-            path = states.record.path(first_new)
-            reason = Reason(Cause.RENEWED, f"Input file updated by another job: {path}")
+        if not reason and rewritten:
+            reason = _renewed_input(job, rewritten, states)
         if reason:
-            new.update(job.outputs)
+            rewritten.update(job.outputs)
         faulty = [name for name in job.outputs if _is_to_be_repaired(name, states)]
-        if reason := reason or _fault(states, faulty):
-            found[job] = reason
+        reason = reason or _first_fault(states, faulty)
+        if reason:
+            reasons[job] = reason
+    return reasons
 
-    # Backwards, each file that is needed, with the reason of the last job that it is needed for.
+
+def _renewed_input(job: Job, rewritten: set[str], states: States) -> Reason | None:
+    """Return a reason to run the job if one of its inputs is to be rewritten."""
+    for name in job.spec.input_files:
+        if name in rewritten:
+            path = states.record.path(name)
+            return Reason(Cause.RENEWED, f"Input file updated by another job: {path}")
+    return None
+
+
+def _add_needed_jobs(
+    reasons: dict[Job, Reason],
+    jobs: Sequence[Job],
+    states: States,
+    targets: Collection[str],
+    read: Collection[str],
+) -> None:
+    """Go backwards, and add to `reasons` the jobs whose outputs are needed but unusable."""
+    # Each file that is needed, with the reason of the last job that it is needed for.
     needed: dict[str, Reason | None] = dict.fromkeys([*read, *states.deciding])
     for job in reversed(jobs):
-        asked = [n for n in job.outputs if n in needed or n in targets and _lacks_a_file(n, states)]
-        if job not in found and (reason := _fault(states, asked) or _lost_download(asked, states)):
-            origin = next(filter(None, map(needed.get, asked)), None)
-            found[job] = reason._replace(origin=origin) if reason.cause is Cause.MISSING else reason
-        if reason := found.get(job):
-            needed |= dict.fromkeys(job.inputs, reason.origin or reason)
-    return found
+        needed_outputs = [
+            name
+            for name in job.outputs
+            if name in needed or (name in targets and _lacks_a_file(name, states))
+        ]
+        reason = reasons.get(job)
+        if not reason:
+            reason = _first_fault(states, needed_outputs) or _lost_download(needed_outputs, states)
+            if not reason:
+                continue
+            if reason.cause is Cause.MISSING:
+                origin = next(filter(None, map(needed.get, needed_outputs)), None)
+                reason = reason._replace(origin=origin)
+            reasons[job] = reason
+        needed |= dict.fromkeys(job.inputs, reason.origin or reason)
 
 
 def _lacks_a_file(name: str, states: States) -> bool:
@@ -87,7 +137,10 @@ def _lacks_a_file(name: str, states: States) -> bool:
 
 
 def _lost_download(names: list[str], states: States) -> Reason | None:
-    """A download's list stays when its files are deleted."""
+    """Return a reason to download again if one of these outputs lists deleted files.
+
+    A download's declared output is only its list, which stays when the composites are deleted.
+    """
     for name in filter(Layout.downloads.covers, names):
         listing = Path(states.record.path(name))
         if not all((listing.parent / file).exists() for file in read_json(listing)["files"]):

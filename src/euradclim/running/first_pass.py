@@ -18,28 +18,35 @@ from euradclim.running.folder_guard import FolderGuard
 from euradclim.running.graph import Rules
 from euradclim.store.layout import Layout
 
-# Is set for the first pass, and names its results folder.
+# This environment variable is set for the first pass, and names its results folder.
 _VARIABLE = "EURADCLIM_FIRST_PASS"
 
 
 def is_under_way() -> bool:
+    """Tell whether this process is a first pass."""
     return _VARIABLE in os.environ
 
 
 def is_for(plan: Plan) -> bool:
-    """A workflow may use ours as a module several times, for several results folders."""
+    """Tell whether this process is the first pass for this plan's results folder.
+
+    A workflow may use ours as a module several times, for several results folders.
+    """
     return os.environ.get(_VARIABLE) == plan.paths.root
 
 
 def is_possible() -> bool:
-    """A program that calls Snakemake's Python interface has no command line to repeat."""
+    """Tell whether this process can start a first pass.
+
+    A program that calls Snakemake's Python interface cannot, as it has no command line to repeat.
+    """
     program = Path(sys.argv[0])
     is_snakemake = program.name == "snakemake" or program.match("snakemake/__main__.py")
     return is_snakemake and not is_under_way()
 
 
 def tables_to_decide(guard: FolderGuard, rules: Rules, follow_versions: bool) -> list[str]:
-    """The paths of the outdated gauge tables that have detected intervals for earlier runs."""
+    """List the paths of the outdated gauge tables whose intervals are to be detected again."""
     record = guard.record
     names = [Layout.gauges.year(year) for year in guard.plan.years_to_detect]
     if not names:
@@ -49,13 +56,16 @@ def tables_to_decide(guard: FolderGuard, rules: Rules, follow_versions: bool) ->
 
 
 def run(plan: Plan, tables: list[str], start_folder: str) -> None:
-    """Make these tables, if the run's targets need them. A failure ends this process too."""
+    """Run a first pass that makes these tables, if the run's targets need them.
+
+    `start_folder` is where the user gave the command. A failure ends this process too.
+    """
     say("The gauges' measuring intervals are detected again first. Then the rest is planned.")
-    words = sys.argv[1:]
-    end_of_options = words.index("--") if "--" in words else len(words)
-    words[end_of_options:end_of_options] = ["--until", *tables]
+    arguments = sys.argv[1:]
+    end_of_options = arguments.index("--") if "--" in arguments else len(arguments)
+    arguments[end_of_options:end_of_options] = ["--until", *tables]
     finished = subprocess.run(
-        [sys.executable, "-m", "snakemake", *words],
+        [sys.executable, "-m", "snakemake", *arguments],
         cwd=start_folder,
         env=os.environ | {_VARIABLE: plan.paths.root},
         check=False,

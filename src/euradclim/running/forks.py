@@ -1,7 +1,8 @@
-"""Local jobs as forks of one process that has imported their libraries already.
+"""Local jobs as forks of one server process that has imported their libraries already.
 
-Importing numba or pandas takes longer than many a job's work. `core/start.py`, which a rule's
-command starts, relays the job, and ends as the job does. A job ends if its relay is killed.
+Importing numba or pandas takes longer than many a job's work. So a rule's command starts only
+a small *relay*, `core/start.py`. That sends the job's arguments to the server over a Unix socket,
+and ends as the job does. A job ends if its relay is killed.
 """
 
 import atexit
@@ -24,24 +25,29 @@ from euradclim.running import job
 
 
 def start(lock: int | None = None) -> None:
-    """Serve this process's jobs until it ends. Where that is not possible, each starts alone.
+    """Start a server for this process's jobs. Where that fails, each job starts on its own.
 
-    The forks share `lock`, so that it holds until the last has ended.
+    The server ends with this process. The forks share the file descriptor `lock`, so that the
+    results folder stays locked until the last has ended.
     """
     os.environ.pop(FORKS, None)
     try:
         folder = tempfile.mkdtemp(prefix="euradclim-")
         atexit.register(shutil.rmtree, folder, ignore_errors=True)
+        address = f"{folder}/jobs"
         listener = socket.socket(socket.AF_UNIX)
-        listener.bind(address := f"{folder}/jobs")
+        listener.bind(address)
     except OSError:
         return
     with listener:
         listener.listen(1024)
+        inherited = [listener.fileno()]
+        if lock is not None:
+            inherited.append(lock)
         server = subprocess.Popen(
             python_command(__name__, str(listener.fileno())),
             stdin=subprocess.PIPE,
-            pass_fds=[listener.fileno(), *([] if lock is None else [lock])],
+            pass_fds=inherited,
             env=os.environ | job_variables(),
         )
     atexit.register(server.communicate)
@@ -49,43 +55,53 @@ def start(lock: int | None = None) -> None:
 
 
 def _end_with(relay: socket.socket) -> None:
+    """Wait until the relay closes its connection, and then end this process."""
     with suppress(OSError):
         relay.recv(1)
     os._exit(1)
 
 
-def _run_fork(relay: socket.socket, words: list[str]) -> NoReturn:
+def _run_fork(relay: socket.socket, arguments: list[str]) -> NoReturn:
+    """Run a job. Answer its relay with "0", or with "1" and the message of its failure."""
     try:
         threading.Thread(target=_end_with, args=[relay], daemon=True).start()
-        failure = job.run(words)
+        failure = job.run(arguments)
         relay.sendall(f"{int(bool(failure))}{failure}".encode(errors="replace"))
     finally:
         os._exit(0)
 
 
+def _read_arguments(relay: socket.socket) -> list[str]:
+    """Read a job's arguments: a line with their length in bytes, then they, separated by NUL."""
+    with relay.makefile("rb") as request:
+        length = int(request.readline() or 0)
+        return os.fsdecode(request.read(length)).split("\0")
+
+
 def _serve(listener: socket.socket) -> None:
-    """Until standard input closes, which it does however Snakemake ends."""
+    """Fork a job for each relay until standard input closes, as it does however Snakemake ends."""
     while sys.stdin not in select.select([listener, sys.stdin], [], [])[0]:
         with listener.accept()[0] as relay, suppress(OSError):
-            with relay.makefile("rb") as request:
-                words = os.fsdecode(request.read(int(request.readline() or 0))).split("\0")
+            arguments = _read_arguments(relay)
+            # Import before forking, so that later jobs find their libraries loaded.
             with suppress(Exception):  # the fork meets the same error, and reports it
-                job.load(words)
+                job.load(arguments)
                 jit.prepare()
             gc.freeze()
             if os.fork() == 0:
                 listener.close()
-                _run_fork(relay, words)
-        with suppress(ChildProcessError):
+                _run_fork(relay, arguments)
+        with suppress(ChildProcessError):  # collect the forks that have ended
             while os.waitpid(-1, os.WNOHANG)[0]:
                 pass
     listener.close()
-    with suppress(ChildProcessError):
+    with suppress(ChildProcessError):  # wait for those that still run
         while True:
             os.wait()
 
 
 def main(listener: str) -> None:
+    """Run the server. `listener` is the file descriptor of the socket that `start` has bound."""
     with suppress(KeyboardInterrupt):
         _serve(socket.socket(fileno=int(listener)))
     os._exit(0)

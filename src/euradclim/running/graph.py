@@ -23,7 +23,14 @@ from euradclim.store.layout import date_in
 class Job:
     """One job of one of our rules. Files are named as the record names them.
 
-    `inputs` are all that it reads, also those that its `spec` does not count.
+    Attributes
+    ----------
+    unrecorded_settings
+        The settings that its script gets but that are not part of its `spec`.
+    inputs
+        All files that it reads, also those that its `spec` does not count.
+    temporary
+        Those of its `outputs` that are removed after their last use.
     """
 
     spec: JobSpec
@@ -36,11 +43,15 @@ class Job:
 
     @property
     def day(self) -> date | None:
+        """The job's day, or None for a job of a month, a year or the whole period."""
         return date.fromisoformat(self.wildcards["day"]) if "day" in self.wildcards else None
 
 
 class Rules:
-    """Our rules among a workflow's. `scripts` has each one's script by its shell command."""
+    """Finds our rules among a workflow's, and makes their jobs.
+
+    A rule is ours if its shell command is a key of `scripts`.
+    """
 
     def __init__(self, workflow: Any, record: Record, scripts: Mapping[str, Script]) -> None:
         self._workflow = workflow
@@ -48,10 +59,11 @@ class Rules:
         self._scripts = scripts
 
     def owns(self, rule: Any) -> bool:
+        """Tell whether a rule of Snakemake's is one of ours, and not a user's own."""
         return rule.shellcmd in self._scripts
 
     def job(self, task: internals.Task) -> Job:
-        """From a job of Snakemake's, or from what `internals.expanded` gives."""
+        """Make our job from a job of Snakemake's, or from what `internals.expanded` gives."""
         name = self._record.name
         recorded, unrecorded = parse_settings(task.params.get("settings"))
         wildcards = task.wildcards_dict
@@ -68,7 +80,7 @@ class Rules:
         )
 
     def jobs_for(self, names: Iterable[str], known: Iterable[Job] = ()) -> list[Job]:
-        """The `known` jobs and those behind these outputs, each after the jobs that it depends on.
+        """List the `known` jobs and those behind these outputs, each after those it depends on.
 
         An output that the config does not ask for has no job.
         """
@@ -83,8 +95,8 @@ class Rules:
             if task := internals.expanded(rules, self._record.path(name)):
                 job = self.job(task)
                 visited.update(job.outputs)
-                for each in job.inputs:
-                    visit(each)
+                for input_name in job.inputs:
+                    visit(input_name)
                 jobs.append(job)
 
         for name in names:
@@ -92,34 +104,39 @@ class Rules:
         return jobs
 
     def with_recorded_jobs(self, plan: Plan, known: Iterable[Job] = ()) -> list[Job]:
-        """Add the jobs of all results of the period that have been made, whatever the targets."""
+        """List the `known` jobs and those of all the period's results that have an entry."""
         period = plan.config.period
         names = (name for name in self._record.names() if period.reaches(date_in(name)))
         return self.jobs_for(names, known)
 
 
 def requested_by(jobs: Iterable[Job], plan: Plan, record: Record) -> RequestedState:
-    """What these jobs ask for. Other results count as they are."""
+    """Return the state that these jobs ask for. Other results are requested as they are."""
     specs = {name: job.spec for job in jobs for name in job.outputs}
     return RequestedState(record, specs, {}, plan.lost_days, plan.raw_changes)
 
 
 def requested_of_all(jobs: Iterable[Job], plan: Plan, record: Record) -> RequestedState:
-    """The same, for a whole folder. Of a result without a job, such as one outside the period, it
-    is only known whether its config was the same."""
-    own = requested_by(jobs, plan, record)
+    """Return the state that these jobs ask for, extended to the whole folder.
+
+    A result without a job, such as one outside the period, is stale if its config was different.
+    """
+    of_jobs = requested_by(jobs, plan, record)
     changes = {}
     for name in record.names():
         entry = record.entry(name)
-        if name not in own.specs and entry and entry.config != plan.config_digest:
+        if name not in of_jobs.specs and entry and entry.config != plan.config_digest:
             changes[name] = {"settings": {OTHER_CONFIG: plan.config_digest}}
-    return RequestedState(record, own.specs, changes, own.lost_days, own.raw_changes)
+    return RequestedState(record, of_jobs.specs, changes, of_jobs.lost_days, of_jobs.raw_changes)
 
 
 def adopt_earlier_results(
     jobs: Iterable[Job], plan: Plan, record: upgrade.ConvertingRecord
 ) -> list[str]:
-    """Let the record assume entries for results of earlier releases that these jobs would make."""
+    """Adopt, in memory, the results of earlier releases that these jobs would make.
+
+    Returns their names, for `upgrade.save_adoptions`.
+    """
     if plan.domain is None:
         return []
     outputs = [
@@ -134,6 +151,6 @@ def adopt_earlier_results(
         plan.domain,
         plan.cadence,
         plan.radar_reading,
-        sample=[each.entry for each in plan.sample],
+        sample=[composite.entry for composite in plan.sample],
         lost_days=[day for day, loss in plan.losses.items() if loss.stands],
     )

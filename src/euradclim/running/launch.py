@@ -29,14 +29,15 @@ from euradclim.running.due import FORCED
 from euradclim.running.folder_guard import FolderGuard
 from euradclim.running.graph import Job, Rules
 from euradclim.running.internals import Task
-from euradclim.running.outcome import tell_at_start, tell_outcome
+from euradclim.running.outcome import report_at_start, report_outcome
 from euradclim.running.scripts import Script
 from euradclim.store import cache
 from euradclim.store.atomic import write_bytes
 
-# Gives the Snakemake inside a job the stored plan of each results folder.
+# This environment variable gives the Snakemake inside a cluster job the key of each results
+# folder's stored plan, as JSON.
 PLANS = "EURADCLIM_PLANS"
-# In place of a config, the key of a stored plan to read the rules with.
+# A config with this entry has the key of a stored plan, and the rules are read without a survey.
 STORED_PLAN = "euradclim_stored_plan"
 
 
@@ -49,17 +50,20 @@ def _plain_failure() -> Iterator[None]:
         say(str(error))
         sys.exit(1)
     except OSError as error:
-        say(f"Input/output error: {error}. Mend it and run again.")
+        say(f"Input/output error: {error}. Correct the cause and run again.")
         sys.exit(1)
 
 
 class _Submitted:
-    """Inside a cluster job, Snakemake has been told its jobs, and runs those alone."""
+    """The `JobDecider` inside a cluster job. It runs the jobs that it was submitted with."""
 
     in_order = False
 
-    def __init__(self, run: "Launch") -> None:
-        self.owns, self._run = run.owns, run
+    def __init__(self, launch: "Launch") -> None:
+        self._launch = launch
+
+    def owns(self, task: Task) -> bool:
+        return self._launch.owns(task)
 
     def examine(self, tasks: list[Task], forced: set[Task]) -> None:
         self._forced = forced
@@ -68,7 +72,7 @@ class _Submitted:
         return dict.fromkeys(self._forced, FORCED)
 
     def start(self, running: list[Task], needed: set[str], others: list[Task]) -> Iterable[str]:
-        self._run.serve(running)
+        self._launch.serve(running)
         return ()
 
     def before_deleting(self, paths: list[str], dry: bool) -> None:
@@ -76,40 +80,59 @@ class _Submitted:
 
 
 class Launch:
-    """The Snakefile makes one. Its rules consult `plan`, and Snakemake asks it what is due."""
+    """One run of the workflow. The Snakefile makes it, and its rules consult it and its `plan`.
+
+    It is also the `internals.JobDecider` that Snakemake asks what is due.
+
+    Parameters
+    ----------
+    workflow
+        Snakemake's workflow object.
+    content
+        Snakemake's `config`, not yet validated.
+    root
+        The folder of the Snakefile.
+    """
 
     @_plain_failure()
     def __init__(self, workflow: Any, content: dict[str, Any], root: Path) -> None:
         self.workflow = workflow
         self.root = root
-        self._key = str(content.get("results"))
+        self._results_name = str(content.get("results"))
         self._config_files = [str(file) for file in workflow.overwrite_configfiles]
         methods = workflow.deployment_settings.deployment_method
         self._uses_conda = any(method.name == "CONDA" for method in methods)
         self._scripts: dict[str, Script] = {}
         self._jobs: dict[Task, Job] = {}
         self._running: list[Task] = []
-        self._has_started = self._is_serving = False
+        self._has_started = False
+        self._is_serving = False
 
         is_main = workflow.is_main_process
-        stored = content.get(STORED_PLAN)
-        if not stored:
+        plan_key = content.get(STORED_PLAN)
+        if not plan_key:
             # Planning makes millions of objects that all stay, so collecting often only costs time.
             gc.set_threshold(2_000_000, 20, 50)
             atexit.register(gc.freeze)
         if not is_main:
-            stored = json.loads(os.environ.get(PLANS, "{}")).get(self._key)
-        self.plan = Plan.load(stored) if stored else take_survey(self._config(content))
+            plan_key = json.loads(os.environ.get(PLANS, "{}")).get(self._results_name)
+        self.plan = (
+            Plan.load(plan_key) if plan_key else take_survey(self._validated_config(content))
+        )
         self.in_order = self.plan.config.keep == "products"
         self._open_folder()
-        judge: internals.JobDecider = self if is_main else _Submitted(self)
-        internals.attach(workflow, judge, self._prepare if is_main else lambda: None)
+        if is_main:
+            internals.attach(workflow, self, before=self._prepare)
+        else:
+            internals.attach(workflow, _Submitted(self), before=lambda: None)
 
     def _open_folder(self) -> None:
+        """Open the results folder's record, at the start and again after a first pass."""
         self.guard = FolderGuard(self.plan, self._config_files)
         self.rules = Rules(self.workflow, self.guard.record, self._scripts)
 
-    def _config(self, content: dict[str, Any]) -> Config:
+    def _validated_config(self, content: dict[str, Any]) -> Config:
+        """Validate the user's config. Without one, use the demo's and generate its inputs."""
         for file in self._config_files:
             read_yaml(Path(file))  # Snakemake's own reader lets a repeated key pass
         if self._config_files or content.keys() & {"period", "radar", "cloud", "gauges"}:
@@ -123,7 +146,10 @@ class Launch:
     # For the rules
 
     def script(self, name: str) -> str:
-        """The command that runs `main` of workflow/scripts/name.py."""
+        """Return the shell command that runs `main` of workflow/scripts/<name>.py.
+
+        A rule with that command counts as one of ours.
+        """
         script = Script(self.root / "workflow" / "scripts" / f"{name}.py")
         python = "python" if self._uses_conda else sys.executable
         command = script.command(python, self.plan.paths.root)
@@ -131,31 +157,34 @@ class Launch:
         return command
 
     def intermediate(self, path: str) -> str:
-        """A daily file that `keep: products` removes after its last use."""
+        """Mark a daily output as one that `keep: products` removes after its last use."""
         return temp(path) if self.plan.config.keep == "products" else path
 
     def bundle(self, name: str) -> Callable[[Any], str | None]:
-        """On a cluster, a month's jobs of one bundle are submitted together."""
+        """Return a rule's `group`, by which a month's jobs go to a cluster in one submission."""
         return internals.bundle(self.workflow, name)
 
     # For Snakemake
 
     @property
     def _runs_jobs(self) -> bool:
-        """Not in a dry run, nor for --dag and the like, nor in another folder's first pass."""
+        """Whether jobs will run: not in a dry run, for --dag, or in another folder's first pass."""
         if first_pass.is_under_way() and not first_pass.is_for(self.plan):
             return False
         return self.workflow.executor_plugin is not None and not self.workflow.dryrun
 
     @property
     def _follows_versions(self) -> bool:
+        """Whether new step versions make results stale, which `--rerun-triggers` can turn off."""
         return any(trigger.name == "CODE" for trigger in self.workflow.dag_settings.rerun_triggers)
 
     @_plain_failure()
     def _prepare(self) -> None:
+        """Do what must wait until the command is known, but precede Snakemake's graph."""
+        internals.require_version_for_executor(self.workflow)
         self._require_own_paths()
         if not first_pass.is_under_way():
-            tell_at_start(self.plan, has_an_end=self._runs_jobs)
+            report_at_start(self.plan, has_an_end=self._runs_jobs)
         if self._runs_jobs:
             self._prepare_to_run()
         # A module's rules may have a prefix or a suffix.
@@ -164,6 +193,7 @@ class Launch:
             self.plan.wants_extremes = True
 
     def _prepare_to_run(self) -> None:
+        """Lock the folder, download the gauges if that is due, and run any first pass."""
         self.guard.hold()
         internals.keep_names_as_text(self.workflow)
         config = self.plan.config
@@ -174,7 +204,7 @@ class Launch:
             self._detect_intervals_first()
 
     def _detect_intervals_first(self) -> None:
-        """See `first_pass`."""
+        """Run a `first_pass` if detected intervals are outdated, and then plan again."""
         if not first_pass.is_possible():
             return
         tables = first_pass.tables_to_decide(self.guard, self.rules, self._follows_versions)
@@ -187,8 +217,9 @@ class Launch:
             self.guard.hold()
 
     def _require_own_paths(self) -> None:
+        """Raise InputError if a workflow that uses ours as a module has moved our outputs."""
         root = f"{self.plan.paths.root}/"
-        for rule in (rule for rule in self.workflow.rules if self.rules.owns(rule)):
+        for rule in filter(self.rules.owns, self.workflow.rules):
             if moved := [path for path in rule.output if not path.startswith(root)]:
                 raise InputError(
                     f"Rule {rule.name} would write {moved[0]}, outside {root}. Leave out the "
@@ -196,10 +227,12 @@ class Launch:
                 )
 
     def owns(self, task: Task) -> bool:
+        """Tell whether a task is of one of our rules."""
         return self.rules.owns(task.rule)
 
     @_plain_failure()
     def examine(self, tasks: list[Task], forced: set[Task]) -> None:
+        """Give our tasks their specs, and have the guard examine them."""
         self._jobs = {task: self.rules.job(task) for task in tasks}
         self.guard.examine(
             list(self._jobs.values()),
@@ -213,17 +246,22 @@ class Launch:
 
     @_plain_failure()
     def due(self, targets: set[str], read: set[str], renewed: set[str]) -> Mapping[Task, Reason]:
-        found = {} if self.workflow.touch else self.guard.due(targets, read, renewed)
-        return {task: found[job] for task, job in self._jobs.items() if job in found}
+        """Return the examined tasks that must run, each with its reason; none under --touch."""
+        reasons = {} if self.workflow.touch else self.guard.due(targets, read, renewed)
+        return {task: reasons[job] for task, job in self._jobs.items() if job in reasons}
 
     @_plain_failure()
     def start(self, running: list[Task], needed: set[str], others: list[Task]) -> Iterable[str]:
-        """It is called again after each checkpoint of a user's."""
-        workflow, guard = self.workflow, self.guard
+        """Approve the run and ready the folder. Return the temporary files that must stay.
+
+        It is called again after each checkpoint in a user's own rules.
+        """
+        workflow = self.workflow
+        guard = self.guard
         if workflow.executor_plugin is None:
             return ()
         jobs = [self._jobs[task] for task in running]
-        guard.approve(jobs, not self._runs_jobs, not workflow.local_exec)
+        guard.approve(jobs, dry=not self._runs_jobs, on_cluster=not workflow.local_exec)
         if self._runs_jobs:
             if not workflow.local_exec:
                 internals.prepare_submissions(workflow, running, self._copied_config_files())
@@ -238,31 +276,38 @@ class Launch:
 
     @_plain_failure()
     def before_deleting(self, paths: list[str], dry: bool) -> None:
+        """Check that these outputs may be deleted, and delete the files that come with them."""
         self.guard.delete_with(paths, dry)
 
     def _announce(self, running: list[Task]) -> None:
-        firsts = {task.rule.name: task for task in running}
-        cpu_s = {name: task.resources.get("cpu_s", 1) for name, task in firsts.items()}
+        """Log what is due. The first time, also store the plan and arrange the last lines."""
+        task_by_rule = {task.rule.name: task for task in running}
+        cpu_s = {name: task.resources.get("cpu_s", 1) for name, task in task_by_rule.items()}
         logger.info(f"{len(running)} job(s) of euradclim are due.", extra={"cpu_s": cpu_s})
         if not self._has_started:
             self._has_started = True
             plans = json.loads(os.environ.get(PLANS, "{}"))
-            os.environ[PLANS] = json.dumps(plans | {self._key: self.plan.store()})
+            os.environ[PLANS] = json.dumps(plans | {self._results_name: self.plan.store()})
             if not first_pass.is_under_way():
-                atexit.register(self._tell_outcome, self.workflow.dag, os.getcwd())
+                atexit.register(self._report_outcome, self.workflow.dag, os.getcwd())
 
-    def _tell_outcome(self, dag: Any, workdir: str) -> None:
-        """By now Snakemake has left the working directory, if that was given with -d."""
+    def _report_outcome(self, dag: Any, workdir: str) -> None:
+        """Print the run's last lines, as the process exits.
+
+        By now Snakemake has left the working directory, if that was given with -d.
+        """
         with chdir(workdir):
-            tell_outcome(self.plan, self._planned, all(map(dag.finished, self._running)))
+            report_outcome(self.plan, self._planned, all(map(dag.finished, self._running)))
 
     def _copied_config_files(self) -> list[str]:
+        """Copy the config files to the cache for cluster jobs, and return the copies' paths."""
         copies = [cache.path("configs", file_checksum(f), "yaml") for f in self._config_files]
         for file, copy in zip(self._config_files, copies, strict=True):
             write_bytes(copy, Path(file).read_bytes(), shared=True)
         return [str(copy.resolve()) for copy in copies]
 
     def serve(self, running: list[Task]) -> None:
+        """Start the server of `forks`, once, if jobs are to run here and without conda."""
         if running and self.workflow.local_exec and not (self._uses_conda or self._is_serving):
             self._is_serving = True
             forks.start(self.guard.lock)

@@ -1,4 +1,4 @@
-"""The first and the last lines of a run."""
+"""The first and the last lines that a run prints: notices, where the results are, and scores."""
 
 import csv
 from collections.abc import Collection, Iterator
@@ -17,21 +17,27 @@ from euradclim.store.provenance import read_json
 _SHOWN_PROBLEMS = 10
 
 
-def _scores(plan: Plan) -> Iterator[str]:
-    """Only those against values that the gauges have measured, and not against split ones."""
+def _describe_scores(plan: Plan) -> Iterator[str]:
+    """Yield a line of leave-one-out scores for each duration that the gauges have measured.
+
+    Scores against readings that were split into hours are not independent, and are left out.
+    """
     with open(plan.paths.scores_independent, encoding="utf-8") as file:
-        rows = [
-            r for r in csv.DictReader(file) if r["stage"] == MERGED_LOO and not r["threshold_mm"]
-        ]
+        rows = list(csv.DictReader(file))
     for row in rows:
-        bias, rho, mae = (float(row[key] or "nan") for key in ("bias_pct", "rho", "mae_mm"))
+        if row["stage"] != MERGED_LOO or row["threshold_mm"]:
+            continue
+        bias_pct = float(row["bias_pct"] or "nan")
+        rho = float(row["rho"] or "nan")
+        mae_mm = float(row["mae_mm"] or "nan")
         yield (
-            f"Leave-one-out, {row['duration_h']} h: bias {bias:+.1f} %, correlation {rho:.2f}, "
-            f"MAE {mae:.3g} mm, in {int(row['n']):,} pairs."
+            f"Leave-one-out, {row['duration_h']} h: bias {bias_pct:+.1f} %, correlation {rho:.2f}, "
+            f"MAE {mae_mm:.3g} mm, in {int(row['n']):,} pairs."
         )
 
 
-def _depths(plan: Plan, is_reported: bool) -> Iterator[str]:
+def _describe_depths(plan: Plan, is_reported: bool) -> Iterator[str]:
+    """Say where the depths for return periods are, or why their file is empty."""
     from euradclim.store.depths import lack_in
 
     if lack := lack_in(plan.paths.depths.path):
@@ -41,11 +47,14 @@ def _depths(plan: Plan, is_reported: bool) -> Iterator[str]:
         yield f"Depths for return periods: {plan.paths.depths}.{later}"
 
 
-def _whereabouts(plan: Plan, made: Collection[str]) -> Iterator[str]:
-    paths, wanted = plan.paths, plan.config.products
-    folders = [f"{paths.coordinates.path.parent}/"] * wanted.netcdf + [
-        f"{paths.odim}/"
-    ] * wanted.odim
+def _describe_results(plan: Plan, made: Collection[str]) -> Iterator[str]:
+    """Say where each kind of result among the `made` outputs is, and give the scores."""
+    paths = plan.paths
+    folders = []
+    if plan.config.products.netcdf:
+        folders.append(f"{paths.coordinates.path.parent}/")
+    if plan.config.products.odim:
+        folders.append(f"{paths.odim}/")
     if Layout.coordinates in made:
         yield f"Products: {' and '.join(folders)}"
     if Layout.series_root in made:
@@ -53,51 +62,58 @@ def _whereabouts(plan: Plan, made: Collection[str]) -> Iterator[str]:
     if Layout.extremes.year(plan.years[0]) in made:
         yield f"Annual maxima: {paths.extremes.path.parent}/. {CAUTION}"
         if Layout.depths in made:
-            yield from _depths(plan, Layout.report in made)
+            yield from _describe_depths(plan, Layout.report in made)
     if Layout.report in made:
         yield f"Report: {paths.report}"
     if Layout.scores_independent in made:
-        yield from _scores(plan)
+        yield from _describe_scores(plan)
 
 
-def tell_at_start(plan: Plan, has_an_end: bool) -> None:
-    """Each notice is printed once: routine ones now, and news among the last lines.
+def report_at_start(plan: Plan, has_an_end: bool) -> None:
+    """Print the plan's notices about the setup, and its remarks.
 
-    A dry run has no last lines, so it tells all now.
+    The other notices are kept for the run's last lines. Without `has_an_end`, as in a dry run,
+    there are no last lines, and all are printed now.
     """
     topics = [Topic.SETUP] if has_an_end else list(Topic)
     for line in (*plan.notices.about(*topics), *plan.remarks):
         say(line)
 
 
-def tell_outcome(plan: Plan, made: Collection[str], has_succeeded: bool) -> None:
-    """`made` are the outputs that are right if the run has succeeded."""
-    _tell_results(plan, made if has_succeeded else ())
+def report_outcome(plan: Plan, made: Collection[str], has_succeeded: bool) -> None:
+    """Print a run's last lines: its results, its notices, and the files that are not current.
+
+    `made` names the outputs that are right if the run has succeeded.
+    """
+    known_right = made if has_succeeded else ()
+    _report_results(plan, known_right)
     record = upgrade.open_record(plan.paths)
-    found = census.findings(States(record), census.outputs(record), made if has_succeeded else ())
-    if lines := list(census.summary(record, found)):
-        say(
-            "Not current:\n" + "\n".join(lines) + f"\n`euradclim status {plan.paths.root}` lists "
-            "them all. The default target makes those of its period again, where it can."
+    findings = census.findings(States(record), census.outputs(record), skipped=known_right)
+    if lines := list(census.summary(record, findings)):
+        advice = (
+            f"`euradclim status {plan.paths.root}` lists them all. The default target makes those "
+            "of its period again, where it can."
         )
+        say("\n".join(["Not current:", *lines, advice]))
 
 
-def _tell_results(plan: Plan, made: Collection[str]) -> None:
-    """Say where they are, name the inputs that had problems, and end with the most urgent news."""
-    for line in _whereabouts(plan, made):
+def _report_results(plan: Plan, made: Collection[str]) -> None:
+    """Say where the results are and which inputs had problems, then the remaining notices."""
+    for line in _describe_results(plan, made):
         say(line)
     notices = plan.notices
     if Layout.manifest in made:
         manifest = read_json(plan.paths.manifest.path)
         notices = upgrade.notices_in(manifest)
-        _tell_problems(plan, manifest)
-    told_at_start = plan.notices.about(Topic.SETUP)
+        _report_problems(plan, manifest)
+    reported_at_start = plan.notices.about(Topic.SETUP)
     for notice in notices:
-        if notice not in told_at_start:
+        if notice not in reported_at_start:
             say(notice)
 
 
-def _tell_problems(plan: Plan, manifest: dict[str, Any]) -> None:
+def _report_problems(plan: Plan, manifest: dict[str, Any]) -> None:
+    """Print the first input problems in the manifest, and count the rest."""
     if count := manifest["problem_count"]:
         shown = manifest["first_problems"][:_SHOWN_PROBLEMS]
         lines = "".join(f"\n  {line}" for line in shown)

@@ -25,7 +25,7 @@ from euradclim.store.layout import Layout
 
 
 class Preview(NamedTuple):
-    """`remarks` are about the raw files."""
+    """What a run would request today, with its remarks about the raw files."""
 
     requested: RequestedState
     remarks: list[str]
@@ -33,7 +33,11 @@ class Preview(NamedTuple):
 
 @contextmanager
 def _where_it_ran(history: History) -> Iterator[None]:
-    """A config's paths start there. Nothing is written there but into an existing cache."""
+    """Change to the last run's working directory, where its config's paths start.
+
+    Nothing is written there, except into an existing cache. A temporary folder stands in for a
+    directory that is gone, or for a cache that cannot be written.
+    """
     with ExitStack() as stack:
         scratch = stack.enter_context(tempfile.TemporaryDirectory())
         stack.enter_context(chdir(history.workdir if os.path.isdir(history.workdir) else scratch))
@@ -44,14 +48,17 @@ def _where_it_ran(history: History) -> Iterator[None]:
 
 @contextmanager
 def loaded(plan: Plan) -> Iterator[Any]:
-    """The workflow's `Launch`, with the rules read for this plan."""
+    """Read the workflow's rules for this plan, and yield its `Launch`."""
     with internals.loaded_workflow(SNAKEFILE, {STORED_PLAN: plan.store()}) as workflow:
         yield workflow.globals["launch"]
 
 
 @contextmanager
 def previewed(results: str) -> Iterator[Preview]:
-    """Use the preview within the block, whose working directory is that of the run."""
+    """Yield the preview of a results folder, in the working directory of its last run.
+
+    Use it only within the block. If no plan can be made, it has what the last run requested.
+    """
     history = History(Layout(os.path.abspath(results)))
     config = history.last_config
     if config is None:

@@ -1,4 +1,4 @@
-"""What a rule asks of the machine."""
+"""The memory and time that a rule requests, scaled to the size of the run's grid."""
 
 import math
 from collections.abc import Callable
@@ -7,26 +7,45 @@ from typing import Any
 from euradclim.core.grid import Domain
 from euradclim.planning.plan import prepared
 
-_TIME_TO_SPARE, _OPERA_CELLS, _LIBRARIES_MB = 6, 2200 * 1900, 250
+# A job requests this many times its measured CPU time.
+_TIME_MARGIN = 6
+_OPERA_CELLS = 2200 * 1900
+# The part of a job's memory that does not grow with the grid.
+_LIBRARIES_MB = 250
 
 
 def _times_attempt(amount: int) -> Callable[..., int]:
+    """Return a resource that grows by `amount` with each retry of the job."""
     return prepared(lambda wildcards, attempt: amount * attempt)
 
 
 class ResourceRequests:
+    """Gives the `resources` of rules that work on this domain. Call it once for each rule."""
+
     def __init__(self, domain: Domain | None) -> None:
         self.domain = domain
 
     def __call__(self, mem_mb: int, cpu_s: float, grid: str | None = "work") -> dict[str, Any]:
-        """A job's resources, from its memory and CPU time on OPERA's grid (docs/performance.md).
+        """Work out a job's resources from what it takes on OPERA's grid (docs/performance.md).
 
-        They grow with a larger `grid` of the domain, if the job works on one. It asks for a
-        multiple of that time, and each retry for as much memory and time again.
+        Parameters
+        ----------
+        mem_mb, cpu_s
+            The job's memory and CPU time on OPERA's grid. They are scaled up, but never down.
+        grid
+            The attribute of the domain with the grid that the job works on, or None for no grid.
+
+        Returns
+        -------
+        `mem_mb` and `runtime` (minutes), which grow with each retry, and the expected `cpu_s`.
         """
         cells = math.prod(getattr(self.domain, grid).shape) if self.domain and grid else 0
-        more = max(cells / _OPERA_CELLS - 1, 0)
-        mem_mb, cpu_s = mem_mb + round(more * max(mem_mb - _LIBRARIES_MB, 0)), cpu_s * (1 + more)
-        minutes = 2 + math.ceil(_TIME_TO_SPARE * cpu_s / 60)
-        growing = {"mem_mb": _times_attempt(mem_mb), "runtime": _times_attempt(minutes)}
-        return growing | {"cpu_s": math.ceil(cpu_s)}
+        excess = max(cells / _OPERA_CELLS - 1, 0)
+        mem_mb += round(excess * max(mem_mb - _LIBRARIES_MB, 0))
+        cpu_s *= 1 + excess
+        minutes = 2 + math.ceil(_TIME_MARGIN * cpu_s / 60)
+        return {
+            "mem_mb": _times_attempt(mem_mb),
+            "runtime": _times_attempt(minutes),
+            "cpu_s": math.ceil(cpu_s),
+        }
