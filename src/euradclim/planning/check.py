@@ -90,7 +90,7 @@ def _describe_gauges(plan: Plan, domain: Domain) -> str:
         return "Gauges: none."
     if plan.awaits_download:
         return "Gauges: not known until they are downloaded."
-    title = "Gauges on the grid (the most_stations in any year):"
+    title = "Gauges on the grid (the most in any year):"
     rows: list[dict[str, Any]] = [
         row for year in plan.gauges.years.values() for row in year.networks
     ]
