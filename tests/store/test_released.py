@@ -201,8 +201,11 @@ def test_days_of_9eb2d06_with_hourly_gauges_are_merged_again_with_the_bound(tmp_
     assert "intermediate/merged/2019/20191231.nc" in not_right(run)
     jobs = run(*THIRD_TARGETS[name]).jobs()
     assert "merge" in jobs and not {"filter", "hourly", "clean", "disaggregate"} & set(jobs)
-    differences = euradclim.compare(run.results, scratch.results)["largest_difference_mm"]
-    assert (differences == 0).all() and not_right(run) == {}
+    hours = euradclim.compare(run.results, scratch.results)
+    assert not hours["only_first"].any() and not hours["only_second"].any()
+    has_values = hours["cells"] > 0  # one hour of the stored "paper" run is empty
+    assert (~has_values).sum() <= 1 and (hours["largest_difference_mm"][has_values] == 0).all()
+    assert not_right(run) == {}
     bring_back(tmp_path)
     assert run(*THIRD_TARGETS[name]).jobs() == {}
 

@@ -81,7 +81,7 @@ def test_a_change_makes_again_what_it_needs_and_never_without_raw_files(kept, tm
     jobs = kept("products", "-n").jobs()
     assert len(jobs["filter"]) == 6 and len(jobs["product_1h"]) == 4 and "gauge_table" not in jobs
     move_away(kept.folder, "radar/*_20200129*")
-    assert "accept_missing_inputs: {start: 2020-01-29, end: 2020-01-29" in kept.refuses("products")
+    assert "end: 2020-01-29, inputs: [radar]" in kept.refuses("products")
 
 
 def test_a_failure_is_shown_without_the_rest(tmp_path):
