@@ -20,13 +20,13 @@ from euradclim.config.load import load
 from euradclim.core.grid import Grid
 from euradclim.core.timeline import QUARTERS, days_between, hour_ends
 from euradclim.demo.files import write_composite
-from euradclim.inputs.files.slots import listed_claims
+from euradclim.inputs.files.slots import listed_candidates
 from euradclim.record.entries import Record, RecordEntry
 from euradclim.record.ledger import Ledger
 from euradclim.record.raw_files import DAILY_INPUTS, DayFiles, FileSet, RawFile
 from euradclim.running.launch import PLANS
 from euradclim.store.layout import Layout, odim_name, odim_stamp
-from euradclim.store.provenance import stamped
+from euradclim.store.provenance import with_versions
 
 DAYS = days_between(date(2013, 1, 1), date(2020, 12, 31))
 
@@ -61,7 +61,7 @@ def pretend_finished() -> None:
     from snakemake.scheduling.job_scheduler import JobScheduler
 
     record, config = Record(Layout("results")), load(Path("config.json")).model_dump(mode="json")
-    manifest = json.dumps(stamped({"config": config, "notices": [], "problem_count": 0}))
+    manifest = json.dumps(with_versions({"config": config, "notices": [], "problem_count": 0}))
 
     def write_ledger_page(job: Any) -> None:
         inputs = {}
@@ -70,7 +70,7 @@ def pretend_finished() -> None:
                 RawFile(
                     str(slot), entry.name, entry.size, entry.stamp, "0", record.place(entry.path)
                 )
-                for slot, entry, _ in listed_claims(job.unrecorded_settings[f"{kind}.listing"])
+                for slot, entry, _ in listed_candidates(job.unrecorded_settings[f"{kind}.listing"])
             ]
             inputs[kind] = FileSet(job.spec.settings.get(f"{kind}.files"), files)
         Ledger(record).write_day(job.day, DayFiles(inputs, {}))

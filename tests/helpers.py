@@ -36,7 +36,7 @@ from euradclim.gauge_store.year import YearReadings
 from euradclim.inputs.files.archive import walk
 from euradclim.store import cache
 from euradclim.store.parquet import write_parquet_parts
-from euradclim.survey.gauges import lists_beside
+from euradclim.survey.gauges import station_lists_beside
 
 ROOT = Path(__file__).resolve().parent.parent
 DATA = Path(os.environ.get("EURADCLIM_DATA", ROOT.parent / "shared" / "data"))
@@ -257,7 +257,10 @@ def ingested(paths, year, keeps_minutes=False, **settings):
     grid = Grid.opera()
     named = list(walk(gauges.paths))
     files = [SourceFile(path, path) for path in named]
-    files += [SourceFile(path, path, is_unnamed=True) for path in lists_beside(gauges.paths, named)]
+    files += [
+        SourceFile(path, path, is_unnamed=True)
+        for path in station_lists_beside(gauges.paths, named)
+    ]
     request = UpdateRequest(
         gauges.model_dump(exclude_unset=True),
         Domain(grid, grid, grid).to_dict(),

@@ -4,7 +4,6 @@ A test fails if the pages differ from what this would write.
 """
 
 import argparse
-import inspect
 import json
 from collections.abc import Iterator
 from pathlib import Path
@@ -108,7 +107,7 @@ def settings_page() -> str:
                 and row[0].strip("`").split(".")[1] in TableSettings.model_fields
             ]
             parts.append(f"### `{name}`")
-            parts.append(inspect.cleandoc(section.__doc__ or "").split("\n\n")[0])
+            parts.append(" ".join((section.__doc__ or "").split("\n\n")[0].split()))
             parts.append(table(header, [row for row in own if row not in of_tables]))
             if of_tables:
                 parts.append("These describe plain tables. Each may also stand with a single path.")

@@ -21,7 +21,7 @@ from swmm.toolkit import output, shared_enum, solver
 import euradclim
 from euradclim.cli import main
 from euradclim.core.errors import Caveat
-from euradclim.planning.disk import in_words
+from euradclim.planning.disk import format_size
 
 # Summer time ends on the second day.
 AUTUMN = date(2019, 10, 26)
@@ -260,7 +260,7 @@ def test_netcdf_is_written_where_there_are_no_locks(results, here):
 
 
 def test_small_sizes_are_in_megabytes():
-    assert list(map(in_words, (0.0002, 0.004, 2.34, 1500))) == [
+    assert list(map(format_size, (0.0002, 0.004, 2.34, 1500))) == [
         "under 1 MB",
         "4 MB",
         "2.3 GB",

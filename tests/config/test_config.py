@@ -3,9 +3,8 @@
 from datetime import date
 
 import pytest
-from helpers import ROOT, Run, period, small_inputs
+from helpers import Run, period, small_inputs
 
-from euradclim.config import reference
 from euradclim.config.load import load
 from euradclim.core.errors import InputError
 
@@ -83,7 +82,3 @@ def test_the_workflow_stops_before_any_job(tmp_path, change, named):
     assert named in run.output
     assert "Traceback" not in run.output and 'File "' not in run.output
     assert not run.results.exists()
-
-
-def test_the_documented_keys_are_the_models():
-    assert reference.table() in (ROOT / "config/README.md").read_text()

@@ -21,7 +21,7 @@ from euradclim.inputs.files.slots import Slots
 from euradclim.inputs.grids import placement
 from euradclim.inputs.radar import odim as radar_odim
 from euradclim.inputs.radar.day import Composites, RadarReading
-from euradclim.survey.missing_inputs import key_of
+from euradclim.survey.missing_inputs import files_key
 from euradclim.survey.radar_files import CompositeKind, RadarFiles
 
 DAY = date(2020, 1, 1)
@@ -149,7 +149,7 @@ def test_a_changed_member_changes_only_its_own_day(here):
         write_composite(composite_path(here / "loose", tomorrow), value, SMALL, tomorrow)
         pack(here / "loose", here / "packed/month.tar")
         inventory = scan_radar(here / "packed", [DAY, tomorrow.date()])
-        keys.append([key_of(inventory.days[day], None) for day in (DAY, tomorrow.date())])
+        keys.append([files_key(inventory.days[day], None) for day in (DAY, tomorrow.date())])
     assert keys[0][0] == keys[1][0] and keys[0][1] != keys[1][1]
 
 

@@ -20,7 +20,7 @@ from euradclim.science.merge.barnes import Barnes
 from euradclim.science.merge.by_interval import ByInterval, IntervalMerge
 from euradclim.science.merge.kriging import Kriging
 from euradclim.science.merge.outliers import OutlierDefence
-from euradclim.store.hours import shifts
+from euradclim.store.hours import read_shifts_mm
 from euradclim.store.provenance import Provenance
 from euradclim.store.stack import new_stack, spans
 
@@ -146,7 +146,7 @@ def test_the_rain_in_a_readings_odd_minutes(tmp_path):
         np.arange(4), np.array([30, 40, 30, 47]), np.array([1, 6, 1, 1]), np.ones(4)
     )
     sites, late = Sites(GRID.x[COL], GRID.y[ROW], ROW, COL), np.array([-10, 20, 0, 20], np.int8)
-    found = shifts([path], sites, readings, late, ENDS[0] - DAY)
+    found = read_shifts_mm([path], sites, readings, late, ENDS[0] - DAY)
     np.testing.assert_allclose(found, [-1 / 6, 2, 0, 0], atol=1e-5)
 
 

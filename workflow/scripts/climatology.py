@@ -17,9 +17,9 @@ from euradclim.store import partials, totals
 from euradclim.store.climatology import (
     add_summaries,
     by_season,
-    located,
     new_summary,
-    period_of,
+    period_totals,
+    time_and_position,
     write_catalogue,
 )
 from euradclim.store.stack import from_minutes
@@ -53,11 +53,13 @@ class Outputs:
 
 def write_summaries(outputs: Outputs, months: list[Path], min_hours_fraction: float) -> None:
     """Write the grids of the product, also by season, and those of the clutter stages."""
-    period = period_of(months, min_hours_fraction)
+    period = period_totals(months, min_hours_fraction)
     with new_summary(outputs.climatology, "Climatology", months) as stack:
         add_summaries(stack, period.product())
         for season, season_months in by_season(months).items():
-            add_summaries(stack, [period_of(season_months, min_hours_fraction).as_season(season)])
+            add_summaries(
+                stack, [period_totals(season_months, min_hours_fraction).as_season(season)]
+            )
         partials.write_maxima(partials.add_maxima(stack), months)
     with new_summary(outputs.clutter_stages, "Clutter stages", months) as stack:
         add_summaries(stack, period.clutter_stages())
@@ -73,7 +75,10 @@ def write_coverage(path: Path, months: list[Path]) -> None:
 def write_outliers(path: Path, months: list[Path], grid: Grid) -> None:
     """Write the months' notes on outliers as one table, with times, latitudes and longitudes."""
     notes = partials.notes(months, "outliers")
-    rows = ((*located(grid, end_minutes, x, y), *values) for end_minutes, x, y, *values in notes)
+    rows = (
+        (*time_and_position(grid, end_minutes, x, y), *values)
+        for end_minutes, x, y, *values in notes
+    )
     write_rows(path, corrections.HEADER, rows)
 
 

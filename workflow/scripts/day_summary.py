@@ -108,7 +108,7 @@ def main(
         notes = {
             "events": find_events(products, extent.maxima, event_min_area_km2),
             "coverage": extent.coverage(hourly["radars"], merged["gauge_pairs"]),
-            "outliers": corrections.listed(
+            "outliers": corrections.correction_rows(
                 merged["time"], grids.work, corrected, today.series.values
             ),
             "steps": list(merged.provenance.steps.items()),

@@ -3,12 +3,12 @@
 from pathlib import Path
 from typing import Annotated
 
-from euradclim.results.windows import split
 from euradclim.results.cell_maxima import DURATIONS, CellMaxima, stored_year
+from euradclim.results.windows import split
 from euradclim.running.scripts import Setting
-from euradclim.science.extremes.curves import OF_CELLS
+from euradclim.science.extremes.curves import CELL_MEAN_CAVEAT
 from euradclim.store import totals
-from euradclim.store.depths import LACK, write_depths
+from euradclim.store.depths import NO_DEPTHS_ATTR, write_depths
 from euradclim.store.stack import new_stack
 from euradclim.store.tiles import TILE
 
@@ -45,4 +45,4 @@ def main(
             "years": [path.stem for path in years],
         }
         provenance = provenance.then("regional_fit", step_settings)
-        stack.describe(provenance, comment=OF_CELLS, **{LACK: no_fit_reason})
+        stack.describe(provenance, comment=CELL_MEAN_CAVEAT, **{NO_DEPTHS_ATTR: no_fit_reason})

@@ -20,8 +20,8 @@ from euradclim.core.grid import NO_CELLS, Domain, window
 from euradclim.core.stages import COMPOSITE_REMOVALS
 from euradclim.core.timeline import HOUR, Cadence, hour_ends
 from euradclim.inputs.cloud.day import CloudImages, CloudReading
-from euradclim.inputs.files.slots import Slots, listed_claims
-from euradclim.inputs.radar.day import Composites, RadarReading, claims_of
+from euradclim.inputs.files.slots import Slots, listed_candidates
+from euradclim.inputs.radar.day import Composites, RadarReading, candidates_of_day
 from euradclim.record.entries import Record
 from euradclim.record.ledger import Ledger
 from euradclim.running.scripts import Setting
@@ -224,8 +224,8 @@ def main(
     """Filter the day's composites, and list the raw files that were read."""
     grids = read_domain(inputs.domain)
     cadence = radar.cadence
-    radar_candidates = claims_of(day, cadence, radar.listing_key, inputs.download)
-    cloud_candidates = listed_claims(cloud.listing_key)
+    radar_candidates = candidates_of_day(day, cadence, radar.listing_key, inputs.download)
+    cloud_candidates = listed_candidates(cloud.listing_key)
     slot_spans = spans(cadence.ends(day), cadence.length)
     with (
         Slots("radar", day, cadence, radar_candidates, radar.strict) as radar_slots,

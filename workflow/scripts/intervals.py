@@ -15,7 +15,9 @@ def main(evidence: list[Path], tables: list[Path], *, summary: Path, correlation
     `evidence` has the monthly outputs of `interval_evidence.py`, and `tables` the yearly readings.
     """
     only_daily = [("hours", ">=", SHORTEST_DAY_H)]
-    readings = (read_parquet(path, columns=intervals.USE, filters=only_daily) for path in tables)
+    readings = (
+        read_parquet(path, columns=intervals.USED_COLUMNS, filters=only_daily) for path in tables
+    )
     detected = detection.examine(map(read_parquet, evidence)) if evidence else ()
     network_rows, stations = intervals.tabulate(intervals.intervals_used(readings), detected)
     write_rows(summary, intervals.HEADER, network_rows)

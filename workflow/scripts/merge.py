@@ -26,7 +26,7 @@ from euradclim.science.merge.outliers import OutlierDefence
 from euradclim.science.verification.timing import daily_fits
 from euradclim.science.verification.units import daily_totals
 from euradclim.store.gauge_hours import read_gauge_hours, read_readings, write_gauge_hours
-from euradclim.store.hours import hours_from, shifts
+from euradclim.store.hours import hours_from, read_shifts_mm
 from euradclim.store.merge_log import GaugeUse, MergeLog, SuspectAmount
 from euradclim.store.provenance import APPLIED, Provenance, read_domain
 from euradclim.store.stack import NODATA, NewStack, Stack, new_stack, open_stack
@@ -190,7 +190,7 @@ def prepare_merge(
     shifts_mm = None  # the rain in each reading's true interval, less that in its clock hours
     if inputs.rates:
         sites, _ = gauge_hours.sites_on(grids.work)
-        shifts_mm = shifts(inputs.rates, sites, readings, late_minutes, first_end)
+        shifts_mm = read_shifts_mm(inputs.rates, sites, readings, late_minutes, first_end)
     with hours_from([inputs.cleaned, *inputs.around], first_end) as read_radar_hour:
         return settings.by_interval.day(
             grids.work,

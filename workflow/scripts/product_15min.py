@@ -37,7 +37,7 @@ def main(
         rows, cols = window(slots.grid, hours.grid)  # the product's part of the work grid
         amount = stack.add_amount("precipitation in the 15 minutes ending at time", NODATA)
         merged_field = hours.field()
-        for hour, rates in sums.whole_hours(slots.field("rate").read, slots.per_hour):
+        for hour, rates in sums.complete_hours(slots.field("rate").read, slots.per_hour):
             if correction and flows:
                 flow = flows[f"flow_{hour}"]
                 rates = np.array([correction.smear(rate, flow, slots.grid) for rate in rates])

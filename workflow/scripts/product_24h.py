@@ -65,7 +65,7 @@ def main(
 
         provenance = today.provenance.then("sum_24h", {"min_hours": min_hours})
         if yesterday:
-            provenance = provenance.reaching_back(yesterday.provenance)
+            provenance = provenance.with_day_before(yesterday.provenance)
         stack.describe(provenance)
     if odim:
         export_day(netcdf, results, odim)

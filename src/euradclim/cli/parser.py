@@ -12,7 +12,7 @@ from typing import Any
 
 import euradclim
 from euradclim.cli import places, results, workflow
-from euradclim.core.timeline import ENOUGH
+from euradclim.core.timeline import MIN_HOURS_FRACTION
 
 # An option with this default is absent from the parsed arguments unless it is given. The default of
 # the function behind the command then applies.
@@ -126,7 +126,7 @@ def _min_fraction_option(command: ArgumentParser) -> None:
     command.add_argument(
         "--min-fraction",
         type=float,
-        default=ENOUGH,
+        default=MIN_HOURS_FRACTION,
         metavar="SHARE",
         help="the share of the hours, from 0 to 1, that a cell needs to get a sum (default: 5/6)",
     )

@@ -64,9 +64,9 @@ def plot(args: argparse.Namespace) -> None:
     selection["region"] = map_part(source, args.region, shapes)
     if args.animate:
         hours = euradclim.open_run(args.results, **selection)
-        export.film_with(hours, args.out, lambda grid: shapes)
+        export.write_gif(hours, args.out, lambda grid: shapes)
     else:
-        export.map_with(sum_over(args, selection), args.out, None, lambda grid: shapes)
+        export.draw_map(sum_over(args, selection), args.out, None, lambda grid: shapes)
 
 
 def view(args: argparse.Namespace) -> None:
@@ -110,10 +110,10 @@ def _series_writer(args: argparse.Namespace) -> Callable[..., Any]:
 
 def extract(args: argparse.Namespace) -> None:
     """Write the time series of the points or catchments."""
-    from euradclim.api.series.extract import extracted
+    from euradclim.api.series.extract import extract_series
 
     write = _series_writer(args)
-    series = extracted(
+    series = extract_series(
         args.results,
         partial(_shapes, args),
         args.product,

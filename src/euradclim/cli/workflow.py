@@ -66,7 +66,7 @@ def check(args: argparse.Namespace) -> None:
 
 def _plot_composite(plan: "Plan", path: Path) -> None:
     """Draw the wettest of the sampled composites over coastlines."""
-    from euradclim.api.fields.export import saved
+    from euradclim.api.fields.export import save_figure
     from euradclim.report.context import Overlay
     from euradclim.report.maps import one_map
     from euradclim.survey import sample
@@ -76,7 +76,7 @@ def _plot_composite(plan: "Plan", path: Path) -> None:
     composite = sample.wettest(plan.sample)
     rates = sample.rates(composite, plan.radar_reading, plan.cadence)
     title = composite.entry.name
-    saved(one_map(plan.domain.source, rates, "Rain rate (mm/h)", title, Overlay()), path)
+    save_figure(one_map(plan.domain.source, rates, "Rain rate (mm/h)", title, Overlay()), path)
 
 
 def run(arguments: Sequence[str]) -> NoReturn:

@@ -11,7 +11,7 @@ from pydantic import Field, field_serializer, field_validator, model_validator
 
 from euradclim.config import values
 from euradclim.config.section import Section, later_setting, setting
-from euradclim.core.timeline import ENOUGH
+from euradclim.core.timeline import MIN_HOURS_FRACTION
 
 # ECA&D's public non-blended series of daily precipitation.
 ECAD = "https://knmi-ecad-assets-prd.s3.amazonaws.com/download/ECA_nonblend_rr.zip"
@@ -252,7 +252,7 @@ class Gauges(TableSettings):
         "admits plain tables with dates but no times.",
     )
     min_hours_fraction: values.Fraction = setting(
-        ENOUGH,
+        MIN_HOURS_FRACTION,
         "The fraction of a reading's hours in which the radar must have a value for the reading "
         "to be split into hours, or compared with the radar.",
     )

@@ -87,7 +87,7 @@ def _explain(error: ValidationError) -> Iterator[str]:
         elif mistake["type"] == "missing":
             yield f"{key}: this key is required. Add it."
         elif mistake["type"] == "model_type":
-            yield f"{key}: expected keys and values, not {value!r}. See config/README.md."
+            yield f"{key}: expected keys and values, not {value!r}. See docs/settings.md."
         elif mistake["type"] == "value_error":
             yield f"{key}: {mistake['msg'].removeprefix('Value error, ')}."
         else:

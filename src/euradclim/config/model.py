@@ -13,7 +13,7 @@ from pydantic import field_validator, model_validator
 from euradclim.config import values
 from euradclim.config.gauges import Gauges
 from euradclim.config.section import Section, later_setting, setting
-from euradclim.core.timeline import ENOUGH
+from euradclim.core.timeline import MIN_HOURS_FRACTION
 
 # The public bucket that holds OPERA's composites.
 OPEN_ARCHIVE = "https://s3.waw3-1.cloudferro.com/openradar-archive/"
@@ -271,7 +271,7 @@ class Sums(Section):
         20, "The number of hours with a value that a cell needs for a 24-hour sum.", ge=1, le=24
     )
     min_hours_fraction: values.Fraction = setting(
-        ENOUGH,
+        MIN_HOURS_FRACTION,
         "The fraction of the hours that a cell needs for a monthly or annual sum, for a mean in "
         "the climatology, and for a sliding window of the annual maxima. Lower it to get values "
         "from a record with many gaps; the sums are then too low.",
@@ -292,7 +292,7 @@ class StaticMask(Section):
         "for their own mask.",
     )
     min_record_fraction: values.Fraction = setting(
-        ENOUGH,
+        MIN_HOURS_FRACTION,
         "The fraction of a calendar year that the period must cover for that year to get its own "
         "mask. You can lower it, but on a short record real rain is mistaken for clutter.",
     )

@@ -13,7 +13,7 @@ def say(message: str) -> None:
     sys.stderr.flush()
 
 
-def position_in_words(lat: float, lon: float) -> str:
+def format_position(lat: float, lon: float) -> str:
     """Format a position like "57.558° N, 2.910° W".
 
     Three decimals are about 100 m, which is enough to identify a cell of 1 km.

@@ -13,9 +13,9 @@ HOUR = timedelta(hours=1)
 DAY = timedelta(days=1)
 SEASONS = ("DJF", "MAM", "JJA", "SON")
 # The paper's share of a period that must have values: 20 of 24 hours, and as much of a year.
-ENOUGH = 5 / 6
+MIN_HOURS_FRACTION = 5 / 6
 # The number of complete years that a fit of return periods needs.
-LEAST_YEARS = 8
+MIN_RECORD_YEARS = 8
 # A day between two readings of a local clock is an hour off when summer time starts or ends.
 SHORTEST_DAY_H = 23
 LONGEST_DAY_H = 25

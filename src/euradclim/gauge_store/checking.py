@@ -161,7 +161,9 @@ class YearChecks:
                 findings = self.blobs.load_json(f"{key}.json")
                 monthly_figures.append(pd.DataFrame(findings["figures"]))
         if monthly_figures:
-            signs = symptoms.signs_in(symptoms.combined(monthly_figures), self.settings.max_24h_mm)
+            signs = symptoms.symptoms_in(
+                symptoms.combined(monthly_figures), self.settings.max_24h_mm
+            )
             plausibility.stop_at(signs, self.statements)
         return keys
 
@@ -250,7 +252,7 @@ class YearChecks:
         """Check a batch, and store its readings and its findings under `key`."""
         findings: dict[str, Any] = {}
         table = self._checked_table(batch, findings)
-        table = table.assign(ends=years.ends_in_words(table))
+        table = table.assign(ends=years.interval_labels(table))
         if not self.keeps_minutes:
             table[LATE] = np.int8(0)
         readings = CompactReadings.from_table(table, _CHECKED_SERIES, _CHECKED_ROWS)
@@ -291,7 +293,9 @@ class YearChecks:
         table = reporting(plausibility.as_amounts(table, self.statements))
         if batch.month is None:
             table = reporting(
-                plausibility.guarded(table, self.year, settings.max_24h_mm, self.statements)
+                plausibility.refuse_implausible(
+                    table, self.year, settings.max_24h_mm, self.statements
+                )
             )
         else:
             # Whether a gauge's numbers can be rain is judged on the whole year, in `run`.

@@ -200,7 +200,7 @@ def reading_settings(settings: Gauges, path: str, work: Grid) -> str:
     return f"{digest([for_tables, settings.keep_suspect])} {digest(work.definition())}"
 
 
-def readings_under(digests: Mapping[str, str], label: str) -> str:
+def digest_of_readings(digests: Mapping[str, str], label: str) -> str:
     """Return the digest that represents a day's, month's or year's readings in a job's settings.
 
     `label` is a key of `YearSummary.digests`. A period without readings gives "none".
@@ -211,7 +211,7 @@ def readings_under(digests: Mapping[str, str], label: str) -> str:
 def hours_around(digests: Mapping[str, str], day: date) -> str:
     """Return the digests of the hourly readings of the day before `day` and of the day after."""
     return " ".join(
-        readings_under(digests, f"{other:%Y%m%d} hourly") for other in (day - DAY, day + DAY)
+        digest_of_readings(digests, f"{other:%Y%m%d} hourly") for other in (day - DAY, day + DAY)
     )
 
 
@@ -220,7 +220,7 @@ def has_short_readings(digests: Mapping[str, str], day: date) -> bool:
     return f"{day:%Y%m%d} short" in digests
 
 
-def giving_up(years: list[int]) -> str:
+def setting_to_give_up_years(years: list[int]) -> str:
     """Return the config line with which a user gives up the standing readings of these years."""
     period = f"start: {min(years)}-01-01, end: {max(years)}-12-31"
     return f"accept_missing_inputs: {{{period}, inputs: [gauges]}}"

@@ -25,8 +25,8 @@ from euradclim.gauge_store.request import (
     Recovery,
     SourceFile,
     UpdateRequest,
-    giving_up,
     reading_settings,
+    setting_to_give_up_years,
 )
 from euradclim.inputs.gauges.read_context import Declarations, ReadContext, SourceDescription
 from euradclim.inputs.gauges.readings import constant
@@ -170,7 +170,7 @@ class SourceUpdate:
 
         It still describes the members that an archive has lost since, as their rows may stand.
         """
-        findings = reader.intake.findings[file.path]
+        findings = reader.read_context.findings[file.path]
         earlier = self.catalogue.sources.get(file.place) or ParsedSource(file.path, "")
         return ParsedSource(
             file.path,
@@ -324,7 +324,7 @@ class SourceUpdate:
                 f"{new} gives {repeated} of the readings of {old}, which is gone, but lacks "
                 f"{lacking_in_period} others of the same days. No job has run. To keep those, "
                 f"bring the old file back for one run. If the new file replaces it, set\n  "
-                f"{giving_up(years)}"
+                f"{setting_to_give_up_years(years)}"
             )
         self._forget(old_places)
         self.news.append(
@@ -351,7 +351,7 @@ class SourceUpdate:
                     f"The gauge table of {min(years)} would be made again, as gauge settings or "
                     f"bbox have changed, but {years.total()} readings are from {path}, which "
                     f"{fate}. No job has run. Bring a file with them back, or undo the change. To "
-                    f"give up those readings, set\n  {giving_up(list(years))}"
+                    f"give up those readings, set\n  {setting_to_give_up_years(list(years))}"
                 )
 
     def _missing_without_rows(self) -> set[str]:

@@ -91,7 +91,7 @@ def summarise(
 
 def _problems_of_copies(copies: pd.DataFrame) -> list[Problem]:
     """Report each site that is left out as a copy of another."""
-    cause, remedy = checks.COPY
+    cause, remedy = checks.DUPLICATE_CAUSE_AND_REMEDY
     return [
         Problem("gauges", "duplicate", file, f"station {station}", f"{cause}; left out", remedy)
         for file, station in zip(copies["file"], copies["station"], strict=True)

@@ -16,7 +16,7 @@ from euradclim.gauge_store.blobs import Blobs
 from euradclim.gauge_store.checking import YearChecks, batch_blobs
 from euradclim.gauge_store.compact import blob_names
 from euradclim.gauge_store.parsing import OFF_GRID
-from euradclim.gauge_store.request import StoreState, UpdateRequest, giving_up
+from euradclim.gauge_store.request import StoreState, UpdateRequest, setting_to_give_up_years
 from euradclim.gauge_store.sources import SourceUpdate
 from euradclim.gauge_store.summary import summarise
 from euradclim.inputs.gauges.read_context import NO_POSITION
@@ -117,7 +117,7 @@ def _remarks(update: SourceUpdate) -> Iterator[str]:
             yield (
                 f"{len(places)} gauge file(s) like {update.catalogue.sources[places[0]].path} "
                 f"{fate}. {count} of their earlier readings stand, as the results folder keeps "
-                f"them. To do without them, set {giving_up(years)}"
+                f"them. To do without them, set {setting_to_give_up_years(years)}"
             )
 
 

@@ -13,7 +13,7 @@ from euradclim.config.model import Config
 from euradclim.core.errors import BrokenFile, InputError, Problem
 from euradclim.core.grid import Domain, Grid
 from euradclim.core.notices import Topic
-from euradclim.core.timeline import ENOUGH
+from euradclim.core.timeline import MIN_HOURS_FRACTION
 from euradclim.inputs.cloud.classes import CLEAR_SKY_ONLY
 from euradclim.inputs.cloud.day import CloudReading
 from euradclim.inputs.cloud.formats import open_cloud
@@ -122,7 +122,7 @@ def _describe_amount(total_mm: float, days: float, station_years: int) -> str:
     scaled to a yearly total.
     """
     yearly_mm = total_mm / days * _DAYS_A_YEAR
-    if days / station_years >= ENOUGH * _DAYS_A_YEAR:
+    if days / station_years >= MIN_HOURS_FRACTION * _DAYS_A_YEAR:
         text = f"Mean yearly total: {yearly_mm:,.0f} mm."
     else:
         text = (
@@ -200,14 +200,15 @@ def _file_counts(plan: Plan) -> dict[Pattern, int]:
 def _describe_disk(plan: Plan, domain: Domain) -> str:
     """Compare the disk space that a run from scratch needs with the space that is free."""
     config = plan.config
-    estimate = disk.need(config, domain, plan.form.cadence.per_hour, _file_counts(plan))
+    estimate = disk.estimate_space(config, domain, plan.form.cadence.per_hour, _file_counts(plan))
     free_gb = disk.free_gb(config)
-    peak = disk.in_words(estimate.peak_gb)
-    cluster_peak = disk.in_words(estimate.cluster_peak_gb)
+    peak = disk.format_size(estimate.peak_gb)
+    cluster_peak = disk.format_size(estimate.cluster_peak_gb)
     on_cluster = f" ({cluster_peak} on a cluster)" if cluster_peak != peak else ""
     text = (
-        f"Disk space: about {peak} at the peak{on_cluster} and {disk.in_words(estimate.final_gb)} "
-        f"at the end, more in wet weather. {disk.in_words(free_gb)} are free."
+        f"Disk space: about {peak} at the peak{on_cluster} and "
+        f"{disk.format_size(estimate.final_gb)} at the end, more in wet weather. "
+        f"{disk.format_size(free_gb)} are free."
     )
     if estimate.peak_gb > free_gb:
         text += f" That is NOT ENOUGH for a run from scratch. {disk.remedy(config)}"

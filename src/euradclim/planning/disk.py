@@ -85,7 +85,7 @@ def _scaled_gb(size_mb: float, cell_ratio: float) -> float:
     return (_LEAST_MB + size_mb * cell_ratio) / 1e3 if size_mb else 0
 
 
-def need(
+def estimate_space(
     config: Config, domain: Domain, per_hour: int, files: Mapping[Pattern, int]
 ) -> DiskEstimate:
     """Estimate the disk space that a number of files takes.
@@ -124,7 +124,7 @@ def free_gb(config: Config) -> float:
     return shutil.disk_usage(existing).free / 1e9
 
 
-def in_words(gb: float) -> str:
+def format_size(gb: float) -> str:
     """Format a size in gigabytes, as "4 MB" or "2.3 GB"."""
     if gb < 1:
         return f"{1000 * gb:.0f} MB" if gb >= 0.001 else "under 1 MB"
@@ -142,12 +142,12 @@ def warning(plan: Plan, names: list[str], on_cluster: bool) -> str | None:
     if not (plan.domain and names):
         return None
     counts = {kind: sum(map(kind.covers, names)) for kind in _MB}
-    estimate = need(plan.config, plan.domain, plan.cadence.per_hour, counts)
+    estimate = estimate_space(plan.config, plan.domain, plan.cadence.per_hour, counts)
     peak_gb = estimate.cluster_peak_gb if on_cluster else estimate.peak_gb
     available_gb = free_gb(plan.config)
     if peak_gb <= available_gb:
         return None
     return (
-        f"WARNING: this run needs about {in_words(peak_gb)} more at its peak, and the disk of "
-        f"{plan.paths.root} has {in_words(available_gb)} free. {remedy(plan.config)}"
+        f"WARNING: this run needs about {format_size(peak_gb)} more at its peak, and the disk of "
+        f"{plan.paths.root} has {format_size(available_gb)} free. {remedy(plan.config)}"
     )

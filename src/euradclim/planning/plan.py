@@ -27,8 +27,8 @@ from euradclim.core.notices import Notices
 from euradclim.core.timeline import (
     BLOCK_DAYS,
     DAY,
-    ENOUGH,
-    LEAST_YEARS,
+    MIN_HOURS_FRACTION,
+    MIN_RECORD_YEARS,
     Cadence,
     day_of,
     days_between,
@@ -36,9 +36,9 @@ from euradclim.core.timeline import (
 )
 from euradclim.gauge_store.request import (
     YearSummary,
+    digest_of_readings,
     has_short_readings,
     hours_around,
-    readings_under,
 )
 from euradclim.inputs.files.archive import InputFile
 from euradclim.inputs.radar.day import RadarReading
@@ -203,12 +203,16 @@ class Plan:
     @property
     def no_motion(self) -> str | None:
         """Why motion correction, though asked for, does not suit these composites; or None."""
-        return composite_kind.against_motion(self.form) if self.config.uses("motion") else None
+        return (
+            composite_kind.why_no_motion_correction(self.form)
+            if self.config.uses("motion")
+            else None
+        )
 
     @property
     def no_cloud_mask(self) -> str | None:
         """Why the cloud type mask, though asked for, does not suit these composites; or None."""
-        return composite_kind.against_cloud_mask(self.form) if self.config.cloud else None
+        return composite_kind.why_no_cloud_mask(self.form) if self.config.cloud else None
 
     @property
     def problems(self) -> list[Problem]:
@@ -333,7 +337,7 @@ class Plan:
         """Return the digest of the gauge readings of a job's day, month or year."""
         summary = self._gauge_year(wildcards)
         label = wildcards.get("day") or wildcards.get("month") or "year"
-        return readings_under(summary.digests, label) if summary else None
+        return digest_of_readings(summary.digests, label) if summary else None
 
     def gauge_hours_around(self, wildcards: Wildcards) -> str | None:
         """Return the digest of the hourly gauge readings on the days before and after a job's."""
@@ -383,7 +387,7 @@ class Plan:
     @property
     def gauge_hours_fraction(self) -> float:
         """The fraction of a gauge reading's hours that must have radar."""
-        return self.config.gauges.min_hours_fraction if self.config.gauges else ENOUGH
+        return self.config.gauges.min_hours_fraction if self.config.gauges else MIN_HOURS_FRACTION
 
     # Inputs
 
@@ -536,9 +540,11 @@ class Plan:
         """Whether the period has enough nearly whole years to give depths for return periods."""
         day_counts = Counter(day.year for day in self.days)
         whole_years = [
-            year for year, count in day_counts.items() if count >= ENOUGH * len(days_of_year(year))
+            year
+            for year, count in day_counts.items()
+            if count >= MIN_HOURS_FRACTION * len(days_of_year(year))
         ]
-        return len(whole_years) >= LEAST_YEARS
+        return len(whole_years) >= MIN_RECORD_YEARS
 
     def depths(self, wildcards: Wildcards = None) -> list[str]:
         """List `depths.nc`, if extremes are requested and the period has enough years."""

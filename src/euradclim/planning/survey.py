@@ -95,7 +95,9 @@ def _find_single_files(plan: Plan, history: History) -> None:
     """Enter the inputs that are one file each, such as the mask, with their checksums."""
     paths = loose_files.single_files(plan.config)
     plan.watched += map(archive.loose, paths.values())
-    plan.single_files = loose_files.look_at(paths, history.ledger.single_files(), history.record)[0]
+    plan.single_files = loose_files.compare_with_ledger(
+        paths, history.ledger.single_files(), history.record
+    )[0]
 
 
 def edge_days(config: Config) -> list[date]:
@@ -166,7 +168,7 @@ class _FinishedDays:
     def _enter_changes(self, day: date, page: DayFiles, changes: dict[str, Changes]) -> None:
         """Enter a day's changed, touched, missing and formerly broken files in the plan."""
         plan = self.plan
-        if description := raw_files.in_words(changes.values()):
+        if description := raw_files.describe_changes(changes.values()):
             plan.raw_changes[f"{day:%Y%m%d}"] = description
         retimed = {}
         for of_one_input in changes.values():
@@ -175,7 +177,7 @@ class _FinishedDays:
             plan.ledger_updates[day] = self._pages[day] = page.with_new_times(retimed)
 
         plan.days_to_retry.discard(day)
-        if loss := missing_inputs.find_loss(page, changes):
+        if loss := missing_inputs.find_missing_inputs(page, changes):
             self._enter_loss(day, loss)
         elif page.broken_for not in (None, versions.COMPOSITE_READERS):
             plan.days_to_retry.add(day)
@@ -211,7 +213,7 @@ class _FinishedDays:
                 if recorded and loss and loss.stands and kind in self._compared:
                     keys[kind] = recorded.key
                 elif is_listed:
-                    keys[kind] = missing_inputs.key_of(inventory.days.get(day, []), recorded)
+                    keys[kind] = missing_inputs.files_key(inventory.days.get(day, []), recorded)
                 else:
                     keys[kind] = None
             plan.file_keys[day] = keys
@@ -321,7 +323,7 @@ def _take_sample(plan: Plan) -> None:
         ends = plan.cadence.ends(day)
         frames += [(ends[candidate.slot], candidate.entry) for candidate in plan.radar.days[day]]
     plan.sample = sample.take(sorted(frames), plan.radar_reading, plan.cadence)
-    sample.require_possible(plan.sample)
+    sample.refuse_undeclared_nodata(plan.sample)
 
 
 def _find_gauges(

@@ -122,7 +122,7 @@ class Ledger:
                     self.record.place(entry.path),
                     is_used,
                 )
-                for (slot, entry, sha256), is_used in slots.all_claims()
+                for (slot, entry, sha256), is_used in slots.all_candidates()
             ]
             inputs[slots.input] = FileSet(key, files)
             if any(problem.kind == "broken" for problem in slots.problems):

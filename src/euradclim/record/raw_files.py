@@ -43,7 +43,7 @@ class RawFile(NamedTuple):
     is_used: bool = True
 
 
-class Present(NamedTuple):
+class PresentFile(NamedTuple):
     """A raw file that is there today, with its role as in `RawFile`."""
 
     role: str
@@ -67,7 +67,7 @@ class Changes:
     """
 
     changed: list[RawFile] = field(default_factory=list)
-    added: list[Present] = field(default_factory=list)
+    added: list[PresentFile] = field(default_factory=list)
     missing: list[RawFile] = field(default_factory=list)
     retimed: dict[RawFile, RawFile] = field(default_factory=dict)
 
@@ -83,7 +83,7 @@ class Changes:
         ]
 
 
-def in_words(changes: Iterable[Changes]) -> str:
+def describe_changes(changes: Iterable[Changes]) -> str:
     """Describe the first two changes and count the rest. The text is empty if there are none."""
     all_phrases = (phrase for of_one_input in changes for phrase in of_one_input.phrases())
     phrases = list(dict.fromkeys(all_phrases))
@@ -116,7 +116,7 @@ ChecksumReader = Callable[[Collection[InputFile]], dict[InputFile, str]]
 
 def compare(
     recorded: Sequence[RawFile],
-    present: Sequence[Present],
+    present: Sequence[PresentFile],
     read_checksums: ChecksumReader = checksums,
 ) -> Changes:
     """Compare recorded files with today's. A file is read only if nothing but its time is new.
@@ -162,7 +162,7 @@ def compare(
 
 
 def _same_content(
-    recorded: list[RawFile], present: list[Present], read_checksums: ChecksumReader
+    recorded: list[RawFile], present: list[PresentFile], read_checksums: ChecksumReader
 ) -> Iterator[tuple[RawFile, InputFile]]:
     """Pair recorded files with present files of the same name, size and content."""
     by_name = defaultdict(list)

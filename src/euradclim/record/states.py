@@ -32,7 +32,7 @@ _DIGEST_CHANGE_TEXTS = {
 
 
 class StateKind(StrEnum):
-    """The states that a result can be in. docs/cluster.md says what a run does with each."""
+    """The states that a result can be in. docs/reruns.md says what a run does with each."""
 
     CURRENT = "current"
     STANDING = "standing without raw files"

@@ -6,10 +6,10 @@ import numpy as np
 
 from euradclim.report import maps
 from euradclim.report.content import Content, Note, Plot
-from euradclim.science.extremes.curves import OF_CELLS, RETURN_PERIODS
+from euradclim.science.extremes.curves import CELL_MEAN_CAVEAT, RETURN_PERIODS
 from euradclim.science.extremes.screening import DISCORDANT, DOUBTED
 from euradclim.science.resampling import coarsen
-from euradclim.store.depths import LACK, is_corrected
+from euradclim.store.depths import NO_DEPTHS_ATTR, is_corrected
 from euradclim.store.stack import Stack, open_stack
 
 # The figure has a row for each of these durations, and a column for each return period.
@@ -37,7 +37,8 @@ def _caption(stack: Stack) -> str:
     discordant_share = (reasons == DISCORDANT).sum() / cell_count
     relation = "corrected for" if is_corrected(stack) else "of"
     return (
-        f"Depths from a regional fit, {relation} windows that slide by whole hours. {OF_CELLS} "
+        f"Depths from a regional fit, {relation} windows that slide by whole hours. "
+        f"{CELL_MEAN_CAVEAT} "
         f"In a typical cell, the record tells of return periods up to {reach_years:.0f} years. "
         f"{doubted_share:.1%} of the cells are doubted and {discordant_share:.1%} discordant; they "
         "have their neighbours' depths."
@@ -47,7 +48,7 @@ def _caption(stack: Stack) -> str:
 def section(path: Path) -> Content:
     """Yield the maps of a depths file, or a note that says why the file has no depths."""
     with open_stack(path) as stack:
-        if reason := stack.attr(LACK):
+        if reason := stack.attr(NO_DEPTHS_ATTR):
             yield Note(reason)
             return
         rows = [_map_row(stack, duration_h) for duration_h in _SHOWN_DURATIONS_H]

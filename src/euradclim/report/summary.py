@@ -16,7 +16,7 @@ from euradclim.report.context import Overlay
 from euradclim.science.sums import where_enough
 from euradclim.science.suspects import IMPOSSIBLE_MM
 from euradclim.store import totals
-from euradclim.store.depths import lack_in, rarity_at
+from euradclim.store.depths import rarity_at, why_no_depths
 from euradclim.store.layout import Layout
 from euradclim.store.stack import from_minutes, open_optional, open_stack
 from euradclim.store.tables import read_csv
@@ -74,7 +74,7 @@ def _highest_sums(
         return {"sum": name, "peak_mm": field_mm[row, col], "lat": float(lat), "lon": float(lon)}
 
     peaks = [describe_peak("Total", total_mm, row, col) for row, col in _peaks(total_mm, grid, 1)]
-    usable_depths = depths if depths and not lack_in(depths) else None
+    usable_depths = depths if depths and not why_no_depths(depths) else None
     with open_stack(paths.climatology.path) as stack, open_optional(usable_depths) as curves:
         for hours in (24, 1):
             maxima_mm = stack.field(f"max_{hours}h").read()

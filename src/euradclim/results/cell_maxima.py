@@ -14,11 +14,10 @@ from typing import NamedTuple
 import numpy as np
 
 from euradclim.core.grid import Grid, Window
-from euradclim.core.timeline import BLOCK_HOURS, ENOUGH, HOUR, days_of_year
-from euradclim.results.windows import split
+from euradclim.core.timeline import BLOCK_HOURS, HOUR, MIN_HOURS_FRACTION, days_of_year
 from euradclim.results.frames import frames_between
 from euradclim.results.source import FinishedProduct
-from euradclim.results.windows import window_shape
+from euradclim.results.windows import split, window_shape
 from euradclim.science.extremes.curves import Curves
 from euradclim.science.extremes.regional import PoolingRegion
 from euradclim.science.extremes.screening import CLUTTER, MaximaRecords
@@ -113,7 +112,7 @@ def highest_sums(
             positions = [(frame.end - first_end_read) // HOUR for frame in frames]
             values[positions] = source.read(frames, window).reshape(len(frames), -1)
 
-        block_maxima = highest(values, hours_before, durations_h, ENOUGH)
+        block_maxima = highest(values, hours_before, durations_h, MIN_HOURS_FRACTION)
         is_higher = block_maxima.precip_mm > np.nan_to_num(best_mm, nan=-1)
         best_mm[is_higher] = block_maxima.precip_mm[is_higher]
         last_hour[is_higher] = block_maxima.last[is_higher] + offset - hours_before
@@ -160,7 +159,7 @@ class CellMaxima:
     grid: Grid
     years: Sequence[YearReader]
     windows: Sequence[Window]
-    min_completeness: float = ENOUGH
+    min_completeness: float = MIN_HOURS_FRACTION
 
     def records(self, window: Window) -> MaximaRecords:
         """Read a window's maxima as (cell, duration, year), with NaN for incomplete years."""

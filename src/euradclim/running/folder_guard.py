@@ -22,7 +22,7 @@ from euradclim.running import graph, refusals
 from euradclim.running.due import due
 from euradclim.running.graph import Job
 from euradclim.running.leftovers import Leftovers
-from euradclim.store.layout import Layout, withdraw_series
+from euradclim.store.layout import Layout, invalidate_series
 from euradclim.store.lock import lock
 from euradclim.store.superseded import set_aside
 from euradclim.survey import gauges
@@ -198,7 +198,7 @@ class FolderGuard:
         for name in temporary - kept:
             Path(record.path(name)).unlink(missing_ok=True)
         if any(Layout.series_block.covers(job.outputs[0]) for job in running):
-            withdraw_series(plan.paths.series.path)
+            invalidate_series(plan.paths.series.path)
 
     def _save_earlier_results(self) -> None:
         """Write the notes that were converted or adopted from an earlier release."""

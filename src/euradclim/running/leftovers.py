@@ -20,7 +20,7 @@ from euradclim.record.raw_files import Changes, RawFile
 from euradclim.record.specs import Recipe
 from euradclim.store.layout import Layout, Pattern
 from euradclim.store.superseded import set_aside
-from euradclim.survey.missing_inputs import MissingInputs, find_loss
+from euradclim.survey.missing_inputs import MissingInputs, find_missing_inputs
 
 
 def _existing(pattern: Pattern, root: str) -> Iterator[tuple[str, str]]:
@@ -132,7 +132,7 @@ class Leftovers:
         for kind, file_set in page.inputs.items():
             missing = [file for file in file_set.used if not self._is_within_reach(file)]
             changes[kind] = Changes(missing=missing)
-        return find_loss(page, changes)
+        return find_missing_inputs(page, changes)
 
     def _is_within_reach(self, file: RawFile) -> bool:
         """Tell whether a raw file is still there, or is a download, which can be repeated."""

@@ -38,9 +38,9 @@ def _describe_scores(plan: Plan) -> Iterator[str]:
 
 def _describe_depths(plan: Plan, is_reported: bool) -> Iterator[str]:
     """Say where the depths for return periods are, or why their file is empty."""
-    from euradclim.store.depths import lack_in
+    from euradclim.store.depths import why_no_depths
 
-    if lack := lack_in(plan.paths.depths.path):
+    if lack := why_no_depths(plan.paths.depths.path):
         yield f"{plan.paths.depths} is empty. {lack}"
     else:
         later = "" if is_reported else " The default target adds them to the report and the events."

@@ -42,11 +42,12 @@ def keep_finished_days(
     if reason.origin:
         cause = f"{reason.origin.words}. That needs this day's first step. {reason.words}"
     raise InputError(
-        f"{missing_inputs.in_words(days)} would be made again, though raw files are gone. "
+        f"{missing_inputs.format_days(days)} would be made again, though raw files are gone. "
         f"{days[0]} lacks {plan.losses[days[0]]}. The run stops here.\n"
         f"The cause: {cause}.\n"
         f"Bring the files back. {_harmless_remedy(reason)}\nAs a last resort, to give up what "
-        f"was made from the missing files, set\n  {missing_inputs.giving_up(days, plan.losses)}"
+        f"was made from the missing files, set\n  "
+        + missing_inputs.setting_to_give_up_days(days, plan.losses)
     )
 
 
@@ -54,11 +55,11 @@ def keep_irreplaceable_leftovers(plan: Plan, lost: Mapping[date, MissingInputs])
     """Stop before the products of these days, whose raw files are gone, are set aside."""
     if days := sorted(lost):
         raise InputError(
-            f"The products of {missing_inputs.in_words(days)} are of other settings or input "
+            f"The products of {missing_inputs.format_days(days)} are of other settings or input "
             f"paths, and would be moved to {plan.paths.superseded}/. But they could not be made "
             f"again: {days[0]} lacks {lost[days[0]]}. No job has run.\n"
             "Name another folder in results, or undo the change. To set those products aside all "
-            f"the same, set\n  {missing_inputs.giving_up(days, lost)}"
+            f"the same, set\n  {missing_inputs.setting_to_give_up_days(days, lost)}"
         )
 
 
@@ -67,10 +68,11 @@ def keep_what_cannot_be_made_again(plan: Plan, paths: Iterable[str]) -> None:
     days_with_files = {date_in(path) for path in paths if os.path.exists(path)}
     if days := sorted(day for day in plan.losses if f"{day:%Y%m%d}" in days_with_files):
         raise InputError(
-            f"The results of {missing_inputs.in_words(days)} could not be made again, as raw files "
-            f"are gone. {days[0]} lacks {plan.losses[days[0]]}. Nothing is deleted. Bring the "
+            f"The results of {missing_inputs.format_days(days)} could not be made again, as raw "
+            f"files are gone. {days[0]} lacks {plan.losses[days[0]]}. Nothing is deleted. "
+            "Bring the "
             "files back, or shorten the period. To delete them all the same, set\n"
-            f"  {missing_inputs.giving_up(days, plan.losses)}"
+            f"  {missing_inputs.setting_to_give_up_days(days, plan.losses)}"
         )
 
 

@@ -54,7 +54,7 @@ def hourly_cells(slots: Sequence[Cells], per_hour: int) -> Iterator[Cells]:
         yield Cells(cells[starts], np.add.reduceat(rates_mm_h[order], starts) / per_hour)
 
 
-def whole_hours(
+def complete_hours(
     read: Callable[[int], np.ndarray], per_hour: int
 ) -> Iterator[tuple[int, np.ndarray]]:
     """Yield each hour of a day in which every slot has some data, with its (slot, y, x) rates.

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from euradclim.core.errors import InputError
-from euradclim.core.timeline import DAY, ENOUGH, HOUR, needed
+from euradclim.core.timeline import DAY, HOUR, MIN_HOURS_FRACTION, needed
 
 # The columns that hold 1 for yes, 0 for no and NaN for unknown. A table shows them as booleans.
 VERDICTS = ("adjusted", "doubted")
@@ -91,7 +91,7 @@ class TimeSeries:
     @property
     def hours_needed(self) -> np.ndarray:
         """The number of hours with a value that each interval needs to have a sum."""
-        return np.array([needed(hours, ENOUGH) for hours in self.hours])
+        return np.array([needed(hours, MIN_HOURS_FRACTION) for hours in self.hours])
 
     def with_columns(self, columns: dict[str, np.ndarray]) -> "TimeSeries":
         """Return the series with more columns. They describe amounts, so are NaN without one."""
@@ -143,17 +143,17 @@ class TimeSeries:
                 title = name if kind == "precip_mm" else f"{name}:{kind}"
                 columns.append((title, kind, self.columns[kind][:, place]))
         titles = [title for title, _, _ in columns]
-        if message := repeated([str(self.times.name), *titles]):
+        if message := repeated_name_message([str(self.times.name), *titles]):
             raise InputError(message)
         return columns
 
     def require_unique_names(self) -> None:
         """Raise InputError if two places have the same name."""
-        if message := repeated(self.names):
+        if message := repeated_name_message(self.names):
             raise InputError(message)
 
 
-def repeated(names: list[str]) -> str | None:
+def repeated_name_message(names: list[str]) -> str | None:
     """Return the message for a user whose places share a name, or None if all names differ."""
     name, count = Counter(names).most_common(1)[0]
     if count == 1:

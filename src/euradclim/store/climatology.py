@@ -19,13 +19,13 @@ from euradclim.science.climatology.events import HEADER, Event
 from euradclim.science.climatology.summaries import PeriodTotals, Summary
 from euradclim.science.extremes.rarity import COLUMNS
 from euradclim.store import partials, totals
-from euradclim.store.depths import lack_in, rarity_at
+from euradclim.store.depths import rarity_at, why_no_depths
 from euradclim.store.provenance import APPLIED
 from euradclim.store.stack import NewStack, from_minutes, new_stack, open_stack
 from euradclim.store.tables import write_rows
 
 
-def period_of(months: Sequence[Path], min_fraction: float) -> PeriodTotals:
+def period_totals(months: Sequence[Path], min_fraction: float) -> PeriodTotals:
     """Return the totals over these months. A cell's means need `min_fraction` of the hours."""
     return PeriodTotals(partial(totals.total, months), totals.hours_in(months), min_fraction)
 
@@ -76,7 +76,7 @@ def new_summary(path: Path, title: str, months: Sequence[Path]) -> Iterator[NewS
         )
 
 
-def located(grid: Grid, end: int, x: float, y: float) -> tuple:
+def time_and_position(grid: Grid, end: int, x: float, y: float) -> tuple:
     """Convert minutes since 1970 and a position in metres to (time, latitude, longitude)."""
     lon, lat = grid.unproject(x, y)
     return from_minutes(end), round(float(lat), 4), round(float(lon), 4)
@@ -84,7 +84,7 @@ def located(grid: Grid, end: int, x: float, y: float) -> tuple:
 
 def _event_row(grid: Grid, event: Event) -> tuple:
     """Return an event's values in the order of HEADER."""
-    end_time, lat, lon = located(grid, event.end, event.x, event.y)
+    end_time, lat, lon = time_and_position(grid, event.end, event.x, event.y)
     return event.duration_h, end_time, lat, lon, event.peak_mm, event.mean_mm, event.area_km2
 
 
@@ -95,7 +95,7 @@ def write_catalogue(path: Path, grid: Grid, events: list[Event], depths: Path | 
     """
     header = HEADER
     rows = [_event_row(grid, event) for event in events]
-    if depths and not lack_in(depths):
+    if depths and not why_no_depths(depths):
         header = HEADER + COLUMNS
         with open_stack(depths) as stack:
             rows = [

@@ -30,14 +30,14 @@ from euradclim.science.extremes.curves import (
     sliding_factor,
 )
 from euradclim.science.extremes.gev import Gev
-from euradclim.science.extremes.rarity import told
+from euradclim.science.extremes.rarity import reported_period
 from euradclim.science.extremes.screening import REASONS
 from euradclim.science.extremes.sliding import DURATIONS_H
 from euradclim.store.stack import NewStack, Stack, open_stack
 from euradclim.store.tiles import Field, Rounding
 
 # The global attribute that says why a file has no depths. It is empty in a file that has them.
-LACK = "no_depths_because"
+NO_DEPTHS_ATTR = "no_depths_because"
 _PERIOD_DIM = "return_period"
 # Depths are computed for this many cells at a time, which bounds the memory needed.
 _CELLS_PER_BATCH = 4096
@@ -131,10 +131,10 @@ def is_corrected(stack: Stack) -> bool:
     return stack.provenance.settings["regional_fit"]["sliding_correction"]
 
 
-def lack_in(path: Path) -> str:
+def why_no_depths(path: Path) -> str:
     """Return the reason why a depths file has no depths, or "" if it has them."""
     with open_stack(path) as stack:
-        return stack.attr(LACK)
+        return stack.attr(NO_DEPTHS_ATTR)
 
 
 def rarity_at(
@@ -153,4 +153,4 @@ def rarity_at(
     gev = Gev(in_cell(f"location_{duration_h}h"), in_cell(f"scale_{duration_h}h"), in_cell("shape"))
     factor = sliding_factor(duration_h) if is_corrected(stack) else 1
     period_years = float(gev.return_periods(sum_mm * factor))
-    return told(period_years, in_cell("reach_years"))
+    return reported_period(period_years, in_cell("reach_years"))

@@ -13,7 +13,7 @@ import h5py
 import numpy as np
 
 
-def plain(value: Any) -> Any:
+def attr_value(value: Any) -> Any:
     """Convert an attribute to a Python value: strip text, and unwrap a one-element array."""
     if isinstance(value, np.ndarray | np.generic) and value.size == 1:
         value = value.item()
@@ -25,7 +25,7 @@ def plain(value: Any) -> Any:
 def read_attrs(node: Any, names: Iterable[str] | None = None) -> dict[str, Any]:
     """Read all attributes of a node as Python values, or only those of `names` that exist."""
     attrs = node.attrs
-    return {key: plain(attrs[key]) for key in names or attrs if key in attrs}
+    return {key: attr_value(attrs[key]) for key in names or attrs if key in attrs}
 
 
 def _write_text_attr(node: Any, key: str, text: str) -> None:

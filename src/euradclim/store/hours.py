@@ -86,7 +86,7 @@ def hours_from(
         yield read_hour
 
 
-def shifts(
+def read_shifts_mm(
     filtered: Sequence[Path],
     sites: Sites,
     readings: Readings,

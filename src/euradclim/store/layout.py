@@ -175,7 +175,7 @@ def odim_stamp(end: datetime) -> str:
     return f"{end.year}{end.month:02}{end.day:02}{end.hour:02}{end.minute:02}"
 
 
-def withdraw_series(folder: Path) -> None:
+def invalidate_series(folder: Path) -> None:
     """Delete the metadata of a series store, so that it cannot be opened while its blocks change.
 
     Otherwise Zarr would silently read a missing block as nodata.

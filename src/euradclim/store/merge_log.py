@@ -14,7 +14,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from euradclim.core.grid import Grid
-from euradclim.core.messages import position_in_words
+from euradclim.core.messages import format_position
 from euradclim.science import suspects
 from euradclim.science.gauges.hours import GaugeHours
 from euradclim.store.provenance import read_json, write_json
@@ -95,7 +95,7 @@ class SuspectAmount(NamedTuple):
         verdict = "is impossible" if is_impossible else "is far above both radar and gauges"
         finding = (
             f"{self.precip_mm:,.0f} mm in the hour ending {self.end:%Y-%m-%d %H:%M} UTC at "
-            f"{position_in_words(self.lat, self.lon)} {verdict}."
+            f"{format_position(self.lat, self.lon)} {verdict}."
         )
         if self.radar_mm is None:
             return finding

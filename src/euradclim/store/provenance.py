@@ -1,7 +1,7 @@
 """The provenance that every stored file carries: its format, the software, settings and steps.
 
 NetCDF, ODIM and Zarr files hold it as attributes; see `Provenance.to_attrs`. JSON files hold the
-format version and the software version as their first keys; see `stamped`.
+format version and the software version as their first keys; see `with_versions`.
 """
 
 import json
@@ -65,7 +65,7 @@ class Provenance:
         """Combine the steps of two inputs. Where both have a step, `other` prevails."""
         return Provenance(self.settings | other.settings, self.steps | other.steps)
 
-    def reaching_back(self, day_before: "Provenance") -> "Provenance":
+    def with_day_before(self, day_before: "Provenance") -> "Provenance":
         """Return the provenance of sums that begin on the day before this one.
 
         Where a step had another outcome on that day, its text mentions both.
@@ -93,7 +93,7 @@ class Provenance:
             total = Provenance(total.settings | day.settings, steps)
         return total
 
-    def clash_with(self, other: "Provenance") -> str | None:
+    def first_differing_step(self, other: "Provenance") -> str | None:
         """Name the first step, alphabetically, whose settings differ between two days.
 
         Such days are not of one run. Return None if all settings agree.
@@ -136,14 +136,14 @@ class Provenance:
         return cls(json.loads(attrs["settings"]), json.loads(attrs["steps"]))
 
 
-def stamped(content: dict[str, Any]) -> dict[str, Any]:
+def with_versions(content: dict[str, Any]) -> dict[str, Any]:
     """Return a copy of `content` that starts with the format and software versions."""
     return {FORMAT_KEY: FORMAT_VERSION, "software_version": __version__, **content}
 
 
 def write_json(path: Path, content: dict[str, Any], indent: int | None = 1) -> None:
     """Write `content` as a JSON file, with the format and software versions."""
-    write_bytes(path, json.dumps(stamped(content), indent=indent).encode())
+    write_bytes(path, json.dumps(with_versions(content), indent=indent).encode())
 
 
 def read_json(path: Path) -> dict[str, Any]:

@@ -33,8 +33,8 @@ from euradclim.core.errors import InputError
 from euradclim.core.grid import Grid, Window
 from euradclim.core.timeline import BLOCK_HOURS, HOUR
 from euradclim.store.atomic import replacing, write_bytes
-from euradclim.store.layout import SERIES_BLOCK, SERIES_ROOT, withdraw_series
-from euradclim.store.provenance import FORMAT_KEY, Provenance, check_format, stamped
+from euradclim.store.layout import SERIES_BLOCK, SERIES_ROOT, invalidate_series
+from euradclim.store.provenance import FORMAT_KEY, Provenance, check_format, with_versions
 from euradclim.store.stack import AMOUNT, AMOUNT_ATTRS, TIME_UNITS, to_minutes
 from euradclim.store.tiles import overlaps
 
@@ -105,7 +105,7 @@ def write_block(
     if origin.provenance:
         header["provenance"] = vars(origin.provenance)
     with replacing(path) as partial, partial.open("wb") as file:
-        file.write(json.dumps(stamped(header)).encode() + b"\n")
+        file.write(json.dumps(with_versions(header)).encode() + b"\n")
         for (rows, cols), values_mm in tiles:
             for row, col in np.ndindex(_chunk_counts(values_mm.shape)):
                 top = row * CHUNK
@@ -232,7 +232,7 @@ class SeriesStore:
         if provenances:
             attrs |= Provenance.over_days(provenances).to_attrs()
         attrs[_SERIES_KEY] = [self.first_end.isoformat(), self.hours]
-        return stamped(attrs)
+        return with_versions(attrs)
 
     def _add_amount(self, group: Any) -> None:
         """Declare the precipitation array to Zarr, such that its shards are our blocks."""
@@ -290,7 +290,7 @@ class SeriesStore:
         with warnings.catch_warnings(action="ignore"):
             zarr.consolidate_metadata(files)
 
-        withdraw_series(self.folder)
+        invalidate_series(self.folder)
         current_blocks = {self.path(number) for number in self.blocks}
         for path in set(self.folder.glob(SERIES_BLOCK.format(number="*"))) - current_blocks:
             path.unlink()

@@ -34,7 +34,7 @@ from euradclim.core.errors import DamagedFile, InputError
 from euradclim.core.grid import NO_CELLS, Cells, Grid
 from euradclim.core.version import __version__
 from euradclim.store.atomic import new_hdf5
-from euradclim.store.hdf5 import is_corrupt, plain, read_attrs, write_attrs
+from euradclim.store.hdf5 import attr_value, is_corrupt, read_attrs, write_attrs
 from euradclim.store.provenance import FORMAT_KEY, Provenance, check_format
 from euradclim.store.tiles import Field, Rounding, compress, inflate
 
@@ -102,7 +102,7 @@ class Stack:
 
     def attr(self, name: str) -> Any:
         """Read one global attribute."""
-        return plain(self.file.attrs[name])
+        return attr_value(self.file.attrs[name])
 
     @property
     def grid(self) -> Grid:
@@ -359,7 +359,7 @@ def open_stack(path: Path) -> Iterator[Stack]:
     """
     try:
         with h5py.File(path, "r", locking=False) as file:
-            check_format(plain(file.attrs.get(FORMAT_KEY)), path)
+            check_format(attr_value(file.attrs.get(FORMAT_KEY)), path)
             yield Stack(file)
     except InputError:
         raise

@@ -239,7 +239,7 @@ def reading(config: Config, kind: CompositeKind) -> RadarReading:
     return for_rates
 
 
-def against_motion(kind: CompositeKind) -> str | None:
+def why_no_motion_correction(kind: CompositeKind) -> str | None:
     """Return why the motion correction does not suit these composites, or None if it does."""
     if kind.quantity == ACRR:
         return "sums hold the rain's motion already"
@@ -248,7 +248,7 @@ def against_motion(kind: CompositeKind) -> str | None:
     return None
 
 
-def against_cloud_mask(kind: CompositeKind) -> str | None:
+def why_no_cloud_mask(kind: CompositeKind) -> str | None:
     """Return why the cloud type mask does not suit these composites, or None if it does."""
     if kind.quantity == ACRR and kind.step_minutes > _DEFAULT_STEP:
         return f"one cloud image cannot speak for a sum over {kind.step_minutes} minutes"
@@ -314,7 +314,7 @@ def notices(
         if ends and not some_are_gone and not _count_complete_hours(ends, kind.step_minutes):
             per_hour = kind.cadence.per_hour
             yield f"No hour has all its {per_hour} composites, so the products are empty."
-    if config.uses("motion") and (reason := against_motion(kind)):
+    if config.uses("motion") and (reason := why_no_motion_correction(kind)):
         yield f"Motion correction is left out: {reason}."
-    if config.cloud and (reason := against_cloud_mask(kind)):
+    if config.cloud and (reason := why_no_cloud_mask(kind)):
         yield f"The cloud type mask is left out: {reason}."

@@ -15,8 +15,8 @@ from euradclim.gauge_store.request import (
     SourceFile,
     StoreState,
     UpdateRequest,
-    giving_up,
     reading_settings,
+    setting_to_give_up_years,
 )
 from euradclim.record import upgrade
 from euradclim.record.history import History
@@ -82,7 +82,8 @@ def _refuse_losing_readings(request: UpdateRequest, earlier: EarlierGauges) -> N
         raise InputError(
             f"The gauge table of {lost_years[0]} would be made again, as its stored copies are "
             f"gone or damaged, but it was made from {source}, which is gone. No job has run. "
-            f"Bring the file back. To give up its readings, set\n  {giving_up(lost_years)}"
+            "Bring the file back. To give up its readings, set\n  "
+            + setting_to_give_up_years(lost_years)
         )
 
 

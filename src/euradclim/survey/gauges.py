@@ -42,7 +42,7 @@ from euradclim.store import cache
 from euradclim.store.atomic import replacing
 from euradclim.store.superseded import set_aside
 from euradclim.survey.gauge_recovery import find_earlier_gauges, with_recovery
-from euradclim.survey.loose_files import look_at
+from euradclim.survey.loose_files import compare_with_ledger
 
 # A file beside the named sources is taken for a list of stations by this name, up to this size.
 _STATION_LIST_NAME = re.compile(r"(?i)(?!\.).*(station|meta|maestro).*\.(csv|tsv|txt|xlsx|parquet)")
@@ -110,7 +110,7 @@ class _Sources:
     path_by_place
         The path of each source.
     unnamed_lists
-        The paths among those that the config does not name; see `lists_beside`.
+        The paths among those that the config does not name; see `station_lists_beside`.
     watched
         The folders and files as they were seen.
     """
@@ -167,7 +167,7 @@ class _PreviousStore:
         return self.state is not None and self.sound_blobs.keys() >= set(self.state.blobs)
 
 
-def lists_beside(roots: Iterable[str], named: Iterable[str]) -> list[str]:
+def station_lists_beside(roots: Iterable[str], named: Iterable[str]) -> list[str]:
     """Find files that look like lists of stations, beside the gauge files that the config names.
 
     Parameters
@@ -219,7 +219,7 @@ def find_gauges(
     assert settings
     sources = _list_sources(config, settings, history)
     previous = _read_previous_store(history)
-    present, changes = look_at(sources.path_by_place, previous.files, history.record)
+    present, changes = compare_with_ledger(sources.path_by_place, previous.files, history.record)
 
     # A file that is still there but no longer named is not missing: the user has taken it out.
     path_at = history.record.path_at
@@ -258,7 +258,7 @@ def find_gauges(
         paths=[sources.path_by_place[place] for place in present],
         state=state,
         sound_blobs=previous.sound_blobs,
-        changes=raw_files.in_words([changes]) if previous.files else "",
+        changes=raw_files.describe_changes([changes]) if previous.files else "",
         watched=sources.watched,
     )
     if state:
@@ -273,7 +273,7 @@ def _list_sources(config: Config, settings: Gauges, history: History) -> _Source
         roots.append(str(history.paths.ecad))
     watched: list[archive.InputFile] = []
     named = list(archive.walk(filter(os.path.lexists, roots), [config.results], seen=watched))
-    unnamed_lists = lists_beside(settings.paths, named)
+    unnamed_lists = station_lists_beside(settings.paths, named)
     path_by_place = {history.record.place(path): path for path in named + unnamed_lists}
     watched += map(archive.watched, {*roots, *path_by_place.values()})
     return _Sources(roots, path_by_place, unnamed_lists, watched)

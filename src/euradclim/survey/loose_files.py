@@ -12,7 +12,7 @@ from euradclim.core.digests import digest, file_checksum
 from euradclim.inputs.files import archive
 from euradclim.inputs.files.archive import InputFile
 from euradclim.record.entries import Record
-from euradclim.record.raw_files import Changes, Present, RawFile, compare
+from euradclim.record.raw_files import Changes, PresentFile, RawFile, compare
 from euradclim.store import cache
 
 
@@ -32,7 +32,7 @@ def _checksums(entries: Collection[InputFile]) -> dict[InputFile, str]:
     return dict(zip(ordered, checksums, strict=True))
 
 
-def look_at(
+def compare_with_ledger(
     paths: Mapping[str, str], recorded: Sequence[RawFile], record: Record
 ) -> tuple[dict[str, RawFile], Changes]:
     """Compare today's files with those in the ledger. Only new or touched files are read.
@@ -52,7 +52,7 @@ def look_at(
     changes
         How they differ from the recorded ones.
     """
-    present = [Present(role, archive.loose(path)) for role, path in paths.items()]
+    present = [PresentFile(role, archive.loose(path)) for role, path in paths.items()]
     changes = compare(recorded, present, _checksums)
     missing_roles = {file.role for file in changes.missing}
     entries = {

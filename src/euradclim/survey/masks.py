@@ -12,7 +12,7 @@ from datetime import date
 from typing import TYPE_CHECKING
 
 from euradclim.core.errors import InputError
-from euradclim.core.timeline import ENOUGH, days_of_year, needed
+from euradclim.core.timeline import MIN_HOURS_FRACTION, days_of_year, needed
 
 if TYPE_CHECKING:
     from euradclim.config.model import Config
@@ -54,7 +54,7 @@ def _choose_for_year(
     days_in_year = len(days_of_year(year))
     min_days = needed(days_in_year, settings.min_record_fraction)
     if day_count >= min_days:
-        if day_count < needed(days_in_year, ENOUGH):
+        if day_count < needed(days_in_year, MIN_HOURS_FRACTION):
             return MaskChoice("own", year, f"from only {day_count} days", short_record=True)
         return MaskChoice("own", year, "")
     if settings.short_years == "empty":

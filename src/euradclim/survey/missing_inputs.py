@@ -11,7 +11,7 @@ from typing import Any, NamedTuple
 
 from euradclim.core.digests import digest
 from euradclim.inputs.files.slots import CandidateFile
-from euradclim.record.raw_files import Changes, DayFiles, FileSet, Present, compare
+from euradclim.record.raw_files import Changes, DayFiles, FileSet, PresentFile, compare
 
 
 class MissingInputs(NamedTuple):
@@ -45,11 +45,11 @@ class MissingInputs(NamedTuple):
 
 def changes_in(recorded: FileSet, candidates: Iterable[CandidateFile]) -> Changes:
     """Compare a day's present files of one input with those that the day was made from."""
-    present = [Present(str(candidate.slot), candidate.entry) for candidate in candidates]
+    present = [PresentFile(str(candidate.slot), candidate.entry) for candidate in candidates]
     return compare(recorded.files, present)
 
 
-def key_of(candidates: list[CandidateFile], recorded: FileSet | None) -> str:
+def files_key(candidates: list[CandidateFile], recorded: FileSet | None) -> str:
     """Return the digest that stands for a day's files in the settings of its job.
 
     It covers their slots, names, sizes and times. If the files are the same as the `recorded` ones
@@ -64,7 +64,9 @@ def key_of(candidates: list[CandidateFile], recorded: FileSet | None) -> str:
     return key
 
 
-def find_loss(day_files: DayFiles, changes: Mapping[str, Changes]) -> MissingInputs | None:
+def find_missing_inputs(
+    day_files: DayFiles, changes: Mapping[str, Changes]
+) -> MissingInputs | None:
     """Describe the files that a finished day has lost, or return None if it has lost none.
 
     Files that the day's job listed but did not use do not count.
@@ -95,12 +97,12 @@ def find_loss(day_files: DayFiles, changes: Mapping[str, Changes]) -> MissingInp
     )
 
 
-def in_words(days: list[date]) -> str:
+def format_days(days: list[date]) -> str:
     """Format sorted days for a message: a single date, or their number with the first and last."""
     return str(days[0]) if len(days) == 1 else f"{len(days)} days from {days[0]} to {days[-1]}"
 
 
-def giving_up(days: list[date], losses: Mapping[date, MissingInputs]) -> str:
+def setting_to_give_up_days(days: list[date], losses: Mapping[date, MissingInputs]) -> str:
     """Write the line of config that gives up the missing files of these sorted days."""
     inputs = ", ".join(sorted({name for day in days for name in losses[day].gone}))
     return f"accept_missing_inputs: {{start: {days[0]}, end: {days[-1]}, inputs: [{inputs}]}}"
@@ -112,11 +114,12 @@ def remarks(losses: Mapping[date, MissingInputs]) -> list[str]:
     if not days:
         return []
     messages = [
-        f"Raw files of {in_words(days)} are gone ({days[0]} lacks {losses[days[0]]}). What was "
-        f"made from them stands. To make it again without them, set {giving_up(days, losses)}"
+        f"Raw files of {format_days(days)} are gone ({days[0]} lacks {losses[days[0]]}). What was "
+        "made from them stands. To make it again without them, set "
+        + setting_to_give_up_days(days, losses)
     ]
     if with_new_files := [day for day in days if losses[day].new_files]:
         messages.append(
-            f"New files of {in_words(with_new_files)} are not used until the others are back."
+            f"New files of {format_days(with_new_files)} are not used until the others are back."
         )
     return messages

@@ -140,7 +140,7 @@ def take(
     return sample
 
 
-def require_possible(sample: Sequence[SampledComposite]) -> None:
+def refuse_undeclared_nodata(sample: Sequence[SampledComposite]) -> None:
     """Raise `InputError` if all sampled composites have a plateau of the same stored number.
 
     That number is then an undeclared code. A plateau in only some of them is a fault of the radar,

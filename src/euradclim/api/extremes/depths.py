@@ -17,7 +17,7 @@ from euradclim.api.arguments import PathLike, require_share
 from euradclim.api.extremes.maxima import NOT_CHECKED, ORIGIN
 from euradclim.api.extremes.surroundings import Surroundings
 from euradclim.core.errors import Caveat, InputError
-from euradclim.core.timeline import ENOUGH, LEAST_YEARS
+from euradclim.core.timeline import MIN_HOURS_FRACTION, MIN_RECORD_YEARS
 from euradclim.science.extremes import gev
 from euradclim.science.extremes.curves import (
     CONFIDENCE,
@@ -26,10 +26,10 @@ from euradclim.science.extremes.curves import (
     never_falling,
     reach_years,
     sliding_factor,
-    too_short,
+    too_short_message,
 )
 from euradclim.science.extremes.regional import PoolingRegion
-from euradclim.science.extremes.screening import CLUTTER, LEAST_OWN_YEARS, REASONS, MaximaRecords
+from euradclim.science.extremes.screening import CLUTTER, MIN_PLACE_YEARS, REASONS, MaximaRecords
 
 METHODS = ("at-site", "regional")
 # The columns that identify a maximum.
@@ -147,7 +147,7 @@ def _fit_at_site(
     """Fit each place and duration alone. One that cannot be fitted gets NaN."""
     depths_mm = np.full((3, *maxima.year_count.shape, len(periods)), np.nan)
     parameters = np.full((3, *maxima.year_count.shape), np.nan)
-    for place, duration in np.argwhere(maxima.year_count >= LEAST_YEARS):
+    for place, duration in np.argwhere(maxima.year_count >= MIN_RECORD_YEARS):
         by_year = maxima.precip_mm[place, duration]
         sample = by_year[np.isfinite(by_year)]
         if fitted := gev.fit(sample):
@@ -228,7 +228,7 @@ def _tabulate(
 
 def _warn_of_weak_fits(table: pd.DataFrame, is_regional: bool) -> None:
     """Warn of places without depths, with too short a record, or with fits that cross."""
-    years_needed = f"{LEAST_OWN_YEARS} of each duration" if is_regional else LEAST_YEARS
+    years_needed = f"{MIN_PLACE_YEARS} of each duration" if is_regional else MIN_RECORD_YEARS
     remedy = "Add years or places" if is_regional else "Use the method regional"
     has_depth = table["depth_mm"].notna()
     problems = [
@@ -254,7 +254,7 @@ def return_depths(
     return_periods: Sequence[float] = RETURN_PERIODS,
     *,
     confidence: float = CONFIDENCE,
-    min_completeness: float = ENOUGH,
+    min_completeness: float = MIN_HOURS_FRACTION,
     method: str = "at-site",
     sliding_correction: bool | None = None,
     results: PathLike | None = None,
@@ -337,8 +337,8 @@ def return_depths(
         raise InputError(f"{method!r} is not a method. Use {' or '.join(METHODS)}.")
     checked = _MaximaTable(maxima, min_completeness)
     longest_record = checked.year_count.max()
-    if longest_record < LEAST_YEARS:
-        raise InputError(too_short(longest_record))
+    if longest_record < MIN_RECORD_YEARS:
+        raise InputError(too_short_message(longest_record))
 
     is_regional = method == "regional"
     if sliding_correction is None:

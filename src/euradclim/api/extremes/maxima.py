@@ -16,7 +16,14 @@ from euradclim.api.series.extract import series_of
 from euradclim.api.series.flags import current_layer, flagged_rain, open_flags
 from euradclim.api.series.means import Weights
 from euradclim.core.errors import Caveat, InputError
-from euradclim.core.timeline import ENOUGH, HOUR, day_of, days_between, days_of_year, hour_ends
+from euradclim.core.timeline import (
+    HOUR,
+    MIN_HOURS_FRACTION,
+    day_of,
+    days_between,
+    days_of_year,
+    hour_ends,
+)
 from euradclim.results.source import FinishedProduct
 from euradclim.science.catchments import Footprint
 from euradclim.science.extremes.sliding import CAUTION, DOUBTED_SHARE, DOUBTS, DURATIONS_H, highest
@@ -44,7 +51,7 @@ def _maxima_of_year(series: TimeSeries, year: int, durations_h: list[int]) -> pd
     values = np.full((hours, place_count), np.nan, np.float32)
     values[hour_numbers[is_needed]] = series.columns["precip_mm"][is_needed]
 
-    maxima = highest(values, lead_h, durations_h, ENOUGH)
+    maxima = highest(values, lead_h, durations_h, MIN_HOURS_FRACTION)
     last_hours = np.where(maxima.last < 0, np.nan, maxima.last).ravel()
     completeness = np.isfinite(values[lead_h:]).mean(axis=0)
     return pd.DataFrame(

@@ -14,13 +14,13 @@ from euradclim.api.places import MIN_COVERAGE, Catchments, Points, map_part, sha
 from euradclim.api.series.extract import series_of
 from euradclim.core.errors import InputError
 from euradclim.core.grid import Grid, Window, window
-from euradclim.core.timeline import ENOUGH, HOUR
-from euradclim.results.windows import split
+from euradclim.core.timeline import HOUR, MIN_HOURS_FRACTION
 from euradclim.results.cell_maxima import highest_sums
 from euradclim.results.source import FinishedProduct
+from euradclim.results.windows import split
 from euradclim.science.catchments import Footprint
 from euradclim.science.extremes.curves import Curves, reach_years
-from euradclim.science.extremes.rarity import COLUMNS, told
+from euradclim.science.extremes.rarity import COLUMNS, reported_period
 from euradclim.science.extremes.screening import REASONS, TOO_SHORT
 from euradclim.science.extremes.sliding import DURATIONS_H, highest
 from euradclim.store.tiles import TILE
@@ -127,13 +127,13 @@ class _Event:
         values = np.full((self.hours, len(shapes)), np.nan)
         values[(series.ends - self.first_end) // HOUR] = series.columns["precip_mm"]
         durations_h = self.durations_h.tolist()
-        sums = highest(values, 0, durations_h, ENOUGH)
+        sums = highest(values, 0, durations_h, MIN_HOURS_FRACTION)
 
         area_km2 = np.array([shape.area_km2 for shape in record_shapes])
         maxima_mm = None
         if area_km2.any():  # A point needs no maxima of its own, as they are those of its cell.
             table = maxima_of(self.record.source, record_shapes, durations_h, min_coverage)
-            is_complete = table["completeness"] >= ENOUGH - 1e-9
+            is_complete = table["completeness"] >= MIN_HOURS_FRACTION - 1e-9
             complete_mm = table["precip_mm"].where(is_complete).to_numpy()
             maxima_mm = complete_mm.reshape(len(shapes), -1, len(durations_h)).swapaxes(1, 2)
         lat, lon = series.centres.T
@@ -153,7 +153,7 @@ class _Event:
                 "end_time": self.first_end + since_first,
             }
         )
-        table[COLUMNS] = pd.DataFrame(map(told, period_years, sums.reach_years.ravel()))
+        table[COLUMNS] = pd.DataFrame(map(reported_period, period_years, sums.reach_years.ravel()))
         table["beyond_record"] = period_years > table["return_period_years"]
         table["lat"] = np.broadcast_to(lat, sums.last_hour.shape).ravel()
         table["lon"] = np.broadcast_to(lon, sums.last_hour.shape).ravel()
@@ -181,11 +181,11 @@ def _plot_rarity(
     shapes: list[Footprint],
 ) -> None:
     """Save maps of every cell's return period."""
-    from euradclim.api.fields.export import overlay_of, saved
+    from euradclim.api.fields.export import overlay_of, save_figure
     from euradclim.report.frequencies import rarity_maps
 
     overlay = overlay_of(source.states, part, source.span, shapes)
-    saved(rarity_maps(part, cells.period_years, cells.reach_years, table, overlay), out)
+    save_figure(rarity_maps(part, cells.period_years, cells.reach_years, table, overlay), out)
 
 
 def rarity(

@@ -15,7 +15,7 @@ import numpy as np
 from euradclim.api.arguments import PathLike, open_source
 from euradclim.core.errors import Caveat, InputError
 from euradclim.core.grid import Grid
-from euradclim.core.timeline import ENOUGH, LEAST_YEARS
+from euradclim.core.timeline import MIN_HOURS_FRACTION, MIN_RECORD_YEARS
 from euradclim.results.cell_maxima import (
     DURATIONS,
     CellMaxima,
@@ -25,9 +25,9 @@ from euradclim.results.cell_maxima import (
 )
 from euradclim.results.finished import folder_of
 from euradclim.results.source import FinishedProduct
-from euradclim.science.extremes.curves import Curves, too_short
+from euradclim.science.extremes.curves import Curves, too_short_message
 from euradclim.science.extremes.regional import log_means
-from euradclim.science.extremes.screening import LEAST_OWN_YEARS, TOO_SHORT
+from euradclim.science.extremes.screening import MIN_PLACE_YEARS, TOO_SHORT
 from euradclim.store.layout import Layout
 
 # Cells are read up to this far from a place. With eight years a pool reaches 110 km inland, and
@@ -79,7 +79,7 @@ def _log_ratio(place_mm: np.ndarray, cells_mm: np.ndarray, weights: np.ndarray) 
     place_log_mean = log_means(np.where(is_complete, place_mm, np.nan))
     cell_log_means = log_means(np.where(is_complete, cells_mm, np.nan))
     ratio = place_log_mean - weights @ np.log(np.exp(cell_log_means).mean(axis=0))
-    return ratio if is_complete.sum() >= LEAST_OWN_YEARS else ratio * np.nan
+    return ratio if is_complete.sum() >= MIN_PLACE_YEARS else ratio * np.nan
 
 
 class Surroundings:
@@ -96,14 +96,17 @@ class Surroundings:
     """
 
     def __init__(
-        self, path: PathLike, years: Sequence[int] = (), min_completeness: float = ENOUGH
+        self,
+        path: PathLike,
+        years: Sequence[int] = (),
+        min_completeness: float = MIN_HOURS_FRACTION,
     ) -> None:
         self.source = open_source(path, "1h", None, None)
         self.years = list(years) or self.source.years
         self._path = path
         self._min_completeness = min_completeness
-        if len(self.years) < LEAST_YEARS:
-            raise InputError(f"{path}: {too_short(len(self.years))}")
+        if len(self.years) < MIN_RECORD_YEARS:
+            raise InputError(f"{path}: {too_short_message(len(self.years))}")
 
     def near(self, row: np.ndarray, col: np.ndarray) -> CellMaxima:
         """Gather the annual maxima of all cells that may be pooled with these cells."""

@@ -17,10 +17,9 @@ from euradclim.api.arguments import (
 from euradclim.api.fields.dataset import cf_dataset
 from euradclim.core.errors import InputError
 from euradclim.core.grid import Window
-from euradclim.core.timeline import ENOUGH, HOUR, needed
-from euradclim.results.windows import split
+from euradclim.core.timeline import HOUR, MIN_HOURS_FRACTION, needed
 from euradclim.results.source import FinishedProduct
-from euradclim.results.windows import tiles_under
+from euradclim.results.windows import split, tiles_under
 from euradclim.science.sums import where_enough
 from euradclim.store.provenance import FORMAT_KEY, FORMAT_VERSION
 from euradclim.store.stack import AMOUNT, COUNT
@@ -47,7 +46,7 @@ def accumulate(
     start: TimeLike,
     end: TimeLike,
     *,
-    min_fraction: float = ENOUGH,
+    min_fraction: float = MIN_HOURS_FRACTION,
     region: Region | None = None,
     progress: bool = False,
 ) -> xr.Dataset:

@@ -71,7 +71,7 @@ def _marked_shapes(
     return shapes
 
 
-def saved(figure: "Figure", out: PathLike | None) -> "Figure":
+def save_figure(figure: "Figure", out: PathLike | None) -> "Figure":
     """Save a figure in the format that the suffix of `out` names, if given, and return it."""
     if out is not None:
         file_format = Path(out).suffix[1:].lower()
@@ -84,7 +84,7 @@ def saved(figure: "Figure", out: PathLike | None) -> "Figure":
     return figure
 
 
-def map_with(
+def draw_map(
     data: xr.Dataset | xr.DataArray, out: PathLike | None, title: str | None, shapes_on: ShapesOn
 ) -> "Figure":
     """Draw a map as `plot_map` does, marking the places that `shapes_on` gives for its grid."""
@@ -93,10 +93,10 @@ def map_with(
     values, grid, label = single_field(data)
     overlay = _overlay_for(data, grid, shapes_on(grid))
     figure = one_map(grid, values, "Precipitation (mm)", title or label, overlay)
-    return saved(figure, out)
+    return save_figure(figure, out)
 
 
-def film_with(data: xr.Dataset | xr.DataArray, out: PathLike, shapes_on: ShapesOn) -> None:
+def write_gif(data: xr.Dataset | xr.DataArray, out: PathLike, shapes_on: ShapesOn) -> None:
     """Write a GIF as `animate` does, marking the places that `shapes_on` gives for its grid."""
     from euradclim.report import maps
 
@@ -156,7 +156,7 @@ def plot_map(
     >>> figure = euradclim.plot_map(total, "total.png", points={"De Bilt": (52.10, 5.18)})
     """
     shapes_on = partial(_marked_shapes, points=points, catchments=catchments)
-    return map_with(data, out, title, shapes_on)
+    return draw_map(data, out, title, shapes_on)
 
 
 def animate(
@@ -187,7 +187,7 @@ def animate(
     >>> hours = euradclim.open_run("results/demo", start="2020-06-04T15:00", end="2020-06-04T18:00")
     >>> euradclim.animate(hours, "afternoon.gif")
     """
-    film_with(data, out, partial(_marked_shapes, points=points, catchments=catchments))
+    write_gif(data, out, partial(_marked_shapes, points=points, catchments=catchments))
 
 
 def plot_depths(depths: pd.DataFrame, out: PathLike | None = None) -> "Figure":
@@ -228,7 +228,7 @@ def plot_depths(depths: pd.DataFrame, out: PathLike | None = None) -> "Figure":
     count = depths["name"].nunique()
     if not 0 < count <= _MOST_PLACES:
         raise InputError(f"A plot holds 1 to {_MOST_PLACES} places, not {count}. Choose some.")
-    return saved(depth_duration_frequency(depths), out)
+    return save_figure(depth_duration_frequency(depths), out)
 
 
 def to_geotiff(data: xr.Dataset | xr.DataArray, out: PathLike) -> None:

@@ -20,7 +20,7 @@ from euradclim.results.finished import folder_of
 from euradclim.results.readers.files_with_store import block_state, frames_of_block
 from euradclim.results.source import FinishedProduct
 from euradclim.results.transposing import write_series_block
-from euradclim.store.layout import SERIES_BLOCK, SERIES_ROOT, Layout, withdraw_series
+from euradclim.store.layout import SERIES_BLOCK, SERIES_ROOT, Layout, invalidate_series
 from euradclim.store.lock import lock
 from euradclim.store.series_store import BlockOrigin, SeriesStore, read_origin, write_block
 
@@ -60,7 +60,7 @@ def _withdraw(paths: Layout, store: SeriesStore, numbers: list[int]) -> None:
 
     Otherwise the record would take the new files for damaged files of the run.
     """
-    withdraw_series(store.folder)
+    invalidate_series(store.folder)
     record = Record(paths)
     for file in (store.folder / SERIES_ROOT, *map(store.path, numbers)):
         record.forget(record.name(str(file)))

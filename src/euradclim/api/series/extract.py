@@ -26,7 +26,7 @@ from euradclim.core.timeline import HOUR
 from euradclim.results.finished import find_source, notices_of
 from euradclim.results.source import FinishedProduct
 from euradclim.science.catchments import Footprint
-from euradclim.science.time_series import TableLayout, TimeSeries, repeated
+from euradclim.science.time_series import TableLayout, TimeSeries, repeated_name_message
 
 
 def series_of(
@@ -82,7 +82,7 @@ def _summed_to_days(path: PathLike, hours: TimeSeries, day_ends: int) -> TimeSer
     return days
 
 
-def extracted(
+def extract_series(
     path: PathLike,
     shapes_on: ShapesOn,
     product: str,
@@ -110,7 +110,7 @@ def extracted(
     table_layout = TableLayout(wide, time_label, as_zone(timezone))
     source = open_source(path, product, start, end, table_layout.zone)
     shapes = shapes_on(source.grid)
-    if duplicate_message := repeated([shape.name for shape in shapes]):
+    if duplicate_message := repeated_name_message([shape.name for shape in shapes]):
         if wide:
             raise InputError(duplicate_message)
         warnings.warn(duplicate_message, Caveat, stacklevel=3)
@@ -220,7 +220,7 @@ def extract_points(
     ...     "results/demo", points, day_ends=8, timezone="Europe/Amsterdam", quality=True
     ... )
     """
-    series = extracted(
+    series = extract_series(
         path,
         partial(point_shapes, points),
         product,
@@ -334,7 +334,7 @@ def extract_catchments(
     >>> list(days.columns)
     ['name', 'end_time', 'precip_mm', 'coverage', 'hour_count', 'highest_mm']
     """
-    series = extracted(
+    series = extract_series(
         path,
         partial(catchment_shapes, geojson, name_property=name_property, layer=layer, crs=crs),
         product,

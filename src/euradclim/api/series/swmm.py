@@ -6,7 +6,7 @@ from typing import Any
 
 from euradclim.api.arguments import PathLike, TimeLike
 from euradclim.api.places import MIN_COVERAGE, Catchments, Points, shapes_of
-from euradclim.api.series.extract import extracted
+from euradclim.api.series.extract import extract_series
 from euradclim.store.exports.swmm import write_rain_file
 
 
@@ -74,7 +74,7 @@ def to_swmm(
     >>> euradclim.to_swmm("results/demo", "rain.dat", points=points, gaps_as_dry=True)
     """
     read_options = {"name_property": name_property, "layer": layer, "crs": crs}
-    series = extracted(
+    series = extract_series(
         path,
         partial(shapes_of, points=points, catchments=catchments, **read_options),
         product,

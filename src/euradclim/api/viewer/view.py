@@ -28,7 +28,7 @@ from euradclim.api.series.extract import series_of
 from euradclim.api.viewer.notes import PartOfRun
 from euradclim.core.errors import Caveat, InputError
 from euradclim.core.grid import Grid, window
-from euradclim.core.timeline import ENOUGH, HOUR
+from euradclim.core.timeline import HOUR, MIN_HOURS_FRACTION
 from euradclim.report.viewer.scene import GaugeRecord, MapPlace, Scene
 from euradclim.results.run_extras import before_merging, readings_in
 from euradclim.results.source import FinishedProduct
@@ -274,7 +274,7 @@ def view(
     layer: str | None = None,
     crs: Any = None,
     min_coverage: float = MIN_COVERAGE,
-    min_fraction: float = ENOUGH,
+    min_fraction: float = MIN_HOURS_FRACTION,
 ) -> None:
     """Write an interactive map of up to 31 days as one web page, which works offline.
 

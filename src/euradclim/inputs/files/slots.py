@@ -41,7 +41,7 @@ class CandidateFile(NamedTuple):
     sha256: str = ""
 
 
-def listed_claims(key: str | None) -> list[CandidateFile]:
+def listed_candidates(key: str | None) -> list[CandidateFile]:
     """Load a day's candidates, which planning has cached under `key`. Without a key, none."""
     rows = cache.load("listings", key) if key else []
     return [CandidateFile(slot, InputFile(*entry), sha256) for slot, entry, sha256 in rows]
@@ -155,7 +155,7 @@ class Slots(InputOpener):
                 self._checksums[candidate.entry] = checksum(stream)
         return self._checksums[candidate.entry]
 
-    def all_claims(self) -> Iterator[tuple[CandidateFile, bool]]:
+    def all_candidates(self) -> Iterator[tuple[CandidateFile, bool]]:
         """Yield every candidate, with its checksum if it can be read, and whether it was used."""
         for slot, candidates in self.candidates.items():
             used = self.used.get(slot)

@@ -46,14 +46,14 @@ class SourceReader:
     Parameters
     ----------
     context
-        Opens the files and collects the findings. It stays available as the attribute `intake`.
+        Opens the files and collects the findings. It is kept as `read_context`.
     unnamed
         The paths of files that `gauges.path` does not name, but that lie beside one that it does.
         They serve as station lists only.
     """
 
     def __init__(self, context: ReadContext, unnamed: Collection[str]) -> None:
-        self.intake = context
+        self.read_context = context
         self._unnamed = set(unnamed)
         # The keys are indices in FORMATS.
         self._files_by_format: dict[int, list[InputFile]] = defaultdict(list)
@@ -66,11 +66,11 @@ class SourceReader:
         """
         for file in files:
             path, _, member = file.partition("!")
-            self.intake.lists.note_readings_in([InputFile(path, member, 0, 0)])
+            self.read_context.lists.note_readings_in([InputFile(path, member, 0, 0)])
 
     def read_lists(self, paths: list[str]) -> None:
         """Find the format of each file in these sources, and read the station lists among them."""
-        context = self.intake
+        context = self.read_context
         for path in paths:
             if path in self._unnamed:
                 self._read_unnamed_list(archive.loose(path))
@@ -94,7 +94,7 @@ class SourceReader:
 
         After the last piece, a file whose rows lie months or years apart raises InputError.
         """
-        context = self.intake
+        context = self.read_context
         wanted = set(paths)
         by_format = {
             index: [file for file in self._files_by_format[index] if file.path in wanted]
@@ -112,15 +112,15 @@ class SourceReader:
         plausibility.refuse_monthly_totals(context)
 
     def _read_unnamed_list(self, file: InputFile) -> None:
-        self.intake.lists.unnamed.add(file)
+        self.read_context.lists.unnamed.add(file)
         with suppress(InputError):  # nobody has named the file, so it is no reason to stop
-            FORMATS[self._format_index(file)].read_lists([file], self.intake)
+            FORMATS[self._format_index(file)].read_lists([file], self.read_context)
 
     def _group_by_format(self, paths: Iterable[str]) -> dict[int, list[InputFile]]:
         """Group the files of these sources by format, and report those that cannot be tables."""
         by_format = defaultdict(list)
         for file in input_files(paths):
-            self.intake.start_on(file)
+            self.read_context.start_on(file)
             index = self._format_index(file)
             if index != _PLAIN_TABLES or self._may_be_table(file):
                 by_format[index].append(file)
@@ -129,7 +129,7 @@ class SourceReader:
                 remedy = "Unpack the outer archive."
             else:
                 remedy = "If it is a table, end its name in .csv."
-            self.intake.report_skipped(file, "its name is not that of a table", remedy)
+            self.read_context.report_skipped(file, "its name is not that of a table", remedy)
         return by_format
 
     def _format_index(self, file: InputFile) -> int:
@@ -139,10 +139,12 @@ class SourceReader:
 
     def _may_be_table(self, file: InputFile) -> bool:
         """Whether a file has the suffix of a table, or `gauges.path` names it by itself."""
-        return bool(_TABLE_SUFFIX.search(file.name)) or str(file) in self.intake.settings.paths
+        return (
+            bool(_TABLE_SUFFIX.search(file.name)) or str(file) in self.read_context.settings.paths
+        )
 
     def _head(self, file: InputFile) -> bytes:
         if not self._may_be_table(file):
             return b""
-        with self.intake.stream(file) as stream:
+        with self.read_context.stream(file) as stream:
             return stream.read(HEAD_BYTES)

@@ -38,7 +38,7 @@ from euradclim.inputs.grids import axes, placement
 from euradclim.inputs.grids.coding import Coding
 from euradclim.inputs.grids.corners import CORNERS, from_corners
 from euradclim.inputs.grids.placement import SAME_PLACE_M, Extent, Placement
-from euradclim.store.hdf5 import plain, read_attrs
+from euradclim.store.hdf5 import attr_value, read_attrs
 
 # The attributes that are read from each kind of group.
 _ATTRIBUTES = {
@@ -186,7 +186,7 @@ def nominal_time(file: Any) -> datetime:
 
 def radar_names(file: Any) -> list[str]:
     """Return the contributing radars from `how/nodes`, which OPERA's eras format differently."""
-    nodes = plain(file["how"].attrs.get("nodes", "")) if "how" in file else ""
+    nodes = attr_value(file["how"].attrs.get("nodes", "")) if "how" in file else ""
     return sorted(set(re.findall(r"\w+", str(nodes).replace("NOD:", ""))))
 
 

@@ -23,7 +23,7 @@ from euradclim.core.timeline import QUARTERS, Cadence
 from euradclim.core.units import ACRR, RATE
 from euradclim.inputs.files import archive, names
 from euradclim.inputs.files.archive import InputFile, InputOpener
-from euradclim.inputs.files.slots import CandidateFile, Slots, listed_claims, misnamed
+from euradclim.inputs.files.slots import CandidateFile, Slots, listed_candidates, misnamed
 from euradclim.inputs.grids.placement import Placement
 from euradclim.inputs.radar import cf
 from euradclim.inputs.radar.composite import CompositeFrame, Overrides, RadarFile
@@ -136,7 +136,7 @@ def open_radar(
     return reader.keep(entry, open_source)
 
 
-def claims_of(
+def candidates_of_day(
     day: date, cadence: Cadence, listing: str | None, download: Path | None
 ) -> list[CandidateFile]:
     """Return the radar files that may fill a day's slots.
@@ -151,7 +151,7 @@ def claims_of(
         The JSON list of the day's files, if they were downloaded. It takes precedence.
     """
     if download is None:
-        return listed_claims(listing)
+        return listed_candidates(listing)
     slot_by_end = {end: slot for slot, end in enumerate(cadence.ends(day))}
     candidates = []
     for name in dict.fromkeys(read_json(download)["files"]):  # each name once, in order

@@ -22,7 +22,7 @@ from euradclim.core.errors import BrokenFile
 from euradclim.core.grid import Domain
 from euradclim.core.messages import say
 from euradclim.core.timeline import Cadence
-from euradclim.gauge_store.request import readings_under
+from euradclim.gauge_store.request import digest_of_readings
 from euradclim.inputs.files.archive import InputFile, InputOpener
 from euradclim.inputs.radar.day import RadarReading
 from euradclim.record import versions
@@ -157,7 +157,7 @@ def _digest_of_0_2(
         year = int(date_in(name)[:4])
         label = "year" if script == "gauge_table" else date_in(name)
         digests = record.gauge_tables.digests(year) or {}
-        if readings_under(digests, label) == spec.settings.get("gauges.readings"):
+        if digest_of_readings(digests, label) == spec.settings.get("gauges.readings"):
             settings["parsed"] = record.gauge_tables.key(year)
     if Layout.radar_quality.covers(name):
         script = "radar_quality"
@@ -271,7 +271,9 @@ def _vouched_for(record: Record, name: str, domain: Domain, filters: dict[str, A
     with open_stack(Path(record.path(name))) as stack:
         if Layout.radar_quality.covers(name):
             return stack.grid == domain.product
-        return stack.grid == domain.work and not stack.provenance.clash_with(Provenance(filters))
+        return stack.grid == domain.work and not stack.provenance.first_differing_step(
+            Provenance(filters)
+        )
 
 
 def _out_of_reach(record: Record, days: Iterable[date]) -> Iterator[str]:

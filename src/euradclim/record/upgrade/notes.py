@@ -8,7 +8,7 @@ from typing import Any
 
 from euradclim.core.errors import Problem
 from euradclim.core.timeline import days_between
-from euradclim.gauge_store.request import hours_around, readings_under
+from euradclim.gauge_store.request import digest_of_readings, hours_around
 from euradclim.record import requested, versions
 from euradclim.record.entries import FOREIGN, RECORD_FORMAT, Record, RecordEntry
 from euradclim.record.published import manifest_settings, published_json, published_rows
@@ -166,7 +166,7 @@ class ConvertingRecord(Record):
             digests = self._gauge_digests(int(date_in(name)[:4]), old["settings"]["parsed"])
             label = "year" if step == "gauge_table" else date_in(name)
             settings["gauges.readings"] = (
-                _UNKNOWN if digests is None else readings_under(digests, label)
+                _UNKNOWN if digests is None else digest_of_readings(digests, label)
             )
             if step == "gauge_table" and inputs and self._for_planning:
                 shares = self.gauge_tables.shares(int(date_in(name))) or {}
@@ -225,7 +225,7 @@ class ConvertingRecord(Record):
             settings["gauges.hours_around"] = around
         else:
             settings["gauges.readings"] = (
-                _UNKNOWN if digests is None else readings_under(digests, day)
+                _UNKNOWN if digests is None else digest_of_readings(digests, day)
             )
             inputs[share_of(table, day)] = self.recipe(share_of(table, day))
 

@@ -118,7 +118,7 @@ def config_digest_of(
         provenance = own_stack.provenance
         for own_step in ("period_sum", "sliding_maxima"):
             provenance.settings.pop(own_step, None)
-        is_alike = own_stack.grid == first_day_stack.grid and not provenance.clash_with(
+        is_alike = own_stack.grid == first_day_stack.grid and not provenance.first_differing_step(
             first_day_stack.provenance
         )
     return config_digest(config) if is_alike else None

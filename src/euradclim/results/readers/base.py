@@ -143,7 +143,7 @@ class Reader(ABC):
     def require_same_settings(self, frame: ProductFrame, provenance: Provenance | None) -> None:
         """Raise InputError if a frame was made with other settings than the first file."""
         expected = self.description.provenance
-        if provenance and expected and (step := provenance.clash_with(expected)):
+        if provenance and expected and (step := provenance.first_differing_step(expected)):
             difference = f"with other settings of {step}"
             raise mismatch_error(frame.entry, self.description.entry, difference)
 

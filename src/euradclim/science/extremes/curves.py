@@ -13,14 +13,14 @@ from typing import Any, Self
 import numpy as np
 from scipy.special import stdtrit
 
-from euradclim.core.timeline import LEAST_YEARS
+from euradclim.core.timeline import MIN_RECORD_YEARS
 from euradclim.science.extremes.gev import SHAPE_BOUNDS, Gev
 
 # The default return periods, in years, and the default level of the confidence intervals.
 RETURN_PERIODS = (2, 5, 10, 20, 50, 100)
 CONFIDENCE = 0.95
 # A caveat that accompanies depths from radar cells.
-OF_CELLS = (
+CELL_MEAN_CAVEAT = (
     "Radar maxima are means over a cell, and so lower than a gauge's, above all in 1 to 3 hours."
 )
 # A record supports return periods of up to twice its length, and a pool of up to a fifth of its
@@ -33,11 +33,11 @@ _USUAL_SHAPE = -0.1
 _USUAL_YEARS = 400
 
 
-def too_short(years: int) -> str:
+def too_short_message(years: int) -> str:
     """Return the message for a record that has too few complete years for return periods."""
     return (
         f"The record is too short for return periods: it has {years} complete year(s), and a fit "
-        f"needs {LEAST_YEARS}. Run a longer period, or use the annual maxima alone."
+        f"needs {MIN_RECORD_YEARS}. Run a longer period, or use the annual maxima alone."
     )
 
 

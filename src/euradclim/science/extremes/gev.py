@@ -24,7 +24,7 @@ _SHAPES = np.linspace(-0.4, 0.15, 23)
 _LOOKUP_SHAPES = np.linspace(0.6, -0.6, 2401)
 
 
-def standard(probability: Any, shape: Any) -> np.ndarray:
+def standard_quantile(probability: Any, shape: Any) -> np.ndarray:
     """Return the GEV's quantile for a non-exceedance probability, with location 0 and scale 1."""
     gumbel = -np.log(-np.log(probability))
     return gumbel * exprel(-shape * gumbel)
@@ -63,7 +63,7 @@ class Gev(NamedTuple):
 
     def depths(self, return_periods: Any) -> np.ndarray:
         """Return the depths in mm that a year exceeds with a chance of 1 in `return_periods`."""
-        return self.location + self.scale * standard(1 - 1 / return_periods, self.shape)
+        return self.location + self.scale * standard_quantile(1 - 1 / return_periods, self.shape)
 
     def return_periods(self, depths_mm: Any) -> np.ndarray:
         """Return the return periods of depths, in years; infinite above the ceiling, if any."""
@@ -106,7 +106,7 @@ def _generated_moments(n: int) -> np.ndarray:
     the same random numbers, so each sample's L-skewness falls as the shape rises.
     """
     probabilities = np.sort(np.random.default_rng(n).random((_SAMPLES, n)))
-    by_shape = [_l_moments(standard(probabilities, shape)) for shape in _SHAPES]
+    by_shape = [_l_moments(standard_quantile(probabilities, shape)) for shape in _SHAPES]
     mean, l_scale, l_third = np.stack(by_shape, axis=1)
     return np.array([mean, l_scale, l_third / l_scale])
 
@@ -131,6 +131,6 @@ def interval(sample: np.ndarray, return_periods: np.ndarray, confidence: float) 
     shapes = _SHAPES[below] + fraction * (_SHAPES[1] - _SHAPES[0])
 
     # Shift and stretch each sample's distribution to the observed mean and L-scale.
-    quantiles = standard(1 - 1 / return_periods[:, None], shapes)
+    quantiles = standard_quantile(1 - 1 / return_periods[:, None], shapes)
     depths = mean + l_scale / generated_l_scales * (quantiles - generated_means)
     return np.quantile(depths, [(1 - confidence) / 2, (1 + confidence) / 2], axis=1)

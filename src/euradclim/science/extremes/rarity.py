@@ -19,7 +19,7 @@ def limit_years(reach_years: Any) -> np.ndarray:
     return _LIMITS_YEARS[np.maximum(np.searchsorted(_LIMITS_YEARS, reach_years, "right") - 1, 0)]
 
 
-def told(period_years: float, reach_years: float) -> tuple[float, str]:
+def reported_period(period_years: float, reach_years: float) -> tuple[float, str]:
     """Cap a return period at `limit_years`, and describe it, like "about 25 years".
 
     `reach_years` comes from `curves.reach_years`. A period of NaN gives NaN and an empty text.

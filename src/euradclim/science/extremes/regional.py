@@ -20,11 +20,11 @@ from scipy import sparse
 from scipy.spatial import KDTree
 
 from euradclim.core.jit import kernel
-from euradclim.core.timeline import LEAST_YEARS
-from euradclim.science.extremes.curves import Curves, jackknife_variance, too_short
+from euradclim.core.timeline import MIN_RECORD_YEARS
+from euradclim.science.extremes.curves import Curves, jackknife_variance, too_short_message
 from euradclim.science.extremes.gev import shape_of
 from euradclim.science.extremes.screening import (
-    LEAST_OWN_YEARS,
+    MIN_PLACE_YEARS,
     POOLED,
     TOO_SHORT,
     MaximaRecords,
@@ -300,11 +300,11 @@ class PoolingRegion:
     @property
     def lack(self) -> str:
         """A message that says why the region cannot be fitted; empty if it can."""
-        if self.longest < LEAST_YEARS:
-            return too_short(self.longest)
+        if self.longest < MIN_RECORD_YEARS:
+            return too_short_message(self.longest)
         if self.places < LEAST_PLACES:
             return (
-                f"A regional fit needs {LEAST_PLACES} places with {LEAST_OWN_YEARS} complete years "
+                f"A regional fit needs {LEAST_PLACES} places with {MIN_PLACE_YEARS} complete years "
                 f"of every duration that are neither doubted nor discordant, and there are "
                 f"{self.places}. Add places, name a results folder, or use the method at-site."
             )

@@ -22,7 +22,7 @@ DOUBTED = 1  # flags of CLUTTER count against its maxima
 DISCORDANT = 2  # its maxima are far from its neighbours'
 TOO_SHORT = 3  # it has fewer than LEAST_OWN_YEARS
 # The number of complete years that a place needs.
-LEAST_OWN_YEARS = 5
+MIN_PLACE_YEARS = 5
 # A place is compared with this many of the nearest places. They are thinned to one in each square
 # of this side, so that a patch of clutter cannot be most of them.
 _NEIGHBOURS = 25
@@ -100,7 +100,7 @@ def screen(records: MaximaRecords, durations_h: np.ndarray) -> np.ndarray:
     A place is doubted if its highest maximum of some duration is, or a third of all its maxima.
     """
     reasons = np.full(len(records.xy_km), TOO_SHORT, np.int8)
-    long_enough = records.years >= LEAST_OWN_YEARS
+    long_enough = records.years >= MIN_PLACE_YEARS
     if long_enough.any():
         maxima_mm = records.maxima_mm[long_enough]
         doubted = records.doubted[long_enough]

@@ -54,7 +54,7 @@ class Readings(NamedTuple):
         return slice(int(start), int(self.last.max(initial=TODAY.stop - 1)) + 1)
 
 
-def spread(last: np.ndarray, hours: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def hours_of_intervals(last: np.ndarray, hours: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """List every hour of every interval.
 
     Interval i is the `hours[i]` hours up to and including hour `last[i]`. Returns two arrays with
@@ -78,7 +78,7 @@ def interval_sums(
     `Readings`. A sum is NaN if less than `min_fraction` of its hours have a value. It is never
     scaled up for missing hours.
     """
-    interval, hour = spread(last, hours)
+    interval, hour = hours_of_intervals(last, hours)
     values_mm = series_mm[hour, site[interval]].astype(float)
     sum_mm = np.bincount(interval, np.nan_to_num(values_mm), len(last))
     count = np.bincount(interval, np.isfinite(values_mm), len(last))
@@ -107,7 +107,7 @@ def disaggregate(
         The index in STATUS, as (hour, site).
     """
     site, last, hours, total_mm = readings
-    interval, hour = spread(last, hours)
+    interval, hour = hours_of_intervals(last, hours)
     # These arrays have one element for each hour of each reading.
     hour_radar_mm = radar_mm[hour, site[interval]].astype(float)
     radar_total_mm = interval_sums(radar_mm, site, last, hours, min_fraction)[interval]
@@ -144,7 +144,7 @@ def split_day(
     """
     site, last, hours, total_mm = readings
     gauge_mm, status = disaggregate(radar_mm, readings, min_fraction)
-    reading, hour = spread(last, hours)
+    reading, hour = hours_of_intervals(last, hours)
 
     def over_its_hours(values: np.ndarray) -> np.ndarray:
         """Repeat each reading's value in all of its hours; other hours are NaN."""

@@ -23,14 +23,14 @@ from typing import NamedTuple
 import numpy as np
 
 from euradclim.core.grid import EVERYWHERE, Cells, Grid, Window
-from euradclim.core.timeline import ENOUGH
+from euradclim.core.timeline import MIN_HOURS_FRACTION
 from euradclim.science.gauges.disaggregate import (
     RADAR_DRY,
     THREE_DAYS,
     TODAY,
     Readings,
     disaggregate,
-    spread,
+    hours_of_intervals,
 )
 from euradclim.science.gauges.hours import GaugeHours
 from euradclim.science.merge import sharing
@@ -182,7 +182,7 @@ class IntervalMerge(DayMerge):
         readings: Readings,
         radar_of: Callable[[int], np.ndarray | None],
         shifts_mm: np.ndarray | None = None,
-        min_fraction: float = ENOUGH,
+        min_fraction: float = MIN_HOURS_FRACTION,
         part: Window = EVERYWHERE,
     ) -> None:
         super().__init__(grid, series, method, withholding, defence, part)
@@ -192,7 +192,7 @@ class IntervalMerge(DayMerge):
         # (hour, site): the last hour and the length of the reading that covers it; 0 without one.
         self._reading_last = np.zeros((THREE_DAYS, len(series)), int)
         self._reading_hours = np.zeros((THREE_DAYS, len(series)), int)
-        reading, hour = spread(readings.last, readings.hours)
+        reading, hour = hours_of_intervals(readings.last, readings.hours)
         self._reading_last[hour, readings.site[reading]] = readings.last[reading]
         self._reading_hours[hour, readings.site[reading]] = readings.hours[reading]
         self._intervals = self._intervals_of_today()
@@ -474,7 +474,9 @@ def _scaled_for_gaps(total_mm: np.ndarray, count: np.ndarray, hours: int) -> np.
 
     They are scaled to that fraction of the hours. A cell whose `count` is 0 becomes NaN.
     """
-    scale_by_count = np.r_[np.nan, np.maximum(ENOUGH * hours / np.arange(1, hours + 1), 1)]
+    scale_by_count = np.r_[
+        np.nan, np.maximum(MIN_HOURS_FRACTION * hours / np.arange(1, hours + 1), 1)
+    ]
     return total_mm.astype(np.float32) * scale_by_count.astype(np.float32)[count]
 
 
@@ -485,7 +487,7 @@ def _split_into_hours(radar_mm: np.ndarray, readings: Readings, min_fraction: fl
     the hours in which the radar has a value.
     """
     gauge_mm, status = disaggregate(radar_mm, readings, min_fraction)
-    reading, hour = spread(readings.last, readings.hours)
+    reading, hour = hours_of_intervals(readings.last, readings.hours)
     site = readings.site[reading]
     has_radar = np.isfinite(radar_mm[hour, site])
     radar_hours = np.bincount(reading, has_radar, len(readings.last))

@@ -13,7 +13,7 @@ from collections.abc import Callable
 import numpy as np
 
 from euradclim.core.grid import Grid
-from euradclim.science.gauges.disaggregate import Readings, spread
+from euradclim.science.gauges.disaggregate import Readings, hours_of_intervals
 from euradclim.science.gauges.hours import Sites
 from euradclim.science.merge.kriging_kernels import LIGHT_MM
 
@@ -116,7 +116,7 @@ def move_to_clock_hours(
     shifts_mm
         (reading,) as `OddMinutes.shifts_mm` returns them.
     """
-    reading, hour = spread(readings.last, readings.hours)
+    reading, hour = hours_of_intervals(readings.last, readings.hours)
     hourly_mm = np.nan_to_num(radar_mm[hour, readings.site[reading]])
     radar_clock_mm = np.bincount(reading, hourly_mm, len(readings.last))
     radar_true_mm = np.maximum(radar_clock_mm + shifts_mm, 0)

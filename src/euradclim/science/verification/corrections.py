@@ -45,7 +45,7 @@ def _gauge_rows(minutes: np.ndarray, series: Mapping[str, np.ndarray]) -> Iterat
             yield first_minute, x, y, kind, station, 0, int(in_hour.sum()), largest_mm
 
 
-def listed(
+def correction_rows(
     minutes: np.ndarray,
     grid: Grid,
     changed: Mapping[str, Sequence[Cells]],

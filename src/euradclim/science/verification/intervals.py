@@ -16,7 +16,7 @@ HEADER = [*GROUP, "used", "detected", "rho", "stations", "clear", "reason"]
 # The columns of the table of each station's correlation with the radar for each candidate end.
 CORRELATIONS = [*GROUP, "station", "summer_time", "end_h", "n", "wet", "rho"]
 # The columns of the readings that say which interval was used.
-USE = [*GROUP, "interval", "interval_source"]
+USED_COLUMNS = [*GROUP, "interval", "interval_source"]
 # The columns from "detected" on, for a group without a verdict.
 _NOT_DETECTED = ("", None, 0, False, "too few days with both radar and gauge")
 
@@ -29,7 +29,7 @@ def intervals_used(daily_readings: Iterable[pd.DataFrame]) -> dict[tuple, str]:
     """
     counts: dict[tuple, Counter] = defaultdict(Counter)
     for table in daily_readings:
-        sizes = table.groupby(USE, observed=True).size().reset_index()
+        sizes = table.groupby(USED_COLUMNS, observed=True).size().reset_index()
         for network, element, interval, source, count in sizes.to_numpy():
             description = interval if source == "table" else f"{interval} ({source})"
             counts[network, element][description] += count

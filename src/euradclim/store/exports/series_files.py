@@ -19,7 +19,7 @@ from euradclim.core.version import __version__
 from euradclim.science.time_series import TimeSeries
 from euradclim.store import atomic
 from euradclim.store.parquet import write_parquet_parts
-from euradclim.store.provenance import stamped
+from euradclim.store.provenance import with_versions
 from euradclim.store.stack import AMOUNT, AMOUNT_ATTRS, TIME_UNITS
 from euradclim.store.tables import csv_line
 
@@ -129,7 +129,7 @@ def write_netcdf(path: Path, series: TimeSeries) -> None:
         "history": f"written by euradclim {__version__}",
     }
     data = xr.Dataset(
-        variables | {"time_bnds": bounds}, _netcdf_coordinates(series), stamped(attrs)
+        variables | {"time_bnds": bounds}, _netcdf_coordinates(series), with_versions(attrs)
     )
     encoding: dict[str, dict] = {name: {"zlib": True, "complevel": 1} for name in variables}
     encoding |= {name: {"units": TIME_UNITS, "dtype": "int32"} for name in ("time", "time_bnds")}

@@ -15,7 +15,7 @@ import numpy as np
 
 from euradclim.core.errors import Caveat, InputError
 from euradclim.core.timeline import HOUR
-from euradclim.science.time_series import TimeSeries, repeated
+from euradclim.science.time_series import TimeSeries, repeated_name_message
 from euradclim.store.atomic import replacing
 from euradclim.store.provenance import FORMAT_KEY, FORMAT_VERSION
 
@@ -27,7 +27,7 @@ def _station_ids(path: Path, names: list[str]) -> list[str]:
     that it could not tell apart are refused.
     """
     stations = [re.sub(r"[^\w.+-]+", "_", name) or "_" for name in names]
-    if problem := repeated([station.upper() for station in stations]):
+    if problem := repeated_name_message([station.upper() for station in stations]):
         raise InputError(f"{path}: as SWMM reads them, {problem}")
     changed = [
         (name, station) for name, station in zip(names, stations, strict=True) if name != station

@@ -24,7 +24,7 @@ from xlsxwriter.exceptions import FileCreateError
 from euradclim.core.errors import InputError
 from euradclim.science.time_series import TimeSeries
 from euradclim.store.atomic import replacing
-from euradclim.store.provenance import stamped
+from euradclim.store.provenance import with_versions
 
 # The size of an Excel sheet, without the header row.
 _MAX_ROWS = 1_048_575
@@ -70,7 +70,7 @@ def write_table(path: Path, table: pd.DataFrame) -> None:
     row_count, column_count = table.shape
     _require_fits_sheet(path, row_count, column_count)
     with _new_workbook(path) as book:
-        for key, value in stamped({}).items():
+        for key, value in with_versions({}).items():
             book.set_custom_property(key, value)
         sheet = book.add_worksheet("euradclim")
         sheet.freeze_panes(1, 0)

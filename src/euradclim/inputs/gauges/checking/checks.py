@@ -22,7 +22,7 @@ _DEPTH_DURATION_EXPONENT = 0.475
 _WET_VALUES_FOR_A_COPY = 10
 _COUNT_ONCE = "Nothing: they count once."
 # The cause and the remedy of a problem of the kind "duplicate".
-COPY = "the same readings appear elsewhere too", _COUNT_ONCE
+DUPLICATE_CAUSE_AND_REMEDY = "the same readings appear elsewhere too", _COUNT_ONCE
 
 
 def most_rain_mm(hours: Any, max_24h_mm: float) -> Any:
@@ -106,7 +106,7 @@ class Checks:
         has_source = self.table["source"] > 0
         if has_source.any():
             is_repeat |= has_source & self.table.duplicated(["source", "date"])
-        cause, remedy = COPY
+        cause, remedy = DUPLICATE_CAUSE_AND_REMEDY
         self._drop(is_repeat, "duplicate", cause, remedy)
 
     def drop_overlaps(self) -> None:

@@ -119,7 +119,7 @@ def stop_at(found: Iterable[Symptom], declared: Mapping[str, Declarations]) -> N
             )
 
 
-def guarded(
+def refuse_implausible(
     table: pd.DataFrame, year: int, max_24h_mm: float, declared: Mapping[str, Declarations]
 ) -> tuple[pd.DataFrame, list[Problem]]:
     """Look for all symptoms in a table that holds its gauges' whole year, and act on them.
@@ -130,7 +130,7 @@ def guarded(
     """
     problems: list[Problem] = []
     is_kept = np.ones(len(table), bool)
-    in_amounts = symptoms.signs_in(symptoms.figures(table, max_24h_mm), max_24h_mm)
+    in_amounts = symptoms.symptoms_in(symptoms.figures(table, max_24h_mm), max_24h_mm)
     in_times = symptoms.clock_changes(table, year)
     for symptom in chain(in_amounts, in_times):
         declarations = declared[symptom.file]

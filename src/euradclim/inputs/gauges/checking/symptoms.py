@@ -158,7 +158,7 @@ def combined(periods: Iterable[pd.DataFrame]) -> pd.DataFrame:
     return pd.concat(parts).groupby(GAUGE_KEYS, as_index=False).agg(_AGGREGATIONS)
 
 
-def signs_in(gauges: pd.DataFrame, max_24h_mm: float) -> Iterator[Symptom]:
+def symptoms_in(gauges: pd.DataFrame, max_24h_mm: float) -> Iterator[Symptom]:
     """Yield the symptoms in the `figures` of a year: those of single gauges, and then of files."""
     if len(gauges):
         yield from _gauge_symptoms(gauges, max_24h_mm)

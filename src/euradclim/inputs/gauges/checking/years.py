@@ -1,7 +1,7 @@
 """The steps from the rows that were read in and around a year to its table of checked readings.
 
 `with_lengths`, `with_ends` and `checked` are applied in that order. Each returns the readings that
-remain, and the problems that it has found. `ends_in_words` and `networks` describe the result.
+remain, and the problems that it has found. `interval_labels` and `networks` describe the result.
 """
 
 from collections.abc import Collection
@@ -32,7 +32,7 @@ COLUMNS = [
     "interval",
     "interval_source",
 ]
-# `ends_in_words` packs three kinds of label into one integer key, in ranges this far apart.
+# `interval_labels` packs three kinds of label into one integer key, in ranges this far apart.
 _KEY_OFFSET = 1000
 
 
@@ -110,7 +110,7 @@ def checked(
 
 
 def _label_of_key(key: int, interval_names: pd.Index) -> str:
-    """Unpack a key of `ends_in_words`."""
+    """Unpack a key of `interval_labels`."""
     if key <= -_KEY_OFFSET:
         return f"{-_KEY_OFFSET - key} h"
     if key >= _KEY_OFFSET:
@@ -118,7 +118,7 @@ def _label_of_key(key: int, interval_names: pd.Index) -> str:
     return str(intervals.ReadingEnd(minutes=60 * key))
 
 
-def ends_in_words(table: pd.DataFrame) -> pd.Series:
+def interval_labels(table: pd.DataFrame) -> pd.Series:
     """Label each daily reading with its end, and each other reading with its length.
 
     The result is categorical, with labels like "1 h" or "D+1 06:00 UTC". D is the row's date.
@@ -144,9 +144,9 @@ def networks(table: pd.DataFrame) -> list[dict[str, Any]]:
     """Count the stations by network, element, interval and the interval's source.
 
     Returns a record for each combination, with the count under `stations`. Its `interval` is the
-    label from `ends_in_words`.
+    label from `interval_labels`.
     """
     keys = ["network", "element", "interval", "interval_source"]
-    groups = table.assign(interval=ends_in_words(table)).groupby(keys, observed=True)
+    groups = table.assign(interval=interval_labels(table)).groupby(keys, observed=True)
     rows: list[Any] = groups["station"].nunique().reset_index(name="stations").to_dict("records")
     return rows
