@@ -28,6 +28,7 @@ plugins:
             docstring_style: numpy
             docstring_section_style: list
             show_root_heading: true
+            separate_signature: true
             show_source: false
             show_bases: false
 

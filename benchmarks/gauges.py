@@ -77,7 +77,13 @@ def guard_share(path: Path) -> float:
     with cProfile.Profile() as profile:
         update(request)
     stats = pstats.Stats(profile).get_stats_profile()
-    of_guard = ("refuse_implausible", "as_amounts", "require_days", "figures", "clock_changes")
+    of_guard = (
+        "refuse_implausible",
+        "as_amounts",
+        "refuse_monthly_totals",
+        "figures",
+        "clock_changes",
+    )
     spent = stats.func_profiles
     guard = sum(spent[name].cumtime for name in of_guard)
     return guard / (stats.total_tt - guard)

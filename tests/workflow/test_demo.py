@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 import subprocess
 import sys
 from html.parser import HTMLParser
@@ -14,6 +15,7 @@ import pytest
 import xarray as xr
 from helpers import ROOT, composite_path, read_odim, sha256
 
+from euradclim.api.status import status
 from euradclim.core.timeline import QUARTERS
 from euradclim.demo import generate
 
@@ -250,3 +252,16 @@ def test_the_conda_environment_has_the_pins():
         line for line in (ROOT / "envs/requirements.txt").read_text().splitlines() if "==" in line
     ]
     assert re.findall(r"- (\S+==.*)", (ROOT / "envs/euradclim.yaml").read_text()) == pins
+
+
+def test_a_days_total_has_no_time_axis(demo):
+    with xr.open_dataset(demo.results / "intermediate/hourly/2020/20200603.nc") as day:
+        assert day["day_amount"].dims == ("y", "x")
+
+
+def test_a_composite_that_is_moved_away_makes_no_other_file_new(demo, tmp_path):
+    folder = shutil.copytree(demo.folder, tmp_path / "demo", symlinks=True)
+    moved = sorted(folder.glob("demo-inputs/radar/20200603/*"))[40]
+    moved.rename(tmp_path / moved.name)
+    (remark,) = status(str(folder / "results/demo")).remarks
+    assert moved.name in remark and "accept_missing_inputs" in remark

@@ -7,7 +7,6 @@ from typing import Any
 from euradclim.core.errors import InputError
 from euradclim.core.timeline import DAY, HOUR, QUARTERS, days_between, hour_ends
 from euradclim.inputs.files import archive, names
-from euradclim.inputs.files.archive import InputFile
 from euradclim.results.frames import ProductFrame, file_entry
 from euradclim.results.readers.formats import PUBLISHED_SUFFIXES
 from euradclim.store.layout import ODIM_PREFIX, Layout, odim_name, odim_stamp
@@ -48,23 +47,11 @@ def frames_of_run(paths: Layout, product: str, config: dict[str, Any]) -> list[P
     return list(frames_of_days(paths, days_between(first_day, last_day), netcdf, product))
 
 
-def _entries_under(root: str) -> Iterator[InputFile]:
-    """Yield every loose file under a path, and every member of the archives there."""
-    for path in archive.walk([root]):
-        if not archive.is_archive(path):
-            yield archive.loose(path)
-            continue
-        members, damage = archive.members(path)
-        if damage:
-            raise InputError(f"{path}: {damage}. Download it again.")
-        yield from members
-
-
 def published_frames(root: str, product: str) -> list[ProductFrame]:
     """List the files under a folder or in an archive that are named like EURADCLIM's, by time."""
     prefix = ODIM_PREFIX.get(LENGTHS[product] // HOUR)
     frames: dict[datetime, ProductFrame] = {}
-    for entry in _entries_under(root):
+    for entry in archive.files_in(archive.walk([root])):
         name = entry.name
         end = names.time_in(name)
         if not (prefix and end and name.startswith(prefix) and name.endswith(PUBLISHED_SUFFIXES)):

@@ -18,7 +18,7 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import IO, Any, NamedTuple, Self, cast
 
-from euradclim.core.errors import BrokenFile
+from euradclim.core.errors import BrokenFile, InputError
 from euradclim.inputs.files import zarr_archive
 from euradclim.inputs.files.damage import MonitoredFile, classify_errors
 
@@ -188,6 +188,21 @@ def members(path: str) -> tuple[list[InputFile], str]:
     """
     with MonitoredFile(path) as disk_file:
         return _list_members(disk_file, io.BufferedReader(disk_file), path, inner="")
+
+
+def files_in(paths: Iterable[str]) -> Iterator[InputFile]:
+    """Yield each loose file among these paths, and each member of the archives among them.
+
+    Raises InputError for a damaged archive, as its missing members would go unnoticed.
+    """
+    for path in paths:
+        if not is_archive(path):
+            yield loose(path)
+            continue
+        listed, damage = members(path)
+        if damage:
+            raise InputError(f"{path}: {damage}. Download it again.")
+        yield from listed
 
 
 def _list_members(

@@ -12,20 +12,17 @@ import pandas as pd
 
 from euradclim.config.gauges import Gauges
 from euradclim.core.grid import Domain
-from euradclim.inputs.files.archive import InputOpener
+from euradclim.inputs.files.archive import InputOpener, files_in
 from euradclim.inputs.gauges import ecad
 from euradclim.inputs.gauges.checking import years
 from euradclim.inputs.gauges.ecad_files import EcadListRow
-from euradclim.inputs.gauges.sources import input_files
 from euradclim.science.gauges import intervals
 
 
 def _listed_sources(paths: Sequence[str], first_day: date) -> list[EcadListRow]:
     """Return the listed sources of precipitation, but for those that end before `first_day`."""
     with InputOpener() as opener:
-        files = [
-            file for file in input_files(paths) if file.size > 0 and file.name.endswith(".txt")
-        ]
+        files = [file for file in files_in(paths) if file.size > 0 and file.name.endswith(".txt")]
         list_rows, _ = ecad.lists_and_series(files, opener)
     by_id = {row.source: row for row in list_rows}
     first = f"{first_day:%Y%m%d}"

@@ -26,18 +26,6 @@ _TABLE_SUFFIX = re.compile(
 _PLAIN_TABLES = len(FORMATS) - 1
 
 
-def input_files(paths: Iterable[str]) -> Iterator[InputFile]:
-    """Yield the files of these sources: each loose file, and each member of an archive."""
-    for path in paths:
-        if not archive.is_archive(path):
-            yield archive.loose(path)
-            continue
-        members, damage = archive.members(path)
-        if damage:
-            raise InputError(f"{path}: {damage}. Download it again.")
-        yield from members
-
-
 class SourceReader:
     """Hands each gauge file to the reader of its format.
 
@@ -119,7 +107,7 @@ class SourceReader:
     def _group_by_format(self, paths: Iterable[str]) -> dict[int, list[InputFile]]:
         """Group the files of these sources by format, and report those that cannot be tables."""
         by_format = defaultdict(list)
-        for file in input_files(paths):
+        for file in archive.files_in(paths):
             self.read_context.start_on(file)
             index = self._format_index(file)
             if index != _PLAIN_TABLES or self._may_be_table(file):
