@@ -85,7 +85,8 @@ def guard_share(path: Path) -> float:
         "clock_changes",
     )
     spent = stats.func_profiles
-    guard = sum(spent[name].cumtime for name in of_guard)
+    # Which of them run depends on whether the year is checked whole or month by month.
+    guard = sum(spent[name].cumtime for name in of_guard if name in spent)
     return guard / (stats.total_tt - guard)
 
 
