@@ -23,7 +23,10 @@ EVERYWHERE: Window = slice(None), slice(None)
 OPERA_PROJDEF = (
     "+proj=laea +lat_0=55.0 +lon_0=10.0 +x_0=1950000.0 +y_0=-2100000.0 +units=m +ellps=WGS84"
 )
-_METRES_PER_DEGREE = 111_000
+# The number of cells of OPERA's 2-km grid, on which file sizes and job costs were measured.
+OPERA_CELLS = 2200 * 1900
+# The rough length of a degree of latitude, for estimates and tolerances.
+METRES_PER_DEGREE = 111_000
 
 
 def _cf_grid_mapping(projdef: str) -> dict[str, Any]:
@@ -213,7 +216,7 @@ class Grid:
         The corners may differ by up to a twentieth of a cell.
         """
         return self.shape == other.shape and all(
-            math.dist(lonlat, other.corners[name]) * _METRES_PER_DEGREE < self.dx / 20
+            math.dist(lonlat, other.corners[name]) * METRES_PER_DEGREE < self.dx / 20
             for name, lonlat in self.corners.items()
         )
 

@@ -3,14 +3,15 @@
 Day D is the 24 hours ending D 01:00 to D+1 00:00, and a month or year is its days.
 """
 
-import calendar
 import math
 from dataclasses import dataclass
 from datetime import date, datetime, time, timedelta
 from typing import Any
 
+MINUTE = timedelta(minutes=1)
 HOUR = timedelta(hours=1)
 DAY = timedelta(days=1)
+EPOCH = datetime(1970, 1, 1)
 SEASONS = ("DJF", "MAM", "JJA", "SON")
 # The paper's share of a period that must have values: 20 of 24 hours, and as much of a year.
 MIN_HOURS_FRACTION = 5 / 6
@@ -86,11 +87,6 @@ def days_between(first: date, last: date) -> list[date]:
 def days_of_year(year: int) -> list[date]:
     """Return all days of a calendar year."""
     return days_between(date(year, 1, 1), date(year, 12, 31))
-
-
-def days_of_month(year: int, month: int) -> list[date]:
-    """Return all days of a month, which is numbered from 1."""
-    return [date(year, month, d + 1) for d in range(calendar.monthrange(year, month)[1])]
 
 
 def season_of(month: int) -> str:

@@ -9,14 +9,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from euradclim.config.model import Config
-from euradclim.core.grid import Domain
+from euradclim.core.grid import OPERA_CELLS, Domain
 from euradclim.planning.plan import Plan
 from euradclim.store.layout import Layout, Pattern
 
 # With `keep: products`, no day is begun this far ahead of the first unfinished one. A year's mask
 # needs all of its days at once, and the end of the year before waits for that mask.
 DAYS_AHEAD = 370
-_OPERA_CELLS = 2200 * 1900
 # Megabytes of a file on OPERA's grid: (kept for good, removed by `keep: products`). Those of
 # downloads, of the 15-minute product and of the last three are estimates.
 _MB = {
@@ -103,7 +102,7 @@ def estimate_space(
     for kind, (kept_mb, intermediate_mb) in _sizes(config, per_hour).items():
         count = files.get(kind, 0)
         grid = domain.work if kind in _ON_THE_WORK_GRID else domain.product
-        cell_ratio = 1 if kind == Layout.downloads else grid.rows * grid.cols / _OPERA_CELLS
+        cell_ratio = 1 if kind == Layout.downloads else grid.rows * grid.cols / OPERA_CELLS
         kept_gb += _scaled_gb(kept_mb, cell_ratio) * count
 
         file_gb = _scaled_gb(intermediate_mb, cell_ratio)

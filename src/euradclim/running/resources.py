@@ -4,12 +4,11 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-from euradclim.core.grid import Domain
+from euradclim.core.grid import OPERA_CELLS, Domain
 from euradclim.planning.plan import prepared
 
 # A job requests this many times its measured CPU time.
 _TIME_MARGIN = 6
-_OPERA_CELLS = 2200 * 1900
 # The part of a job's memory that does not grow with the grid.
 _LIBRARIES_MB = 250
 
@@ -40,7 +39,7 @@ class ResourceRequests:
         `mem_mb` and `runtime` (minutes), which grow with each retry, and the expected `cpu_s`.
         """
         cells = math.prod(getattr(self.domain, grid).shape) if self.domain and grid else 0
-        excess = max(cells / _OPERA_CELLS - 1, 0)
+        excess = max(cells / OPERA_CELLS - 1, 0)
         mem_mb += round(excess * max(mem_mb - _LIBRARIES_MB, 0))
         cpu_s *= 1 + excess
         minutes = 2 + math.ceil(_TIME_MARGIN * cpu_s / 60)

@@ -32,6 +32,7 @@ import numpy as np
 
 from euradclim.core.errors import DamagedFile, InputError
 from euradclim.core.grid import NO_CELLS, Cells, Grid
+from euradclim.core.timeline import EPOCH, MINUTE
 from euradclim.core.version import __version__
 from euradclim.store.atomic import new_hdf5
 from euradclim.store.hdf5 import attr_value, is_corrupt, read_attrs, write_attrs
@@ -48,8 +49,6 @@ AMOUNT_ATTRS: dict[str, Any] = {
     "cell_methods": "time: sum",
     "units": "mm",
 }
-_EPOCH = datetime(1970, 1, 1)
-_MINUTE = timedelta(minutes=1)
 TIME_UNITS = "minutes since 1970-01-01 00:00:00"
 # About this many values go into one chunk of a large variable that is not a field.
 _VALUES_PER_CHUNK = 1 << 16
@@ -68,12 +67,12 @@ _CF_ATTRIBUTES = {
 
 def to_minutes(time: datetime) -> int:
     """Convert a UTC time without a zone to whole minutes since 1970, as stacks store it."""
-    return (time - _EPOCH) // _MINUTE
+    return (time - EPOCH) // MINUTE
 
 
 def from_minutes(minutes: float) -> datetime:
     """Convert minutes since 1970 to a UTC time without a zone."""
-    return _EPOCH + _MINUTE * int(minutes)
+    return EPOCH + MINUTE * int(minutes)
 
 
 def spans(ends: Sequence[datetime], length: timedelta) -> list[tuple[datetime, datetime]]:

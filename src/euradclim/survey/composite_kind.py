@@ -11,18 +11,17 @@ step if its minute is a multiple of that step.
 from collections import Counter
 from collections.abc import Iterator
 from dataclasses import replace
-from datetime import datetime, timedelta
+from datetime import datetime
 from itertools import pairwise
 
 from euradclim.config.model import Config
 from euradclim.core.errors import InputError
-from euradclim.core.timeline import STEP_MINUTES
+from euradclim.core.timeline import MINUTE, STEP_MINUTES
 from euradclim.core.units import ACRR, DBZH, RATE
 from euradclim.inputs.radar.composite import Overrides
 from euradclim.inputs.radar.day import RadarReading
 from euradclim.survey.radar_files import CompositeKind, RadarFiles
 
-_MINUTE = timedelta(minutes=1)
 # The paper's step, in minutes.
 _DEFAULT_STEP = CompositeKind().step_minutes
 # `STEP_MINUTES`, for messages.
@@ -37,7 +36,7 @@ def _count_on_step(ends: set[datetime], step_minutes: int) -> int:
 
 def _count_complete_hours(ends: set[datetime], step_minutes: int) -> int:
     """Count the clock hours that have all their composites at this step."""
-    offsets = [_MINUTE * minutes for minutes in range(step_minutes, 60, step_minutes)]
+    offsets = [MINUTE * minutes for minutes in range(step_minutes, 60, step_minutes)]
     hour_ends = [end for end in ends if end.minute == 0]
     return sum(all(end - offset in ends for offset in offsets) for end in hour_ends)
 
@@ -47,7 +46,7 @@ def _native_step(ends: set[datetime]) -> int | None:
 
     Returns None if there is no such step, or if no composite is on it.
     """
-    gap_counts = Counter((later - earlier) // _MINUTE for earlier, later in pairwise(sorted(ends)))
+    gap_counts = Counter((later - earlier) // MINUTE for earlier, later in pairwise(sorted(ends)))
     commonest_gap = min(gap_counts, key=lambda gap: (-gap_counts[gap], gap), default=0)
     if not commonest_gap:
         return None
@@ -134,7 +133,7 @@ def _late_minutes(ends: set[datetime]) -> int:
 def _clock_ends(files: RadarFiles, kind: CompositeKind) -> set[datetime]:
     """Return the times of the composites of this kind, with late sums moved to their clock hour."""
     ends = files.ends(kind.quantity, kind.step_minutes)
-    return {end - kind.late_minutes * _MINUTE for end in ends}
+    return {end - kind.late_minutes * MINUTE for end in ends}
 
 
 def _usable_sum_lengths(files: RadarFiles, configured_step: int | None) -> list[int]:

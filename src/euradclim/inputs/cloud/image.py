@@ -19,7 +19,7 @@ from typing import IO, Any, NamedTuple
 import numpy as np
 
 from euradclim.core.errors import BrokenFile
-from euradclim.core.grid import Grid
+from euradclim.core.grid import METRES_PER_DEGREE, Grid
 from euradclim.core.projections import in_metres
 from euradclim.inputs.files import names
 from euradclim.inputs.grids.cf_grid import metres_in
@@ -31,7 +31,6 @@ MAX_PIXELS = 150_000_000
 # A pixel size outside this range points to a wrong unit.
 _MIN_PIXEL_M = 50.0
 _MAX_PIXEL_M = 120_000.0
-_METRES_PER_DEGREE = 111_000.0
 # The code of a pixel that is missing, or whose stored number is no class.
 _NO_CLASS = 255
 
@@ -171,14 +170,14 @@ def projected_pixels(projdef: str, x: np.ndarray, y: np.ndarray, units: Any = No
 def lonlat_pixels(lon: np.ndarray, lat: np.ndarray) -> Pixels:
     """Return the pixels of an image in degrees, from two axes or from two (rows, cols) fields."""
     if lon.ndim == 1:
-        width_m = _median_step(lon) * _METRES_PER_DEGREE
-        height_m = _median_step(lat) * _METRES_PER_DEGREE
+        width_m = _median_step(lon) * METRES_PER_DEGREE
+        height_m = _median_step(lat) * METRES_PER_DEGREE
     else:
         # Estimate the size from the steps along some 50 rows.
         rows = slice(None, None, max(len(lon) // 50, 1))
         steps = np.hypot(np.diff(lon[rows]), np.diff(lat[rows]))
         steps = steps[steps > 0]
-        width_m = height_m = float(np.median(steps)) * _METRES_PER_DEGREE if steps.size else 0.0
+        width_m = height_m = float(np.median(steps)) * METRES_PER_DEGREE if steps.size else 0.0
     if not _is_possible_size(width_m, height_m):
         raise _impossible_size_error(width_m, height_m)
     return Pixels(LONLAT, lon, lat)

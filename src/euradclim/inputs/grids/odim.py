@@ -32,7 +32,7 @@ import h5py
 import numpy as np
 
 from euradclim.core.errors import BrokenFile
-from euradclim.core.grid import Grid
+from euradclim.core.grid import METRES_PER_DEGREE, Grid
 from euradclim.core.projections import is_in_degrees
 from euradclim.inputs.grids import axes, placement
 from euradclim.inputs.grids.coding import Coding
@@ -52,7 +52,6 @@ _ATTRIBUTES = {
     "how": ("task", "simulated"),
 }
 _INTERVAL_ATTRIBUTES = ("startdate", "starttime", "enddate", "endtime")
-_METRES_PER_DEGREE = 111_000
 
 
 @dataclass(frozen=True)
@@ -237,7 +236,7 @@ def is_surely_on(layer: OdimLayer, grid: Grid) -> bool:
     """
     corners = _stated_corners(_where(layer))
     corners_agree = all(
-        math.dist(lonlat, grid.corners[name]) * _METRES_PER_DEGREE < SAME_PLACE_M
+        math.dist(lonlat, grid.corners[name]) * METRES_PER_DEGREE < SAME_PLACE_M
         for name, lonlat in corners.items()
     )
     return layer.dataset.shape == grid.shape and len(corners) > 0 and corners_agree

@@ -16,13 +16,13 @@ from __future__ import annotations
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from datetime import timedelta
 from functools import cached_property
 from typing import IO, TYPE_CHECKING, Any
 
 import numpy as np
 
 from euradclim.core.errors import BrokenFile
+from euradclim.core.timeline import MINUTE
 from euradclim.inputs.files import names
 from euradclim.inputs.files.zarr_archive import ZarrArchive
 from euradclim.inputs.grids import axes, cf_grid
@@ -53,7 +53,6 @@ _DEFAULT_FILLS = {"i2": -32767, "u2": 65535, "i4": -2147483647, "u4": 4294967295
 _VALID_RANGE_ATTRIBUTES = ("valid_range", "valid_min", "valid_max")
 # A store that is opened for one of its times lists only the frames this close to that time.
 _STORE_WINDOW = np.timedelta64(2, "D")
-_MINUTE = timedelta(minutes=1)
 
 
 def _as_floats(attribute: Any) -> list[float]:
@@ -144,7 +143,7 @@ class _CfVariable(Variable):
             bounds = all_bounds.reshape(-1, 2)[self._frame_indices].tolist()
             # The two bounds may come in either order.
             times = [
-                FrameTime(label, max(first, second), abs(second - first) // _MINUTE)
+                FrameTime(label, max(first, second), abs(second - first) // MINUTE)
                 for label, (first, second) in zip(labels, bounds, strict=True)
             ]
         intervals = {(time.end, time.minutes) for time in times}

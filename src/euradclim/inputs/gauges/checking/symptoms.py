@@ -16,7 +16,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from euradclim.core.timeline import is_daily
+from euradclim.core.timeline import EPOCH, is_daily
 from euradclim.inputs.gauges.checking.checks import most_rain_mm
 from euradclim.inputs.gauges.checking.ordered_rows import GAUGE_KEYS, OrderedRows
 
@@ -33,7 +33,6 @@ MONTHS_OF_CLOCK_CHANGE = {3: SKIPPED_HOUR, 10: REPEATED_HOUR}
 # Longer than any rain in Europe without a dry hour, and without a dry day.
 _NEVER_DRY_HOURS = 240
 _NEVER_DRY_DAYS = 120
-_EPOCH = datetime(1970, 1, 1)
 
 # The columns of `figures` that describe the steps from one reading to the next.
 _STEP_COUNTS = ["from_wet", "rises", "falls", "stays"]
@@ -292,7 +291,7 @@ def _clock_change_on(table: pd.DataFrame, day: datetime, kind: str) -> Iterator[
     if not len(nearby):
         return
     rows = OrderedRows(table.iloc[nearby], np.ones(len(nearby), bool))
-    minute_of_day = rows.minutes - (day - _EPOCH) // timedelta(minutes=1)
+    minute_of_day = rows.minutes - (day - EPOCH) // timedelta(minutes=1)
     # A repeat with the same amount may be a mere copy of the row, unless it is dry.
     may_be_own_reading = (rows.precip_mm != np.roll(rows.precip_mm, 1)) | (rows.precip_mm == 0)
     for in_file in pd.Series(rows.file).groupby(rows.file).indices.values():
